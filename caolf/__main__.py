@@ -1,0 +1,3 @@
+from caolf.cli.main import main
+
+main()

@@ -1,0 +1,115 @@
+"""A linear program in HiGHS that can grow between warm-started solves.
+
+HiGHS reports most trouble through return codes and carries on; here every code is checked.
+"""
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from caolf.arrays import Indices, Matrix, Sparse, Vector
+from caolf.errors import SolverError
+
+_ModelStatus = highspy.HighsModelStatus
+# Parallelism comes from running several programs at once, which keeps answers reproducible.
+_OPTIONS = {"output_flag": False, "threads": 1, "small_matrix_value": 1e-12}
+_NO_INDICES = np.zeros(0, dtype=np.intp)
+
+
+class InfeasibleError(SolverError):
+    """No point satisfies the constraints."""
+
+
+class UnboundedError(SolverError):
+    """The objective improves without limit."""
+
+
+class LinearProgram:
+    """Minimise `cost · x` subject to bounds on x and on the rows of a matrix times x."""
+
+    def __init__(self, **options: bool | float | str) -> None:
+        self._highs = highspy.Highs()
+        for name, value in (_OPTIONS | options).items():
+            _check(self._highs.setOptionValue(name, value), f"option {name}")
+
+    @property
+    def column_count(self) -> int:
+        return self._highs.getNumCol()
+
+    @property
+    def row_count(self) -> int:
+        return self._highs.getNumRow()
+
+    def add_columns(
+        self,
+        cost: Vector,
+        lower: Vector,
+        upper: Vector,
+        entries: tuple[Indices, Indices, Vector] | None = None,
+    ) -> None:
+        """Add variables. `entries` holds each column's start, then the rows and the values."""
+        starts, rows, values = entries or (np.zeros(len(cost), np.intp), _NO_INDICES, np.zeros(0))
+        status = self._highs.addCols(len(cost), cost, lower, upper, len(rows), starts, rows, values)
+        _check(status, "new columns")
+
+    def add_rows(
+        self,
+        entries: Sparse | Matrix | tuple[Indices, Indices, Vector],
+        lower: Vector,
+        upper: Vector,
+    ) -> None:
+        """Add constraints, as a matrix or as each row's start, then the columns and the values."""
+        if not isinstance(entries, tuple):
+            matrix = sparse.csr_array(entries)
+            entries = matrix.indptr[:-1], matrix.indices, matrix.data
+        _check(self._highs.addRows(len(lower), lower, upper, len(entries[1]), *entries), "new rows")
+
+    def set_costs(self, columns: Indices, cost: Vector) -> None:
+        _check(self._highs.changeColsCost(len(columns), columns, cost), "costs")
+
+    def set_column_bounds(self, columns: Indices, lower: Vector, upper: Vector) -> None:
+        _check(self._highs.changeColsBounds(len(columns), columns, lower, upper), "column bounds")
+
+    def set_row_bounds(self, rows: Indices, lower: Vector, upper: Vector) -> None:
+        _check(self._highs.changeRowsBounds(len(rows), rows, lower, upper), "row bounds")
+
+    def require_integers(self, columns: Indices) -> None:
+        kinds = np.full(len(columns), highspy.HighsVarType.kInteger)
+        _check(self._highs.changeColsIntegrality(len(columns), columns, kinds), "integrality")
+
+    def solve(self) -> float:
+        """The optimal cost.
+
+        An integer program that stops at its node limit gives the best point it has.
+        """
+        self._highs.run()
+        if not self._solved():
+            # A stale basis or presolve can leave the verdict unknown; a cold start settles it.
+            self._highs.clearSolver()
+            _check(self._highs.setOptionValue("presolve", "off"), "option presolve")
+            self._highs.run()
+        if not self._solved():
+            status = self._highs.getModelStatus()
+            error = {
+                _ModelStatus.kInfeasible: InfeasibleError,
+                _ModelStatus.kUnbounded: UnboundedError,
+            }.get(status, SolverError)
+            raise error(f"HiGHS stopped with status {self._highs.modelStatusToString(status)!r}")
+        return self._highs.getObjectiveValue()
+
+    def values(self) -> Vector:
+        return np.array(self._highs.getSolution().col_value)
+
+    def duals(self) -> Vector:
+        return np.array(self._highs.getSolution().row_dual)
+
+    def _solved(self) -> bool:
+        status = self._highs.getModelStatus()
+        if status == _ModelStatus.kSolutionLimit:
+            return self._highs.getSolution().value_valid
+        return status == _ModelStatus.kOptimal
+
+
+def _check(status: object, what: str) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise SolverError(f"HiGHS refused the {what}; the numbers may span too wide a range")

@@ -1,0 +1,246 @@
+"""A study's settings: the one source of their names, defaults and descriptions."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, field_validator
+
+from caolf.competitive.norms import NORMS, Norm, as_norm
+
+MOST_NODES = 1_000
+MOST_PERIODS = 100_000
+MOST_BYTES = 2 * 2**30
+
+
+def _distinct(values: list[Any]) -> list[Any]:
+    return list(dict.fromkeys(values))
+
+
+def _as_list(value: object) -> object:
+    return [value] if isinstance(value, str | int | float) else value
+
+
+def _no_truth_value(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("should be a number")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_no_truth_value)]
+Count = Annotated[int, BeforeValidator(_no_truth_value)]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+NormName = Annotated[Norm, BeforeValidator(as_norm)]
+_AS_SET = (BeforeValidator(_as_list), AfterValidator(_distinct))
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        use_attribute_docstrings=True,
+    )
+
+
+class TableFormat(Section):
+    """What decides the reading of a table that is ambiguous. Each input has its own."""
+
+    encoding: str | None = None
+    """Text encoding, such as cp1250. By default UTF-8, UTF-16 or else Windows-1252."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark. By default the one that the file's numbers show."""
+    date_order: Literal["dmy", "mdy"] | None = None
+    """How to read 01/02/2024. By default the only order that fits every period."""
+    sheet: str | None = None
+    """The worksheet of an xlsx file. By default the one with the right columns."""
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "text".encode(name or "utf-8")
+        except (LookupError, ValueError):
+            raise ValueError(f"{name!r} is not a text encoding") from None
+        return name
+
+
+class NetworkInput(TableFormat):
+    """The nodes and links."""
+
+    source: str | None = None
+    """A file, `topohub:GROUP/NAME`, or `sndlib:PATH` below SNDlib's download address."""
+    directed: bool | None = None
+    """Whether each row is one arc. By default only if every link's reverse is listed too."""
+
+
+class DemandInput(TableFormat):
+    """The traffic history."""
+
+    source: str | None = None
+    """A file, folder or archive, `sndlib:PATH`, or `generated:gravity`. By default the network's."""
+    scale: Positive = 1.0
+    """Multiplies every demand."""
+    drop_probability: Annotated[Number, Field(ge=0, lt=1)] | None = None
+    """Chance that a demand is zeroed. By default 0, or 0.4 where one matrix makes many periods."""
+    both_ways: bool = False
+    """Whether each demand also flows in the opposite direction."""
+
+
+class CapacityInput(TableFormat):
+    """The capacities in force in past periods."""
+
+    source: str | None = None
+    """A table, for each period or for all. Without one, `rule` generates them."""
+    fallback: str | None = None
+    """A plan that counts as in force in periods for which `source` has nothing."""
+    rule: Literal["sized", "uniform"] = "sized"
+    """`sized` follows the previous period's loads; `uniform` is the paper's `level` × U[0.6, 1]."""
+    level: Positive | None = None
+    """For `uniform`. By default the mean arc load of the training periods on cheapest paths."""
+    headroom: NonNegative = 0.2
+    """For `sized`: spare capacity as a share of the load."""
+
+
+class Prices(Section):
+    """Prices that the network's file lacks."""
+
+    flow_cost_scale: Positive = 1.0
+    """Multiplies `flow_cost`, wherever it comes from."""
+    advance_scale: Positive | None = None
+    """C in `advance_cost` = C/√`flow_cost` × U[9, 11]. By default makes the means 5 to 1."""
+
+
+class History(Section):
+    """Which periods take part."""
+
+    periods: Annotated[Count, Field(ge=1, le=MOST_PERIODS)] | None = None
+    """The number of training periods. By default all that are not held out."""
+    holdout: Annotated[Count, Field(ge=0, le=MOST_PERIODS)] = 0
+    """The number of further periods, the latest of those chosen, that no method sees."""
+    rule: Literal["first", "last", "spaced", "busiest"] = "last"
+    """How to choose from a longer series."""
+
+
+class Purchase(Section):
+    """What every plan must respect. A link table's columns override the sizes link by link."""
+
+    minimum: NonNegative = 0.0
+    """The least capacity of an arc."""
+    maximum: Positive | None = None
+    """The most capacity of an arc."""
+    module_size: Positive | None = None
+    """The recommended plan buys whole multiples of this."""
+    symmetric: bool = False
+    """Whether both directions of a link get the same capacity."""
+    use_owned: bool = True
+    """Whether owned (in SNDlib: pre-installed) capacity counts, free and as a floor."""
+
+
+class Lipschitz(Section):
+    """The constants that the method `caolf` uses."""
+
+    constants: Literal["fitted", "certified"] = "fitted"
+    """`fitted` are the steepest slopes seen; `certified` are proven but loose."""
+    samples: Annotated[Count, Field(ge=0, le=100)] = 3
+    """Further evaluations of each training period for the fit, when `caolf` uses it."""
+
+
+class Grid(Section):
+    """The plans to compare: each method at each budget, and `caolf` in each norm."""
+
+    methods: Annotated[list[str], *_AS_SET] = [
+        "caolf",
+        "replay",
+        "scaled_history",
+        "peak_load",
+    ]
+    """Any of `caolf`, `replay`, `exact`, `scaled_history` and `peak_load`."""
+    norms: Annotated[list[NormName], *_AS_SET, Field(min_length=1)] = list(NORMS)
+    """Any of 1, 2 and inf."""
+    budget_fractions: Annotated[list[NonNegative], *_AS_SET] = [
+        (3 + 5 * step) / 30 for step in range(10)
+    ]
+    """Budgets as multiples of the mean past spend. By default the paper's ten, 0.1 to 1.6."""
+
+
+class Exact(Section):
+    """When the method `exact` stops."""
+
+    gap: Annotated[Number, Field(ge=1e-6)] = 1e-3
+    """The proven distance in γ from the best possible plan."""
+    time_limit: NonNegative = 120.0
+    """Seconds for one budget, after which the best plan so far is returned with its gap."""
+
+
+class Recommend(Section):
+    """The one plan to order."""
+
+    method: str | None = "exact"
+    """Its method, or null for no recommendation."""
+    norm: NormName = "2"
+    """Its norm, if the method is `caolf`."""
+    budget: NonNegative | None = None
+    """In the unit of the prices. By default the mean past spend."""
+    failures: bool = True
+    """Whether to test it against the loss of each single link."""
+
+
+class Reevaluate(Section):
+    """How `caolf reevaluate` judges the standing plan."""
+
+    window: Annotated[Count, Field(ge=1, le=MOST_PERIODS)] | None = None
+    """The number of latest periods to plan on. By default as many as the run trained on."""
+    threshold: NonNegative = 0.05
+    """How much lower a new plan's realised γ must be to be proposed."""
+
+
+class Sndlib(Section):
+    """Downloads for `sndlib:` sources."""
+
+    base_url: Annotated[str, Field(pattern=r"^https?://")] = "https://sndlib.put.poznan.pl/download"
+    """The site's download address, or a mirror's."""
+    verify: bool = True
+    """Whether to compare files with their known checksums."""
+
+
+class Execution(Section):
+    """Where tasks run. The numbers do not depend on it."""
+
+    workers: Annotated[Count, Field(ge=1)] | None = None
+    """Local threads. By default one for each core."""
+    dask_address: str | None = None
+    """The scheduler of an existing Dask cluster, such as tcp://host:8786."""
+
+
+class Study(Section):
+    """Everything that decides a run's numbers."""
+
+    name: Annotated[str, Field(min_length=1)] = "study"
+    """Names the run folder and the report."""
+    seed: Annotated[Count, Field(ge=0)] = 0
+    """Seeds everything that is drawn."""
+    metrics: Annotated[list[str], *_AS_SET, Field(min_length=1)] = [
+        "mccf",
+        "max_flow",
+        "lambda2",
+    ]
+    """What must not get worse: any of `mccf`, `max_flow` and `lambda2`."""
+    network: NetworkInput = NetworkInput()
+    demands: DemandInput = DemandInput()
+    capacities: CapacityInput = CapacityInput()
+    prices: Prices = Prices()
+    history: History = History()
+    purchase: Purchase = Purchase()
+    lipschitz: Lipschitz = Lipschitz()
+    grid: Grid = Grid()
+    exact: Exact = Exact()
+    recommend: Recommend = Recommend()
+    reevaluate: Reevaluate = Reevaluate()
+    sndlib: Sndlib = Sndlib()
+    execution: Execution = Execution()
+
+    def about_inputs(self) -> "Study":
+        """Only what decides the network and its periods, so that other changes keep them cached."""
+        kept = ("seed", "network", "demands", "capacities", "prices", "history", "purchase")
+        return Study(**{name: getattr(self, name) for name in kept})
