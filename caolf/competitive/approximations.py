@@ -1,0 +1,189 @@
+"""CAoLF, T2 and APPROX: the least γ that one measurement of each objective can vouch for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from caolf.arrays import Vector
+from caolf.competitive.bounds import Bound, LipschitzBound, TangentBound
+from caolf.competitive.checks import as_vector
+from caolf.competitive.feasible import EmptySetError, FeasibleSet, Polyhedron
+from caolf.competitive.formulation import Formulation
+from caolf.competitive.norms import Norm, as_norm
+from caolf.competitive.objective import (
+    LOSS_SIGN,
+    Objective,
+    check_objectives,
+    harm_of,
+    loss_curvature,
+    required,
+)
+from caolf.competitive.program import Program
+from caolf.competitive.result import Result, Status, binding_names
+from caolf.errors import InputError
+from caolf.highs import UnboundedError
+
+
+def solve_caolf(
+    objectives: Sequence[Objective],
+    feasible: FeasibleSet | None = None,
+    *,
+    norm: float | str = 2,
+    clip: bool = True,
+    cost: ArrayLike | None = None,
+) -> Result:
+    """Minimise γ subject to `M‖clip(x, x_i)‖ ≤ γ·v` for each objective.
+
+    With true constants M, no objective's loss at the result exceeds its γ (Theorem 1).
+
+    Args:
+        objectives: Each with a point, a value and a Lipschitz constant for `norm`.
+        feasible: Where x may lie; by default anywhere.
+        norm: 1, 2 or "inf".
+        clip: False ignores monotonicity, which is the paper's problem T2.
+        cost: Ties at the least γ go to the least `cost · x`.
+
+    Example:
+        >>> left = Objective("left", [0], 1.0, lipschitz=1)
+        >>> right = Objective("right", [1], 1.0, lipschitz=3)
+        >>> result = solve_caolf([left, right], norm=1)
+        >>> round(result.gamma, 6), result.x.round(6).tolist(), result.binding
+        (0.75, [0.75], ('left', 'right'))
+    """
+    bounds = [lipschitz_bound(objective, as_norm(norm), clip) for objective in objectives]
+    return _solve(objectives, bounds, feasible or FeasibleSet(), cost)
+
+
+def solve_approx(
+    objectives: Sequence[Objective],
+    feasible: FeasibleSet | None = None,
+    *,
+    norm: float | str = 2,
+    cost: ArrayLike | None = None,
+) -> Result:
+    """Minimise γ subject to every constraint that an objective's fields allow.
+
+    For a minimised objective (signs and curvature flip for a maximised one):
+
+    - `lipschitz`: `M‖clip(x, x_i)‖ ≤ γ·v`, as in `solve_caolf`;
+    - `gradient` and a concave `curvature`: `∇f(x_i)·(x − x_i) ≤ γ·v`;
+    - `gradient` and `smoothness`: `L‖x − x_i‖₂² + ∇f(x_i)·(x − x_i) ≤ γ·v`.
+
+    Without Lipschitz constraints γ can be negative: a proof that everything improves.
+
+    Example:
+        >>> bowl = Objective("bowl", [2], 5.0, gradient=[4], smoothness=2)
+        >>> result = solve_approx([bowl])
+        >>> round(result.gamma, 4), result.x.round(3).tolist()
+        (-0.4, [1.0])
+    """
+    bounds = [bound for objective in objectives for bound in _all_bounds(objective, as_norm(norm))]
+    return _solve(objectives, bounds, feasible or FeasibleSet(), cost)
+
+
+def lipschitz_bound(objective: Objective, norm: Norm, clip: bool = True) -> LipschitzBound:
+    point = required(objective, "point", objective.point)
+    constant = required(objective, "lipschitz", objective.lipschitz)
+    rate = constant / required(objective, "value", objective.value)
+    return LipschitzBound(objective.name, point, harm_of(objective) * clip, rate, norm)
+
+
+def _all_bounds(objective: Objective, norm: Norm) -> list[Bound]:
+    point = required(objective, "point", objective.point)
+    value = required(objective, "value", objective.value)
+    bounds: list[Bound] = [] if objective.lipschitz is None else [lipschitz_bound(objective, norm)]
+    bends = [] if objective.smoothness is None else [objective.smoothness / value]
+    if loss_curvature(objective) == "concave" and objective.gradient is not None:
+        bends.append(0.0)
+    for bend in bends:
+        gradient = required(objective, "gradient", objective.gradient)
+        slope = LOSS_SIGN[objective.sense] * gradient / value
+        bounds.append(TangentBound(objective.name, point, slope, bend))
+    if not bounds:
+        shape = "concave" if objective.sense == "minimise" else "convex"
+        raise InputError(
+            f"objective {objective.name!r}: nothing bounds it; give lipschitz, "
+            f"or a gradient with smoothness or with curvature={shape!r}"
+        )
+    return bounds
+
+
+def _solve(
+    objectives: Sequence[Objective],
+    bounds: Sequence[Bound],
+    feasible: FeasibleSet,
+    cost: ArrayLike | None,
+) -> Result:
+    dimension = check_objectives(objectives, feasible.dimension)
+    tie_break = None if cost is None else as_vector(cost, "cost", dimension)
+    return Approximation.compile(bounds).solve(Polyhedron.of(feasible, dimension), tie_break)
+
+
+@dataclass(frozen=True, eq=False)
+class Approximation:
+    """Bounds on the losses, compiled once and then solved for any feasible set."""
+
+    bounds: tuple[Bound, ...]
+    program: Program
+
+    @classmethod
+    def compile(cls, bounds: Sequence[Bound]) -> Self:
+        unit = _unit(bounds)
+        gamma_unit = max(bound.steepness(unit) for bound in bounds) or 1.0
+        model = Formulation(len(bounds[0].point), unit, gamma_unit)
+        for bound in _collapsed(bounds):
+            bound.constrain(model)
+        return cls(tuple(bounds), model.compile())
+
+    def solve(self, feasible: Polyhedron, cost: Vector | None = None) -> Result:
+        names = [bound.name for bound in self.bounds]
+        free = np.zeros(self.program.dimension)
+        if feasible.cheapest(free, self.program.unit) is None:
+            raise EmptySetError.naming(list(dict.fromkeys(names)))
+        try:
+            x = self._harmless(feasible, free if cost is None else cost)
+            if x is None:
+                x = self.program.solve(feasible, lambda x: self._losses(x).max(), cost)
+        except UnboundedError:
+            raise InputError("γ or the cost falls without limit; bound the feasible set") from None
+        losses = self._losses(x)
+        gamma = float(losses.max())
+        tolerance = 1e-5 * abs(gamma) + 1e-7 * self.program.gamma_unit
+        return Result(x, gamma, Status.OPTIMAL, binding_names(names, losses, tolerance))
+
+    def _losses(self, x: Vector) -> Vector:
+        return np.array([bound.at(x) for bound in self.bounds])
+
+    def _harmless(self, feasible: Polyhedron, cost: Vector) -> Vector | None:
+        """The cheapest point with γ = 0, if there is one and all bounds are Lipschitz.
+
+        Those points form a box. A cone solver would only come near its corner.
+        """
+        lower, upper = feasible.lower, feasible.upper
+        for bound in self.bounds:
+            if not isinstance(bound, LipschitzBound):
+                return None
+            if bound.rate:
+                lower = np.where(bound.harm <= 0, np.maximum(lower, bound.point), lower)
+                upper = np.where(bound.harm >= 0, np.minimum(upper, bound.point), upper)
+        return replace(feasible, lower=lower, upper=upper).cheapest(cost, self.program.unit)
+
+
+def _unit(bounds: Sequence[Bound]) -> float:
+    """The size of the points or, if they are all at the origin, the step that costs a γ of 1."""
+    largest = max(float(np.abs(bound.point).max()) for bound in bounds)
+    return largest or 1 / (max(bound.steepness(1) for bound in bounds) or 1)
+
+
+def _collapsed(bounds: Sequence[Bound]) -> list[Bound]:
+    """Of the Lipschitz bounds that share a point and a clip, only the steepest can bind."""
+    steepest: dict[bytes, LipschitzBound] = {}
+    for bound in bounds:
+        if isinstance(bound, LipschitzBound):
+            key = bound.point.tobytes() + (bound.harm + 0.0).tobytes()
+            if key not in steepest or bound.rate > steepest[key].rate:
+                steepest[key] = bound
+    return [*steepest.values(), *(bound for bound in bounds if isinstance(bound, TangentBound))]

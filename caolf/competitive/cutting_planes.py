@@ -1,0 +1,134 @@
+"""Minimising the largest of many convex losses, with a proof of how close the answer is.
+
+Every evaluation gives planes that lie below the losses. The least maximum of all planes so far
+is a linear program, the master, and a lower bound. The master's own point jumps about, so the
+next trial lies only part of the way from the best point towards it ("in-out" stabilisation).
+"""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from caolf.arrays import Mask, Matrix, Vector
+from caolf.competitive.feasible import Polyhedron
+from caolf.competitive.result import Status
+from caolf.errors import SolverError
+from caolf.highs import LinearProgram
+
+MOST_ROUNDS = 5000
+_STEP = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Cuts:
+    """Planes below the worst loss: at any x it is at least `intercepts + slopes @ x`."""
+
+    intercepts: Vector
+    slopes: Matrix
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        return cls(
+            np.concatenate([part.intercepts for part in parts]),
+            np.vstack([part.slopes for part in parts]),
+        )
+
+    def at(self, x: Vector) -> Vector:
+        return self.intercepts + self.slopes @ x
+
+    def where(self, chosen: Mask) -> "Cuts":
+        return Cuts(self.intercepts[chosen], self.slopes[chosen])
+
+    def highest(self, x: Vector, count: int) -> "Cuts":
+        """The `count` distinct planes that are highest at x."""
+        _, distinct = np.unique(self.at(x), return_index=True)
+        chosen = distinct[::-1][:count]
+        return Cuts(self.intercepts[chosen], self.slopes[chosen])
+
+
+Oracle = Callable[[Vector, float], tuple[float, Cuts]]
+"""Gives the worst loss at a point, and cuts there. Losses below the second argument need none."""
+
+
+class Master:
+    """The least maximum of the cuts so far over the feasible set."""
+
+    def __init__(
+        self,
+        feasible: Polyhedron,
+        unit: Vector,
+        origin: Vector | float = 0.0,
+        **options: bool | float | str,
+    ) -> None:
+        self._feasible, self._unit = feasible, unit
+        self._origin = np.full(len(unit), origin)
+        self.program: LinearProgram = feasible.in_units(unit, origin).linear_program(
+            np.zeros(len(unit)), **options
+        )
+        self.program.add_columns(np.ones(1), np.full(1, -np.inf), np.full(1, np.inf))
+        self._cuts: list[Cuts] = []
+
+    def add(self, cuts: Cuts) -> None:
+        count = len(cuts.intercepts)
+        rows = np.column_stack([cuts.slopes * self._unit, -np.ones(count)])
+        self.program.add_rows(rows, np.full(count, -np.inf), -cuts.at(self._origin))
+        self._cuts.append(cuts)
+
+    def solve(self) -> tuple[Vector, float]:
+        bound = self.program.solve()
+        x = self._origin + self.program.values()[:-1] * self._unit
+        return np.clip(x, self._feasible.lower, self._feasible.upper), bound
+
+    def proof(self) -> Cuts:
+        """The cuts that hold up the bound of the last solve."""
+        return Cuts.join(self._cuts).where(
+            self.program.duals()[self._feasible.rows.shape[0] :] != 0
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Bracket:
+    """The best point found, its worst loss, and the lower bound that `proof` gives."""
+
+    x: Vector
+    upper: float
+    lower: float
+    status: Status
+    proof: Cuts
+
+
+def minimise_worst_loss(
+    oracle: Oracle, feasible: Polyhedron, start: Vector, unit: Vector, gap: float, time_limit: float
+) -> Bracket:
+    """Improve on a feasible `start` until the bracket is narrower than `gap` or time is up.
+
+    The clock is read between rounds, and the first round always runs.
+    """
+    deadline = time.monotonic() + time_limit
+    master = Master(feasible, unit, presolve="off")
+    best, trial, upper, lower = start, start, np.inf, -np.inf
+    status = Status.ROUND_LIMIT
+    for _ in range(MOST_ROUNDS):
+        loss, cuts = oracle(trial, lower)
+        if loss < upper:
+            best, upper = trial, loss
+        master.add(cuts)
+        outer, lower = master.solve()
+        if upper - lower <= gap:
+            status = Status.OPTIMAL
+            break
+        if time.monotonic() >= deadline:
+            status = Status.TIME_LIMIT
+            break
+        trial = best + _STEP * (outer - best)
+    if lower > upper + 1e-6 * (1 + abs(upper)):
+        raise SolverError(
+            "the lower bound passed a value that was attained: "
+            "a loss is not convex, or a subgradient is wrong"
+        )
+    if not feasible.holds(best, unit):
+        raise SolverError("the solver's point lies outside the feasible set")
+    return Bracket(best, upper, min(lower, upper), status, master.proof())
