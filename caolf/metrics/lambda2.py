@@ -1,0 +1,68 @@
+"""Algebraic connectivity: how hard the network is to split.
+
+λ₂ is the second eigenvalue of the Laplacian in which a link weighs the mean of its two
+directions. It is the least of `Σ b·(u_s − u_t)²/2` over unit vectors u orthogonal to the
+constants, so it is concave and non-decreasing, and each such u gives a plane above it. The
+Fiedler vector's plane touches.
+"""
+
+from typing import ClassVar
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse import csgraph
+
+from caolf.arrays import Matrix, Vector
+from caolf.competitive.norms import Norm
+from caolf.competitive.objective import Sense
+from caolf.metrics.protocol import Evaluation
+from caolf.metrics.reuse import ScaleToFit
+from caolf.network.network import Network
+
+# Good plans push the lowest eigenvalues together, so the next few are about to bind too.
+_EIGENVECTORS = 4
+
+
+class Lambda2:
+    title: ClassVar[str] = "algebraic connectivity"
+    sense: ClassVar[Sense] = "maximise"
+    warms_up_by_period: ClassVar[bool] = False
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        ends = np.sort([network.source, network.target], axis=0)
+        _, edge = np.unique(ends[0] * network.node_count + ends[1], return_inverse=True)
+        arcs = np.arange(network.arc_count)
+        self._to_weights = sparse.csr_array((np.full(len(arcs), 0.5), (edge, arcs)))
+        self._last: tuple[Vector, Evaluation] | None = None
+
+    def certified_constant(self, norm: Norm) -> float:
+        largest = float(linalg.eigvalsh(self._laplacian(np.ones(self._network.arc_count)))[-1])
+        return {"1": 1.0, "2": largest**0.5, "inf": largest}[norm]
+
+    def evaluate(self, demand: Matrix, capacity: Vector) -> Evaluation:
+        """The demands play no part, so all periods share the evaluation at one capacity."""
+        if self._last is None or not np.array_equal(capacity, self._last[0]):
+            self._last = capacity.copy(), self._solve(capacity)
+        return self._last[1]
+
+    def _solve(self, capacity: Vector) -> Evaluation:
+        network, laplacian = self._network, self._laplacian(capacity)
+        # Lift the constant vector above the spectrum, or it mixes with a Fiedler vector at 0.
+        lift = (3 * laplacian.diagonal().max() or 1) / network.node_count
+        count = min(_EIGENVECTORS, network.node_count - 1)
+        _, vectors = linalg.eigh(laplacian + lift, subset_by_index=(0, count - 1))
+        slopes = (vectors[network.source] - vectors[network.target]).T ** 2 / 2
+        pieces = csgraph.connected_components(laplacian < 0, directed=False, return_labels=False)
+        return Evaluation(
+            values=np.array([slopes[0] @ capacity if pieces == 1 else 0.0]),
+            intercepts=np.zeros(count),
+            slopes=slopes,
+            reuse=ScaleToFit(self._to_weights, self._to_weights @ capacity),
+        )
+
+    def _laplacian(self, capacity: Vector) -> Matrix:
+        weights = np.zeros((self._network.node_count,) * 2)
+        np.add.at(weights, (self._network.source, self._network.target), capacity / 2)
+        weights += weights.T
+        return np.diag(weights.sum(axis=1)) - weights

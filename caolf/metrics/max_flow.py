@@ -1,0 +1,68 @@
+"""Maximum flow between the pairs that exchange the most traffic: their room for a burst.
+
+One objective for each of the largest 5% of a period's demands. Each is the least capacity of a
+cut between the pair, so it is concave and non-decreasing, and a minimum cut is a supergradient.
+"""
+
+from typing import ClassVar
+
+import numpy as np
+from scipy import sparse
+
+from caolf.arrays import Indices, Matrix, Vector
+from caolf.competitive.norms import Norm
+from caolf.competitive.objective import Sense
+from caolf.metrics.min_cuts import MinCut, min_cuts
+from caolf.metrics.protocol import Evaluation
+from caolf.metrics.reuse import ScaleToFit
+from caolf.network.network import Network
+
+_ONE_IN = 20
+
+
+class MaxFlow:
+    title: ClassVar[str] = "maximum flow"
+    sense: ClassVar[Sense] = "maximise"
+    warms_up_by_period: ClassVar[bool] = False
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._each_arc = sparse.eye_array(network.arc_count, format="csr")
+        self._capacity = np.zeros(0)
+        self._cuts: dict[tuple[int, int], MinCut] = {}
+
+    def certified_constant(self, norm: Norm) -> float:
+        # A cut crosses between two nodes in one direction only.
+        arcs = np.zeros((self._network.node_count,) * 2)
+        np.add.at(arcs, (self._network.source, self._network.target), 1)
+        largest_cut = float(np.triu(np.maximum(arcs, arcs.T)).sum())
+        return {"1": 1.0, "2": largest_cut**0.5, "inf": largest_cut}[norm]
+
+    def evaluate(self, demand: Matrix, capacity: Vector) -> Evaluation:
+        pairs = largest_pairs(demand)
+        cuts = self._between(pairs, capacity)
+        crossing = np.array([cut.crossing for cut in cuts], dtype=float)
+        return Evaluation(
+            values=np.array([cut.value for cut in cuts]),
+            intercepts=np.zeros(len(cuts)),
+            slopes=crossing,
+            reuse=ScaleToFit(self._each_arc, np.max([cut.flow for cut in cuts], axis=0)),
+            pairs=pairs,
+        )
+
+    def _between(self, pairs: Indices, capacity: Vector) -> list[MinCut]:
+        """Periods share most of their large pairs, so the cuts at one capacity are kept."""
+        if not np.array_equal(capacity, self._capacity):
+            self._capacity, self._cuts = capacity.copy(), {}
+        keys = [(source, target) for source, target in pairs.tolist()]
+        if missing := [key for key in keys if key not in self._cuts]:
+            found = min_cuts(self._network, capacity, np.array(missing))
+            self._cuts.update(zip(missing, found, strict=True))
+        return [self._cuts[key] for key in keys]
+
+
+def largest_pairs(demand: Matrix) -> Indices:
+    """The largest ⌈5%⌉ of the positive demands. Ties go by source name, then by target name."""
+    pairs = np.argwhere(demand > 0)
+    order = np.argsort(-demand[demand > 0], kind="stable")
+    return pairs[order[: -(-len(pairs) // _ONE_IN)]]

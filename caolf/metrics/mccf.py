@@ -1,0 +1,45 @@
+"""Minimum-cost concurrent flow: what it costs to carry a period's traffic.
+
+    f(b) = min  c·ℓ + c_a·max(ℓ − b, 0)   over all routings of the demands, with arc loads ℓ
+
+Convex and non-increasing in b. The subgradient is minus the capacities' shadow prices, which
+lie between 0 and the rental costs c_a.
+"""
+
+from typing import ClassVar
+
+import numpy as np
+
+from caolf.arrays import Matrix, Vector
+from caolf.competitive.norms import DUAL, Norm, length
+from caolf.competitive.objective import Sense
+from caolf.metrics.protocol import Evaluation
+from caolf.metrics.reuse import RentTheShortfall
+from caolf.metrics.routing import Router
+from caolf.network.network import Network
+
+
+class Mccf:
+    title: ClassVar[str] = "routing and rental cost"
+    sense: ClassVar[Sense] = "minimise"
+    warms_up_by_period: ClassVar[bool] = True
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._router = Router(network)
+
+    def certified_constant(self, norm: Norm) -> float:
+        return float(length(self._network.rental_cost, DUAL[norm]))
+
+    def evaluate(self, demand: Matrix, capacity: Vector) -> Evaluation:
+        network = self._network
+        routing = self._router.route(demand, capacity)
+        carrying = network.flow_cost @ routing.load
+        return Evaluation(
+            values=np.array([routing.cost]),
+            intercepts=np.array([routing.cost_with_tolls]),
+            slopes=-routing.tolls[None, :],
+            reuse=RentTheShortfall(
+                carrying / routing.cost - 1, network.rental_cost / routing.cost, routing.load
+            ),
+        )

@@ -1,0 +1,67 @@
+"""A priced network of arcs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from caolf.arrays import Indices, Matrix, Vector
+
+NO_ARC = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Nodes, sorted by name, and arcs in the order of their file. Arrays hold one entry an arc."""
+
+    name: str
+    nodes: tuple[str, ...]
+    positions: Matrix
+    """Nodes × 2, NaN where unknown."""
+    geographic: bool
+    """Whether positions are longitude and latitude."""
+    links: tuple[str, ...]
+    """The name of each arc's link, which its two directions may share."""
+    source: Indices
+    target: Indices
+    reverse: Indices
+    """The arc that is the same link's other direction, or `NO_ARC`."""
+    flow_cost: Vector
+    """c: the price of carrying one unit of traffic."""
+    advance_cost: Vector
+    """c_b: the price of one unit of capacity bought ahead."""
+    rental_cost: Vector
+    """c_a: the price of one unit of capacity rented when the plan falls short."""
+    owned: Vector
+    minimum: Vector
+    maximum: Vector
+    module_size: Vector
+    """0 where capacity comes in any amount."""
+
+    @property
+    def node_count(self) -> int:
+        return len(self.nodes)
+
+    @property
+    def arc_count(self) -> int:
+        return len(self.links)
+
+    def arc_names(self) -> list[tuple[str, str, str]]:
+        """The link, the source and the target of each arc."""
+        ends = zip(self.links, self.source, self.target, strict=True)
+        return [(link, self.nodes[source], self.nodes[target]) for link, source, target in ends]
+
+    def describe_arc(self, arc: int) -> str:
+        source, target = self.nodes[self.source[arc]], self.nodes[self.target[arc]]
+        return f"link {self.links[arc]!r} from {source!r} to {target!r}"
+
+    def opposite(self) -> Indices:
+        """`reverse`, with a one-way arc standing for itself."""
+        return np.where(self.reverse == NO_ARC, np.arange(self.arc_count), self.reverse)
+
+    def first_arcs(self) -> Indices:
+        """One arc for each physical link."""
+        return np.flatnonzero(np.arange(self.arc_count) <= self.opposite())
+
+    def spend(self, capacity: Vector) -> Vector:
+        """What each arc's capacity costs in advance, the owned part being free."""
+        return self.advance_cost * np.maximum(capacity - self.owned, 0)
