@@ -1,0 +1,94 @@
+"""The metrics of each past period at the capacities then in force: the v_i that plans answer to."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from caolf.arrays import Indices, Mask, Vector
+from caolf.competitive.cutting_planes import Cuts
+from caolf.competitive.norms import DUAL, NORMS, Norm, length
+from caolf.competitive.objective import LOSS_SIGN
+from caolf.metrics import METRICS
+from caolf.metrics.protocol import Evaluation
+from caolf.metrics.reuse import Reuse
+from caolf.network.instance import Period
+from caolf.network.network import Network
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """One metric's objectives in one period."""
+
+    metric: str
+    values: Vector
+    pairs: Indices | None
+    reuse: Reuse
+    steepness: dict[Norm, Vector]
+    """The dual norm of each objective's subgradient."""
+
+    @property
+    def counted(self) -> Mask:
+        """An objective that was 0 has no ratio, and takes no part."""
+        return self.values > 0
+
+    def losses(self, values: Vector) -> Vector:
+        """The loss of each objective that counts."""
+        return self._sign * (values[self.counted] / self.values[self.counted] - 1)
+
+    def ceiling(self, further_loss: float, values: Vector) -> float:
+        """The most that the objectives lose if they lose at most `further_loss` from `values`."""
+        if not np.all(values[self.counted] > 0):
+            return np.inf
+        return float(self.losses(values * (1 + self._sign * further_loss)).max())
+
+    def cuts(self, evaluation: Evaluation) -> Cuts:
+        """An evaluation's planes, as planes below the losses."""
+        objective = np.minimum(np.arange(len(evaluation.intercepts)), len(self.values) - 1)
+        counted = self.counted[objective]
+        rate = self._sign / self.values[objective][counted]
+        intercepts = rate * evaluation.intercepts[counted] - self._sign
+        return Cuts(intercepts, rate[:, None] * evaluation.slopes[counted])
+
+    @property
+    def _sign(self) -> int:
+        return LOSS_SIGN[METRICS[self.metric].sense]
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """A period and what its metrics were."""
+
+    period: Period
+    references: tuple[Reference, ...]
+
+    @property
+    def counted(self) -> list[Reference]:
+        return [reference for reference in self.references if reference.counted.any()]
+
+
+def evaluate_period(network: Network, period: Period, metrics: Sequence[str]) -> Record:
+    references = []
+    for metric in metrics:
+        found = METRICS[metric](network).evaluate(period.demand, period.capacity)
+        steepness = {norm: length(found.subgradients, DUAL[norm]) for norm in NORMS}
+        references.append(Reference(metric, found.values, found.pairs, found.reuse, steepness))
+    return Record(period, tuple(references))
+
+
+def training(history: Sequence[Record]) -> tuple[Record, ...]:
+    return tuple(record for record in history if record.period.split == "train")
+
+
+def left_out(history: Sequence[Record]) -> list[str]:
+    """A note for each metric with objectives that were 0."""
+    zeros: dict[str, int] = {}
+    for record in history:
+        for reference in record.references:
+            if count := int((~reference.counted).sum()):
+                zeros[reference.metric] = zeros.get(reference.metric, 0) + count
+    return [
+        f"Left out: {count} of the {metric} objectives, which were 0 under the past capacities "
+        "and so have no ratio."
+        for metric, count in zeros.items()
+    ]

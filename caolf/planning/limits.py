@@ -1,0 +1,138 @@
+"""What a plan must respect: the budget, each arc's floor and ceiling, and symmetry."""
+
+from dataclasses import dataclass, replace
+from decimal import ROUND_CEILING, Context
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from caolf.arrays import Vector
+from caolf.competitive.feasible import Polyhedron
+from caolf.errors import InputError, SolverError
+from caolf.network.network import Network
+
+ROUNDING = 1e-12
+"""The share by which a sum of prices may be off in floating point."""
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    network: Network
+    symmetric: bool
+    lower: Vector
+    upper: Vector
+
+    @classmethod
+    def of(cls, network: Network, symmetric: bool) -> Self:
+        lower, upper = np.maximum(network.owned, network.minimum), network.maximum
+        if symmetric:
+            lower = np.maximum(lower, lower[network.opposite()])
+            upper = np.minimum(upper, upper[network.opposite()])
+        return cls(network, symmetric, lower, upper)._checked(
+            "the same capacity in both directions"
+        )
+
+    def in_modules(self) -> Self:
+        """The floors and ceilings that whole modules, on top of what is owned, can reach."""
+        network = self.network
+        if self.symmetric:
+            size, other = network.module_size, network.opposite()
+            apart = (network.owned - network.owned[other]) / np.where(size > 0, size, np.inf)
+            for arc in np.flatnonzero((size != size[other]) | ~np.isclose(apart, apart.round())):
+                raise InputError(
+                    f"{network.describe_arc(arc)}: whole modules cannot make both directions equal, "
+                    "given their module sizes and what is owned; unset purchase.symmetric"
+                )
+        whole = replace(self, lower=self.round_up(self.lower), upper=self.round_down(self.upper))
+        return whole._checked("whole modules")
+
+    def round_down(self, capacity: Vector) -> Vector:
+        return self._rounded(capacity, np.floor, 1e-9)
+
+    def round_up(self, capacity: Vector) -> Vector:
+        return self._rounded(capacity, np.ceil, -1e-9)
+
+    def spend(self, capacity: Vector) -> float:
+        return float(self.network.spend(capacity).sum())
+
+    def allows(self, budget: float) -> bool:
+        return self.spend(self.lower) <= budget * (1 + ROUNDING)
+
+    def least_budget(self) -> str:
+        """What the minimums cost, rounded up so that typing it in works."""
+        least = repr(self.spend(self.lower) * (1 - ROUNDING / 2))
+        return f"{Context(prec=9, rounding=ROUND_CEILING).create_decimal(least).normalize():f}"
+
+    def breaches(self, capacity: Vector, budget: float | None) -> list[str]:
+        """What capacities from outside do not respect. They are scored all the same."""
+        outside = {
+            "below what is owned or the minimum": capacity < self.lower * (1 - 1e-9),
+            "above the maximum": capacity > self.upper * (1 + 1e-9),
+        }
+        notes = [
+            f"The plan is {how} on {arcs.sum()} arcs, first on {self.network.describe_arc(int(arcs.argmax()))}."
+            for how, arcs in outside.items()
+            if arcs.any()
+        ]
+        if budget is not None and self.spend(capacity) > budget * (1 + 1e-9):
+            notes.append(
+                f"The plan costs {self.spend(capacity):.9g}, over the budget of {budget:.9g}."
+            )
+        return notes
+
+    def feasible_set(self, budget: float) -> Polyhedron:
+        network, price = self.network, self.network.advance_cost
+        first = network.first_arcs() if self.symmetric else np.zeros(0, dtype=np.intp)
+        first = first[network.opposite()[first] != first]
+        each = sparse.eye_array(network.arc_count, format="csr")
+        spare = max(budget - self.spend(self.lower), 0)
+        return Polyhedron(
+            lower=self.lower,
+            upper=np.minimum(self.upper, self.lower + spare / price),
+            rows=sparse.vstack(
+                [sparse.csr_array([price]), each[first] - each[network.opposite()[first]]], "csr"
+            ),
+            row_lower=np.append(-np.inf, np.zeros(len(first))),
+            row_upper=np.append(price @ self.lower + spare, np.zeros(len(first))),
+        )
+
+    def enforce(self, capacity: Vector, budget: float) -> Vector:
+        """Remove a solver's last digits of infeasibility. Anything larger is its failure."""
+        exact = np.clip(capacity, self.lower, self.upper)
+        if self.symmetric:
+            exact = np.minimum(exact, exact[self.network.opposite()])
+        if self.spend(exact) > budget:
+            spare = max(budget * (1 - ROUNDING) - self.spend(self.lower), 0)
+            extra = exact - self.lower
+            exact = self.lower + extra * (spare and spare / (self.network.advance_cost @ extra))
+        if not np.all(np.abs(exact - capacity) <= 1e-4 * np.abs(capacity).max()) and exact.any():
+            raise SolverError("the solver's plan breaks the budget or a link's limits")
+        return exact
+
+    def scale_to_budget(self, shape: Vector, budget: float) -> Vector:
+        """The largest multiple of `shape`, held between the floors and ceilings, that is paid for."""
+        if self.symmetric:
+            shape = np.maximum(shape, shape[self.network.opposite()])
+        # The spend is piecewise linear in the multiple, with a corner wherever an arc meets a limit.
+        upper, used = self.feasible_set(budget).upper, shape > 0
+        corners = np.unique([0, *(self.lower[used] / shape[used]), *(upper[used] / shape[used])])
+        spends = [self.spend(np.clip(corner * shape, self.lower, upper)) for corner in corners]
+        return np.clip(np.interp(budget, spends, corners) * shape, self.lower, upper)
+
+    def _rounded(self, capacity: Vector, direction: np.ufunc, nudge: float) -> Vector:
+        size, owned = self.network.module_size, self.network.owned
+        step = np.where(size > 0, size, 1)
+        whole = owned + direction((capacity - owned) / step + nudge) * step
+        return np.where(size > 0, whole, capacity)
+
+    def _checked(self, wish: str) -> Self:
+        if len(clashes := np.flatnonzero(self.lower > self.upper)):
+            raise InputError(
+                *(
+                    f"{self.network.describe_arc(arc)}: with {wish}, it needs at least "
+                    f"{self.lower[arc]:g} but may have at most {self.upper[arc]:g}"
+                    for arc in clashes
+                )
+            )
+        return self

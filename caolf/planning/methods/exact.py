@@ -1,0 +1,31 @@
+"""The paper's SWCM: the least realised γ, by cutting planes that start from `replay`'s plan."""
+
+from typing import ClassVar
+
+from caolf.competitive.cutting_planes import minimise_worst_loss
+from caolf.competitive.norms import Norm
+from caolf.planning.methods.replay import Replay
+from caolf.planning.problem import Answer, Problem
+from caolf.planning.scoring import WorstLoss
+
+
+class ExactMethod:
+    title: ClassVar[str] = "exact"
+    uses_norm: ClassVar[bool] = False
+
+    def __init__(self, problem: Problem, norm: Norm | None = None) -> None:
+        self._problem = problem
+        self._replay = Replay(problem)
+
+    def plan(self, budget: float) -> Answer:
+        problem, limits = self._problem, self._problem.limits
+        feasible = limits.feasible_set(budget)
+        bracket = minimise_worst_loss(
+            WorstLoss(limits.network, problem.history),
+            feasible,
+            limits.enforce(self._replay.plan(budget).capacity, budget),
+            feasible.units(problem.typical_capacity),
+            problem.stopping.gap,
+            problem.stopping.time_limit,
+        )
+        return Answer(bracket.x, bracket.status.value, bracket.upper, bracket.lower, bracket.proof)

@@ -1,0 +1,30 @@
+"""Keep each past period's solution and price its reuse. One LP, and its γ is a proof."""
+
+from typing import ClassVar
+
+from caolf.arrays import Vector
+from caolf.competitive import Status
+from caolf.competitive.formulation import Formulation
+from caolf.competitive.norms import Norm
+from caolf.planning.problem import Answer, Problem
+
+
+class Replay:
+    title: ClassVar[str] = "replay"
+    uses_norm: ClassVar[bool] = False
+
+    def __init__(self, problem: Problem, norm: Norm | None = None) -> None:
+        self._limits = problem.limits
+        self._bounds = [ref.reuse for record in problem.history for ref in record.counted]
+        model = Formulation(problem.limits.network.arc_count, problem.typical_capacity)
+        for bound in self._bounds:
+            bound.constrain(model)
+        self._program = model.compile()
+
+    def plan(self, budget: float) -> Answer:
+        feasible, price = self._limits.feasible_set(budget), self._limits.network.advance_cost
+        capacity = self._program.solve(feasible, self._gamma, price)
+        return Answer(capacity, Status.OPTIMAL.value, self._gamma(capacity))
+
+    def _gamma(self, capacity: Vector) -> float:
+        return max(bound.at(capacity) for bound in self._bounds)

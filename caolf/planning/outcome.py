@@ -1,0 +1,23 @@
+"""Everything that a study found."""
+
+from dataclasses import dataclass
+
+from caolf.network.instance import Instance
+from caolf.planning.failures import Failure
+from caolf.planning.grid import Cell, Plan
+from caolf.planning.history import Record
+from caolf.planning.problem import Problem
+from caolf.planning.scoring import Score
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    instance: Instance
+    history: tuple[Record, ...]
+    problem: Problem
+    scored: tuple[tuple[Plan, Score], ...]
+    failed: tuple[tuple[Cell, str], ...]
+    """The cells that gave no plan, each with the reason."""
+    grid: tuple[Cell, ...]
+    recommended: Cell | None
+    link_failures: tuple[Failure, ...] = ()

@@ -1,0 +1,71 @@
+"""Turning a plan into whole modules within its budget.
+
+Each arc goes to the whole number of modules below or above its capacity. Which way matters: to
+round the wrong thin link to zero cuts the network in two. So the choice is a small integer
+program over cuts of the true metrics, and the best choice that was evaluated wins.
+"""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from caolf.arrays import Vector
+from caolf.competitive.cutting_planes import Master
+from caolf.planning.grid import Plan
+from caolf.planning.limits import Limits
+from caolf.planning.problem import Answer, Problem
+from caolf.planning.scoring import WorstLoss
+
+ROUNDED = "rounded"
+_MOST_ROUNDS = 12
+# Limits on nodes, unlike limits on time, give the same plan on every machine.
+_SEARCH: dict[str, float] = {"mip_max_nodes": 50, "mip_rel_gap": 0.01, "mip_abs_gap": 1e-3}
+
+
+def round_to_modules(problem: Problem, plan: Plan) -> Plan:
+    started = time.perf_counter()
+    limits, budget = problem.limits.in_modules(), plan.cell.budget
+    wanted = np.clip(plan.answer.capacity, limits.lower, limits.upper)
+    worst_loss = WorstLoss(limits.network, problem.history)
+    best = _nearest_affordable(limits, wanted, budget)
+
+    size = limits.network.module_size
+    whole, feasible = size > 0, limits.feasible_set(budget)
+    lower = np.where(whole, np.minimum(limits.round_down(wanted), best), limits.lower)
+    upper = np.where(whole, limits.round_up(wanted), feasible.upper)
+    unit = np.where(whole, size, feasible.units(problem.typical_capacity))
+    master = Master(replace(feasible, lower=lower, upper=upper), unit, lower, **_SEARCH)
+    master.program.require_integers(np.flatnonzero(whole))
+    master.add(worst_loss(wanted, -np.inf)[1])
+    least, cuts = worst_loss(best, -np.inf)
+    for _ in range(_MOST_ROUNDS):
+        master.add(cuts)
+        found, promised = master.solve()
+        if promised >= least - problem.stopping.gap:
+            break
+        trial = _nearest_affordable(limits, found, budget)
+        loss, cuts = worst_loss(trial, -np.inf)
+        if loss < least:
+            best, least = trial, loss
+    answer = Answer(best, ROUNDED, lower_bound=plan.answer.lower_bound)
+    return Plan(replace(plan.cell, in_modules=True), answer, time.perf_counter() - started)
+
+
+def _nearest_affordable(limits: Limits, wanted: Vector, budget: float) -> Vector:
+    """Round up, then take modules away, the least wanted first, until the budget holds."""
+    size = limits.network.module_size
+    if limits.symmetric:
+        wanted = np.minimum(wanted, wanted[limits.network.opposite()])
+    capacity = np.maximum(limits.round_up(wanted - 1e-5 * size), limits.lower)
+    while not replace(limits, lower=capacity).allows(budget):
+        spare = (size > 0) & (capacity - size / 2 > limits.lower)
+        if not spare.any():
+            extra = capacity - limits.lower
+            share = max(budget - limits.spend(limits.lower), 0) / (
+                limits.network.advance_cost @ extra
+            )
+            return np.where(size > 0, capacity, limits.lower + share * extra)
+        arc = np.argmax(np.where(spare, (capacity - wanted) / np.where(spare, size, 1), -np.inf))
+        capacity[[arc, limits.network.opposite()[arc]] if limits.symmetric else arc] -= size[arc]
+    return limits.round_up(capacity)

@@ -1,0 +1,72 @@
+"""What a plan really does to each period, by the true metrics."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from caolf.arrays import Vector
+from caolf.competitive.cutting_planes import Cuts
+from caolf.metrics import METRICS
+from caolf.metrics.protocol import Evaluation
+from caolf.network.network import Network
+from caolf.planning.history import Record, Reference
+
+_CUTS_KEPT = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    values: tuple[tuple[Vector, ...], ...]
+    """By record, then by reference: each objective's value under the plan."""
+    gamma: float
+    """The realised γ: the largest loss in the training periods."""
+    cuts: Cuts
+    """Planes below the realised γ of any plan."""
+
+
+def score_plan(network: Network, history: Sequence[Record], capacity: Vector) -> Score:
+    metrics = {ref.metric: METRICS[ref.metric](network) for ref in history[0].references}
+    values, gamma = [], -np.inf
+    cuts = [Cuts(np.zeros(0), np.zeros((0, network.arc_count)))]
+    for record in history:
+        found = [metric.evaluate(record.period.demand, capacity) for metric in metrics.values()]
+        values.append(tuple(evaluation.values for evaluation in found))
+        if record.period.split == "train":
+            for reference, evaluation in zip(record.references, found, strict=True):
+                gamma = reference.losses(evaluation.values).max(initial=gamma)
+                cuts.append(reference.cuts(evaluation))
+            cuts = [Cuts.join(cuts).highest(capacity, _CUTS_KEPT)]
+    return Score(tuple(values), float(gamma), cuts[0])
+
+
+class WorstLoss:
+    """The realised γ as an oracle for cutting planes, warm-started from one plan to the next."""
+
+    def __init__(self, network: Network, history: Sequence[Record]) -> None:
+        shared = {ref.metric: METRICS[ref.metric](network) for ref in history[0].references}
+        self._most_cuts = max(network.arc_count // 2, 20)
+        self._terms: list[tuple[Reference, Callable[[Vector], Evaluation]]] = []
+        for record in history:
+            for reference in record.counted:
+                kind = METRICS[reference.metric]
+                metric = kind(network) if kind.warms_up_by_period else shared[reference.metric]
+                self._terms.append((reference, partial(metric.evaluate, record.period.demand)))
+        self._latest = [(reference.reuse, reference.values) for reference, _ in self._terms]
+
+    def __call__(self, capacity: Vector, floor: float) -> tuple[float, Cuts]:
+        """Terms that provably lose less than `floor`, a lower bound on γ, are not evaluated."""
+        ceilings = []
+        for (reference, _), (reuse, values) in zip(self._terms, self._latest, strict=True):
+            ceilings.append(reference.ceiling(reuse.at(capacity), values))
+        worst, cuts = -np.inf, []
+        for term in np.argsort(ceilings, kind="stable")[::-1]:
+            if cuts and ceilings[term] < floor:
+                break
+            reference, evaluate = self._terms[term]
+            evaluation = evaluate(capacity)
+            self._latest[term] = evaluation.reuse, evaluation.values
+            worst = reference.losses(evaluation.values).max(initial=worst)
+            cuts.append(reference.cuts(evaluation))
+        return float(worst), Cuts.join(cuts).highest(capacity, self._most_cuts)
