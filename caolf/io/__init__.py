@@ -1,0 +1,1 @@
+"""Reading a planner's files, and writing and reading run folders."""

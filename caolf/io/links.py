@@ -1,0 +1,59 @@
+"""Links from a table's rows or a graph's edges."""
+
+from collections.abc import Callable, Collection
+
+from caolf.errors import InputError, Problems
+from caolf.io.document import Document
+from caolf.io.files import File
+from caolf.io.sheets import is_blank
+from caolf.io.table import Schema, TableRow, find_table
+from caolf.io.text import Context, clean_name
+from caolf.network.topology import Link, Topology, check_node_count
+
+PRICES = ("flow_cost", "advance_cost", "rental_cost")
+AMOUNTS = (*PRICES, "length", "owned", "minimum", "maximum", "module_size")
+_SCHEMA = Schema(("source", "target"), ("link", *AMOUNTS), numeric=AMOUNTS)
+
+
+def read_link_table(file: File, context: Context) -> Document:
+    table = find_table(file, _SCHEMA, context)
+    table.note_ignored()
+    # A price column that is blank throughout is a template's leftover, not a gap in the data.
+    priced = {
+        price
+        for price in PRICES
+        if price in table.columns and any(not is_blank(row.cell(price)) for row in table.rows())
+    }
+    problems, links = Problems(), []
+    nodes: dict[str, tuple[float, float] | None] = {}
+    for row in table.rows():
+        with problems.gathering():
+            links.append(_link(row, priced))
+            nodes |= dict.fromkeys([links[-1].source, links[-1].target])
+        check_node_count(len(nodes), row.place)
+    problems.check()
+    return Document(file.label, Topology(file.name.stem, nodes, tuple(links)))
+
+
+def _link(row: TableRow, priced: Collection[str]) -> Link:
+    if row.overflows:
+        raise InputError(f"{row.place}: more cells than the header has; is a comma unquoted?")
+    given = [name for name in AMOUNTS if name in priced or not is_blank(row.cell(name))]
+    amounts = link_amounts(given, row.amount, row.place)
+    name = clean_name(row.cell("link"))
+    return Link(row.name("source"), row.name("target"), name, place=row.place, **amounts)
+
+
+def link_amounts(
+    names: Collection[str], read: Callable[[str], float], place: str
+) -> dict[str, float]:
+    problems, amounts = Problems(), {}
+    for name in names:
+        with problems.gathering():
+            amounts[name] = read(name)
+            if name in ("advance_cost", "rental_cost") and not amounts[name]:
+                problems.add(
+                    f"{place}: the {name} is 0; capacity that is free belongs under 'owned'"
+                )
+    problems.check()
+    return amounts
