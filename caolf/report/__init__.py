@@ -1,0 +1,1 @@
+"""The figures and the HTML page, from a run folder alone."""

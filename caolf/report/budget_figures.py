@@ -1,0 +1,118 @@
+"""Figures with the budget along the bottom."""
+
+import pandas as pd
+from matplotlib.axes import Axes
+
+from caolf.report.analysis import Analysis
+from caolf.report.canvas import (
+    BUDGET_AXIS,
+    INK,
+    Drawing,
+    legend_below,
+    method_style,
+    new_figure,
+    reference_line,
+    short_numbers,
+)
+
+
+def gamma_by_budget(analysis: Analysis) -> Drawing | None:
+    if analysis.grid.empty:
+        return None
+    figure = new_figure(4.6)
+    axes = figure.subplots()
+    _methods(axes, analysis, "gamma_realised")
+    bounds = analysis.tables.bounds
+    # Far from where `exact` ran the bound can be very loose, and must not squash the curves.
+    low, high = axes.get_ylim()
+    lowest = max(bounds["gamma_lower_bound"].min() - 0.03, low - max((high - low) / 2, 0.1))
+    style = {"color": INK, "linestyle": ":", "marker": "_", "markersize": 8}
+    axes.plot(bounds["budget_fraction"], bounds["gamma_lower_bound"], **style, label="lower bound")
+    axes.set_ylim(min(low, lowest), high)
+    reference_line(axes, 0)
+    axes.set_ylabel("realised γ (worst loss in a past period)")
+    legend_below(figure)
+    return Drawing(
+        figure,
+        "Lower is better: below zero every past period improves, and no plan can be below the dotted bound.",
+    )
+
+
+def total_cost(analysis: Analysis) -> Drawing | None:
+    cheapest = analysis.cheapest
+    if cheapest is None or analysis.grid.empty:
+        return None
+    figure = new_figure(4.4)
+    axes = figure.subplots()
+    _methods(axes, analysis, "total_cost")
+    ring = {"s": 260, "facecolors": "none", "edgecolors": INK, "zorder": 5}
+    axes.scatter(cheapest["budget_fraction"], cheapest["total_cost"], **ring, label="cheapest")
+    axes.yaxis.set_major_formatter(short_numbers())
+    axes.margins(0.07)
+    axes.set_ylabel("purchase + mean routing and rental cost")
+    legend_below(figure)
+    return Drawing(
+        figure,
+        "Where a curve falls, more budget saves more in routing and rental than it costs; "
+        "the ring marks the cheapest plan.",
+    )
+
+
+def held_out(analysis: Analysis) -> Drawing | None:
+    if analysis.winners.empty:
+        return None
+    figure = new_figure(4.0)
+    panels = figure.subplots(1, 2, sharey=True)
+    titles = {"gamma_realised": "training periods", "gamma_holdout": "held-out periods"}
+    for axes, (column, title) in zip(panels, titles.items(), strict=True):
+        _methods(axes, analysis, column)
+        reference_line(axes, 0)
+        axes.set_title(title)
+    panels[0].set_ylabel("γ (worst loss)")
+    legend_below(figure)
+    return Drawing(
+        figure,
+        "A method that is low on the left but high on the right has fitted the past more than it foresees.",
+    )
+
+
+def promises(analysis: Analysis) -> Drawing | None:
+    """Each method's own γ and the certified one, against what came true."""
+    plans = analysis.grid.dropna(subset="gamma")
+    if plans.empty:
+        return None
+    figure = new_figure(4.0)
+    panels = figure.subplots(1, 2, sharex=True)
+    titles = {"gamma": "the method's own γ", "gamma_certified": "certified γ"}
+    for axes, (column, title) in zip(panels, titles.items(), strict=True):
+        for label, line in plans.groupby("label", sort=False):
+            axes.plot(line["gamma_realised"], line[column], **method_style(label))
+        ends = [plans["gamma_realised"].min() - 0.02, plans["gamma_realised"].max() + 0.02]
+        axes.plot(ends, ends, color=INK, linewidth=0.8, zorder=1.5, label="equal to realised")
+        if plans[column].max() > 5:
+            axes.set_yscale("symlog", linthresh=1)
+            axes.yaxis.set_major_formatter(short_numbers())
+        axes.set(xlabel="realised γ", ylabel=title)
+    legend_below(figure)
+    return Drawing(
+        figure,
+        "Each point is a plan: above the black line its γ was a safe overestimate, and below it too hopeful.",
+    )
+
+
+def _methods(axes: Axes, analysis: Analysis, column: str) -> None:
+    for label, line in analysis.grid.groupby("label", sort=False):
+        axes.plot(line["budget_fraction"], line[column], **method_style(label))
+    plan: pd.Series | None = analysis.recommended
+    if plan is not None:
+        style = method_style(plan["label"]) | {"marker": "*", "linestyle": ""}
+        style["label"] = f"recommended ({plan['label']})"
+        axes.plot(
+            plan["budget_fraction"],
+            plan[column],
+            **style,
+            markersize=13,
+            markeredgecolor=INK,
+            zorder=4,
+        )
+    axes.set_xlabel(BUDGET_AXIS)

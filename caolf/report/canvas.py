@@ -1,0 +1,115 @@
+"""What all figures share: their look, each method's colour, and saving them."""
+
+import io
+import warnings
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+from PIL import Image
+
+from caolf.report.picture import Picture
+
+WIDTH = 7.2
+INK, GREY, BLUE, ORANGE, VERMILION = "#222222", "#8c8c8c", "#0072B2", "#E69F00", "#D55E00"
+BUDGET_AXIS = "budget ÷ mean past spend"
+
+# Okabe and Ito's colours, each with a marker of its own so that colour never stands alone.
+_METHODS = {
+    "CAoLF L1": (ORANGE, "v", "-"),
+    "CAoLF L2": ("#56B4E9", "o", "-"),
+    "CAoLF L∞": ("#009E73", "s", "-"),
+    "replay": (BLUE, "D", "-"),
+    "exact": (VERMILION, "P", "-"),
+    "scaled history": (GREY, "x", "--"),
+    "peak load": ("#CC79A7", "+", "--"),
+}
+_SPARE_COLOURS = ["#332288", "#882255", "#999933", "#44AA99"]
+_LOOK: dict[Any, Any] = {
+    "font.size": 10,
+    "text.parse_math": False,  # A dollar sign in a name is a dollar sign.
+    "svg.fonttype": "none",
+    "svg.hashsalt": "caolf",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlesize": 10,
+    "axes.titley": 1.0,
+    "grid.color": "#e8e8e8",
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "lines.markersize": 4.5,
+    "lines.linewidth": 1.4,
+}
+
+
+@dataclass(frozen=True)
+class Drawing:
+    figure: Figure
+    caption: str
+
+    def picture(self) -> Picture:
+        png, svg, canvas = io.BytesIO(), io.BytesIO(), FigureCanvasAgg(self.figure)
+        canvas.draw()  # type: ignore[no-untyped-call]
+        image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba())  # type: ignore[no-untyped-call]
+        image.convert("RGB").save(png, "png", compress_level=3)
+        # Laying out is half the work, and has just been done.
+        self.figure.set_layout_engine(None)
+        self.figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
+        return Picture(self.caption, png.getvalue(), svg.getvalue())
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    with mpl.rc_context(_LOOK), warnings.catch_warnings():
+        # The page shows the SVG, whose text is set in the reader's own fonts.
+        warnings.filterwarnings(
+            "ignore", message="Glyph .* missing|Matplotlib currently does not support"
+        )
+        yield
+
+
+def new_figure(height: float, width: float = WIDTH) -> Figure:
+    return Figure(figsize=(width, height), dpi=130, layout="constrained")
+
+
+def method_style(label: str) -> dict[str, Any]:
+    spare = _SPARE_COLOURS[zlib.crc32(label.encode()) % len(_SPARE_COLOURS)], "^", "-"
+    colour, marker, line = _METHODS.get(label, spare)
+    return {"color": colour, "marker": marker, "linestyle": line, "label": label}
+
+
+def legend_below(figure: Figure, columns: int = 4) -> None:
+    entries = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries.update(zip(labels, handles, strict=True))
+    figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
+
+
+def reference_line(axes: Axes, level: float) -> None:
+    axes.axhline(level, color=INK, linewidth=0.8, zorder=1.5)
+
+
+def short_numbers() -> FuncFormatter:
+    """Ticks such as 250k and 1.5M, without an offset that hides in a corner."""
+
+    def short(value: float, _: object) -> str:
+        for size, suffix in ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")):
+            if abs(value) >= size:
+                return f"{value / size:.5g}{suffix}"
+        return f"{value:.5g}"
+
+    return FuncFormatter(short)
+
+
+def shortened(name: str, most: int = 20) -> str:
+    return name if len(name) <= most else f"{name[: most // 2 - 1]}…{name[-(most // 2) :]}"

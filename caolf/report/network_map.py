@@ -1,0 +1,161 @@
+"""The recommended plan on a map."""
+
+from collections import Counter
+
+import networkx as nx
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize
+
+from caolf.arrays import Matrix, Vector
+from caolf.io.network_tables import network_from
+from caolf.network.network import Network
+from caolf.report.analysis import Analysis
+from caolf.report.canvas import BLUE, INK, VERMILION, Drawing, new_figure, short_numbers, shortened
+
+_SIDE = 5.4
+_LABEL_POINTS = 7.5
+_MOST_LABELS = 30
+
+
+def capacity_map(analysis: Analysis) -> Drawing | None:
+    if analysis.recommended is None:
+        return None
+    network, capacity = _network(analysis), analysis.changes["capacity"].to_numpy()
+    larger = np.maximum(capacity, capacity[network.opposite()])
+    colours = LinearSegmentedColormap.from_list("", colormaps["viridis_r"](np.linspace(0.1, 1, 8)))
+    return _draw(
+        network,
+        larger,
+        colours,
+        Normalize(0, larger.max() or 1),
+        "planned capacity",
+        "Thicker and darker links get more capacity, each shown by its larger direction; dotted ones get none.",
+    )
+
+
+def change_map(analysis: Analysis) -> Drawing | None:
+    if analysis.recommended is None:
+        return None
+    network, change = _network(analysis), analysis.changes["change"].to_numpy()
+    other = change[network.opposite()]
+    larger = np.where(np.abs(change) >= np.abs(other), change, other)
+    reach = np.abs(larger).max() or 1
+    return _draw(
+        network,
+        larger,
+        LinearSegmentedColormap.from_list("", [VERMILION, "#cccccc", BLUE]),
+        Normalize(-reach, reach),
+        "change in capacity",
+        "Blue links grow and orange ones shrink from the last training period, "
+        "each shown by the direction that changes more.",
+    )
+
+
+def node_positions(network: Network) -> Matrix:
+    """The file's coordinates where it has them, and a layout for the rest."""
+    graph = nx.Graph()
+    graph.add_nodes_from(range(network.node_count))
+    graph.add_edges_from(zip(network.source.tolist(), network.target.tolist(), strict=True))
+    positions = network.positions.copy()
+    if not _has_coordinates(network):
+        tidy = nx.is_connected(graph) and len(graph) <= 300
+        layout = nx.kamada_kawai_layout(graph) if tidy else nx.spring_layout(graph, seed=0)
+        return np.array([layout[node] for node in graph])
+    # A node without coordinates goes near those of its neighbours that have some.
+    spread, centre = np.nanstd(positions, axis=0).max() / 5, np.nanmean(positions, axis=0)
+    for node in np.flatnonzero(np.isnan(positions[:, 0])):
+        near = [positions[other] for other in graph[node] if not np.isnan(positions[other, 0])]
+        offset = spread * np.array([np.cos(2.4 * node), np.sin(2.4 * node)])
+        positions[node] = np.mean(near or [centre], axis=0) + offset
+    return positions
+
+
+def _has_coordinates(network: Network) -> bool:
+    known = network.positions[~np.isnan(network.positions[:, 0])]
+    return len(np.unique(known, axis=0)) > network.node_count / 2
+
+
+def _network(analysis: Analysis) -> Network:
+    return network_from("", analysis.tables.nodes, analysis.tables.arcs)
+
+
+def _draw(
+    network: Network, by_arc: Vector, colours: Colormap, scale: Normalize, title: str, caption: str
+) -> Drawing:
+    positions, arcs = node_positions(network), network.first_arcs()
+    on_globe = network.geographic and _has_coordinates(network)
+    stretch = 1 / np.cos(np.radians(np.clip(positions[:, 1].mean(), -70, 70))) if on_globe else 1
+    width, height = np.ptp(positions, axis=0) * (1, stretch)
+    figure = new_figure(1.4 + 4.6 * float(np.clip(height / (width or 1e-9), 0.55, 1.15)), _SIDE)
+    axes = figure.subplots()
+
+    arcs = arcs[np.argsort(np.abs(by_arc[arcs]), kind="stable")]
+    size = np.abs(by_arc[arcs]) / (np.abs(by_arc).max() or 1)
+    links = LineCollection(
+        _curves(network, positions, arcs.tolist()),
+        array=by_arc[arcs],
+        cmap=colours,
+        norm=scale,
+        linewidths=0.9 + 4 * size,
+        linestyles=["-" if share > 1e-9 else ":" for share in size],
+    )
+    axes.add_collection(links)
+    axes.scatter(positions[:, 0], positions[:, 1], s=12, color=INK, zorder=3)
+    axes.set_aspect(stretch, adjustable="datalim")
+    axes.margins(0.1)
+    axes.grid(False)
+    if on_globe:
+        axes.set(xlabel="longitude", ylabel="latitude")
+    else:
+        kind = "as in the file" if _has_coordinates(network) else "automatic layout"
+        axes.set(xlabel=f"x ({kind})", ylabel=f"y ({kind})", xticks=[], yticks=[])
+    figure.colorbar(
+        links, label=title, location="bottom", aspect=35, pad=0.02, format=short_numbers()
+    )
+    # Names are placed by the final geometry, so that is settled first and then kept.
+    figure.draw_without_rendering()
+    figure.set_layout_engine(None)
+    weight = np.bincount(network.source, np.abs(by_arc), network.node_count)
+    _name_nodes(axes, network, positions, np.argsort(-weight, kind="stable").tolist())
+    return Drawing(figure, caption)
+
+
+def _curves(network: Network, positions: Matrix, arcs: list[int]) -> list[Matrix]:
+    """A straight line for each link, and a bow for each further one between the same nodes."""
+    seen: Counter[tuple[int, ...]] = Counter()
+    curves = []
+    for arc in arcs:
+        ends = tuple(sorted((network.source[arc], network.target[arc])))
+        start, end = positions[list(ends)]
+        bow = 0.4 * ((seen[ends] + 1) // 2) * (-1) ** seen[ends]
+        along = np.linspace(0, 1, 13 if bow else 2)[:, None]
+        sideways = (end - start)[::-1] * (1, -1)
+        curves.append(start + along * (end - start) + bow * along * (1 - along) * sideways)
+        seen[ends] += 1
+    return curves
+
+
+def _name_nodes(axes: Axes, network: Network, positions: Matrix, by_weight: list[int]) -> None:
+    """Name the weightiest nodes, wherever a name covers no node and no other name."""
+    pixel = axes.figure.dpi / 72
+    points = axes.transData.transform(positions)
+    taken = [np.r_[point - 2 * pixel, point + 2 * pixel] for point in points]
+    frame = axes.bbox.extents
+    for node in by_weight[:_MOST_LABELS]:
+        name = shortened(network.nodes[node], 16)
+        half = np.array([0.33 * len(name) + 0.2, 0.65]) * _LABEL_POINTS * pixel
+        for direction in ((0, 1), (0, -1), (1, 0), (-1, 0)):
+            centre = points[node] + (half + 3 * pixel) * direction
+            box, others = np.r_[centre - half, centre + half], np.array(taken)
+            clear = np.any((others[:, :2] > box[2:]) | (others[:, 2:] < box[:2]), axis=1).all()
+            if clear and np.all(box[:2] > frame[:2]) and np.all(box[2:] < frame[2:]):
+                x, y = axes.transData.inverted().transform(centre)
+                backing = {"facecolor": "white", "alpha": 0.7, "pad": 0.5, "linewidth": 0}
+                axes.text(
+                    x, y, name, size=_LABEL_POINTS, ha="center", va="center", bbox=backing, zorder=4
+                )
+                taken.append(box)
+                break

@@ -1,0 +1,50 @@
+"""How numbers and names are put into words, the same on the console, the page and in Prefect."""
+
+import math
+import re
+
+from caolf.metrics import METRICS
+from caolf.planning.methods import METHODS
+
+
+def amount(value: float, unit: str = "") -> str:
+    """Whole numbers from a thousand up, and four significant digits below."""
+    if math.isnan(value):
+        return "–"
+    text = f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value + 0.0:.4g}"
+    return f"{text} {unit}".strip()
+
+
+def gamma(value: float) -> str:
+    return "–" if math.isnan(value) else f"{round(value, 4) + 0.0:.4f}"
+
+
+def change(loss: float) -> str:
+    """A loss as what happens to a period."""
+    if abs(loss) < 5e-5:
+        return "stays as it was"
+    return (
+        f"gets {abs(loss):.{1 if abs(loss) >= 0.001 else 2}%} {'worse' if loss > 0 else 'better'}"
+    )
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def norm_name(norm: str) -> str:
+    return f"L{'∞' if norm == 'inf' else norm}"
+
+
+def method_name(method: str, norm: object = None) -> str:
+    title = METHODS[method].title if method in METHODS else method
+    return f"{title} {norm_name(norm)}" if isinstance(norm, str) else title
+
+
+def metric_name(metric: str) -> str:
+    return METRICS[metric].title
+
+
+def markdown_text(text: str) -> str:
+    """Text that Markdown shows as it is."""
+    return re.sub(r"([\\`*_\[\]<>#|~&!$:@])", r"\\\1", " ".join(text.split()))
