@@ -1,0 +1,224 @@
+"""The commands and their flags."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from caolf import __version__
+from caolf.errors import InputError
+
+app = typer.Typer(
+    help="How much capacity to buy on each link, and how much worse any past period can get.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+StudyName = Annotated[
+    str | None,
+    typer.Argument(metavar="[STUDY]", help="A YAML file, or default, paper-mccf or paper-metrics."),
+]
+RunDir = Annotated[Path, typer.Argument(metavar="RUN_DIR", help="A run folder.")]
+NetworkFile = Annotated[
+    str | None,
+    typer.Option(
+        "--network", metavar="FILE", help="A link table, SNDlib, GraphML, GML or topohub:NAME."
+    ),
+]
+DemandFile = Annotated[
+    str | None,
+    typer.Option(
+        "--demands", metavar="FILE", help="The traffic history: a file, folder or archive."
+    ),
+]
+CapacityFile = Annotated[
+    str | None,
+    typer.Option("--capacities", metavar="FILE", help="The capacities in force in past periods."),
+]
+Budget = Annotated[
+    float | None,
+    typer.Option(
+        "--budget", metavar="X", help="The plan's budget; by default the mean past spend."
+    ),
+]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a setting; VALUE is YAML. Repeatable."),
+]
+Out = Annotated[
+    Path | None, typer.Option("--out", metavar="DIR", help="A new folder for the results.")
+]
+Verbose = Annotated[bool, typer.Option("--verbose", help="Show Prefect's log too.")]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"caolf {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    study: StudyName = None,
+    network: NetworkFile = None,
+    demands: DemandFile = None,
+    capacities: CapacityFile = None,
+    budget: Budget = None,
+    assignments: Assignments = None,
+    out: Out = None,
+    verbose: Verbose = False,
+) -> None:
+    """Plan capacities, and write a run folder with its report."""
+    from caolf import flows
+    from caolf.cli.running import flow_session, summarising
+
+    with flow_session(verbose), summarising() as summarise:
+        overrides = _overrides(study, network, demands, capacities, budget, assignments, out)
+        summarise(flows.run_study(study, overrides=overrides, out=out))
+
+
+@app.command()
+def check(
+    study: StudyName = None,
+    network: NetworkFile = None,
+    demands: DemandFile = None,
+    capacities: CapacityFile = None,
+    budget: Budget = None,
+    assignments: Assignments = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Say what was read, what will be generated and what is ignored."""
+    from caolf.cli.checking import check_study, describe
+    from caolf.io.study import load_study
+
+    found = check_study(
+        load_study(study, _overrides(study, network, demands, capacities, budget, assignments))
+    )
+    print(json.dumps(found.model_dump(), indent=2) if as_json else describe(found))
+
+
+@app.command()
+def evaluate(
+    plan: Annotated[Path, typer.Argument(metavar="PLAN.csv", help="A table of capacities.")],
+    study: StudyName = None,
+    network: NetworkFile = None,
+    demands: DemandFile = None,
+    capacities: CapacityFile = None,
+    budget: Budget = None,
+    assignments: Assignments = None,
+    out: Out = None,
+    verbose: Verbose = False,
+) -> None:
+    """Score any capacities on a study's periods."""
+    from caolf import flows
+    from caolf.cli.running import flow_session, summarising
+
+    with flow_session(verbose), summarising() as summarise:
+        overrides = _overrides(study, network, demands, capacities, budget, assignments, out)
+        summarise(flows.evaluate_plan(plan, study, overrides=overrides, out=out))
+
+
+@app.command()
+def report(run_dir: RunDir) -> None:
+    """Draw a run's report again."""
+    from caolf.io.run_folder import read_run
+    from caolf.report.figures import draw_figures
+    from caolf.report.page import write_report
+
+    stored = read_run(run_dir)
+    print(f"Report: {write_report(run_dir, stored, draw_figures(stored.tables))}")
+
+
+@app.command()
+def reevaluate(run_dir: RunDir, verbose: Verbose = False) -> None:
+    """Score a run's plan on new traffic, and propose a better one if any."""
+    from caolf import flows
+    from caolf.cli.running import flow_session
+
+    with flow_session(verbose):
+        flows.reevaluate(run_dir)
+
+
+@app.command()
+def serve(
+    study: StudyName = None,
+    cron: Annotated[str, typer.Option(help="When to re-evaluate.")] = "0 6 * * *",
+    timezone: Annotated[str, typer.Option(help="The time zone of --cron.")] = "UTC",
+    run_dir: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The standing plan's run; by default the study's newest."),
+    ] = None,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="For the server, if none is configured.")
+    ] = 4200,
+    verbose: Verbose = False,
+) -> None:
+    """Serve the study and its scheduled re-evaluation as deployments."""
+    from caolf.cli.serving import serve_deployments
+
+    serve_deployments(study, run_dir, cron, timezone, port, verbose)
+
+
+@app.command()
+def init(file: Annotated[Path, typer.Argument(metavar="[FILE]")] = Path("study.yaml")) -> None:
+    """Write a commented study file."""
+    from caolf.io.template import study_template
+
+    if file.exists():
+        raise InputError(f"{file}: exists already, and is left as it is")
+    file.parent.mkdir(parents=True, exist_ok=True)
+    file.write_text(study_template(file.name), encoding="utf-8")
+    print(f"Wrote {file}. Name your files in it, then: caolf check {file}")
+
+
+@app.command()
+def cache(
+    clear: Annotated[bool, typer.Option("--clear", help="Remove every cached result.")] = False,
+) -> None:
+    """Show what the task cache holds, or clear it."""
+    from caolf.io.cache import cache_entries, clear_cache
+    from caolf.io.state import cache_dir
+
+    if clear:
+        print(f"Removed {clear_cache():,} cached results from {cache_dir()}")
+        return
+    entries = cache_entries()
+    print(f"{cache_dir()}: {sum(map(len, entries.values())):,} cached results")
+    for task, paths in entries.items():
+        print(f"  {task:<22}{len(paths):>7,}{sum(p.stat().st_size for p in paths) / 1e6:>9.1f} MB")
+
+
+def _overrides(
+    study: str | None,
+    network: str | None,
+    demands: str | None,
+    capacities: str | None,
+    budget: float | None,
+    assignments: list[str] | None,
+    out: Path | None = None,
+) -> dict[str, object]:
+    """The flags as settings, checked here so that a typing error need not wait for a server."""
+    from caolf.io.state import check_free
+    from caolf.io.study import input_overrides, load_study, parse_assignments
+
+    overrides = parse_assignments(assignments or []) | input_overrides(
+        network, demands, capacities, budget
+    )
+    load_study(study, overrides)
+    if out is not None:
+        check_free(out)
+    return overrides

@@ -1,0 +1,73 @@
+"""The process around a command: its environment, its errors and its exit status."""
+
+import io
+import os
+import signal
+import sys
+from types import FrameType
+
+from caolf.cli.commands import app
+from caolf.errors import CaolfError, InputError
+
+BAD_INPUT, FAILURE = 2, 1
+
+
+def main() -> None:
+    # Tasks already fill the cores, and the matrices are too small for threads to pay.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("DO_NOT_TRACK", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    signal.signal(signal.SIGINT, _interrupt)
+    try:
+        app(prog_name="caolf")
+    except SystemExit as done:
+        if done.code == _TYPER_INTERRUPTED:
+            _abandon()
+        raise
+    except InputError as error:
+        _fail(str(error), BAD_INPUT)
+    except Exception as error:
+        if "--verbose" in sys.argv and not isinstance(error, CaolfError):
+            raise
+        _fail(_cause(error), FAILURE)
+
+
+_TYPER_INTERRUPTED = 130
+
+
+def _interrupt(_signal: int, _frame: FrameType | None) -> None:
+    """The first Ctrl-C unwinds, so that Prefect records the end; a second one does not wait."""
+    signal.signal(signal.SIGINT, lambda *_: _abandon())
+    raise KeyboardInterrupt
+
+
+def _abandon() -> None:
+    """Stop our servers, and leave without waiting for threads that are deep in a solver."""
+    print(
+        "Interrupted. Finished tasks are cached, so the same command resumes.",
+        file=sys.stderr,
+        flush=True,
+    )
+    from caolf.flows.server import stop_servers
+
+    stop_servers()
+    os._exit(FAILURE)
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, CaolfError):
+        return str(error)
+    if isinstance(error, OSError) and error.errno:
+        place = f"{error.filename}: " if error.filename else "cannot write the results: "
+        return f"{place}{os.strerror(error.errno)}"
+    if type(error).__module__.startswith(("httpx", "httpcore", "prefect")):
+        return f"the Prefect server failed or went away: {str(error).partition(chr(10))[0] or type(error).__name__}"
+    return f"{type(error).__name__}: {error} (--verbose shows where)"
+
+
+def _fail(message: str, status: int) -> None:
+    for line in message.splitlines():
+        print(f"error: {line}", file=sys.stderr)
+    sys.exit(status)

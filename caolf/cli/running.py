@@ -1,0 +1,69 @@
+"""The console while a flow runs, and its summary afterwards."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from rich.console import Console
+from rich.status import Status
+from rich.text import Text
+
+from caolf.errors import IncompleteRunError
+from caolf.flows.progress import LISTENER
+from caolf.flows.server import private_server
+
+
+def quieten_prefect() -> None:
+    """Silence Prefect's console only: a configured server still gets the log."""
+    for handler in ("CONSOLE", "DEBUG"):
+        os.environ[f"PREFECT_LOGGING_HANDLERS_{handler}_LEVEL"] = "CRITICAL"
+
+
+class _ConsoleProgress:
+    def __init__(self, console: Console, status: Status) -> None:
+        self._console, self._status = console, status
+
+    def working(self, stage: str, done: int, total: int) -> None:
+        self._status.update(Text(f"{stage} {done}/{total}" if total > 1 else stage))
+
+    def say(self, line: str) -> None:
+        self._console.print(Text(line), soft_wrap=True)
+
+
+@contextmanager
+def flow_session(verbose: bool) -> Iterator[None]:
+    if not os.environ.get("PREFECT_API_URL"):
+        private_server()  # It loads while we do.
+    if verbose:
+        yield
+        return
+    quieten_prefect()
+    console = Console()
+    with console.status("Starting") as status:
+        LISTENER.set(_ConsoleProgress(console, status))
+        yield
+
+
+@contextmanager
+def summarising() -> Iterator[Callable[[Path], None]]:
+    """Gives `print_summary`, and also calls it for a run in which some plans failed."""
+    try:
+        yield print_summary
+    except IncompleteRunError as error:
+        print_summary(error.folder)
+        raise
+
+
+def print_summary(folder: Path) -> None:
+    from caolf.io.files import shown
+    from caolf.io.run_folder import PLAN, REPORT, read_run
+    from caolf.report.analysis import Analysis
+    from caolf.report.headline import headline, provenance
+
+    run = read_run(folder)
+    lines = ["", *headline(Analysis(run.tables), run.manifest), "", *provenance(run.manifest)]
+    lines += [f"Note: {note}" for note in run.manifest.notes]
+    lines += ["", f"Results: {shown(folder)}"]
+    lines += [f"  {shown(folder / name)}" for name in (PLAN, REPORT) if (folder / name).exists()]
+    Console().print(Text("\n".join(lines)), soft_wrap=True)

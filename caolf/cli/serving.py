@@ -1,0 +1,45 @@
+"""`caolf serve`."""
+
+import os
+from pathlib import Path
+
+from caolf.cli.running import quieten_prefect
+from caolf.flows.server import Server
+from caolf.io.standing import read_standing
+from caolf.io.state import data_dir
+from caolf.io.study import bundled_studies, load_study
+
+
+def serve_deployments(
+    study: str | None, run_dir: Path | None, cron: str, timezone: str, port: int, verbose: bool
+) -> None:
+    if not verbose:
+        quieten_prefect()
+    from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+
+    from caolf.flows.connection import configured_server
+    from caolf.flows.deployments import REEVALUATION, STUDY, deployments, serve_forever
+
+    # Each run is a process of its own, which may start in another folder.
+    os.environ["CAOLF_DATA_DIR"] = str(data_dir())
+    load_study(study, {})
+    if study is not None and study not in bundled_studies():
+        study = str(Path(study).expanduser().resolve())
+    if run_dir is not None:
+        run_dir = read_standing(run_dir.resolve()).folder
+    served = deployments(study, run_dir, cron, timezone)
+
+    if api := configured_server():
+        interface = get_current_settings().ui_url
+    else:
+        print("Starting a Prefect server", flush=True)
+        interface = Server(port).address
+        os.environ["PREFECT_API_URL"] = api = f"{interface}/api"
+    print(
+        f"Prefect UI: {interface}\n"
+        f"Serving {STUDY}, and {REEVALUATION} at '{cron}' ({timezone}). Ctrl-C stops.\n"
+        f"To start a run: PREFECT_API_URL={api} prefect deployment run {STUDY}",
+        flush=True,
+    )
+    with temporary_settings({PREFECT_API_URL: api}):
+        serve_forever(served)

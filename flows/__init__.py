@@ -1,0 +1,20 @@
+"""The Prefect flows. Call them as functions: without a configured server they start their own."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from caolf.flows.evaluation import evaluate_plan
+    from caolf.flows.reevaluation import reevaluate
+    from caolf.flows.study import run_study
+
+__all__ = ["evaluate_plan", "reevaluate", "run_study"]
+
+_MODULES = {"evaluate_plan": "evaluation", "reevaluate": "reevaluation", "run_study": "study"}
+
+
+def __getattr__(name: str) -> object:
+    # Late imports let `caolf.flows.server` start the server while Prefect is still loading here.
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

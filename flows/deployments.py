@@ -1,0 +1,46 @@
+"""The two deployments, served from the installed package."""
+
+from pathlib import Path
+from typing import cast
+
+from prefect import serve
+from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy
+from prefect.deployments.runner import EntrypointType, RunnerDeployment
+from prefect.schedules import Cron
+
+from caolf.errors import InputError
+from caolf.flows.reevaluation import reevaluate
+from caolf.flows.study import run_study
+
+STUDY, REEVALUATION = "caolf-study/study", "caolf-reevaluation/scheduled"
+
+
+def deployments(
+    study: str | None, run_dir: Path | None, cron: str, timezone: str
+) -> list[RunnerDeployment]:
+    try:
+        scheduled = reevaluate.to_deployment(
+            REEVALUATION.partition("/")[2],
+            parameters={"run_dir": run_dir and str(run_dir), "study": study},
+            schedule=Cron(cron, timezone=timezone),
+            # A run that falls due while one is going is dropped: the next reads the same files.
+            concurrency_limit=ConcurrencyLimitConfig(
+                limit=1, collision_strategy=ConcurrencyLimitStrategy.CANCEL_NEW
+            ),
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+    except ValueError:
+        raise InputError(
+            f"--cron {cron!r} --timezone {timezone!r}: expected five cron fields, as in '0 6 * * *', "
+            "and a time zone such as Europe/Berlin"
+        ) from None
+    on_demand = run_study.to_deployment(
+        STUDY.partition("/")[2],
+        parameters={"study": study},
+        entrypoint_type=EntrypointType.MODULE_PATH,
+    )
+    return cast("list[RunnerDeployment]", [on_demand, scheduled])
+
+
+def serve_forever(served: list[RunnerDeployment]) -> None:
+    serve(*served, print_starting_message=False)

@@ -1,0 +1,125 @@
+"""The process behind `Server`: prints its address when it is ready, and ends with its input."""
+
+import contextlib
+import os
+import shutil
+import socket
+import sqlite3
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+
+from caolf.io.state import cache_dir, data_dir, replacing
+
+_ALWAYS = {
+    "DO_NOT_TRACK": "1",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+}
+# Nobody reads a private server's records, so it makes as few as it can.
+_PRIVATE = {
+    "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
+    **{
+        f"PREFECT_SERVER_SERVICES_{service}_ENABLED": "false"
+        for service in ("EVENT_PERSISTER", "TASK_RUN_RECORDER", "TRIGGERS")
+    },
+}
+
+
+def serve_lasting(port: int) -> None:
+    home = data_dir() / "prefect"
+    home.mkdir(parents=True, exist_ok=True)
+    try:
+        listener = socket.create_server(("127.0.0.1", port))
+    except OSError as error:
+        sys.exit(f"port {port}: {os.strerror(error.errno or 0)}; choose another with --port")
+    _end_with_parent(lambda: None)
+    settings = {"PREFECT_UI_API_URL": "/api", "PREFECT_UI_STATIC_DIRECTORY": str(home / "ui")}
+    _serve(listener, home, settings, ephemeral=False, when_ready=lambda: None)
+
+
+def serve_private() -> None:
+    """On a throwaway copy of an empty database, so that runs share nothing and skip migrating."""
+    home = Path(tempfile.mkdtemp(prefix="caolf-prefect-"))
+    _end_with_parent(lambda: shutil.rmtree(home, ignore_errors=True))
+    database, template = home / "prefect.db", cache_dir() / f"prefect-{version('prefect')}.db"
+    migrated = _copy_database(template, database)
+
+    def keep_template() -> None:
+        if not migrated:
+            with contextlib.suppress(OSError), replacing(template) as draft:
+                if not _copy_database(database, draft):
+                    raise OSError("the template is only a shortcut")
+
+    settings = _PRIVATE | {"PREFECT_API_DATABASE_MIGRATE_ON_START": str(not migrated)}
+    try:
+        listener = socket.create_server(("127.0.0.1", 0))
+        _serve(listener, home, settings, ephemeral=True, when_ready=keep_template)
+    finally:
+        shutil.rmtree(home, ignore_errors=True)
+
+
+def _serve(
+    listener: socket.socket,
+    home: Path,
+    settings: dict[str, str],
+    ephemeral: bool,
+    when_ready: Callable[[], None],
+) -> None:
+    # Only the address may reach the parent's pipe.
+    to_parent = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)
+    address = f"http://127.0.0.1:{listener.getsockname()[1]}"
+    os.environ.update(_ALWAYS | settings, PREFECT_HOME=str(home), PREFECT_API_URL=f"{address}/api")
+    import uvicorn
+    from prefect.server.api.server import create_app
+
+    app = create_app(ephemeral=ephemeral, final=True)
+    server = uvicorn.Server(uvicorn.Config(app, log_level="warning", timeout_keep_alive=60))
+
+    def announce() -> None:
+        while not server.started:
+            time.sleep(0.02)
+        when_ready()
+        print(address, file=to_parent, flush=True)
+
+    threading.Thread(target=announce, daemon=True).start()
+    server.run([listener])
+
+
+def _end_with_parent(clean_up: Callable[[], None]) -> None:
+    """The pipe closes however the parent ends. SQLite's journal makes an abrupt end safe."""
+
+    def watch() -> None:
+        while os.read(0, 1):
+            pass
+        clean_up()
+        os._exit(0)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _copy_database(source: Path, target: Path) -> bool:
+    """False, and no target, if the source is missing or damaged."""
+    try:
+        with (
+            contextlib.closing(sqlite3.connect(f"{source.as_uri()}?mode=ro", uri=True)) as original,
+            contextlib.closing(sqlite3.connect(target)) as copy,
+        ):
+            original.backup(copy)
+            copy.execute("pragma journal_mode=delete")
+            copy.execute("select count(*) from flow_run")
+            if copy.execute("pragma quick_check").fetchone() == ("ok",):
+                return True
+    except sqlite3.Error:
+        pass
+    target.unlink(missing_ok=True)
+    return False
+
+
+if __name__ == "__main__":
+    serve_lasting(int(sys.argv[1])) if sys.argv[1:] else serve_private()

@@ -1,0 +1,42 @@
+"""Tasks that get the data. Those that open files run in the flow's own process."""
+
+from typing import Any
+
+from prefect import State, task
+from prefect.cache_policies import NO_CACHE
+
+from caolf.io import download, inputs
+from caolf.io.inputs import Inputs
+from caolf.io.sources import Sources
+from caolf.network import observations
+from caolf.network.instance import Instance
+from caolf.network.observations import Observations
+from caolf.settings import Sndlib, Study
+from caolf.tasks.caching import cached_task
+
+
+def _may_pass(_task: Any, _run: Any, state: State[Any]) -> bool:
+    return isinstance(state.result(raise_on_failure=False), download.PassingFaultError)
+
+
+@task(
+    retries=3,
+    retry_delay_seconds=[1, 2, 4],
+    retry_condition_fn=_may_pass,
+    cache_policy=NO_CACHE,
+    task_run_name="download {name}",
+)
+def download_file(name: str, settings: Sndlib) -> None:
+    download.download(name, settings)
+
+
+@cached_task("read the inputs")
+def read_inputs(study: Study, sources: Sources) -> Inputs:
+    found = inputs.read_inputs(study, sources)
+    sources.check_unchanged()
+    return found
+
+
+@cached_task("derive the periods")
+def derive_instance(seen: Observations, study: Study) -> Instance:
+    return observations.derive_instance(seen, study)
