@@ -83,7 +83,7 @@ class LinearProgram:
         An integer program that stops at its node limit gives the best point it has.
         """
         self._highs.run()
-        if not self._solved():
+        if not self._solved() and self._highs.getModelStatus() != _ModelStatus.kTimeLimit:
             # A stale basis or presolve can leave the verdict unknown; a cold start settles it.
             self._highs.clearSolver()
             _check(self._highs.setOptionValue("presolve", "off"), "option presolve")

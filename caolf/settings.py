@@ -78,7 +78,7 @@ class DemandInput(TableFormat):
     """The traffic history."""
 
     source: str | None = None
-    """A file, folder or archive, `sndlib:PATH`, or `generated:gravity`. By default the network's."""
+    """A file, folder, archive, `sndlib:PATH` or `generated:gravity`. By default the network's."""
     scale: Positive = 1.0
     """Multiplies every demand."""
     drop_probability: Annotated[Number, Field(ge=0, lt=1)] | None = None

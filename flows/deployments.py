@@ -5,8 +5,9 @@ from typing import cast
 
 from prefect import serve
 from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy
-from prefect.deployments.runner import EntrypointType, RunnerDeployment
+from prefect.deployments.runner import RunnerDeployment
 from prefect.schedules import Cron
+from prefect.types.entrypoint import EntrypointType
 
 from caolf.errors import InputError
 from caolf.flows.reevaluation import reevaluate
@@ -31,8 +32,8 @@ def deployments(
         )
     except ValueError:
         raise InputError(
-            f"--cron {cron!r} --timezone {timezone!r}: expected five cron fields, as in '0 6 * * *', "
-            "and a time zone such as Europe/Berlin"
+            f"--cron {cron!r} --timezone {timezone!r}: expected five cron fields, "
+            "as in '0 6 * * *', and a time zone such as Europe/Berlin"
         ) from None
     on_demand = run_study.to_deployment(
         STUDY.partition("/")[2],

@@ -1,4 +1,4 @@
-"""The scheduled flow: how the standing plan does on new traffic, and whether another would do better."""
+"""The scheduled flow: the standing plan on new traffic, and whether another would do better."""
 
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -70,8 +70,8 @@ def reevaluate(
         picture.save(folder, "cost_over_time")
         worst = with_losses(rows)["loss"].fillna(0).max()
         lines.append(
-            f"Scored {counted(len(arrivals.new), 'new period')} under the standing plan. Against the "
-            f"capacities then in force, the worst {change(worst)}."
+            f"Scored {counted(len(arrivals.new), 'new period')} under the standing plan. "
+            f"Against the capacities then in force, the worst {change(worst)}."
         )
         _announce(runner, standing, [*lines, *verdict.sentences], picture)
         return verdict.proposal

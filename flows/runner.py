@@ -125,7 +125,7 @@ class Runner:
 
 
 def _quoted(task: Task[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]) -> dict[str, Any]:
-    """Unquoted, Prefect would search every input for futures, which takes longer than most tasks."""
+    """Unquoted, Prefect searches every input for futures, which outlasts most tasks."""
     return {
         name: quote(value) for name, value in get_call_parameters(task.fn, args, kwargs).items()
     }

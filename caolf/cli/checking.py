@@ -77,7 +77,8 @@ def describe(check: Check) -> str:
     )
     sections = {
         "Read": [
-            f"{counted(check.nodes, 'node')}, {counted(check.links, 'link')}, {counted(check.arcs, 'arc')}",
+            f"{counted(check.nodes, 'node')}, {counted(check.links, 'link')}, "
+            f"{counted(check.arcs, 'arc')}",
             f"{check.periods:,} of {counted(check.periods_available, 'period')} ({span}), "
             f"total demand {amount(check.total_demand, check.traffic_unit)}",
         ],
@@ -85,8 +86,9 @@ def describe(check: Check) -> str:
         "Generated": [f"{o.subject}: {o.detail}" for o in check.provenance if not o.measured],
         "Assumed or ignored": check.notes,
         "To be planned": [
-            f"{counted(check.training_periods, 'training period')} and {check.holdout_periods:,} held out, "
-            f"with a mean past spend of {amount(check.mean_spend)}",
+            f"{counted(check.training_periods, 'training period')} and "
+            f"{check.holdout_periods:,} held out",
+            f"a mean past spend of {amount(check.mean_spend)}",
             f"{counted(check.plans, 'plan')}, {advice}",
         ],
     }

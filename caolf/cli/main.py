@@ -63,7 +63,8 @@ def _cause(error: Exception) -> str:
         place = f"{error.filename}: " if error.filename else "cannot write the results: "
         return f"{place}{os.strerror(error.errno)}"
     if type(error).__module__.startswith(("httpx", "httpcore", "prefect")):
-        return f"the Prefect server failed or went away: {str(error).partition(chr(10))[0] or type(error).__name__}"
+        cause = str(error).partition("\n")[0] or type(error).__name__
+        return f"the Prefect server failed or went away: {cause}"
     return f"{type(error).__name__}: {error} (--verbose shows where)"
 
 

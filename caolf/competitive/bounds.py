@@ -53,7 +53,7 @@ class LipschitzBound:
 
 @dataclass(frozen=True, eq=False)
 class TangentBound:
-    """`g · (x − x_i) + bend · ‖x − x_i‖₂²`: `bend` is 0 for a concave loss, L/v for a smooth one."""
+    """`g · (x − x_i) + bend · ‖x − x_i‖₂²`: `bend` is 0 if concave, and L/v if smooth."""
 
     name: str
     point: Vector

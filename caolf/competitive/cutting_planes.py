@@ -2,7 +2,8 @@
 
 Every evaluation gives planes that lie below the losses. The least maximum of all planes so far
 is a linear program, the master, and a lower bound. The master's own point jumps about, so the
-next trial lies only part of the way from the best point towards it ("in-out" stabilisation).
+next trial is instead the point nearest to the best one at which the planes promise a level
+between the two bounds (the level method).
 """
 
 import time
@@ -14,12 +15,14 @@ import numpy as np
 
 from caolf.arrays import Mask, Matrix, Vector
 from caolf.competitive.feasible import Polyhedron
+from caolf.competitive.projection import shortest_step
 from caolf.competitive.result import Status
 from caolf.errors import SolverError
 from caolf.highs import LinearProgram
 
 MOST_ROUNDS = 5000
-_STEP = 0.25
+_LEVEL = 0.4
+"""The share of the gap that each trial aims to close."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +92,36 @@ class Master:
         )
 
 
+class _LevelSets:
+    """The feasible points at which no cut so far is above a level."""
+
+    def __init__(self, feasible: Polyhedron, unit: Vector) -> None:
+        self._feasible, self._unit = feasible, unit
+        rows = np.vstack([feasible.rows.toarray(), np.eye(len(unit))])
+        lower = np.append(feasible.row_lower, feasible.lower)
+        upper = np.append(feasible.row_upper, feasible.upper)
+        limits = np.append(upper, -lower)
+        finite = np.isfinite(limits)
+        self._planes = Cuts(-limits[finite], np.vstack([rows, -rows])[finite])
+        self._side_count = int(finite.sum())
+        self._multipliers = np.zeros(self._side_count)
+
+    def nearest(self, centre: Vector, new: Cuts, level: float) -> Vector | None:
+        """Large coordinates may move further than small ones, which halves the rounds."""
+        self._planes = Cuts.join([self._planes, new])
+        self._multipliers = np.append(self._multipliers, np.ones(len(new.intercepts)))
+        size = np.abs(centre) / self._unit
+        stretch = self._unit * np.sqrt(size + (0.1 * size.mean() or 1))
+        room = -self._planes.at(centre)
+        room[self._side_count :] += level
+        found = shortest_step(self._planes.slopes * stretch, room, self._multipliers)
+        if found is None:
+            return None
+        step, self._multipliers = found
+        x = np.clip(centre + stretch * step, self._feasible.lower, self._feasible.upper)
+        return x if self._feasible.holds(x, self._unit) else None
+
+
 @dataclass(frozen=True, eq=False)
 class Bracket:
     """The best point found, its worst loss, and the lower bound that `proof` gives."""
@@ -109,6 +142,7 @@ def minimise_worst_loss(
     """
     deadline = time.monotonic() + time_limit
     master = Master(feasible, unit, presolve="off")
+    levels = _LevelSets(feasible, unit)
     best, trial, upper, lower = start, start, np.inf, -np.inf
     status = Status.ROUND_LIMIT
     for _ in range(MOST_ROUNDS):
@@ -123,7 +157,8 @@ def minimise_worst_loss(
         if time.monotonic() >= deadline:
             status = Status.TIME_LIMIT
             break
-        trial = best + _STEP * (outer - best)
+        nearest = levels.nearest(best, cuts, upper - _LEVEL * (upper - lower))
+        trial = best + _LEVEL * (outer - best) if nearest is None else nearest
     if lower > upper + 1e-6 * (1 + abs(upper)):
         raise SolverError(
             "the lower bound passed a value that was attained: "

@@ -39,8 +39,8 @@ def fit_lipschitz(
             raise InputError(f"subgradients has shape {slopes.shape}; expected {where.shape}")
     elif not np.ptp(where, axis=0).any():
         raise InputError("a slope needs two different points, or a subgradient")
-    slopes = slopes.reshape(-1, 1, where.shape[1])
-    return float(steepest_slopes(where, heights[:, None], slopes, as_norm(norm))[0])
+    of_one_function = slopes.reshape(-1, 1, where.shape[1])
+    return float(steepest_slopes(where, heights[:, None], of_one_function, as_norm(norm))[0])
 
 
 def steepest_slopes(points: Matrix, values: Matrix, subgradients: Matrix, norm: Norm) -> Vector:

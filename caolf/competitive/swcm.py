@@ -79,8 +79,9 @@ def attain_goals(
     whose solvers and other arguments these are.
 
     Example:
-        >>> wants = [Objective("low", function=sum), Objective("high", function=sum, sense="maximise")]
-        >>> round(attain_goals(wants, [1, 5], [1, 3], start=[0]).gamma, 3)
+        >>> low = Objective("low", function=sum)
+        >>> high = Objective("high", function=sum, sense="maximise")
+        >>> round(attain_goals([low, high], [1, 5], [1, 3], start=[0]).gamma, 3)
         1.0
     """
     region, first, unit = _setting(objectives, feasible, start, gap, time_limit)

@@ -56,7 +56,7 @@ class DemandBuilder:
         self._nodes, self._label, self._place, self._findings = nodes, label, place, findings
         self._size = len(nodes.names)
         self._matrix = np.zeros((self._size, self._size))
-        self._entries = memoryview(self._matrix.reshape(-1))
+        self._entries = self._matrix.reshape(-1)
 
     def add(self, source: object, target: object, amount: float, line: int) -> None:
         nodes = self._nodes
@@ -75,7 +75,7 @@ class DemandBuilder:
         else:
             entry = start * self._size + end
             self.repeats = self.repeats or bool(self._entries[entry])
-            self._entries[entry] += amount  # type: ignore[call-overload]
+            self._entries[entry] += amount
 
     def add_row(self, row: TableRow) -> None:
         try:

@@ -17,13 +17,21 @@ MOST_DOWNLOAD_BYTES = 512 * 2**20
 SILENCE_SECONDS = 30.0
 TOTAL_SECONDS = 1800.0
 
-_GERMANY = "directed-germany50-DFN-aggregated-{}-native.tgz".format
+_GERMANY = "directed-germany50-DFN-aggregated-"
 CHECKSUMS = {
-    "sndlib-networks-native/germany50.txt": "a295adf283f42c5cce8cd5f9c2fbd8b3071bd02c011c841726c0ec29c744c1fe",  # noqa: E501
-    _GERMANY("5min-over-1day"): "5676e11b5b11900efdc3b9de60ad5f43f982240c74ec141d77dd0f9ed0f01fd3",
-    _GERMANY("1day-over-1month"): "b9e890ea1891ed96425ee654b98bf53608d6a71dee73227bcd841d6160a2bc2b",
-    _GERMANY("1month-over-1year"): "b88a31e40020bfdfcbfc3a9c423434692c8e1019e844de7956d5afb0a6633bfb",
-}  # fmt: skip
+    "sndlib-networks-native/germany50.txt": (
+        "a295adf283f42c5cce8cd5f9c2fbd8b3071bd02c011c841726c0ec29c744c1fe"
+    ),
+    f"{_GERMANY}5min-over-1day-native.tgz": (
+        "5676e11b5b11900efdc3b9de60ad5f43f982240c74ec141d77dd0f9ed0f01fd3"
+    ),
+    f"{_GERMANY}1day-over-1month-native.tgz": (
+        "b9e890ea1891ed96425ee654b98bf53608d6a71dee73227bcd841d6160a2bc2b"
+    ),
+    f"{_GERMANY}1month-over-1year-native.tgz": (
+        "b88a31e40020bfdfcbfc3a9c423434692c8e1019e844de7956d5afb0a6633bfb"
+    ),
+}
 """SHA-256 as a third party published them in November 2026; only the first is confirmed."""
 
 
@@ -45,8 +53,9 @@ def local_copy(name: str) -> Path:
 def verify(name: str, digest: str, label: str, settings: Sndlib) -> None:
     if settings.verify and CHECKSUMS.get(name, digest) != digest:
         raise InputError(
-            f"{label}: its SHA-256 checksum is {digest}, not the known {CHECKSUMS[name]}. It may be "
-            "damaged or repacked. Fetch it again, or to use it as it is, --set sndlib.verify=false"
+            f"{label}: its SHA-256 checksum is {digest}, not the known {CHECKSUMS[name]}. "
+            "It may be damaged or repacked. Fetch it again, or use it as it is with "
+            "--set sndlib.verify=false"
         )
 
 

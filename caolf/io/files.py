@@ -59,7 +59,7 @@ class File:
         label = shown(path)
         with reading(label):
             check_size(path.stat().st_size, label)
-        return cls(label, PurePosixPath(path.name), lambda: path.open("rb"))
+        return cls(label, PurePosixPath(path.name), partial(_open, path))
 
     def read(self, size: int = -1) -> bytes:
         with reading(self.label), self.open() as stream:
@@ -87,6 +87,10 @@ class File:
         if self.name.suffix.lower() == ".gml" or re.search(rb"(?m)^\s*graph\s*\[", text):
             return "gml"
         return "text"
+
+
+def _open(path: Path) -> IO[bytes]:
+    return path.open("rb")
 
 
 def shown(path: Path) -> str:
@@ -117,7 +121,7 @@ def _folder(path: Path) -> Iterator[_Entry]:
     for file in sorted(path.rglob("*")):
         if file.is_file():
             name = PurePosixPath(file.relative_to(path).as_posix())
-            yield name, file.stat().st_size, partial(file.open, "rb")
+            yield name, file.stat().st_size, partial(_open, file)
 
 
 def _zip(path: Path) -> Iterator[_Entry]:

@@ -22,7 +22,7 @@ _SPELLINGS = {
         rf"(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?",
         re.ASCII,
     )
-    for decimal, group in [".,", ",."]
+    for decimal, group in [(".", ","), (",", ".")]
 }
 
 
@@ -107,11 +107,12 @@ class NumberReader:
             mark = "."
         else:
             raise InputError(
-                f"{self._sheet.place(line)}: {text!r} could have decimals or a thousands separator, "
-                f"and no other number tells; set {setting} to '.' or ','"
+                f"{self._sheet.place(line)}: {text!r} could have decimals or a thousands "
+                f"separator, and no other number tells; set {setting} to '.' or ','"
             )
         self._context.findings.note(
-            f"numbers like {text} are read with {mark!r} as the decimal mark; {setting} changes that.",
+            f"numbers like {text} are read with {mark!r} as the decimal mark; "
+            f"{setting} changes that.",
             self._sheet.label,
         )
         return mark

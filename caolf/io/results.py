@@ -178,12 +178,10 @@ def _bounds(outcome: Outcome) -> pd.DataFrame:
         if cuts
         else []
     )
-    columns = {
-        "budget": budgets.keys(),
-        "budget_fraction": budgets.values(),
-        "gamma_lower_bound": bounds,
-    }
-    return pd.DataFrame({name: list(values) for name, values in columns.items()}, dtype=float)
+    rows = zip(budgets, budgets.values(), bounds, strict=True)
+    return pd.DataFrame(
+        rows, columns=["budget", "budget_fraction", "gamma_lower_bound"], dtype=float
+    )
 
 
 def _failures(outcome: Outcome) -> pd.DataFrame:

@@ -30,7 +30,8 @@ def check_free(out: str | Path) -> Path:
         )
     if path.exists() and (not path.is_dir() or any(path.iterdir())):
         raise InputError(
-            f"--out {out}: exists and is not an empty folder; nothing is overwritten, so name a new one"
+            f"--out {out}: exists and is not an empty folder; "
+            "nothing is overwritten, so name a new one"
         )
     if not next(parent for parent in path.parents if parent.exists()).is_dir():
         raise InputError(f"--out {out}: part of this path is a file")

@@ -117,7 +117,7 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[str, str]]:
         )
 
     places: dict[str, str] = {}
-    pending = [("", root)] if content else []
+    pending = [("", root)] if isinstance(root, yaml.MappingNode) else []
     for prefix, node in pending:
         for key_node, value_node in node.value:
             key, place = (
@@ -165,12 +165,12 @@ def _validated(values: Mapping[str, Any], places: Mapping[str, str]) -> Study:
         problems.add(*(_explain(detail, places) for detail in error.errors()))
         raise problems.error() from None
     for key, names, known in [
-        ("metrics", study.metrics, METRICS),
-        ("grid.methods", study.grid.methods, METHODS),
-        ("recommend.method", [study.recommend.method], METHODS),
+        ("metrics", study.metrics, list(METRICS)),
+        ("grid.methods", study.grid.methods, list(METHODS)),
+        ("recommend.method", list(filter(None, [study.recommend.method])), list(METHODS)),
     ]:
         for name in names:
-            if name is not None and name not in known:
+            if name not in known:
                 hint = suggestion(name, known)
                 problems.add(
                     f"{places[key]}: {key}: {name!r} is not one of {', '.join(known)}{hint}"

@@ -34,7 +34,7 @@ class Mccf:
     def evaluate(self, demand: Matrix, capacity: Vector) -> Evaluation:
         network = self._network
         routing = self._router.route(demand, capacity)
-        carrying = network.flow_cost @ routing.load
+        carrying = float(network.flow_cost @ routing.load)
         return Evaluation(
             values=np.array([routing.cost]),
             intercepts=np.array([routing.cost_with_tolls]),

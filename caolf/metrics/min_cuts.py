@@ -75,8 +75,16 @@ def _side_by_side(
     copies, size = len(pairs), network.node_count
     offsets = np.arange(copies) * size
     source, sink = copies * size, copies * size + 1
-    tails = [(joined.source + offsets[:, None]).ravel(), [source] * copies, pairs[:, 1] + offsets]
-    heads = [(joined.target + offsets[:, None]).ravel(), pairs[:, 0] + offsets, [sink] * copies]
+    tails = [
+        (joined.source + offsets[:, None]).ravel(),
+        np.full(copies, source),
+        pairs[:, 1] + offsets,
+    ]
+    heads = [
+        (joined.target + offsets[:, None]).ravel(),
+        pairs[:, 0] + offsets,
+        np.full(copies, sink),
+    ]
     ends = np.concatenate(tails).astype(np.int32), np.concatenate(heads).astype(np.int32)
     limits = np.append(capacities, np.full(2 * copies, 2 * _STEPS)).astype(np.int32)
     graph = sparse.csr_array((limits, ends), shape=(sink + 1, sink + 1))

@@ -93,7 +93,7 @@ class Router:
         return self._program
 
     def _estimate_tolls(self, demand: Matrix, room: Vector, rental: Vector) -> Vector:
-        """Raise the toll where cheapest paths overflow and lower it elsewhere, in ever finer steps."""
+        """Raise tolls where cheapest paths overflow and lower the rest, in ever finer steps."""
         tolls = self._rental_cost / 3
         drift = variance = np.zeros(len(room))
         for remaining in np.linspace(1, 0, _TOLL_STEPS, endpoint=False):

@@ -50,7 +50,7 @@ class Network:
         ends = zip(self.links, self.source, self.target, strict=True)
         return [(link, self.nodes[source], self.nodes[target]) for link, source, target in ends]
 
-    def describe_arc(self, arc: int) -> str:
+    def describe_arc(self, arc: int | np.integer) -> str:
         source, target = self.nodes[self.source[arc]], self.nodes[self.target[arc]]
         return f"link {self.links[arc]!r} from {source!r} to {target!r}"
 

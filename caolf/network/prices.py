@@ -93,7 +93,7 @@ def _capacity_prices(
 def _check_bounds(network: Network, links: Sequence[Link]) -> None:
     problems = Problems()
     for name, floor in [("minimum", network.minimum), ("owned capacity", network.owned)]:
-        for arc in np.flatnonzero(floor > network.maximum):
+        for arc in np.flatnonzero(floor > network.maximum).tolist():
             problems.add(
                 f"{links[arc].place}: the {name} of link {links[arc].name!r}, {floor[arc]:g}, "
                 f"is above its maximum, {network.maximum[arc]:g}"

@@ -105,7 +105,8 @@ def _check_distinct(arcs: list[Link]) -> None:
         if earlier is not arc:
             problems.add(
                 f"{arc.place}: link {arc.name!r} is already listed at {earlier.place}; parallel "
-                "links need different names (if each row is one direction, set network.directed=true)"
+                "links need different names "
+                "(if each row is one direction, set network.directed=true)"
             )
     problems.check()
 

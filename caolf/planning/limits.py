@@ -41,8 +41,8 @@ class Limits:
             apart = (network.owned - network.owned[other]) / np.where(size > 0, size, np.inf)
             for arc in np.flatnonzero((size != size[other]) | ~np.isclose(apart, apart.round())):
                 raise InputError(
-                    f"{network.describe_arc(arc)}: whole modules cannot make both directions equal, "
-                    "given their module sizes and what is owned; unset purchase.symmetric"
+                    f"{network.describe_arc(arc)}: whole modules cannot make both directions "
+                    "equal, given their sizes and what is owned; unset purchase.symmetric"
                 )
         whole = replace(self, lower=self.round_up(self.lower), upper=self.round_down(self.upper))
         return whole._checked("whole modules")
@@ -71,7 +71,8 @@ class Limits:
             "above the maximum": capacity > self.upper * (1 + 1e-9),
         }
         notes = [
-            f"The plan is {how} on {arcs.sum()} arcs, first on {self.network.describe_arc(int(arcs.argmax()))}."
+            f"The plan is {how} on {arcs.sum()} arcs, "
+            f"first on {self.network.describe_arc(arcs.argmax())}."
             for how, arcs in outside.items()
             if arcs.any()
         ]
@@ -111,10 +112,10 @@ class Limits:
         return exact
 
     def scale_to_budget(self, shape: Vector, budget: float) -> Vector:
-        """The largest multiple of `shape`, held between the floors and ceilings, that is paid for."""
+        """The largest multiple of `shape`, held between floors and ceilings, within budget."""
         if self.symmetric:
             shape = np.maximum(shape, shape[self.network.opposite()])
-        # The spend is piecewise linear in the multiple, with a corner wherever an arc meets a limit.
+        # The spend is piecewise linear in the multiple, with a corner where an arc meets a limit.
         upper, used = self.feasible_set(budget).upper, shape > 0
         corners = np.unique([0, *(self.lower[used] / shape[used]), *(upper[used] / shape[used])])
         spends = [self.spend(np.clip(corner * shape, self.lower, upper)) for corner in corners]

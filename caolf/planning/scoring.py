@@ -60,7 +60,7 @@ class WorstLoss:
         ceilings = []
         for (reference, _), (reuse, values) in zip(self._terms, self._latest, strict=True):
             ceilings.append(reference.ceiling(reuse.at(capacity), values))
-        worst, cuts = -np.inf, []
+        worst, cuts = -np.inf, list[Cuts]()
         for term in np.argsort(ceilings, kind="stable")[::-1]:
             if cuts and ceilings[term] < floor:
                 break

@@ -89,7 +89,9 @@ class Analysis:
         centre = self.recommended if self.recommended is not None else self.cheapest
         if centre is None or self.grid["budget"].nunique() < 2:
             return None
-        best = self.grid.groupby("label")["gamma_realised"].mean().idxmin()
+        methods = self.grid.assign(baseline=self.grid["status"] == BASELINE).groupby("label")
+        ranking = methods[["baseline", "gamma_realised"]].mean()
+        best = ranking.sort_values(["baseline", "gamma_realised"]).index[0]
         line = self.grid[self.grid["label"] == best].sort_values("budget")
         above = min(max(line["budget"].searchsorted(centre["budget"], "right"), 1), len(line) - 1)
         return (line.iloc[above - 1], line.iloc[above]) if above else None

@@ -1,5 +1,8 @@
 """Figures with the budget along the bottom."""
 
+from typing import Any
+
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
@@ -26,7 +29,7 @@ def gamma_by_budget(analysis: Analysis) -> Drawing | None:
     # Far from where `exact` ran the bound can be very loose, and must not squash the curves.
     low, high = axes.get_ylim()
     lowest = max(bounds["gamma_lower_bound"].min() - 0.03, low - max((high - low) / 2, 0.1))
-    style = {"color": INK, "linestyle": ":", "marker": "_", "markersize": 8}
+    style: dict[str, Any] = {"color": INK, "linestyle": ":", "marker": "_", "markersize": 8}
     axes.plot(bounds["budget_fraction"], bounds["gamma_lower_bound"], **style, label="lower bound")
     axes.set_ylim(min(low, lowest), high)
     reference_line(axes, 0)
@@ -34,7 +37,8 @@ def gamma_by_budget(analysis: Analysis) -> Drawing | None:
     legend_below(figure)
     return Drawing(
         figure,
-        "Lower is better: below zero every past period improves, and no plan can be below the dotted bound.",
+        "Lower is better: below zero every past period improves, "
+        "and no plan can be below the dotted bound.",
     )
 
 
@@ -45,7 +49,7 @@ def total_cost(analysis: Analysis) -> Drawing | None:
     figure = new_figure(4.4)
     axes = figure.subplots()
     _methods(axes, analysis, "total_cost")
-    ring = {"s": 260, "facecolors": "none", "edgecolors": INK, "zorder": 5}
+    ring: dict[str, Any] = {"s": 260, "facecolors": "none", "edgecolors": INK, "zorder": 5}
     axes.scatter(cheapest["budget_fraction"], cheapest["total_cost"], **ring, label="cheapest")
     axes.yaxis.set_major_formatter(short_numbers())
     axes.margins(0.07)
@@ -72,7 +76,8 @@ def held_out(analysis: Analysis) -> Drawing | None:
     legend_below(figure)
     return Drawing(
         figure,
-        "A method that is low on the left but high on the right has fitted the past more than it foresees.",
+        "A method that is low on the left but high on the right "
+        "has fitted the past more than it foresees.",
     )
 
 
@@ -87,7 +92,9 @@ def promises(analysis: Analysis) -> Drawing | None:
     for axes, (column, title) in zip(panels, titles.items(), strict=True):
         for label, line in plans.groupby("label", sort=False):
             axes.plot(line["gamma_realised"], line[column], **method_style(label))
-        ends = [plans["gamma_realised"].min() - 0.02, plans["gamma_realised"].max() + 0.02]
+        ends = np.linspace(
+            plans["gamma_realised"].min() - 0.02, plans["gamma_realised"].max() + 0.02
+        )
         axes.plot(ends, ends, color=INK, linewidth=0.8, zorder=1.5, label="equal to realised")
         if plans[column].max() > 5:
             axes.set_yscale("symlog", linthresh=1)
@@ -96,7 +103,8 @@ def promises(analysis: Analysis) -> Drawing | None:
     legend_below(figure)
     return Drawing(
         figure,
-        "Each point is a plan: above the black line its γ was a safe overestimate, and below it too hopeful.",
+        "Each point is a plan: above the black line its γ was a safe overestimate, "
+        "and below it too hopeful.",
     )
 
 
@@ -105,7 +113,7 @@ def _methods(axes: Axes, analysis: Analysis, column: str) -> None:
         axes.plot(line["budget_fraction"], line[column], **method_style(label))
     plan: pd.Series | None = analysis.recommended
     if plan is not None:
-        style = method_style(plan["label"]) | {"marker": "*", "linestyle": ""}
+        style: dict[str, Any] = method_style(plan["label"]) | {"marker": "*", "linestyle": ""}
         style["label"] = f"recommended ({plan['label']})"
         axes.plot(
             plan["budget_fraction"],

@@ -87,12 +87,13 @@ def method_style(label: str) -> dict[str, Any]:
     return {"color": colour, "marker": marker, "linestyle": line, "label": label}
 
 
-def legend_below(figure: Figure, columns: int = 4) -> None:
-    entries = {}
+def legend_below(figure: Figure) -> None:
+    entries: dict[str, Any] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
-    figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
+    place: Any = "outside lower center"  # Missing from matplotlib's annotations.
+    figure.legend(entries.values(), entries.keys(), loc=place, ncols=4)
 
 
 def reference_line(axes: Axes, level: float) -> None:

@@ -17,7 +17,7 @@ def headline(analysis: Analysis, manifest: Manifest) -> list[str]:
     sentences = _comparison(analysis) if plan is None else _advice(analysis, manifest, plan)
     if (even := analysis.break_even) is not None:
         sentences.append(
-            f"The least budget on the grid at which nothing gets worse is "
+            "Among the plans on the grid, the least budget at which nothing gets worse is "
             f"{amount(even['budget'], manifest.money_unit)} ({even['budget_fraction']:.2f} times "
             f"the mean past spend), with {even['label']}."
         )
@@ -43,8 +43,9 @@ def _comparison(analysis: Analysis) -> list[str]:
     best = analysis.plans.sort_values(["gamma_realised", "budget"]).iloc[0]
     return [
         f"No plan is recommended. Of {counted(len(analysis.plans), 'plan')} compared, the best is "
-        f"{best['label']} at {best['budget_fraction']:.2f} times the mean past spend: the worst past "
-        f"period {change(best['gamma_realised'])} (γ = {gamma(best['gamma_realised'])})."
+        f"{best['label']} at {best['budget_fraction']:.2f} times the mean past spend: "
+        f"the worst past period {change(best['gamma_realised'])} "
+        f"(γ = {gamma(best['gamma_realised'])})."
     ]
 
 
@@ -53,7 +54,8 @@ def _advice(analysis: Analysis, manifest: Manifest, plan: pd.Series) -> list[str
     bought = (analysis.changes["capacity"] - analysis.changes["owned"]).clip(lower=0)
     purchase = (
         f"{amount(bought.sum(), manifest.traffic_unit or 'units')} of capacity on "
-        f"{(bought > 0).sum():,} of {len(bought):,} link directions, for {amount(plan['spend'], money)}"
+        f"{(bought > 0).sum():,} of {len(bought):,} link directions, "
+        f"for {amount(plan['spend'], money)}"
     )
     realised = plan["gamma_realised"]
     worst = (
@@ -64,7 +66,8 @@ def _advice(analysis: Analysis, manifest: Manifest, plan: pd.Series) -> list[str
     sentences = [
         f"The given plan buys {purchase}."
         if plan["method"] == GIVEN
-        else f"At a budget of {amount(plan['budget'], money)}, buy {purchase} (method: {plan['label']}).",
+        else f"At a budget of {amount(plan['budget'], money)}, buy {purchase} "
+        f"(method: {plan['label']}).",
         f"The {worst} {change(realised)} (γ = {gamma(realised)}).",
     ]
     if (unrounded := analysis.unrounded) is not None:

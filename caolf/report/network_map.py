@@ -32,7 +32,8 @@ def capacity_map(analysis: Analysis) -> Drawing | None:
         colours,
         Normalize(0, larger.max() or 1),
         "planned capacity",
-        "Thicker and darker links get more capacity, each shown by its larger direction; dotted ones get none.",
+        "Thicker and darker links get more capacity, "
+        "each shown by its larger direction; dotted ones get none.",
     )
 
 

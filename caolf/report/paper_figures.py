@@ -29,7 +29,8 @@ def ratio_by_norm(analysis: Analysis) -> Drawing | None:
     legend_below(figure)
     return Drawing(
         figure,
-        "Each line is the mean over the training periods, with a band of one standard deviation; 1 means no change.",
+        "Each line is the mean over the training periods, "
+        "with a band of one standard deviation; 1 means no change.",
     )
 
 
@@ -66,7 +67,8 @@ def metrics_side_by_side(analysis: Analysis) -> Drawing | None:
     legend_below(figure)
     return Drawing(
         figure,
-        "The same plans by each metric, as the mean and one standard deviation over the training periods.",
+        "The same plans by each metric, "
+        "as the mean and one standard deviation over the training periods.",
     )
 
 

@@ -61,7 +61,8 @@ def loss_heat_map(analysis: Analysis) -> Drawing | None:
     axes.grid(False)
     return Drawing(
         figure,
-        "Each cell is the worst loss of one metric in one period: red got worse, and blue got better.",
+        "Each cell is the worst loss of one metric in one period: "
+        "red got worse, and blue got better.",
     )
 
 
