@@ -54,10 +54,10 @@ def minimise_locally(
         callback=watch_clock,
         options={"initial_tr_radius": 0.25, "final_tr_radius": 1e-8, "feasibility_tol": 1e-6},
     )
-    if outcome.success:
-        return best, Status.LOCAL
     if time.monotonic() >= deadline:
         return best, Status.TIME_LIMIT
+    if outcome.success:
+        return best, Status.LOCAL
     if "maximum number" in outcome.message:
         return best, Status.ROUND_LIMIT
     raise SolverError(f"the local solver failed: {outcome.message}")

@@ -143,17 +143,18 @@ class _Goals:
     weights: Vector
 
     @property
-    def _rates(self) -> Vector:
-        return np.array([LOSS_SIGN[each.sense] for each in self.objectives]) / self.weights
+    def _signs(self) -> Vector:
+        return np.array([LOSS_SIGN[each.sense] for each in self.objectives])
 
     def losses(self, x: Vector) -> Vector:
-        return self._rates * (
-            np.array([value_at(each, x) for each in self.objectives]) - self.goals
-        )
+        values = np.array([value_at(each, x) for each in self.objectives])
+        return self._signs * (values / self.weights - self.goals / self.weights)
 
     def probe(self, x: Vector, _: float) -> tuple[float, Cuts]:
         losses = self.losses(x)
-        slopes = self._rates[:, None] * np.array([slope_at(each, x) for each in self.objectives])
+        slopes = (self._signs / self.weights)[:, None] * np.array(
+            [slope_at(each, x) for each in self.objectives]
+        )
         return float(losses.max()), Cuts(losses - slopes @ x, slopes)
 
     def attain(

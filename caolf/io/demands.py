@@ -171,7 +171,7 @@ class Square:
 
 
 def squares_in(grids: Iterable[Sheet], nodes: Nodes, findings: Findings) -> list[Square]:
-    """A header is a row that is mostly node names, with a node below the cell before them."""
+    """A header is a row that is mostly node names, with nodes below the cell before them."""
     squares = []
     for sheet in grids:
         # Where nodes are numbers, any row could pass for a header; only the first few may.
@@ -181,7 +181,12 @@ def squares_in(grids: Iterable[Sheet], nodes: Nodes, findings: Findings) -> list
             targets = cells[corner + 1 :]
             named = [cell for cell in targets if not is_blank(cell)]
             known = sum(nodes.find(cell) is not None for cell in named)
-            if known >= 2 and known > len(named) / 2 and nodes.find(cells[corner]) is None:
+            side = [row[corner] for _, row in rows if len(row) > corner]
+            if (
+                known >= max(2, len(named) / 2)
+                and nodes.find(cells[corner]) is None
+                and any(nodes.find(cell) is not None for cell in side)
+            ):
                 findings.declare_unit(Header.of(cells[corner]).unit, sheet.place(line))
                 squares.append(Square(sheet, line, corner, targets))
                 break

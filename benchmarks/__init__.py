@@ -1,0 +1,1 @@
+"""Speed, memory and plan quality. Speeds are ratios between two sides measured in one run."""

@@ -1,0 +1,39 @@
+"""`python -m benchmarks [NAME ...]` runs the named benchmarks, or all of them."""
+
+import os
+import platform
+import sys
+import tempfile
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def main() -> None:
+    from benchmarks import processes, quality, solvers
+    from benchmarks.measuring import DATA
+
+    benchmarks = {
+        "study": solvers.reference_studies,
+        "exact": solvers.exact_budgets,
+        "start": processes.start_up,
+        "periods": processes.more_periods,
+        "nodes": processes.more_nodes,
+        "plans": quality.real_traffic,
+    }
+    names = sys.argv[1:] or list(benchmarks)
+    if unknown := set(names) - set(benchmarks):
+        sys.exit(f"unknown: {', '.join(unknown)}; choose from {', '.join(benchmarks)}")
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    with tempfile.TemporaryDirectory() as home:
+        os.environ["PREFECT_HOME"] = home
+        os.environ.pop("PREFECT_API_URL", None)
+        for name in names:
+            print(f"\n== {name}", flush=True)
+            if name in ("start", "nodes") or DATA.is_dir():
+                benchmarks[name]()
+            else:
+                print(f"skipped: no data in {DATA}; see docs/performance.md")
+
+
+if __name__ == "__main__":
+    main()

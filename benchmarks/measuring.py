@@ -1,0 +1,78 @@
+"""Running a command as a user would, with its time and its peak memory."""
+
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+from caolf.io.run_folder import Run, read_run
+
+DATA = Path(os.environ.get("CAOLF_TEST_DATA") or Path(__file__).parents[2] / "shared" / "data")
+CORES = 2
+
+
+@dataclass(frozen=True)
+class Usage:
+    seconds: float
+    megabytes: float
+    """The peak of the resident memory of the process and all its children together."""
+
+
+@dataclass(frozen=True)
+class Measured:
+    run: Run
+    usage: Usage
+
+    @property
+    def work(self) -> float:
+        """The flow's stages, tasks and cache included, without start-up and the report."""
+        return sum(self.run.manifest.timings.values()) - self.report
+
+    @property
+    def report(self) -> float:
+        return self.run.manifest.timings["Draw the report"]
+
+    def __str__(self) -> str:
+        return (
+            f"work {self.work:.1f} s, report {self.report:.1f} s, "
+            f"whole process {self.usage.seconds:.1f} s, {self.usage.megabytes:.0f} MB"
+        )
+
+
+def watch(command: Sequence[str], **environment: str) -> Usage:
+    started, peak = time.perf_counter(), 0
+    with tempfile.TemporaryFile("w+") as log:
+        process = psutil.Popen(command, env=os.environ | environment, stdout=log, stderr=log)
+        while process.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                family = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(member.memory_info().rss for member in family))
+            with contextlib.suppress(psutil.TimeoutExpired):
+                process.wait(0.2)
+        if process.returncode:
+            log.seek(0)
+            raise subprocess.SubprocessError(log.read()[-2000:])
+    return Usage(time.perf_counter() - started, peak / 1e6)
+
+
+def run_study(settings: dict[str, object], study: str = "", data_dir: str = "") -> Measured:
+    """`caolf run` in a fresh process and, unless a data folder is given, with an empty cache."""
+    with tempfile.TemporaryDirectory() as scratch:
+        command = [sys.executable, "-P", "-m", "caolf", "run", *([study] if study else [])]
+        for key, value in (settings | {"execution.workers": CORES}).items():
+            command += ["--set", f"{key}={json.dumps(value, default=str)}"]
+        usage = watch([*command, "--out", f"{scratch}/run"], CAOLF_DATA_DIR=data_dir or scratch)
+        return Measured(read_run(Path(scratch, "run")), usage)
+
+
+def require(agreed: object, what: str) -> None:
+    if not agreed:
+        sys.exit(f"The two sides disagree on {what}.")

@@ -1,0 +1,58 @@
+import os
+import tempfile
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+# Before Prefect is imported: no test may see the developer's own server or profile.
+for _name in [name for name in os.environ if name.startswith("PREFECT_")]:
+    del os.environ[_name]
+_HOME = tempfile.TemporaryDirectory(prefix="caolf-tests-")
+os.environ.update(PREFECT_HOME=_HOME.name, DO_NOT_TRACK="1", OPENBLAS_NUM_THREADS="1")
+os.environ.update(NO_PROXY="127.0.0.1", no_proxy="127.0.0.1")
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=int(os.environ.get("CAOLF_TEST_EXAMPLES", 25)),
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def data_dir(tmp_path, monkeypatch):
+    """Each test works in an empty folder, with a data folder of its own."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("CAOLF_DATA_DIR", str(tmp_path / "data"))
+    return tmp_path / "data"
+
+
+@pytest.fixture(scope="session")
+def prefect_api(tmp_path_factory):
+    """A real Prefect server with all its services."""
+    from caolf.flows.server import Server
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("CAOLF_DATA_DIR", str(tmp_path_factory.mktemp("server")))
+        server = Server(port=0)
+    # It stops at exit, after Prefect's client has sent what it still holds.
+    return f"{server.address}/api"
+
+
+@pytest.fixture
+def server(prefect_api, monkeypatch):
+    """Points this process and its children at the server."""
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    monkeypatch.setenv("PREFECT_API_URL", prefect_api)
+    with temporary_settings({PREFECT_API_URL: prefect_api}):
+        yield prefect_api
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """Drawing takes longer than a small study, and has its own tests."""
+    monkeypatch.setattr("caolf.report.figures.FIGURES", {})

@@ -1,0 +1,6 @@
+import pytest
+
+
+@pytest.fixture(autouse=True)
+def _quick_flows(server, no_figures):
+    """Flows in this folder run in the test's process, against the real server."""

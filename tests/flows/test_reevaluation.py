@@ -1,0 +1,129 @@
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from prefect import get_client
+from pytest import approx
+
+from caolf import InputError
+from caolf.flows import reevaluate, run_study
+from caolf.flows.progress import LISTENER
+from caolf.io.cache import cache_entries
+from caolf.io.run_folder import read_run
+from tests.support import EXAMPLE, wait_for, write
+
+STEADY = "source,target,demand\nAlder,Rowan,{}\nCedar,Hazel,40\n"
+SHIFTED = "source,target,demand\nMaple,Birch,{}\nLarch,Elm,40\n"
+
+
+@pytest.fixture
+def standing():
+    for day in (1, 2, 3):
+        write(f"days/2027-01-0{day}.csv", STEADY.format(100 + day))
+    settings = {"metrics": ["mccf"], "grid.methods": []}
+    return run_study(network=EXAMPLE / "links.csv", demands="days", overrides=settings)
+
+
+@pytest.fixture
+def said():
+    class Listener(list):
+        say = list.append
+
+        def working(self, *_):
+            pass
+
+    token = LISTENER.set(lines := Listener())
+    yield lines
+    LISTENER.reset(token)
+
+
+def ledger(folder):
+    return pd.read_parquet(folder / "ledger.parquet")
+
+
+def files(folder):
+    return {path: path.read_bytes() for path in folder.rglob("[!.]*") if path.is_file()}
+
+
+def test_nothing_new_solves_nothing_and_adds_no_row(standing):
+    before = files(standing), cache_entries()
+    assert reevaluate(standing) is None
+    assert (files(standing), cache_entries()) == before
+
+
+def test_steady_traffic_adds_exactly_its_rows_and_no_proposal(standing):
+    write("days/2027-01-04.csv", STEADY.format(102))
+    assert reevaluate(standing) is None
+    (row,) = ledger(standing).itertuples()
+    scored = read_run(standing).tables.evaluations.set_index("period")["value"]
+    assert (row.period, row.value, row.ratio) == ("2027-01-04", approx(scored["2027-01-02"]), 1)
+    assert (standing / "figures" / "cost_over_time.png").exists()
+    before = files(standing)
+    reevaluate(standing)
+    assert files(standing) == before
+
+
+def test_shifted_traffic_brings_a_proposal_and_an_event(standing):
+    before = files(standing)
+    for day in (4, 5, 6):
+        write(f"days/2027-01-0{day}.csv", SHIFTED.format(100 + day))
+    proposal = reevaluate(standing)
+    assert files(standing).items() >= before.items()
+    proposed, kept = read_run(proposal), read_run(standing)
+    plans = proposed.tables.plans.set_index("method")
+    assert plans.loc["given", "gamma_realised"] == approx(0, abs=1e-7)
+    assert plans.loc["exact", "gamma_realised"] < -0.05
+    assert plans.loc["exact", "budget"] == kept.tables.recommended["budget"]
+    assert list(proposed.tables.periods["period"]) == ["2027-01-04", "2027-01-05", "2027-01-06"]
+    changes = pd.read_csv(proposal / "changes.csv").merge(pd.read_csv(proposal / "plan.csv"))
+    assert (changes["standing"] + changes["change"]).tolist() == approx(
+        changes["capacity"].tolist()
+    )
+    again = read_run(run_study(proposal / "study.yaml")).tables.recommended
+    assert again["gamma_realised"] == approx(plans.loc["exact", "gamma_realised"])
+
+    query = {"filter": {"event": {"name": ["caolf.plan.proposed"]}}}
+    with get_client(sync_client=True) as client:
+        wait_for(lambda: str(proposal) in client.request("POST", "/events/filter", json=query).text)
+
+
+def test_a_bad_file_is_reported_and_tried_again_while_the_others_go_on(standing, said):
+    write("days/2027-01-04.csv", STEADY.format(100)[:-8])
+    write("days/2027-01-05.csv", STEADY.format(100))
+    write("days/2027-01-06.csv", "")
+    reevaluate(standing)
+    assert list(ledger(standing)["period"]) == ["2027-01-05"]
+    assert any("2027-01-04.csv, line 3" in line for line in said)
+    write("days/2027-01-04.csv", STEADY.format(100))
+    reevaluate(standing)
+    assert list(ledger(standing)["period"]) == ["2027-01-04", "2027-01-05"]
+
+
+def test_a_file_that_was_sound_when_half_written_is_scored_again(standing):
+    write("days/2027-01-04.csv", STEADY.format(100)[:-2])
+    reevaluate(standing)
+    (partial,) = ledger(standing)["value"]
+    write("days/2027-01-04.csv", STEADY.format(100))
+    reevaluate(standing)
+    (whole,) = ledger(standing)["value"]
+    assert whole > partial
+
+
+def test_a_growing_table_with_capacities_on_record_for_some_periods():
+    header = "period,source,target,demand\n1,a,b,10\n"
+    inputs = {
+        "network": write("links.csv", "from,to,flow_cost,advance_cost,rental_cost\na,b,1,1,3"),
+        "demands": write("traffic.csv", header),
+        "capacities": write("capacities.csv", "period,link,capacity\n1,a-b,4\n2,a-b,2\n4,a-b,x"),
+    }
+    folder = run_study(**inputs, budget=8, overrides={"metrics": ["mccf"], "grid.methods": []})
+    write("traffic.csv", header + "2,a,b,10\n3,a,b,10\n4,a,b,10\n5,a,nowhere,1\n")
+    assert reevaluate(study=write("links.yaml", "")) is None
+    # The plan puts 8 on the arc, so 2 are rented at 3; in period 2 the record says 8 were.
+    found = ledger(folder)[["period", "reference", "value"]].to_numpy().tolist()
+    assert found == [["2", approx(34), approx(16)], ["3", approx(16), approx(16)]]
+
+
+def test_what_is_no_run_folder_is_refused():
+    with pytest.raises(InputError, match="not a run folder"):
+        reevaluate(Path())

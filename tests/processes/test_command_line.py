@@ -1,0 +1,76 @@
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import caolf as package
+from tests.support import ROOT, SMALL, caolf, example, flags, write
+
+
+def imports_of(*arguments):
+    command = [sys.executable, "-X", "importtime", *arguments]
+    log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    return {line.rpartition("|")[2].strip().partition(".")[0] for line in log.splitlines()}
+
+
+def test_version():
+    assert caolf("--version").stdout == f"caolf {package.__version__}\n"
+
+
+def test_help_check_and_the_library_import_little():
+    heavy = {"prefect", "pyomo", "pandas", "matplotlib"}
+    assert not imports_of("-m", "caolf", "--help") & {*heavy, "numpy"}
+    assert not imports_of("-m", "caolf", "check", *flags(example())) & heavy
+    library = imports_of("-c", "import caolf.report.figures, caolf.report.page, caolf.io.arrivals")
+    assert library & heavy == {"pandas", "matplotlib"}
+
+
+def test_init_then_check():
+    example()
+    caolf("init")
+    found = json.loads(caolf("check", "study.yaml", "--json").stdout)
+    assert [found[key] for key in ("nodes", "arcs", "periods")] == [8, 26, 12]
+    assert found["total_demand"] == pytest.approx(pd.read_csv("traffic.csv").iloc[:, -1].sum())
+    assert "Generated\n  past capacities" in caolf("check", "study.yaml").stdout
+    assert "exists already" in caolf("init", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "papre-mccf"], "did you mean 'paper-mccf'"),
+        (["run", "--set", "sede=1"], "did you mean 'seed'"),
+        (["run", "--network", "absent.csv"], "absent.csv: cannot be read"),
+        (["check", "--demands", "traffic.csv"], "no network"),
+        (["report", "."], "not a run folder"),
+        (["serve", "--cron", "daily"], "five cron fields"),
+        (["serve", "--timezone", "Mars/Olympus"], "a time zone such as"),
+    ],
+)
+def test_bad_input_is_one_line_and_status_2(server, arguments, message):
+    (line,) = caolf(*arguments, status=2).stderr.splitlines()
+    assert message in line
+
+
+def test_changed_library_code_is_never_served_from_the_cache(server, monkeypatch):
+    for folder in ("caolf", "conf", "flows", "tasks"):
+        shutil.copytree(ROOT / folder, Path("site/caolf", "" if folder == "caolf" else folder))
+    monkeypatch.setenv("PYTHONPATH", str(Path("site").resolve()))
+    arguments = flags(example() | SMALL | {"grid.methods": "peak_load", "recommend.method": "null"})
+    caolf("run", *arguments, "--out", "before")
+    baseline = Path("site/caolf/planning/methods/peak_load.py")
+    write(
+        baseline, baseline.read_text().replace("_peak, budget)", "_peak, budget / (budget > 2e5))")
+    )
+    # The edit makes the poorer of the two cells fail, which also shows how a failure ends.
+    done = caolf("run", *arguments, "--out", "after", status=1)
+    assert "failed: peak_load-0.6: ZeroDivisionError" in done.stderr
+    assert "1 plan could not be solved" in done.stdout
+    assert json.loads(Path("after/manifest.json").read_text())["tasks"]["cached"] == 0
+    assert "solve_cell" in caolf("cache").stdout
+    caolf("cache", "--clear")
+    assert ": 0 cached results" in caolf("cache").stdout

@@ -1,0 +1,85 @@
+import re
+import shutil
+import signal
+import subprocess
+from pathlib import Path
+
+import httpx
+import pandas as pd
+import pytest
+
+from tests.flows.test_reevaluation import SHIFTED, STEADY
+from tests.support import EXAMPLE, ROOT, command, running, wait_for, write
+
+
+@pytest.fixture
+def study():
+    for day in (1, 2):
+        write(f"days/{day}.csv", STEADY.format(100 + day))
+    text = f"network: {EXAMPLE}/links.csv\ndemands: days\nmetrics: mccf\ngrid: {{methods: []}}"
+    return Path(write("watched.yaml", text)).resolve()
+
+
+def prefect(*arguments):
+    done = subprocess.run(
+        command("prefect", *arguments), capture_output=True, text=True, timeout=300
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def run_deployment(name, *arguments):
+    assert "Completed" in prefect(
+        "deployment", "run", name, *arguments, "--watch", "--watch-interval", "1"
+    )
+
+
+def assert_described(api):
+    deployments = {d["name"]: d for d in httpx.post(f"{api}/deployments/filter").json()}
+    for name in ("study", "scheduled"):
+        fields = deployments[name]["parameter_openapi_schema"]["properties"].values()
+        assert fields
+        assert all(field["description"] and field["anyOf"] for field in fields)
+    assert deployments["scheduled"]["global_concurrency_limit"]["limit"] == 1
+    assert deployments["scheduled"]["concurrency_options"]["collision_strategy"] == "CANCEL_NEW"
+    return deployments["scheduled"]["schedules"][0]["schedule"]
+
+
+def test_caolf_serve_starts_a_server_and_its_schedule_fires(study, data_dir, monkeypatch):
+    monkeypatch.setenv("PREFECT_RUNNER_POLL_FREQUENCY", "1")
+    options = ["--port", "0", "--cron", "* * * * *", "--timezone", "Europe/Berlin"]
+    with running(command("caolf", "serve", study.name, *options), "log") as process:
+        interface = wait_for(lambda: re.search(r"UI: (\S+)\n", Path("log").read_text()))[1]
+        assert "<html" in httpx.get(interface, follow_redirects=True).text
+        monkeypatch.setenv("PREFECT_API_URL", api := f"{interface}/api")
+        wait_for(lambda: len(httpx.post(f"{api}/deployments/filter").json()) == 2)
+        assert assert_described(api)["timezone"] == "Europe/Berlin"
+
+        run_deployment("caolf-study/study")
+        (standing,) = (data_dir / "runs").iterdir()
+        for day in (3, 4):
+            write(f"days/{day}.csv", SHIFTED.format(100))
+        wait_for(lambda: list(standing.glob("proposals/*/changes.csv")), seconds=300)
+        wait_for((standing / "ledger.parquet").exists)
+        assert list(pd.read_parquet(standing / "ledger.parquet")["period"]) == ["3", "4"]
+
+        process.send_signal(signal.SIGINT)
+        process.wait(90)
+        with pytest.raises(httpx.ConnectError):
+            httpx.get(f"{api}/health")
+
+
+def test_prefect_deploy_with_a_process_worker(server, study, data_dir, monkeypatch):
+    monkeypatch.setenv("PREFECT_WORKER_QUERY_SECONDS", "1")
+    data_dir.mkdir()
+    shutil.copytree(ROOT / "deployments", "deployments")
+    prefect("work-pool", "create", "caolf", "--type", "process")
+    prefect("--no-prompt", "deploy", "--all", "--prefect-file", "deployments/prefect.yaml")
+    assert assert_described(server)["cron"] == "0 6 * * *"
+    with running(command("prefect", "worker", "start", "--pool", "caolf"), "log"):
+        run_deployment("caolf-study/study", "--param", f"study={study}")
+        (standing,) = (data_dir / "runs").iterdir()
+        write("days/3.csv", STEADY.format(101))
+        run_deployment("caolf-reevaluation/scheduled", "--param", f"run_dir={standing}")
+    assert list(pd.read_parquet(standing / "ledger.parquet")["period"]) == ["3"]
+    assert not (standing / "proposals").exists()

@@ -1,0 +1,171 @@
+"""Builders and drivers that many tests share."""
+
+import contextlib
+import functools
+import http.server
+import os
+import shutil
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from hypothesis import strategies as st
+
+from caolf.io.inputs import read_inputs
+from caolf.io.sources import locate
+from caolf.io.study import load_study
+from caolf.network.instance import Period
+from caolf.network.observations import derive_instance
+from caolf.network.prices import price_network
+from caolf.network.topology import Link, Topology, to_arcs
+from caolf.planning.constants import fit_constants
+from caolf.planning.grid import Cell, solve_cell
+from caolf.planning.history import evaluate_period
+from caolf.planning.limits import Limits
+from caolf.planning.methods import METHODS
+from caolf.planning.problem import Problem
+from caolf.planning.scoring import score_plan
+from caolf.settings import Exact, Prices, Purchase
+
+ROOT = Path(__file__).parents[1]
+EXAMPLE = ROOT / "data" / "example"
+DATA = Path(os.environ.get("CAOLF_TEST_DATA") or ROOT.parent / "shared" / "data")
+needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="no SNDlib data; set CAOLF_TEST_DATA")
+
+ALL_METRICS = ["mccf", "max_flow", "lambda2"]
+SMALL = {"grid.budget_fractions": [0.6, 1.2], "grid.norms": [2]}
+seeds = st.integers(0, 2**32)
+
+
+def network_of(links, directed=None, **purchase):
+    nodes = dict.fromkeys(node for link in links for node in (link.source, link.target))
+    topology = Topology("test", nodes, tuple(links))
+    arcs = to_arcs(topology, directed)
+    return price_network(topology, arcs, Prices(), Purchase(**purchase), seed=0)[0]
+
+
+def random_network(rng, nodes=6):
+    """A ring, so that all is connected, with chords that may be parallel or one-way."""
+    directed = bool(rng.integers(2))
+    ends = [(node, (node + 1) % nodes) for node in range(nodes)]
+    ends += [tuple(rng.choice(nodes, 2, replace=False)) for _ in range(nodes)]
+    links = [Link(f"n{a}", f"n{b}", flow_cost=float(rng.integers(1, 5))) for a, b in ends]
+    return network_of(links, directed)
+
+
+def random_demand(rng, network):
+    demand = rng.uniform(1, 10, (network.node_count,) * 2)
+    demand *= rng.random(demand.shape) < 0.8
+    demand[0, 1] += 1
+    np.fill_diagonal(demand, 0)
+    return demand
+
+
+def random_capacity(rng, network, zeros=0.0):
+    return rng.uniform(1, 40, network.arc_count) * (rng.random(network.arc_count) >= zeros)
+
+
+def random_periods(rng, network, count=3):
+    return [
+        Period(str(number), random_demand(rng, network), random_capacity(rng, network))
+        for number in range(count)
+    ]
+
+
+def problem_of(network, periods, metrics, constants="certified", symmetric=False, **stopping):
+    history = tuple(evaluate_period(network, period, metrics) for period in periods)
+    samples = 3 if constants == "fitted" else 0
+    known = tuple(fit_constants(network, record, samples, seed=0) for record in history)
+    return Problem(Limits.of(network, symmetric), history, known, constants, Exact(**stopping))
+
+
+def mean_spend(problem):
+    price = problem.limits.network.advance_cost
+    return float(np.mean([price @ record.period.capacity for record in problem.history]))
+
+
+def plan_with(problem, method, budget, norm=None):
+    return solve_cell(METHODS[method](problem, norm), problem.limits, Cell(method, norm, budget, 1))
+
+
+def realised(problem, capacity):
+    return score_plan(problem.limits.network, problem.history, capacity).gamma
+
+
+def instance_of(overrides, study=None):
+    settings = load_study(study, overrides)
+    return derive_instance(read_inputs(settings, locate(settings)).observations, settings)
+
+
+def example():
+    """The example's tables, copied to the current folder, as settings."""
+    names = {"network": "links.csv", "demands": "traffic.csv", "capacities": "capacities.csv"}
+    for name in names.values():
+        shutil.copyfile(EXAMPLE / name, name)
+    return {f"{role}.source": name for role, name in names.items()}
+
+
+def write(name, text, encoding="utf-8"):
+    path = Path(name)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(text.encode(encoding))
+    return str(path)
+
+
+def flags(settings):
+    return [part for key, value in settings.items() for part in ("--set", f"{key}={value}")]
+
+
+def command(name, *arguments):
+    return [str(Path(sys.executable).with_name(name)), *map(str, arguments)]
+
+
+def caolf(*arguments, status=0, **options):
+    done = subprocess.run(
+        command("caolf", *arguments), capture_output=True, text=True, timeout=400, **options
+    )
+    assert done.returncode == status, done.stdout + done.stderr
+    assert "Traceback" not in done.stdout + done.stderr
+    return done
+
+
+@contextlib.contextmanager
+def running(arguments, log, **options):
+    """A process whose output goes to the file `log`, and which ends with all its children."""
+    with Path(log).open("w") as output:
+        process = psutil.Popen(arguments, stdout=output, stderr=output, **options)
+    try:
+        yield process
+    finally:
+        with contextlib.suppress(psutil.Error):
+            for member in [*process.children(recursive=True), process]:
+                with contextlib.suppress(psutil.Error):
+                    member.kill()
+        process.wait()
+
+
+def wait_for(condition, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.05)
+    return result
+
+
+@contextlib.contextmanager
+def http_server(handler):
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}"
+        finally:
+            server.shutdown()
+
+
+def serving(folder):
+    return http_server(functools.partial(http.server.SimpleHTTPRequestHandler, directory=folder))

@@ -1,0 +1,75 @@
+import ast
+import doctest
+import importlib
+
+import pytest
+
+import caolf
+from tests.support import ROOT
+
+# Each part may import only from the parts of a lower number.
+LAYERS = {
+    "errors": 0,
+    "arrays": 0,
+    "highs": 1,
+    "competitive": 2,
+    "settings": 3,
+    "network": 4,
+    "metrics": 5,
+    "planning": 6,
+    "io": 7,
+    "report": 8,
+    "tasks": 9,
+    "flows": 10,
+    "cli": 11,
+    "__main__": 12,
+}
+
+
+def sources():
+    for folder in ("caolf", "tasks", "flows"):
+        for path in (ROOT / folder).rglob("*.py"):
+            parts = path.relative_to(ROOT).with_suffix("").parts
+            if (part := parts[1] if folder == "caolf" else folder) != "__init__":
+                yield part, path
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def test_imports_point_one_way():
+    wrong = []
+    for part, path in sources():
+        for name in imports(path):
+            package, other, *_ = [*name.split("."), ""]
+            upward = package == "caolf" and other != part and LAYERS.get(other, -1) >= LAYERS[part]
+            if upward or (package.startswith("prefect") and LAYERS[part] < LAYERS["tasks"]):
+                wrong.append((path.name, name))
+    assert not wrong
+
+
+def test_the_public_names():
+    """These are promised to keep working: add to them, but take none away."""
+    public = {
+        "caolf": "CaolfError IncompleteRunError InputError SolverError __version__",
+        "caolf.flows": "evaluate_plan reevaluate run_study",
+        "caolf.competitive": "FeasibleSet Objective Result Status attain_goals fit_lipschitz "
+        "realised_gamma solve_approx solve_caolf solve_strict solve_swcm stability_bound",
+    }
+    for name, names in public.items():
+        module = importlib.import_module(name)
+        assert module.__all__ == names.split()
+        assert all(getattr(module, each) for each in module.__all__)
+    assert issubclass(caolf.InputError, ValueError)
+
+
+@pytest.mark.parametrize("name", ["approximations", "feasible", "lipschitz", "objective", "swcm"])
+def test_the_docstrings_examples(name):
+    failed, attempted = doctest.testmod(importlib.import_module(f"caolf.competitive.{name}"))
+    assert attempted
+    assert not failed
