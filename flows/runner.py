@@ -89,15 +89,23 @@ class Runner:
         *args: _Parameters.args,
         **kwargs: _Parameters.kwargs,
     ) -> Job[_Result]:
-        return Job(self._workers.submit(self._stored(task), _quoted(task, args, kwargs)))
+        # Quotes do not survive the pickling on the way to a cluster.
+        local = self._execution.dask_address is None
+        parameters = _quoted(task, args, kwargs) if local else get_call_parameters(task.fn, args, kwargs)
+        return Job(self._workers.submit(self._stored(task), parameters))
 
     def attempts(self, jobs: Sequence[Job[_Result]]) -> list[_Result | Exception]:
         """Each job's result, or what it failed with."""
         results = []
         for done, job in enumerate(jobs):
             self._report(done, len(jobs))
-            job.future.wait()
-            results.append(self._result(job.future.state))
+            try:
+                job.future.result(raise_on_failure=False)
+            except Exception as error:
+                # Not the task's own failure, which is in its state, but its workers'.
+                results.append(CaolfError(f"the workers lost a task: {error}"))
+            else:
+                results.append(self._result(job.future.state))
         return results
 
     def results(self, jobs: Sequence[Job[_Result]]) -> list[_Result]:
@@ -108,8 +116,6 @@ class Runner:
             self.counts.cached += 1
         else:
             self.counts.computed += 1
-        if not state.is_final():
-            return CaolfError("a worker was lost before its task had finished")
         return state.result(raise_on_failure=False)
 
     def _stored(self, task: Task[..., _Result]) -> Task[..., _Result]:

@@ -8,6 +8,7 @@ from caolf.arrays import Matrix, Vector
 from caolf.errors import InputError, Problems
 from caolf.io.findings import Findings
 from caolf.io.inputs import demand_digest, open_demands, recorded_capacities
+from caolf.io.series import Series
 from caolf.io.sources import Sources
 from caolf.io.standing import Standing
 from caolf.network.instance import Period, period_key
@@ -28,14 +29,37 @@ class Arrivals:
 
 
 def read_arrivals(standing: Standing, sources: Sources, ledger: pd.DataFrame | None) -> Arrivals:
-    study, network, manifest = standing.study, standing.network, standing.run.manifest
+    manifest, size = standing.run.manifest, standing.window_size
     known = dict(manifest.demand_digests)
     if ledger is not None:
         known.update(zip(ledger["period"], ledger["demand_digest"], strict=True))
     scored = {period_key(name): digest for name, digest in known.items()}
     findings, problems = Findings(), Problems()
     findings.declare_unit(manifest.traffic_unit, "the run's inputs")
-    series = open_demands(study, sources, network, findings)
+    series = open_demands(standing.study, sources, standing.network, findings)
+    digests = _digests(series, problems)
+
+    sound = [name for name in series.periods if name in digests]
+    new = [name for name in sound if scored.get(period_key(name)) != digests[name]]
+    new = new[: max(MOST_BYTES // (32 * standing.network.node_count**2), 1)]
+    periods: dict[str, Period] = {}
+    # A period that turns out to be unusable gives its place in the window to an earlier one.
+    while new and (unread := [n for n in dict.fromkeys(new + sound[-size:]) if n not in periods]):
+        demands = _demands(standing, series, {name: digests[name] for name in unread}, problems)
+        capacities = _capacities(standing, sources, list(demands), findings, problems)
+        periods |= {name: Period(name, demands[name], capacities[name]) for name in capacities}
+        unusable = set(unread) - periods.keys()
+        new, sound = ([name for name in names if name not in unusable] for names in (new, sound))
+    return Arrivals(
+        new=tuple(periods[name] for name in new),
+        window=tuple(periods[name] for name in sound[-size:]) if new else (),
+        order=series.periods,
+        digests=digests,
+        problems=problems.error().problems,
+    )
+
+
+def _digests(series: Series, problems: Problems) -> dict[str, str]:
     problems.add(*series.problems)
     digests = {}
     for name, demand in series.read(series.periods):
@@ -45,28 +69,22 @@ def read_arrivals(standing: Standing, sources: Sources, ledger: pd.DataFrame | N
             digests[name] = demand_digest(demand)
         else:
             problems.add(f"{series.label}: period {name!r} has no demand")
-    sound = [name for name in series.periods if name in digests]
-    new = [name for name in sound if scored.get(period_key(name)) != digests[name]]
-    new = new[: max(MOST_BYTES // (32 * network.node_count**2), 1)]
-    window = sound[-standing.window_size :] if new else []
+    return digests
 
-    demands: dict[str, Matrix] = {}
-    for name, demand in series.read(dict.fromkeys(new + window)):
-        if isinstance(demand, InputError) or demand_digest(demand) != digests[name]:
-            problems.add(f"{series.label}: period {name!r} changed while it was being read")
-        elif (
-            derived := derive_demand(network, demand, name, study, study.demands.drop_probability)
-        ).any():
-            demands[name] = derived
-    capacities = _capacities(standing, sources, list(demands), findings, problems)
-    periods = {name: Period(name, demands[name], capacities[name]) for name in capacities}
-    return Arrivals(
-        new=tuple(periods[name] for name in new if name in periods),
-        window=tuple(periods[name] for name in window if name in periods),
-        order=series.periods,
-        digests=digests,
-        problems=problems.error().problems,
-    )
+
+def _demands(
+    standing: Standing, series: Series, digests: dict[str, str], problems: Problems
+) -> dict[str, Matrix]:
+    """The periods of `digests`, scaled and sparsified as the study asks."""
+    study, demands = standing.study, {}
+    for name, read in series.read(digests):
+        with problems.gathering():
+            if isinstance(read, InputError) or demand_digest(read) != digests[name]:
+                raise InputError(f"{series.label}: period {name!r} changed while it was being read")
+            demand = derive_demand(standing.network, read, name, study, study.demands.drop_probability)
+            if demand.any():
+                demands[name] = demand
+    return demands
 
 
 def _capacities(

@@ -1,4 +1,5 @@
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -26,13 +27,8 @@ def standing():
 
 @pytest.fixture
 def said():
-    class Listener(list):
-        say = list.append
-
-        def working(self, *_):
-            pass
-
-    token = LISTENER.set(lines := Listener())
+    lines = []
+    token = LISTENER.set(SimpleNamespace(say=lines.append, working=lambda *_: None))
     yield lines
     LISTENER.reset(token)
 
