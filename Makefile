@@ -16,7 +16,7 @@ run: install
 	$(BIN)/caolf run
 
 test: install
-	$(BIN)/pytest --numprocesses 2 --dist loadfile -ra
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -ra
 
 lint: install
 	$(BIN)/ruff check .

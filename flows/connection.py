@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from typing import Any, ParamSpec, TypeVar
 
 from prefect import Flow, get_client
@@ -43,7 +44,9 @@ def prefect_server() -> Iterator[None]:
     if FlowRunContext.get() or configured_server():
         yield
         return
-    api = f"{private_server().address}/api"
+    server = private_server()
+    import_module("pyomo.core")  # The slowest import that is left fills the wait for the server.
+    api = f"{server.address}/api"
     with temporary_settings({PREFECT_API_URL: api, PREFECT_LOGGING_TO_API_ENABLED: False}):
         yield
 

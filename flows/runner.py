@@ -91,7 +91,9 @@ class Runner:
     ) -> Job[_Result]:
         # Quotes do not survive the pickling on the way to a cluster.
         local = self._execution.dask_address is None
-        parameters = _quoted(task, args, kwargs) if local else get_call_parameters(task.fn, args, kwargs)
+        parameters = (
+            _quoted(task, args, kwargs) if local else get_call_parameters(task.fn, args, kwargs)
+        )
         return Job(self._workers.submit(self._stored(task), parameters))
 
     def attempts(self, jobs: Sequence[Job[_Result]]) -> list[_Result | Exception]:

@@ -1,3 +1,4 @@
+import functools
 import os
 import tempfile
 
@@ -9,6 +10,8 @@ for _name in [name for name in os.environ if name.startswith("PREFECT_")]:
     del os.environ[_name]
 _HOME = tempfile.TemporaryDirectory(prefix="caolf-tests-")
 os.environ.update(PREFECT_HOME=_HOME.name, DO_NOT_TRACK="1", OPENBLAS_NUM_THREADS="1")
+os.environ.update(PREFECT_LOGGING_TO_API_ENABLED="false")
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # Many tests start a fresh interpreter.
 os.environ.update(NO_PROXY="127.0.0.1", no_proxy="127.0.0.1")
 
 settings.register_profile(
@@ -31,25 +34,28 @@ def data_dir(tmp_path, monkeypatch):
 
 
 @pytest.fixture(scope="session")
-def prefect_api(tmp_path_factory):
-    """A real Prefect server with all its services."""
+def start_server(tmp_path_factory):
+    """Real Prefect servers. They stop at exit, after the client has sent what it still holds."""
     from caolf.flows.server import Server
 
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("CAOLF_DATA_DIR", str(tmp_path_factory.mktemp("server")))
-        server = Server(port=0)
-    # It stops at exit, after Prefect's client has sent what it still holds.
-    return f"{server.address}/api"
+    @functools.cache
+    def start(port):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setenv("CAOLF_DATA_DIR", str(tmp_path_factory.mktemp("server")))
+            return f"{Server(port).address}/api"
+
+    return start
 
 
 @pytest.fixture
-def server(prefect_api, monkeypatch):
-    """Points this process and its children at the server."""
+def server(request, start_server, monkeypatch):
+    """Points this process and its children at a server; at one with all services if marked."""
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
-    monkeypatch.setenv("PREFECT_API_URL", prefect_api)
-    with temporary_settings({PREFECT_API_URL: prefect_api}):
-        yield prefect_api
+    api = start_server(0 if request.node.get_closest_marker("full_server") else None)
+    monkeypatch.setenv("PREFECT_API_URL", api)
+    with temporary_settings({PREFECT_API_URL: api}):
+        yield api
 
 
 @pytest.fixture

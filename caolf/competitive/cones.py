@@ -12,10 +12,13 @@ from caolf.errors import SolverError
 from caolf.highs import InfeasibleError, UnboundedError
 
 
-def solve_cone_program(cost: Vector, linear: Polyhedron, cones: Sequence[Indices]) -> Vector:
+def solve_cone_program(
+    cost: Vector, linear: Polyhedron, cones: Sequence[Indices]
+) -> tuple[Vector, Vector]:
     """Minimise `cost · x` in a polyhedron, each cone's first column bounding the rest's length.
 
-    A solve that ends at reduced accuracy is returned too: the caller checks the point.
+    Gives the point, and the shadow price of each row's upper limit. A solve that ends at reduced
+    accuracy is returned too: the caller checks the point.
     """
     identity = sparse.eye_array(len(cost), format="csr")
     rows = sparse.vstack([linear.rows, identity], format="csr")
@@ -46,4 +49,6 @@ def solve_cone_program(cost: Vector, linear: Polyhedron, cones: Sequence[Indices
     if verdict != "Solved":
         error = {"PrimalInfeasible": InfeasibleError, "DualInfeasible": UnboundedError}
         raise error.get(verdict, SolverError)(f"Clarabel stopped with status {solution.status}")
-    return np.array(solution.x)
+    prices = np.zeros(len(upper))
+    prices[below] = np.array(solution.z)[fixed.sum() : fixed.sum() + below.sum()]
+    return np.array(solution.x), prices[: linear.rows.shape[0]]

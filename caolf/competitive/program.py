@@ -12,6 +12,7 @@ from caolf.competitive.feasible import Polyhedron
 from caolf.errors import SolverError
 
 _AGREEMENT = 1e-5
+_LEAST_PRICE = 1e-5
 # The least γ leaves a cone program no interior, so the tie-break gets a little room.
 _CONE_TIE = 1e-7
 
@@ -53,9 +54,9 @@ class Program:
         return x
 
     def _solve_linear(self, joined: Polyhedron, least_gamma: Vector, least_cost: Vector) -> Vector:
-        program = joined.linear_program(least_gamma)
+        program = joined.linear_program(least_gamma, presolve="off")
         gamma = program.solve()
-        if least_cost.any():
+        if self._has_ties(joined, least_cost, -program.duals()):
             column = np.array([self.dimension])
             program.set_column_bounds(column, np.array([-np.inf]), np.array([gamma]))
             program.set_costs(np.arange(len(least_cost)), least_cost)
@@ -63,12 +64,18 @@ class Program:
         return program.values()
 
     def _solve_conic(self, joined: Polyhedron, least_gamma: Vector, least_cost: Vector) -> Vector:
-        columns = solve_cone_program(least_gamma, joined, self.cones)
-        if least_cost.any():
+        columns, prices = solve_cone_program(least_gamma, joined, self.cones)
+        if self._has_ties(joined, least_cost, prices):
             gamma, upper = columns[self.dimension], joined.upper.copy()
             upper[self.dimension] = gamma + _CONE_TIE * (1 + abs(gamma))
-            columns = solve_cone_program(least_cost, replace(joined, upper=upper), self.cones)
+            columns, _ = solve_cone_program(least_cost, replace(joined, upper=upper), self.cones)
         return columns
+
+    def _has_ties(self, joined: Polyhedron, least_cost: Vector, prices: Vector) -> bool:
+        """Not if the cost is that of a budget with a shadow price: every optimum spends it all."""
+        priced = np.flatnonzero(prices > _LEAST_PRICE)
+        budgets = joined.rows[priced[priced >= self.constraints.rows.shape[0]]].toarray()
+        return bool(least_cost.any()) and not any(np.allclose(row, least_cost) for row in budgets)
 
     def _joined(self, feasible: Polyhedron) -> Polyhedron:
         own = self.constraints

@@ -81,7 +81,9 @@ def _demands(
         with problems.gathering():
             if isinstance(read, InputError) or demand_digest(read) != digests[name]:
                 raise InputError(f"{series.label}: period {name!r} changed while it was being read")
-            demand = derive_demand(standing.network, read, name, study, study.demands.drop_probability)
+            demand = derive_demand(
+                standing.network, read, name, study, study.demands.drop_probability
+            )
             if demand.any():
                 demands[name] = demand
     return demands

@@ -12,7 +12,6 @@ from caolf.highs import LinearProgram
 from caolf.network.paths import Trees
 
 _NONE = -1
-_DETOURS_AN_ARC = 7
 # Steepest-edge weights would be computed afresh after every batch of new columns.
 _DEVEX = 1
 
@@ -41,9 +40,8 @@ class PathProgram:
         self._program.add_rows((self._arcs, self._arcs, zeros - 1), -self._infinity, zeros)
 
     @property
-    def bloated(self) -> bool:
-        """Whether old detours slow the pivots down more than a fresh start would."""
-        return len(self._owner) > _DETOURS_AN_ARC * len(self._arcs)
+    def detours_an_arc(self) -> float:
+        return len(self._owner) / len(self._arcs)
 
     def set_demand(self, demand: Matrix, trees: Trees) -> None:
         """Demands that have detours keep their paths; the others take those of `trees`."""
@@ -95,7 +93,7 @@ class PathProgram:
         if not len(gaining):
             return False
         # Early tolls are wild. A column for every gain would bloat the program for good.
-        most = max(len(self._arcs) // 3, 20)
+        most = max(len(self._arcs) // 5, 20)
         if len(gaining) > most:
             gaining = gaining[np.argsort(-gain[gaining], kind="stable")]
             gaining, rest = gaining[:most], gaining[most:]

@@ -23,6 +23,9 @@ _MEAN_COST = 1e2
 # From this many demands on, estimating the tolls first is faster than finding them by pivots.
 _MANY_DEMANDS = 4000
 _TOLL_STEPS = 150
+# Old detours slow every pivot. Past so many an arc a fresh start is faster, and sooner so when
+# they were found for other demands.
+_DETOURS_KEPT, _DETOURS_CARRIED_OVER = 20, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +84,8 @@ class Router:
         return Routing(cost, load, tolls, with_tolls * self._cost_unit * flow_unit)
 
     def _prepared(self, demand: Matrix, unit: float, room: Vector, rental: Vector) -> PathProgram:
-        if self._program is None or self._program.bloated:
+        most = _DETOURS_KEPT if demand is self._demand else _DETOURS_CARRIED_OVER
+        if self._program is None or self._program.detours_an_arc > most:
             self._program, self._demand = PathProgram(self._flow_cost), None
             if np.count_nonzero(demand) >= _MANY_DEMANDS:
                 self._tolls = self._estimate_tolls(demand / unit, room, rental)

@@ -59,6 +59,7 @@ def test_steady_traffic_adds_exactly_its_rows_and_no_proposal(standing):
     assert files(standing) == before
 
 
+@pytest.mark.full_server
 def test_shifted_traffic_brings_a_proposal_and_an_event(standing):
     before = files(standing)
     for day in (4, 5, 6):

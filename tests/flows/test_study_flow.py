@@ -62,6 +62,7 @@ def test_the_run_folder_of_the_example():
     assert all(origin["measured"] for origin in manifest["provenance"])
 
 
+@pytest.mark.full_server
 def test_prefect_shows_the_headline_the_plans_and_readable_task_names():
     stored = run(name="*<b>*")
     with get_client(sync_client=True) as client:

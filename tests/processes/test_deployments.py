@@ -69,6 +69,7 @@ def test_caolf_serve_starts_a_server_and_its_schedule_fires(study, data_dir, mon
             httpx.get(f"{api}/health")
 
 
+@pytest.mark.full_server
 def test_prefect_deploy_with_a_process_worker(server, study, data_dir, monkeypatch):
     monkeypatch.setenv("PREFECT_WORKER_QUERY_SECONDS", "1")
     data_dir.mkdir()
