@@ -29,10 +29,18 @@ class Nodes:
         self.names = network.nodes
         self.reachable: list[list[bool]] = connected(network).tolist()
         self._index: dict[object, int] = {name: at for at, name in enumerate(network.nodes)}
+        self._by_case: dict[str, list[str]] = {}
+        for name in network.nodes:
+            self._by_case.setdefault(name.casefold(), []).append(name)
 
     def find(self, cell: object) -> int | None:
         at = self._index.get(cell) if isinstance(cell, str) else None
         return self._index.get(clean_name(cell)) if at is None else at
+
+    def as_header(self, cell: object) -> object:
+        """A header may be in any case, as long as that leaves one node."""
+        alike = self._by_case.get(clean_name(cell).casefold(), [])
+        return alike[0] if len(alike) == 1 else cell
 
     def unknown(self, cell: object) -> str:
         name = clean_name(cell)
@@ -178,7 +186,7 @@ def squares_in(grids: Iterable[Sheet], nodes: Nodes, findings: Findings) -> list
         rows = [row for row in sheet.head if sum(not is_blank(cell) for cell in row[1]) > 1]
         for (line, cells), (_, below) in pairwise(rows[:4]):
             corner = next(at for at, cell in enumerate(below) if not is_blank(cell))
-            targets = cells[corner + 1 :]
+            targets = [nodes.as_header(cell) for cell in cells[corner + 1 :]]
             named = [cell for cell in targets if not is_blank(cell)]
             known = sum(nodes.find(cell) is not None for cell in named)
             side = [row[corner] for _, row in rows if len(row) > corner]

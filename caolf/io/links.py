@@ -1,5 +1,6 @@
 """Links from a table's rows or a graph's edges."""
 
+import unicodedata
 from collections.abc import Callable, Collection
 
 from caolf.errors import InputError, Problems
@@ -32,7 +33,17 @@ def read_link_table(file: File, context: Context) -> Document:
             nodes |= dict.fromkeys([links[-1].source, links[-1].target])
         check_node_count(len(nodes), row.place)
     problems.check()
+    _note_lookalikes(nodes, file.label, context)
     return Document(file.label, Topology(file.name.stem, nodes, tuple(links)))
+
+
+def _note_lookalikes(nodes: Collection[str], label: str, context: Context) -> None:
+    """A link table declares no nodes, so a slip of the keyboard would make a new one unseen."""
+    first: dict[str, str] = {}
+    for node in nodes:
+        other = first.setdefault(unicodedata.normalize("NFKC", node).casefold().rstrip("."), node)
+        if other != node:
+            context.findings.note(f"{other!r} and {node!r} count as two different nodes.", label)
 
 
 def _link(row: TableRow, priced: Collection[str]) -> Link:

@@ -136,7 +136,8 @@ def tables_in(grids: Sequence[Sheet], schema: Schema, context: Context) -> list[
     tables = []
     for sheet in grids:
         for line, cells in sheet.head:
-            if not schema.missing_from(cells):
+            # A lone cell is a title, or a whole line under the wrong delimiter.
+            if sum(not is_blank(cell) for cell in cells) > 1 and not schema.missing_from(cells):
                 tables.append(Table(sheet, line, cells, schema, context))
                 if sheet.delimiter:
                     return tables
@@ -182,8 +183,9 @@ def no_header(
     if not rows:
         return InputError(f"{file.label}: the file is empty")
     sheet, line, cells = min(rows, key=lambda row: (len(schema.missing_from(row[2])), -len(row[2])))
+    missing = schema.missing_from(cells) or ["source", "target"]
     found = ", ".join(repr(clean_name(cell)[:30]) for cell in cells[:8])
     return InputError(
-        f"{sheet.place(line)}: no column for the {' or the '.join(schema.missing_from(cells))} "
+        f"{sheet.place(line)}: no column for the {' or the '.join(missing)} "
         f"among {found}; expected a header with {', '.join(schema.required)}{otherwise}"
     )

@@ -211,3 +211,17 @@ def test_parallel_links_stay_separate_and_must_be_named():
     write("capacities.csv", "source,target,capacity\nAlder,Cedar,5")
     with pytest.raises(InputError, match=r"line 2: parallel links .* 'L2', 'L3'"):
         instance_of(settings)
+
+
+def test_capacities_by_link_with_semicolons_under_a_title():
+    found = read(capacities__source=write("c.csv", "Capacity\nlink;capacity\nL1;1,5\nL2;2"))
+    assert found.periods[0].capacity.tolist() == [1.5, 1.5, 2, 2]
+
+
+def test_a_matrix_header_in_capitals():
+    assert read(",ZÜRICH,NA\nZürich,0,3\nNA,4,0").periods[0].demand.sum() == 7
+
+
+def test_nodes_that_look_alike_are_pointed_out():
+    notes = read(links=LINKS + "L3,zürich,NA,1").notes
+    assert "links.csv: 'Zürich' and 'zürich' count as two different nodes." in notes
