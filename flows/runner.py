@@ -98,7 +98,7 @@ class Runner:
 
     def attempts(self, jobs: Sequence[Job[_Result]]) -> list[_Result | Exception]:
         """Each job's result, or what it failed with."""
-        results = []
+        results: list[_Result | Exception] = []
         for done, job in enumerate(jobs):
             self._report(done, len(jobs))
             try:

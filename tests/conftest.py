@@ -50,12 +50,15 @@ def start_server(tmp_path_factory):
 @pytest.fixture
 def server(request, start_server, monkeypatch):
     """Points this process and its children at a server; at one with all services if marked."""
+    from prefect.events.worker import EventsWorker
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
     api = start_server(0 if request.node.get_closest_marker("full_server") else None)
     monkeypatch.setenv("PREFECT_API_URL", api)
     with temporary_settings({PREFECT_API_URL: api}):
         yield api
+        # Prefect's one event sender would stay connected to this server in the next test.
+        EventsWorker.drain_all()
 
 
 @pytest.fixture

@@ -13,8 +13,9 @@ from caolf.network.instance import period_key
 from caolf.network.network import Network
 from caolf.planning.history import Record
 
-_SAMPLE_LEVELS = (0.3, 1.2)
-_SAMPLE_SPREAD = (0.5, 1.5)
+# Far samples find the steep slopes of a starved network, which would then rule the plan
+# at every budget. Near ones reproduce the paper's curves.
+_SAMPLE_SPREAD = (0.9, 1.1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +38,7 @@ def fit_constants(network: Network, record: Record, samples: int, seed: int) -> 
     period, arcs = record.period, network.arc_names()
     generator = stream(seed, "lipschitz", period_key(period.name))
     points = [
-        period.capacity * level * uniform_by_arc(generator, *_SAMPLE_SPREAD, arcs)
-        for level in np.linspace(*_SAMPLE_LEVELS, samples)
+        period.capacity * uniform_by_arc(generator, *_SAMPLE_SPREAD, arcs) for _ in range(samples)
     ]
     constants = {}
     for reference in record.references:

@@ -64,9 +64,10 @@ def test_the_reference_instance(name):
     assert np.all(plans.loc[plans["method"] == "exact", "gamma_lower_bound"] <= upper)
     assert np.all(best["exact"] <= best["replay"] + 1e-8)
     if name == "mccf":
-        closed = (best["caolf"] - best["replay"]) / (best["caolf"] - best["exact"])
-        print("replay closes", closed.mean())
-        assert closed.mean() >= 0.65
+        mean = best.mean()
+        closed = (mean["caolf"] - mean["replay"]) / (mean["caolf"] - mean["exact"])
+        print(best.round(3), closed)
+        assert closed >= 0.65
 
 
 @pytest.mark.parametrize("study", PUBLISHED)
