@@ -47,20 +47,23 @@ def mccf_afresh(network: Network, demand: Matrix, capacity: Vector) -> float:
 def exact_as_one_program(
     network: Network, periods: Sequence[Period], values: Vector, budget: float, seconds: float
 ) -> float | None:
-    """The least γ for `mccf` over all periods at once; None if time runs out."""
+    """The least γ for `mccf` over all periods at once; None if time runs out.
+
+    Of the forms tried this is the fastest: rows in their own units, and the interior-point solver.
+    """
     conservation, load, cost = _routing(network)
     count, arcs = len(periods), network.arc_count
     blocks = [
         [None, None, sparse.block_diag([conservation] * count)],
         [-sparse.vstack([sparse.eye_array(arcs)] * count), None, sparse.block_diag([load] * count)],
-        [None, -np.ones((count, 1)), sparse.block_diag([cost[None] / v for v in values])],
-        [network.advance_cost[None] / budget, None, None],
+        [None, -values[:, None], sparse.block_diag([cost[None]] * count)],
+        [network.advance_cost[None], None, None],
     ]
     supply = np.concatenate([supplies(period.demand).ravel() for period in periods])
-    upper = np.concatenate([supply, np.zeros(count * arcs), np.ones(count + 1)])
+    upper = np.concatenate([supply, np.zeros(count * arcs), values, [budget]])
     lower = np.append(supply, np.full(len(upper) - len(supply), -np.inf))
     gamma = np.arange(arcs + 1 + count * len(cost)) == arcs
-    program = LinearProgram(time_limit=seconds)
+    program = LinearProgram(solver="ipm", time_limit=seconds)
     program.add_columns(gamma * 1.0, np.where(gamma, -np.inf, 0), np.full(len(gamma), np.inf))
     program.add_rows(sparse.block_array(blocks), lower, upper)
     try:

@@ -156,9 +156,9 @@ class Planner:
 
 def solve_grid(planner: Planner, grid: Sequence[Cell], recommended: Cell | None) -> None:
     with planner.runner.stage("Solve the grid" if grid else "Prepare the method"):
-        # The recommendation is usually the longest task, so it starts first and is awaited last.
-        planner.start(list(dict.fromkeys([*filter(None, [recommended]), *grid])))
-        plans = planner.finish(grid)
+        # The longest tasks start first: the recommendation, awaited last, and the large budgets.
+        planner.start(list(dict.fromkeys([*filter(None, [recommended]), *grid[::-1]])))
+        plans = planner.finish(grid[::-1])[::-1]
     if plans:
         with planner.runner.stage("Score the plans"):
             planner.score(plans)

@@ -80,6 +80,13 @@ class Master:
         self.program.add_rows(rows, np.full(count, -np.inf), -cuts.at(self._origin))
         self._cuts.append(cuts)
 
+    def change_limits(self, feasible: Polyhedron) -> None:
+        """Go on, warm, in a feasible set with the same rows."""
+        self._feasible, scaled = feasible, feasible.in_units(self._unit, self._origin)
+        columns, rows = np.arange(len(scaled.lower)), np.arange(len(scaled.row_lower))
+        self.program.set_column_bounds(columns, scaled.lower, scaled.upper)
+        self.program.set_row_bounds(rows, scaled.row_lower, scaled.row_upper)
+
     def solve(self) -> tuple[Vector, float]:
         bound = self.program.solve()
         x = self._origin + self.program.values()[:-1] * self._unit

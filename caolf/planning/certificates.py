@@ -40,10 +40,10 @@ def lower_bounds(
     cuts: Cuts, limits: Limits, budgets: Sequence[float], typical: float
 ) -> list[float]:
     """For each budget, a realised γ that no plan can beat, from cuts gathered at any budget."""
-    bounds = []
+    widest = limits.feasible_set(max(budgets, default=0))
+    master, bounds = Master(widest, widest.units(typical), presolve="off"), []
+    master.add(cuts)
     for budget in budgets:
-        feasible = limits.feasible_set(budget)
-        master = Master(feasible, feasible.units(typical))
-        master.add(cuts)
+        master.change_limits(limits.feasible_set(budget))
         bounds.append(master.solve()[1])
     return bounds
