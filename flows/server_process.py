@@ -1,6 +1,7 @@
 """The process behind `Server`: prints its address when it is ready, and ends with its input."""
 
 import contextlib
+import gc
 import os
 import shutil
 import socket
@@ -75,6 +76,7 @@ def _serve(
     os.dup2(2, 1)
     address = f"http://127.0.0.1:{listener.getsockname()[1]}"
     os.environ.update(_ALWAYS | settings, PREFECT_HOME=str(home), PREFECT_API_URL=f"{address}/api")
+    gc.set_threshold(100_000)  # The imports make a million objects and no garbage.
     import uvicorn
     from prefect.server.api.server import create_app
 

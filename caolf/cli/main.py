@@ -1,5 +1,7 @@
 """The process around a command: its environment, its errors and its exit status."""
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -16,6 +18,9 @@ def main() -> None:
     # Tasks already fill the cores, and the matrices are too small for threads to pay.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("DO_NOT_TRACK", "1")
+    # Collecting garbage among the imports, and once more at exit, costs a second and frees nothing.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
