@@ -42,12 +42,11 @@ def checked_amount(value: float) -> float:
 
 def plain_amount(text: object) -> float:
     """A number of at least zero from a format that fixes the spelling."""
-    if is_blank(text):
-        raise BadNumberError("is missing")
     try:
         value = float(str(text))
     except ValueError:
-        raise BadNumberError(f"is not a number ({text!r})") from None
+        cause = "is missing" if is_blank(text) else f"is not a number ({text!r})"
+        raise BadNumberError(cause) from None
     return checked_amount(value)
 
 

@@ -95,6 +95,8 @@ def _as_date(text: str, order: str) -> tuple[datetime, bool] | None:
     # 2024.1 and 2024-1 are as likely to be numbers or counters as months.
     if " " not in words or re.fullmatch(r"\d+\.\d+|\d{4}\W\d", text):
         return None
+    if re.search(r"\d{5}|:", words):  # No date, which strptime is slow to find out.
+        return None
     for spelling in (*_DAYS, *_NUMERIC[order], *_MONTHS):
         try:
             date = datetime.strptime(words, spelling)

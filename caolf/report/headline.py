@@ -8,7 +8,7 @@ from caolf.competitive import Status
 from caolf.io.manifest import Manifest
 from caolf.io.results import FAILED
 from caolf.planning.grid import GIVEN
-from caolf.report.analysis import Analysis
+from caolf.report.analysis import NO_WORSE, Analysis
 from caolf.report.words import amount, change, counted, gamma
 
 
@@ -21,6 +21,8 @@ def headline(analysis: Analysis, manifest: Manifest) -> list[str]:
             f"{amount(even['budget'], manifest.money_unit)} ({even['budget_fraction']:.2f} times "
             f"the mean past spend), with {even['label']}."
         )
+        if plan is not None and _beats(plan, even):
+            sentences[-1] += " The plan above gets there with less."
     elif len(analysis.grid):
         sentences.append("At every budget on the grid, each plan makes some past period worse.")
     if failed := int((analysis.tables.plans["status"] == FAILED).sum()):
@@ -35,6 +37,11 @@ def provenance(manifest: Manifest) -> list[str]:
         subjects = [origin.subject for origin in manifest.provenance if origin.measured == measured]
         sentences.append(f"{title}: {', '.join(subjects) or 'nothing'}.")
     return sentences
+
+
+def _beats(plan: pd.Series, break_even: pd.Series) -> bool:
+    """The recommending method is often better than any on the grid."""
+    return plan["gamma_realised"] <= NO_WORSE and plan["budget"] < break_even["budget"]
 
 
 def _comparison(analysis: Analysis) -> list[str]:

@@ -61,6 +61,7 @@ def test_the_headline_matches_the_tables_and_the_console(server):
         f"within {plan.gamma_realised - plan.gamma_lower_bound:.4f} of the best",
         f"(γ = {worst['holdout']:.4f})",
         f"nothing gets worse is {harmless:,.0f}",
+        "The plan above gets there with less.",
     ]:
         assert phrase in text
     assert text in " ".join(console.split())

@@ -1,0 +1,56 @@
+"""Every folder here is a run and its ledger as one format version stored them. Never edit one.
+
+Each is the example's first six months, re-evaluated on all twelve, without its report and
+figures, and with `/example` as the inputs' folder.
+"""
+
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from pytest import approx
+
+from caolf.flows import reevaluate, run_study
+from caolf.io.ledger import read_ledger
+from caolf.io.manifest import FORMAT_VERSION
+from caolf.io.run_folder import read_run
+from tests.support import EXAMPLE, caolf, write
+
+
+@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+def stored(request):
+    inputs = shutil.copytree(EXAMPLE, Path("example").resolve())
+    folder = shutil.copytree(Path(__file__).with_name(f"v{request.param}"), Path("run"))
+    study = folder / "study.yaml"
+    write(study, study.read_text().replace("/example/", f"{inputs}/"))
+    return folder
+
+
+def test_it_opens_whole_and_its_report_is_drawn(stored):
+    for name, table in vars(read_run(stored).tables).items():
+        kept = pd.read_parquet(stored / f"{name}.parquet")
+        assert len(kept)
+        pd.testing.assert_frame_equal(table[kept.columns], kept)
+    caolf("report", stored)
+    assert "At a budget of 250,000" in (stored / "report.html").read_text()
+
+
+def test_its_ledger_goes_on_where_it_ended(stored, server, no_figures):
+    before = pd.read_parquet(stored / "ledger.parquet")
+    with Path("example/traffic.csv").open("a") as traffic:
+        traffic.write("2027-01,Alder,Birch,10\n")
+    reevaluate(stored)
+    after = read_ledger(stored)
+    pd.testing.assert_frame_equal(after[: len(before)][before.columns], before)
+    assert set(after["period"][len(before) :]) == {"2027-01"}
+
+
+def test_its_study_gives_the_same_numbers(stored, server, no_figures):
+    then, now = read_run(stored).tables, read_run(run_study(stored / "study.yaml")).tables
+    assert now.plans["plan_id"].tolist() == then.plans["plan_id"].tolist()
+    assert now.history["value"].tolist() == approx(then.history["value"].tolist())
+    # Optimal plans need not be unique, but what a method minimises is, up to the gap of `exact`.
+    assert now.plans["gamma"].tolist() == approx(
+        then.plans["gamma"].tolist(), abs=1e-3, nan_ok=True
+    )
