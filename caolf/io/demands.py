@@ -64,7 +64,7 @@ class DemandBuilder:
         self._nodes, self._label, self._place, self._findings = nodes, label, place, findings
         self._size = len(nodes.names)
         self._matrix = np.zeros((self._size, self._size))
-        self._entries = self._matrix.reshape(-1).data  # Faster than numpy, one entry at a time.
+        self._entries = self._matrix.reshape(-1)
 
     def add(self, source: object, target: object, amount: float, line: int) -> None:
         nodes = self._nodes

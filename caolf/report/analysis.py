@@ -32,18 +32,32 @@ class Analysis:
 
     @cached_property
     def plans(self) -> pd.DataFrame:
-        """The plans that were solved, with their method's `label` and what they did."""
+        """The plans that were solved, with their method's `label` and what they did.
+
+        `place` is a plan's position along a figure: its budget, or its method if there is only one.
+        """
         plans, losses = self.tables.plans, self.losses
         plans = plans[plans["status"] != FAILED].reset_index(drop=True)
         held_out = losses[losses["split"] == "holdout"].groupby("plan_id")["loss"].max()
         routing = losses[(losses["split"] == "train") & (losses["metric"] == "mccf")]
         running = plans["plan_id"].map(routing.groupby("plan_id")["value"].mean()).astype(float)
+        label = pd.Series(map(method_name, plans["method"], plans["norm"]), dtype="str")
+        place = plans["budget_fraction"]
+        if self.only_fraction is not None:
+            place = label.where(plans["on_grid"], label + place.map(" at {:.2f}".format))
         return plans.assign(
-            label=list(map(method_name, plans["method"], plans["norm"])),
+            label=label,
+            place=place,
             gamma_holdout=plans["plan_id"].map(held_out).astype(float),
             running_cost=running,
             total_cost=plans["spend"] + running,
         )
+
+    @cached_property
+    def only_fraction(self) -> float | None:
+        """The grid's budget fraction, unless it has several."""
+        fractions = self.tables.plans.query("on_grid")["budget_fraction"].unique()
+        return float(fractions[0]) if len(fractions) == 1 else None
 
     @cached_property
     def grid(self) -> pd.DataFrame:
@@ -138,11 +152,11 @@ class Analysis:
     def caolf_ratios(self) -> pd.DataFrame:
         """The paper's measure: mean and deviation of f/v over the training objectives."""
         plans = self.grid.loc[
-            self.grid["method"] == "caolf", ["plan_id", "label", "budget_fraction"]
+            self.grid["method"] == "caolf", ["plan_id", "label", "budget_fraction", "place"]
         ]
         ratios = self.losses[self.losses["split"] == "train"].merge(plans, on="plan_id")
-        groups = ratios.groupby(["metric", "label", "budget_fraction"], sort=False)["ratio"]
-        return groups.agg(["mean", "std"]).fillna(0).reset_index()
+        groups = ratios.groupby(["metric", "label", "budget_fraction", "place"], sort=False)
+        return groups["ratio"].agg(["mean", "std"]).fillna(0).reset_index()
 
     @cached_property
     def largest_changes(self) -> pd.DataFrame:

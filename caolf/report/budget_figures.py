@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import FixedLocator
 
 from caolf.report.analysis import Analysis
 from caolf.report.canvas import (
-    BUDGET_AXIS,
     INK,
     Drawing,
+    budget_axis,
     legend_below,
     method_style,
     new_figure,
@@ -25,20 +26,23 @@ def gamma_by_budget(analysis: Analysis) -> Drawing | None:
     figure = new_figure(4.6)
     axes = figure.subplots()
     _methods(axes, analysis, "gamma_realised")
-    bounds = analysis.tables.bounds
+    _gamma_axis(axes, "realised γ (worst loss in a past period)", analysis.grid["gamma_realised"])
+    places = analysis.plans[["budget", "place"]].drop_duplicates("place")
+    bounds = analysis.tables.bounds.merge(places)
     # Far from where `exact` ran the bound can be very loose, and must not squash the curves.
     low, high = axes.get_ylim()
-    lowest = max(bounds["gamma_lower_bound"].min() - 0.03, low - max((high - low) / 2, 0.1))
+    lowest = max(bounds["gamma_lower_bound"].min() - 0.03, low - 0.5)
     style: dict[str, Any] = {"color": INK, "linestyle": ":", "marker": "_", "markersize": 8}
-    axes.plot(bounds["budget_fraction"], bounds["gamma_lower_bound"], **style, label="lower bound")
+    if analysis.only_fraction is not None:
+        style |= {"linestyle": "", "markersize": 24}
+    axes.plot(bounds["place"], bounds["gamma_lower_bound"], **style, label="lower bound")
     axes.set_ylim(min(low, lowest), high)
     reference_line(axes, 0)
-    axes.set_ylabel("realised γ (worst loss in a past period)")
     legend_below(figure)
     return Drawing(
         figure,
         "Lower is better: below zero every past period improves, "
-        "and no plan can be below the dotted bound.",
+        "and no plan can be below the black bound.",
     )
 
 
@@ -50,7 +54,7 @@ def total_cost(analysis: Analysis) -> Drawing | None:
     axes = figure.subplots()
     _methods(axes, analysis, "total_cost")
     ring: dict[str, Any] = {"s": 260, "facecolors": "none", "edgecolors": INK, "zorder": 5}
-    axes.scatter(cheapest["budget_fraction"], cheapest["total_cost"], **ring, label="cheapest")
+    axes.scatter(cheapest["place"], cheapest["total_cost"], **ring, label="cheapest")
     axes.yaxis.set_major_formatter(short_numbers())
     axes.margins(0.07)
     axes.set_ylabel("purchase + mean routing and rental cost")
@@ -72,7 +76,7 @@ def held_out(analysis: Analysis) -> Drawing | None:
         _methods(axes, analysis, column)
         reference_line(axes, 0)
         axes.set_title(title)
-    panels[0].set_ylabel("γ (worst loss)")
+    _gamma_axis(panels[0], "γ (worst loss)", analysis.grid[list(titles)].max(axis=1))
     legend_below(figure)
     return Drawing(
         figure,
@@ -96,10 +100,8 @@ def promises(analysis: Analysis) -> Drawing | None:
             plans["gamma_realised"].min() - 0.02, plans["gamma_realised"].max() + 0.02
         )
         axes.plot(ends, ends, color=INK, linewidth=0.8, zorder=1.5, label="equal to realised")
-        if plans[column].max() > 5:
-            axes.set_yscale("symlog", linthresh=1)
-            axes.yaxis.set_major_formatter(short_numbers())
-        axes.set(xlabel="realised γ", ylabel=title)
+        _gamma_axis(axes, title, plans[column])
+        axes.set_xlabel("realised γ")
     legend_below(figure)
     return Drawing(
         figure,
@@ -110,17 +112,29 @@ def promises(analysis: Analysis) -> Drawing | None:
 
 def _methods(axes: Axes, analysis: Analysis, column: str) -> None:
     for label, line in analysis.grid.groupby("label", sort=False):
-        axes.plot(line["budget_fraction"], line[column], **method_style(label))
+        axes.plot(line["place"], line[column], **method_style(label))
     plan: pd.Series | None = analysis.recommended
     if plan is not None:
         style: dict[str, Any] = method_style(plan["label"]) | {"marker": "*", "linestyle": ""}
         style["label"] = f"recommended ({plan['label']})"
         axes.plot(
-            plan["budget_fraction"],
+            plan["place"],
             plan[column],
             **style,
             markersize=13,
             markeredgecolor=INK,
             zorder=4,
         )
-    axes.set_xlabel(BUDGET_AXIS)
+    budget_axis(axes, analysis.only_fraction)
+
+
+def _gamma_axis(axes: Axes, title: str, gammas: pd.Series) -> None:
+    """Starved plans can lose many times over, and would flatten what happens around zero."""
+    axes.set_ylabel(title)
+    if (largest := gammas.max()) > 3:
+        axes.set_ylabel(f"{title},\nlogarithmic above 1")
+        axes.set_yscale("symlog", linthresh=1, linscale=1.5)
+        steps = (1, 2, 5) if largest < 100 else (1,)
+        beyond = [step * 10.0**power for power in range(20) for step in steps]
+        axes.yaxis.set_major_locator(FixedLocator([-1, -0.5, 0, 0.5, *beyond]))
+        axes.yaxis.set_major_formatter(short_numbers())

@@ -16,10 +16,10 @@ from matplotlib.ticker import FuncFormatter
 from PIL import Image
 
 from caolf.report.picture import Picture
+from caolf.report.words import brief
 
 WIDTH = 7.2
 INK, GREY, BLUE, ORANGE, VERMILION = "#222222", "#8c8c8c", "#0072B2", "#E69F00", "#D55E00"
-BUDGET_AXIS = "budget ÷ mean past spend"
 
 # Okabe and Ito's colours, each with a marker of its own so that colour never stands alone.
 _METHODS = {
@@ -96,20 +96,24 @@ def legend_below(figure: Figure) -> None:
     figure.legend(entries.values(), entries.keys(), loc=place, ncols=4)
 
 
+def budget_axis(axes: Axes, only_fraction: float | None) -> None:
+    """At one budget the methods stand side by side, or their markers would hide each other."""
+    if only_fraction is None:
+        axes.set_xlabel("budget ÷ mean past spend")
+        return
+    axes.set_xlabel(f"method, at a budget of\n{only_fraction:.2f} × past spend")
+    axes.margins(x=0.12)
+    for label in axes.get_xticklabels():
+        label.set(rotation=30, horizontalalignment="right", rotation_mode="anchor")
+
+
 def reference_line(axes: Axes, level: float) -> None:
     axes.axhline(level, color=INK, linewidth=0.8, zorder=1.5)
 
 
 def short_numbers() -> FuncFormatter:
     """Ticks such as 250k and 1.5M, without an offset that hides in a corner."""
-
-    def short(value: float, _: object) -> str:
-        for size, suffix in ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")):
-            if abs(value) >= size:
-                return f"{value / size:.5g}{suffix}"
-        return f"{value:.5g}"
-
-    return FuncFormatter(short)
+    return FuncFormatter(lambda value, _: brief(value))
 
 
 def shortened(name: str, most: int = 20) -> str:

@@ -29,7 +29,7 @@ def render_page(run: Run, pictures: Mapping[str, Picture]) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    filters = (words.amount, words.gamma, words.metric_name, words.norm_name)
+    filters = (words.amount, words.cell, words.gamma, words.metric_name, words.norm_name)
     environment.filters |= {function.__name__: function for function in filters}
     analysis = Analysis(run.tables)
     return environment.get_template("report.html.jinja").render(

@@ -7,9 +7,9 @@ from caolf.competitive.objective import LOSS_SIGN
 from caolf.metrics import METRICS
 from caolf.report.analysis import Analysis
 from caolf.report.canvas import (
-    BUDGET_AXIS,
     GREY,
     Drawing,
+    budget_axis,
     legend_below,
     method_style,
     new_figure,
@@ -24,8 +24,8 @@ def ratio_by_norm(analysis: Analysis) -> Drawing | None:
         return None
     figure = new_figure(3.8)
     axes = figure.subplots()
-    _bands(axes, ratios)
-    axes.set_ylabel(f"{metric_name(ratios['metric'].iloc[0])} ÷ its past value")
+    _bands(axes, ratios, analysis.only_fraction)
+    axes.set_ylabel(f"{metric_name(ratios['metric'].iloc[0])}\n÷ its past value")
     legend_below(figure)
     return Drawing(
         figure,
@@ -44,9 +44,10 @@ def norm_against_mean(analysis: Analysis) -> Drawing | None:
     sign = LOSS_SIGN[METRICS[ratios["metric"].iloc[0]].sense]
     lead = (100 * sign * (mean - ratios["mean"]) / mean).fillna(0)
     for label, line in ratios.assign(lead=lead).groupby("label", sort=False):
-        axes.plot(line["budget_fraction"], line["lead"], **method_style(label))
+        axes.plot(line["place"], line["lead"], **method_style(label))
     reference_line(axes, 0)
-    axes.set(xlabel=BUDGET_AXIS, ylabel="lead over the norms' mean (%)")
+    budget_axis(axes, analysis.only_fraction)
+    axes.set_ylabel("lead over the norms' mean (%)")
     legend_below(figure)
     return Drawing(
         figure, "A norm above zero does better at that budget than the norms do on average."
@@ -60,7 +61,7 @@ def metrics_side_by_side(analysis: Analysis) -> Drawing | None:
     figure = new_figure(3.5)
     panels = figure.subplots(1, ratios["metric"].nunique())
     for axes, (metric, rows) in zip(panels, ratios.groupby("metric", sort=False), strict=True):
-        _bands(axes, rows)
+        _bands(axes, rows, analysis.only_fraction)
         better = "lower" if METRICS[metric].sense == "minimise" else "higher"
         axes.set_title(f"{metric_name(metric)}\n({better} is better)")
     panels[0].set_ylabel("value ÷ its past value")
@@ -78,15 +79,16 @@ def _main_metric(analysis: Analysis) -> pd.DataFrame:
     return ratios[ratios["metric"] == main]
 
 
-def _bands(axes: Axes, ratios: pd.DataFrame) -> None:
+def _bands(axes: Axes, ratios: pd.DataFrame, only_fraction: float | None) -> None:
     for label, line in ratios.groupby("label", sort=False):
-        style, budgets = method_style(label), line["budget_fraction"]
+        style, budgets = method_style(label), line["place"]
         low, high = line["mean"] - line["std"], line["mean"] + line["std"]
-        if len(line) > 1:
+        if only_fraction is None:
             axes.fill_between(budgets, low, high, color=style["color"], alpha=0.15, linewidth=0)
         else:
             axes.vlines(budgets, low, high, color=style["color"], alpha=0.25, linewidth=8)
         axes.plot(budgets, line["mean"], **style)
     reference_line(axes, 1)
-    axes.axvline(1, color=GREY, linewidth=0.8, linestyle="--", label="mean past spend")
-    axes.set_xlabel(BUDGET_AXIS)
+    if only_fraction is None:
+        axes.axvline(1, color=GREY, linewidth=0.8, linestyle="--", label="mean past spend")
+    budget_axis(axes, only_fraction)

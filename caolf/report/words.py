@@ -15,6 +15,19 @@ def amount(value: float, unit: str = "") -> str:
     return f"{text} {unit}".strip()
 
 
+def brief(value: float) -> str:
+    """Five significant digits at most, as in 250k or 1.5M."""
+    for size, suffix in ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if abs(value) >= size:
+            return f"{value / size:.5g}{suffix}"
+    return f"{value:.5g}"
+
+
+def cell(value: float) -> str:
+    """An amount for a table, which has to fit a phone."""
+    return brief(value) if abs(value) >= 1e7 else amount(value)
+
+
 def gamma(value: float) -> str:
     return "–" if math.isnan(value) else f"{round(value, 4) + 0.0:.4f}"
 

@@ -34,6 +34,7 @@ def headline_of(folder):
 @pytest.fixture
 def odd_run(server):
     settings = example() | SMALL | {"history.holdout": 2, "name": "<i>$x$</i>"}
+    settings |= {"capacities.source": None, "demands.scale": 1e9}
     for path in Path().glob("*.csv"):
         text = path.read_text().replace("2026-", "$<u>$")
         for name, odd in ODD_NAMES.items():
