@@ -87,6 +87,8 @@ def _advice(analysis: Analysis, manifest: Manifest, plan: pd.Series) -> list[str
             f"This is proven within {gamma(max(realised - bound, 0))} of the best possible: "
             f"no plan at this budget has γ below {gamma(bound)}."
         )
+        if math.isnan(plan["gamma_lower_bound"]):
+            sentences[-1] += " The method exact would narrow this gap."
     if (unrounded if unrounded is not None else plan)["status"] == Status.TIME_LIMIT:
         sentences.append(
             "The search stopped at its time limit; a higher exact.time_limit narrows the gap."
