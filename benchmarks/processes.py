@@ -44,10 +44,12 @@ def more_periods() -> None:
         "demands.source": DATA
         / "sndlib/directed-germany50-DFN-aggregated-5min-over-1day-native.tgz",
     }
-    few, many = (run_study(sources | {"history.periods": n}, "paper-metrics") for n in (10, 100))
-    print(f"10 periods: {few}\n100 periods: {many}")
-    whole = many.usage.seconds / few.usage.seconds
-    print(f"  {many.work / few.work:.1f}× the work, {whole:.1f}× the whole process")
+    for study in ("paper-metrics", ""):
+        few, many = (run_study(sources | {"history.periods": n}, study) for n in (10, 100))
+        print(f"{study or 'neutral settings'}; {sorted(set(many.run.tables.plans['status']))}")
+        print(f"  10 periods: {few}\n  100 periods: {many}")
+        whole = many.usage.seconds / few.usage.seconds
+        print(f"  {many.work / few.work:.1f}× the work, {whole:.1f}× the whole process", flush=True)
 
 
 def more_nodes() -> None:

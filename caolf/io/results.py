@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from io import BytesIO
 
 import numpy as np
 import pandas as pd
@@ -45,6 +46,13 @@ class Tables:
     past_capacities: pd.DataFrame
     arcs: pd.DataFrame
     nodes: pd.DataFrame
+
+    def __getstate__(self) -> dict[str, bytes]:
+        """Pickled as Parquet, which is several times smaller: the cache makes many copies."""
+        return {name: table.to_parquet(index=False) for name, table in vars(self).items()}
+
+    def __setstate__(self, state: dict[str, bytes]) -> None:
+        vars(self).update({name: pd.read_parquet(BytesIO(data)) for name, data in state.items()})
 
     @property
     def recommended(self) -> pd.Series | None:
