@@ -145,7 +145,7 @@ def report(run_dir: RunDir) -> None:
 
 @app.command()
 def reevaluate(run_dir: RunDir, verbose: Verbose = False) -> None:
-    """Score a run's plan on new traffic, and propose a better one if any."""
+    """Score a plan on new traffic, and propose a better one."""
     from caolf import flows
     from caolf.cli.running import flow_session
 
@@ -167,7 +167,7 @@ def serve(
     ] = 4200,
     verbose: Verbose = False,
 ) -> None:
-    """Serve the study and its scheduled re-evaluation as deployments."""
+    """Serve the study, and its re-evaluation on a schedule."""
     from caolf.cli.serving import serve_deployments
 
     serve_deployments(study, run_dir, cron, timezone, port, verbose)
