@@ -64,6 +64,9 @@ class LinearProgram:
             entries = matrix.indptr[:-1], matrix.indices, matrix.data
         _check(self._highs.addRows(len(lower), lower, upper, len(entries[1]), *entries), "new rows")
 
+    def delete_rows(self, rows: Indices) -> None:
+        _check(self._highs.deleteRows(len(rows), rows), "deletion of rows")
+
     def set_costs(self, columns: Indices, cost: Vector) -> None:
         _check(self._highs.changeColsCost(len(columns), columns, cost), "costs")
 

@@ -23,6 +23,9 @@ from caolf.highs import LinearProgram
 MOST_ROUNDS = 5000
 _LEVEL = 0.4
 """The share of the gap that each trial aims to close."""
+_SLACK = 0.1
+"""The share of the gap by which a trial's evaluation may be off."""
+_IDLE_SOLVES, _IDLE_CUTS = 5, 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +55,11 @@ class Cuts:
         return Cuts(self.intercepts[chosen], self.slopes[chosen])
 
 
-Oracle = Callable[[Vector, float], tuple[float, Cuts]]
-"""Gives the worst loss at a point, and cuts there. Losses below the second argument need none."""
+Oracle = Callable[[Vector, float, float], tuple[float, Cuts]]
+"""From a point, a floor and a slack: the worst loss at the point, and cuts there.
+
+Losses below the floor need no cuts. The loss may be overstated, if the cuts come within the slack.
+"""
 
 
 class Master:
@@ -73,12 +79,14 @@ class Master:
         )
         self.program.add_columns(np.ones(1), np.full(1, -np.inf), np.full(1, np.inf))
         self._cuts: list[Cuts] = []
+        self._idle = np.zeros(0)
 
     def add(self, cuts: Cuts) -> None:
         count = len(cuts.intercepts)
         rows = np.column_stack([cuts.slopes * self._unit, -np.ones(count)])
         self.program.add_rows(rows, np.full(count, -np.inf), -cuts.at(self._origin))
         self._cuts.append(cuts)
+        self._idle = np.append(self._idle, np.zeros(count))
 
     def change_limits(self, feasible: Polyhedron) -> None:
         """Go on, warm, in a feasible set with the same rows."""
@@ -94,9 +102,17 @@ class Master:
 
     def proof(self) -> Cuts:
         """The cuts that hold up the bound of the last solve."""
-        return Cuts.join(self._cuts).where(
-            self.program.duals()[self._feasible.rows.shape[0] :] != 0
-        )
+        return Cuts.join(self._cuts).where(self._binding())
+
+    def drop_idle_cuts(self) -> None:
+        """Cuts that held up none of the last few bounds only slow the next solves."""
+        self._idle = np.where(self._binding(), 0, self._idle + 1)
+        if (idle := self._idle > _IDLE_SOLVES).sum() >= _IDLE_CUTS:
+            self.program.delete_rows(self._feasible.rows.shape[0] + np.flatnonzero(idle))
+            self._cuts, self._idle = [Cuts.join(self._cuts).where(~idle)], self._idle[~idle]
+
+    def _binding(self) -> Mask:
+        return self.program.duals()[self._feasible.rows.shape[0] :] != 0
 
 
 class _LevelSets:
@@ -118,7 +134,7 @@ class _LevelSets:
         self._planes = Cuts.join([self._planes, new])
         self._multipliers = np.append(self._multipliers, np.ones(len(new.intercepts)))
         size = np.abs(centre) / self._unit
-        stretch = self._unit * np.sqrt(size + (0.1 * size.mean() or 1))
+        stretch = self._unit * np.sqrt(size + (0.02 * size.mean() or 1))
         room = -self._planes.at(centre)
         room[self._side_count :] += level
         found = shortest_step(self._planes.slopes * stretch, room, self._multipliers)
@@ -145,19 +161,22 @@ def minimise_worst_loss(
 ) -> Bracket:
     """Improve on a feasible `start` until the bracket is narrower than `gap` or time is up.
 
-    The clock is read between rounds, and the first round always runs.
+    The clock is read between rounds. The first round always runs, and has no slack.
     """
     deadline = time.monotonic() + time_limit
     master = Master(feasible, unit, presolve="off")
     levels = _LevelSets(feasible, unit)
     best, trial, upper, lower = start, start, np.inf, -np.inf
-    status = Status.ROUND_LIMIT
+    status, slack, rose = Status.ROUND_LIMIT, 0.0, False
     for _ in range(MOST_ROUNDS):
-        loss, cuts = oracle(trial, lower)
+        loss, cuts = oracle(trial, lower, slack)
         if loss < upper:
             best, upper = trial, loss
+        if rose:  # While the bound stands still, dropping cuts could go round in circles.
+            master.drop_idle_cuts()
         master.add(cuts)
-        outer, lower = master.solve()
+        outer, bound = master.solve()
+        lower, rose, slack = bound, bound > lower + 1e-3 * gap, _SLACK * (upper - bound)
         if upper - lower <= gap:
             status = Status.OPTIMAL
             break

@@ -150,7 +150,7 @@ class _Goals:
         values = np.array([value_at(each, x) for each in self.objectives])
         return self._signs * (values / self.weights - self.goals / self.weights)
 
-    def probe(self, x: Vector, _: float) -> tuple[float, Cuts]:
+    def probe(self, x: Vector, _floor: float, _slack: float) -> tuple[float, Cuts]:
         losses = self.losses(x)
         slopes = (self._signs / self.weights)[:, None] * np.array(
             [slope_at(each, x) for each in self.objectives]

@@ -175,18 +175,16 @@ def _lipschitz(outcome: Outcome) -> pd.DataFrame:
 
 
 def _bounds(outcome: Outcome) -> pd.DataFrame:
-    """What no plan can beat at each budget, from every cut that the run came across."""
-    problem = outcome.problem
-    cells = [plan.cell for plan, _ in outcome.scored if problem.limits.allows(plan.cell.budget)]
-    budgets = dict(sorted((cell.budget, cell.fraction) for cell in cells))
-    cuts = [score.cuts for _, score in outcome.scored]
-    cuts += [plan.answer.proof for plan, _ in outcome.scored if plan.answer.proof]
-    bounds = (
-        lower_bounds(Cuts.join(cuts), problem.limits, list(budgets), problem.typical_capacity)
-        if cuts
-        else []
-    )
-    rows = zip(budgets, budgets.values(), bounds, strict=True)
+    """What no plan can beat at each budget: by `exact`, or else by every cut of the run."""
+    problem, plans = outcome.problem, [plan for plan, _ in outcome.scored]
+    fractions = {plan.cell.budget: plan.cell.fraction for plan in plans}
+    bounds = {p.cell.budget: p.answer.lower_bound for p in plans if p.answer.proof}
+    if others := sorted(filter(problem.limits.allows, fractions.keys() - bounds.keys())):
+        cuts = [score.cuts for _, score in outcome.scored]
+        cuts += [plan.answer.proof for plan in plans if plan.answer.proof]
+        found = lower_bounds(Cuts.join(cuts), problem.limits, others, problem.typical_capacity)
+        bounds.update(zip(others, found, strict=True))
+    rows = [(budget, fractions[budget], bounds[budget]) for budget in sorted(bounds)]
     return pd.DataFrame(
         rows, columns=["budget", "budget_fraction", "gamma_lower_bound"], dtype=float
     )

@@ -31,9 +31,9 @@ class Mccf:
     def certified_constant(self, norm: Norm) -> float:
         return float(length(self._network.rental_cost, DUAL[norm]))
 
-    def evaluate(self, demand: Matrix, capacity: Vector) -> Evaluation:
+    def evaluate(self, demand: Matrix, capacity: Vector, slack: float = 0.0) -> Evaluation:
         network = self._network
-        routing = self._router.route(demand, capacity)
+        routing = self._router.route(demand, capacity, slack=slack)
         carrying = float(network.flow_cost @ routing.load)
         return Evaluation(
             values=np.array([routing.cost]),

@@ -52,8 +52,13 @@ class Router:
         self._program: PathProgram | None = None
         self._demand: Matrix | None = None
 
-    def route(self, demand: Matrix, capacity: Vector, closed: Mask | None = None) -> Routing:
-        """The cheapest routing. `closed` arcs carry nothing; each demand must keep a path."""
+    def route(
+        self, demand: Matrix, capacity: Vector, closed: Mask | None = None, slack: float = 0.0
+    ) -> Routing:
+        """The cheapest routing, or one that costs at most `slack` more.
+
+        `closed` arcs carry nothing; each demand must keep a path.
+        """
         network = self._network
         flow_unit = float(demand.sum()) / network.arc_count / _MEAN_FLOW
         # No arc can use more than all the traffic, and HiGHS reads huge bounds as infinite.
@@ -71,14 +76,15 @@ class Router:
             trees = self._finder.trees(lengths)
             with_tolls = program.cost_on(trees)
             bound = with_tolls - self._tolls @ room
-            if cost - bound <= _GAP * cost or not program.improve(trees, lengths):
+            enough = max(_GAP * cost, slack / (self._cost_unit * flow_unit))
+            if cost - bound <= enough or not program.improve(trees, lengths):
                 break
 
         load = program.load() * flow_unit
         rented = np.maximum(load - capacity, 0)
         cost = float(network.flow_cost @ load + network.rental_cost @ rented)
         gap = 1 - bound * self._cost_unit * flow_unit / cost
-        if not abs(gap) <= _GAP_ACCEPTED:
+        if not -_GAP_ACCEPTED <= gap <= _GAP_ACCEPTED + slack / cost:
             raise SolverError(f"routing the demands stopped {gap:.1e} short of a proven optimum")
         tolls = self._tolls * self._cost_unit
         return Routing(cost, load, tolls, with_tolls * self._cost_unit * flow_unit)

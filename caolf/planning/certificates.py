@@ -40,7 +40,7 @@ def lower_bounds(
     cuts: Cuts, limits: Limits, budgets: Sequence[float], typical: float
 ) -> list[float]:
     """For each budget, a realised γ that no plan can beat, from cuts gathered at any budget."""
-    widest = limits.feasible_set(max(budgets, default=0))
+    widest = limits.feasible_set(max(budgets))
     master, bounds = Master(widest, widest.units(typical), presolve="off"), []
     master.add(cuts)
     for budget in budgets:

@@ -47,7 +47,7 @@ class WorstLoss:
     def __init__(self, network: Network, history: Sequence[Record]) -> None:
         shared = {ref.metric: METRICS[ref.metric](network) for ref in history[0].references}
         self._most_cuts = max(network.arc_count // 2, 20)
-        self._terms: list[tuple[Reference, Callable[[Vector], Evaluation]]] = []
+        self._terms: list[tuple[Reference, Callable[[Vector, float], Evaluation]]] = []
         for record in history:
             for reference in record.counted:
                 kind = METRICS[reference.metric]
@@ -55,7 +55,7 @@ class WorstLoss:
                 self._terms.append((reference, partial(metric.evaluate, record.period.demand)))
         self._latest = [(reference.reuse, reference.values) for reference, _ in self._terms]
 
-    def __call__(self, capacity: Vector, floor: float) -> tuple[float, Cuts]:
+    def __call__(self, capacity: Vector, floor: float, slack: float = 0.0) -> tuple[float, Cuts]:
         """Terms that provably lose less than `floor`, a lower bound on γ, are not evaluated."""
         ceilings = []
         for (reference, _), (reuse, values) in zip(self._terms, self._latest, strict=True):
@@ -65,7 +65,7 @@ class WorstLoss:
             if cuts and ceilings[term] < floor:
                 break
             reference, evaluate = self._terms[term]
-            evaluation = evaluate(capacity)
+            evaluation = evaluate(capacity, slack * reference.values.min())
             self._latest[term] = evaluation.reuse, evaluation.values
             worst = reference.losses(evaluation.values).max(initial=worst)
             cuts.append(reference.cuts(evaluation))

@@ -94,6 +94,19 @@ def test_the_subgradient_inequality_and_every_other_plane(seed, name):
     assert np.all(sign * (other[np.minimum(range(len(planes)), count - 1)] - planes) >= -slack)
 
 
+@given(seeds, names, st.sampled_from([0.01, 0.5]))
+def test_with_a_slack_the_truth_lies_between_a_value_and_its_plane(seed, name, share):
+    rng, network, demand, metric = setting(seed, name)
+    capacity, sign = random_capacity(rng, network) / 3, LOSS_SIGN[metric.sense]
+    truth = METRICS[name](network).evaluate(demand, capacity).values
+    slack, noise = share * truth.min(), 1e-6 * truth.max()
+    found = metric.evaluate(demand, capacity, slack)
+    planes = (found.intercepts + found.slopes @ capacity)[: len(truth)]
+    assert np.all(sign * (found.values - truth) >= -noise)
+    assert np.all(sign * (truth - planes) >= -noise)
+    assert np.all(sign * (found.values - planes) <= slack + noise)
+
+
 @given(seeds, names, st.sampled_from(NORMS))
 def test_certified_constants_hold(seed, name, norm):
     rng, network, demand, metric = setting(seed, name)

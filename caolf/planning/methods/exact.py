@@ -20,12 +20,15 @@ class ExactMethod:
     def plan(self, budget: float) -> Answer:
         problem, limits = self._problem, self._problem.limits
         feasible = limits.feasible_set(budget)
+        worst_loss = WorstLoss(limits.network, problem.history)
         bracket = minimise_worst_loss(
-            WorstLoss(limits.network, problem.history),
+            worst_loss,
             feasible,
             limits.enforce(self._replay.plan(budget).capacity, budget),
             feasible.units(problem.typical_capacity),
             problem.stopping.gap,
             problem.stopping.time_limit,
         )
-        return Answer(bracket.x, bracket.status.value, bracket.upper, bracket.lower, bracket.proof)
+        gamma, _ = worst_loss(bracket.x, bracket.lower)  # Once more, without slack.
+        lower = min(bracket.lower, gamma)
+        return Answer(bracket.x, bracket.status.value, gamma, lower, bracket.proof)
