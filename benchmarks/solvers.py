@@ -36,17 +36,16 @@ def reference_studies() -> None:
         if metrics == ["mccf"]:
             baselines["its 310 LPs afresh in HiGHS"] = _afresh(instance, runs[0])
         runs.append(study())
-        ours = sorted(runs, key=lambda measured: measured.work)[1]
-        print(f"{', '.join(metrics)} (median of {[round(r.work, 1) for r in runs]}): {ours}")
+        ours = _median(", ".join(metrics), runs)
         for name, seconds in baselines.items():
             print(f"  {name}: {seconds:.1f} s, {seconds / ours.work:.1f}× our work", flush=True)
 
 
 def exact_budgets() -> None:
     instance = _instance()
-    ours = run_study(REFERENCE | {"metrics": ["mccf"], "grid.methods": ["exact"]})
-    print(f"exact: {ours}", flush=True)
-    plans, values = ours.run.tables.plans, ours.run.tables.history["value"].to_numpy()
+    study = partial(run_study, REFERENCE | {"metrics": ["mccf"], "grid.methods": ["exact"]})
+    first = study()
+    plans, values = first.run.tables.plans, first.run.tables.history["value"].to_numpy()
 
     def timed(budget: float) -> tuple[float | None, float]:
         started = time.perf_counter()
@@ -57,6 +56,7 @@ def exact_budgets() -> None:
 
     with ThreadPoolExecutor(CORES) as pool:
         results = list(pool.map(timed, plans["budget"]))
+    ours = _median("exact", [first, study(), study()])
     for plan, (gamma, seconds) in zip(plans.itertuples(), results, strict=True):
         if gamma is not None:
             require(plan.gamma_lower_bound - 1e-6 <= gamma <= plan.gamma_realised + 1e-6, "γ")
@@ -68,6 +68,12 @@ def exact_budgets() -> None:
     # Summed and shared among the cores, so that an idle core at the end is not held against it.
     theirs = sum(seconds for _, seconds in results) / CORES
     print(f"  one LP: {theirs:.0f} s on {CORES} cores, {theirs / ours.work:.1f}× our work")
+
+
+def _median(name: str, runs: list[Measured]) -> Measured:
+    middle = sorted(runs, key=lambda measured: measured.work)[len(runs) // 2]
+    print(f"{name} (median of {[round(run.work, 1) for run in runs]}): {middle}")
+    return middle
 
 
 def _instance() -> Instance:

@@ -63,6 +63,8 @@ class WorstLoss:
         worst, cuts = -np.inf, list[Cuts]()
         for term in np.argsort(ceilings, kind="stable")[::-1]:
             if cuts and ceilings[term] < floor:
+                # At an optimum, rounding alone can put the worst term's ceiling below the floor.
+                worst = max(worst, ceilings[term])
                 break
             reference, evaluate = self._terms[term]
             evaluation = evaluate(capacity, slack * reference.values.min())

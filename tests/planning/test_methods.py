@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -59,6 +59,7 @@ def test_exact_equals_the_single_large_lp_in_any_units(seed, fraction, units):
 
 
 @given(seeds, fractions, metric_sets)
+@example(11582, 0, ALL_METRICS)
 def test_every_plan_keeps_its_budget_and_its_promises(seed, fraction, metrics):
     problem = problem_of(*small(seed), metrics)
     network, budget, gammas = problem.limits.network, fraction * mean_spend(problem), {}
