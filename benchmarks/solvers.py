@@ -67,7 +67,11 @@ def exact_budgets() -> None:
         )
     # Summed and shared among the cores, so that an idle core at the end is not held against it.
     theirs = sum(seconds for _, seconds in results) / CORES
-    print(f"  one LP: {theirs:.0f} s on {CORES} cores, {theirs / ours.work:.1f}× our work")
+    solving = plans["seconds"].sum() / CORES
+    print(
+        f"  one LP: {theirs:.0f} s on {CORES} cores, {theirs / solving:.1f}× our solves "
+        f"and {theirs / ours.work:.1f}× our work"
+    )
 
 
 def _median(name: str, runs: list[Measured]) -> Measured:
