@@ -44,7 +44,8 @@ class Analysis:
         label = pd.Series(map(method_name, plans["method"], plans["norm"]), dtype="str")
         place = plans["budget_fraction"]
         if self.only_fraction is not None:
-            place = label.where(plans["on_grid"], label + place.map(" at {:.2f}".format))
+            elsewhere = pd.Series(map("{} at {:.2f}".format, label, place), dtype="str")
+            place = label.where(plans["on_grid"], elsewhere)
         return plans.assign(
             label=label,
             place=place,

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from caolf import InputError
+from caolf import IncompleteRunError, InputError, SolverError
 from caolf.flows import evaluate_plan, run_study
 from caolf.io.run_folder import read_run
 from caolf.report.figures import FIGURES
@@ -89,6 +89,17 @@ def test_sections_without_data_are_left_out(server):
     assert "What the budget buys" in page
     for absent in ("<h2>The plan", "Total cost", "no method saw", "one link fails", ">nan"):
         assert absent not in page
+
+
+def test_a_run_whose_only_plan_fails_still_has_a_report(server, monkeypatch):
+    def fail(*_):
+        raise SolverError("no answer")
+
+    monkeypatch.setattr("caolf.planning.grid.solve_cell", fail)
+    settings = {"grid.methods": ["replay"], "grid.budget_fractions": [1], "recommend.method": None}
+    with pytest.raises(IncompleteRunError) as raised:
+        run_study(overrides=example() | settings)
+    assert "1 plan could not be solved" in headline_of(raised.value.folder)
 
 
 def test_names_stay_text(odd_run, no_figures):
