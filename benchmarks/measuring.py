@@ -13,7 +13,7 @@ from pathlib import Path
 
 import psutil
 
-from caolf.io.run_folder import Run, read_run
+from caolf.store.run_folder import Run, read_run
 
 DATA = Path(os.environ.get("CAOLF_TEST_DATA") or Path(__file__).parents[2] / "shared" / "data")
 CORES = 2

@@ -7,9 +7,9 @@ from scipy import sparse
 
 from caolf.arrays import Matrix, Sparse, Vector
 from caolf.errors import SolverError
-from caolf.highs import LinearProgram
 from caolf.network.instance import Period
 from caolf.network.network import Network
+from caolf.solvers.highs import LinearProgram
 
 
 def incidence(network: Network) -> Sparse:

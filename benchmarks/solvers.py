@@ -9,11 +9,11 @@ import numpy as np
 from benchmarks import cvxpy_study, node_arc
 from benchmarks.measuring import CORES, DATA, Measured, require, run_study
 from caolf.arrays import Matrix, Vector
-from caolf.io.inputs import read_inputs
-from caolf.io.sources import locate
-from caolf.io.study import load_study
+from caolf.inputs.observations import derive_instance
+from caolf.inputs.reading import read_inputs
+from caolf.inputs.sources import locate
+from caolf.inputs.study import load_study
 from caolf.network.instance import Instance
-from caolf.network.observations import derive_instance
 
 REFERENCE: dict[str, object] = {
     "network.source": DATA / "reference" / "links.csv",

@@ -41,7 +41,7 @@ class IncompleteRunError(CaolfError):
         return "\n".join(f"failed: {failure}" for failure in self.failures)
 
 
-class Problems:
+class Complaints:
     """Gathers input problems so that the user sees them all at once."""
 
     def __init__(self) -> None:

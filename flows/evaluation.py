@@ -8,13 +8,13 @@ from caolf.flows import stages
 from caolf.flows.connection import connected_flow
 from caolf.flows.publishing import publish
 from caolf.flows.runner import Runner
-from caolf.io.capacities import read_plan
-from caolf.io.findings import Findings
-from caolf.io.run_folder import destination
-from caolf.io.study import input_overrides, load_study
-from caolf.io.text import Context
+from caolf.inputs.capacities import read_plan
+from caolf.inputs.study import input_overrides, load_study
 from caolf.planning.grid import given_plan
 from caolf.planning.limits import Limits
+from caolf.store.run_folder import destination
+from caolf.tables.findings import Findings
+from caolf.tables.text import Context
 
 
 @connected_flow("caolf-evaluation")

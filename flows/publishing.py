@@ -9,13 +9,13 @@ from prefect.artifacts import create_markdown_artifact, create_table_artifact
 
 from caolf.errors import IncompleteRunError
 from caolf.flows.runner import Runner
-from caolf.io.inputs import Provenance
-from caolf.io.manifest import Manifest, versions
-from caolf.io.run_folder import drafting, read_run, write_run
+from caolf.inputs.reading import Provenance
 from caolf.planning.history import left_out
 from caolf.planning.outcome import Outcome
 from caolf.report.page import summary_markdown, write_report
 from caolf.settings import Study
+from caolf.store.manifest import Manifest, versions
+from caolf.store.run_folder import drafting, read_run, write_run
 from caolf.tasks import results
 
 _ARTIFACT_COLUMNS = [

@@ -15,19 +15,19 @@ from caolf.flows import stages
 from caolf.flows.connection import connected_flow
 from caolf.flows.publishing import publish
 from caolf.flows.runner import Runner
-from caolf.io.arrivals import Arrivals, read_arrivals
-from caolf.io.files import shown
-from caolf.io.ledger import read_ledger, with_rows, write_ledger
-from caolf.io.results import evaluation_table, history_table
-from caolf.io.run_folder import latest_run
-from caolf.io.sources import Sources
-from caolf.io.standing import Standing, read_standing
-from caolf.io.study import load_study
+from caolf.inputs.arrivals import Arrivals, read_arrivals
+from caolf.inputs.sources import Sources
+from caolf.inputs.standing import Standing, read_standing
+from caolf.inputs.study import load_study
 from caolf.planning.grid import given_plan, lay_out
 from caolf.planning.limits import Limits
 from caolf.report.analysis import with_losses
 from caolf.report.picture import Picture
+from caolf.report.tabulation import evaluation_table, history_table
 from caolf.report.words import change, counted, gamma, markdown_text
+from caolf.store.ledger import read_ledger, with_rows, write_ledger
+from caolf.store.run_folder import latest_run
+from caolf.tables.files import shown
 from caolf.tasks import planning, results
 
 PROPOSAL_EVENT = "caolf.plan.proposed"

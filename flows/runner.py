@@ -16,9 +16,9 @@ from prefect.utilities.callables import get_call_parameters
 
 from caolf.errors import CaolfError, InputError
 from caolf.flows.progress import LISTENER
-from caolf.io.manifest import TaskCounts
-from caolf.io.state import cache_dir
 from caolf.settings import Execution
+from caolf.store.manifest import TaskCounts
+from caolf.store.state import cache_dir
 
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")

@@ -14,7 +14,7 @@ from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 
-from caolf.io.state import cache_dir, data_dir, replacing
+from caolf.store.state import cache_dir, data_dir, replacing
 
 _ALWAYS = {
     "DO_NOT_TRACK": "1",

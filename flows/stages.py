@@ -6,19 +6,19 @@ from dataclasses import dataclass, field, replace
 from caolf.competitive.norms import Norm
 from caolf.errors import CaolfError, InputError
 from caolf.flows.runner import Job, Runner
-from caolf.io.download import TERMS
-from caolf.io.inputs import Provenance
-from caolf.io.sources import Sources, locate
+from caolf.inputs.reading import Provenance
+from caolf.inputs.sources import Sources, locate
 from caolf.network.instance import Instance, Period
 from caolf.network.network import Network
+from caolf.planning.brief import Brief, Method
 from caolf.planning.failures import Failure
 from caolf.planning.grid import Cell, Plan
-from caolf.planning.history import Record, training
+from caolf.planning.history import MeasuredPeriod, training
 from caolf.planning.limits import Limits
 from caolf.planning.outcome import Outcome
-from caolf.planning.problem import Method, Problem
 from caolf.planning.scoring import Score
 from caolf.settings import Sndlib, Study
+from caolf.store.download import TERMS
 from caolf.tasks import data, planning
 
 _LINKS_A_TASK = 24
@@ -44,15 +44,19 @@ def get_data(runner: Runner, study: Study) -> tuple[Provenance, Instance]:
 
 def evaluate_history(
     runner: Runner, study: Study, network: Network, periods: Sequence[Period]
-) -> tuple[Record, ...]:
+) -> tuple[MeasuredPeriod, ...]:
     with runner.stage("Evaluate the history"):
         jobs = [runner.submit(planning.evaluate_period, network, p, study.metrics) for p in periods]
         return tuple(runner.results(jobs))
 
 
 def pose_problem(
-    runner: Runner, study: Study, limits: Limits, history: Sequence[Record], cells: Sequence[Cell]
-) -> Problem:
+    runner: Runner,
+    study: Study,
+    limits: Limits,
+    history: Sequence[MeasuredPeriod],
+    cells: Sequence[Cell],
+) -> Brief:
     records = training(history)
     if not any(record.counted for record in records):
         raise InputError("every objective was 0 under the past capacities, so nothing has a ratio")
@@ -64,7 +68,7 @@ def pose_problem(
             for r in records
         ]
         constants = tuple(runner.results(jobs))
-    return Problem(limits, records, constants, study.lipschitz.constants, study.exact)
+    return Brief(limits, records, constants, study.lipschitz.constants, study.exact)
 
 
 @dataclass
@@ -72,8 +76,8 @@ class Planner:
     """Solves and scores cells. One that fails is set aside with its cause, and the rest go on."""
 
     runner: Runner
-    problem: Problem
-    history: tuple[Record, ...]
+    problem: Brief
+    history: tuple[MeasuredPeriod, ...]
     scored: list[tuple[Plan, Score]] = field(default_factory=list)
     failed: list[tuple[Cell, str]] = field(default_factory=list)
     _jobs: dict[Cell, Job[Plan]] = field(default_factory=dict)

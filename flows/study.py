@@ -8,10 +8,10 @@ from caolf.flows import stages
 from caolf.flows.connection import connected_flow
 from caolf.flows.publishing import publish
 from caolf.flows.runner import Runner
-from caolf.io.run_folder import destination
-from caolf.io.study import input_overrides, load_study
+from caolf.inputs.study import input_overrides, load_study
 from caolf.planning.grid import lay_out
 from caolf.planning.limits import Limits
+from caolf.store.run_folder import destination
 
 
 @connected_flow("caolf-study")

@@ -5,13 +5,13 @@ from typing import Any
 from prefect import State, task
 from prefect.cache_policies import NO_CACHE
 
-from caolf.io import download, inputs
-from caolf.io.inputs import Inputs
-from caolf.io.sources import Sources
-from caolf.network import observations
+from caolf.inputs import observations, reading
+from caolf.inputs.observations import Observations
+from caolf.inputs.reading import Inputs
+from caolf.inputs.sources import Sources
 from caolf.network.instance import Instance
-from caolf.network.observations import Observations
 from caolf.settings import Sndlib, Study
+from caolf.store import download
 from caolf.tasks.caching import cached_task
 
 
@@ -32,7 +32,7 @@ def download_file(name: str, settings: Sndlib) -> None:
 
 @cached_task("read the inputs")
 def read_inputs(study: Study, sources: Sources) -> Inputs:
-    found = inputs.read_inputs(study, sources)
+    found = reading.read_inputs(study, sources)
     sources.check_unchanged()
     return found
 

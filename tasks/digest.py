@@ -16,7 +16,7 @@ from pydantic import BaseModel
 from scipy import sparse
 
 import caolf
-from caolf.io.manifest import versions
+from caolf.store.manifest import versions
 
 # Our own objects never change once made, and the large ones go into many tasks.
 _known: WeakKeyDictionary[object, bytes] = WeakKeyDictionary()

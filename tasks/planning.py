@@ -7,29 +7,31 @@ from caolf.competitive.norms import Norm
 from caolf.network.instance import Period
 from caolf.network.network import Network
 from caolf.planning import constants, failures, grid, history, rounding, scoring
+from caolf.planning.brief import Brief, Method
 from caolf.planning.constants import PeriodConstants
 from caolf.planning.failures import Failure
 from caolf.planning.grid import Cell, Plan
-from caolf.planning.history import Record
+from caolf.planning.history import MeasuredPeriod
 from caolf.planning.limits import Limits
 from caolf.planning.methods import METHODS
-from caolf.planning.problem import Method, Problem
 from caolf.planning.scoring import Score
 from caolf.tasks.caching import cached_task
 
 
 @cached_task("evaluate period {period.name}")
-def evaluate_period(network: Network, period: Period, metrics: Sequence[str]) -> Record:
+def evaluate_period(network: Network, period: Period, metrics: Sequence[str]) -> MeasuredPeriod:
     return history.evaluate_period(network, period, metrics)
 
 
 @cached_task("fit constants of period {record.period.name}")
-def fit_constants(network: Network, record: Record, samples: int, seed: int) -> PeriodConstants:
+def fit_constants(
+    network: Network, record: MeasuredPeriod, samples: int, seed: int
+) -> PeriodConstants:
     return constants.fit_constants(network, record, samples, seed)
 
 
 @cached_task("prepare {label}")
-def prepare_method(problem: Problem, method: str, norm: Norm | None, label: str) -> Method:
+def prepare_method(problem: Brief, method: str, norm: Norm | None, label: str) -> Method:
     return METHODS[method](problem, norm)
 
 
@@ -39,12 +41,14 @@ def solve_cell(method: Method, limits: Limits, cell: Cell) -> Plan:
 
 
 @cached_task("round {plan.cell.plan_id} to modules")
-def round_to_modules(problem: Problem, plan: Plan) -> Plan:
+def round_to_modules(problem: Brief, plan: Plan) -> Plan:
     return rounding.round_to_modules(problem, plan)
 
 
 @cached_task("score {label}")
-def score_plan(network: Network, records: Sequence[Record], capacity: Vector, label: str) -> Score:
+def score_plan(
+    network: Network, records: Sequence[MeasuredPeriod], capacity: Vector, label: str
+) -> Score:
     return scoring.score_plan(network, records, capacity)
 
 

@@ -2,16 +2,16 @@
 
 import pandas as pd
 
-from caolf.io import results
-from caolf.io.results import Tables
 from caolf.planning.outcome import Outcome
+from caolf.report import tabulation
 from caolf.report.picture import Picture
+from caolf.store.run_tables import Tables
 from caolf.tasks.caching import cached_task
 
 
 @cached_task("tabulate the results")
 def tabulate(outcome: Outcome) -> Tables:
-    return results.tabulate(outcome)
+    return tabulation.tabulate(outcome)
 
 
 @cached_task("draw the figures")

@@ -16,19 +16,19 @@ import psutil
 import pytest
 from hypothesis import strategies as st
 
-from caolf.io.inputs import read_inputs
-from caolf.io.sources import locate
-from caolf.io.study import load_study
+from caolf.inputs.observations import derive_instance
+from caolf.inputs.reading import read_inputs
+from caolf.inputs.sources import locate
+from caolf.inputs.study import load_study
 from caolf.network.instance import Period
-from caolf.network.observations import derive_instance
 from caolf.network.prices import price_network
 from caolf.network.topology import Link, Topology, to_arcs
+from caolf.planning.brief import Brief
 from caolf.planning.constants import fit_constants
 from caolf.planning.grid import Cell, solve_cell
 from caolf.planning.history import evaluate_period
 from caolf.planning.limits import Limits
 from caolf.planning.methods import METHODS
-from caolf.planning.problem import Problem
 from caolf.planning.scoring import score_plan
 from caolf.settings import Exact, Prices, Purchase
 
@@ -81,7 +81,7 @@ def problem_of(network, periods, metrics, constants="certified", symmetric=False
     history = tuple(evaluate_period(network, period, metrics) for period in periods)
     samples = 3 if constants == "fitted" else 0
     known = tuple(fit_constants(network, record, samples, seed=0) for record in history)
-    return Problem(Limits.of(network, symmetric), history, known, constants, Exact(**stopping))
+    return Brief(Limits.of(network, symmetric), history, known, constants, Exact(**stopping))
 
 
 def mean_spend(problem):

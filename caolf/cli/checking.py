@@ -4,15 +4,15 @@ import sys
 
 from pydantic import BaseModel
 
-from caolf.io.download import TERMS, download
-from caolf.io.inputs import read_inputs
-from caolf.io.sources import locate
+from caolf.inputs.observations import derive_instance
+from caolf.inputs.reading import read_inputs
+from caolf.inputs.sources import locate
 from caolf.network.instance import Origin
-from caolf.network.observations import derive_instance
 from caolf.planning.grid import lay_out
 from caolf.planning.limits import Limits
 from caolf.report.words import amount, counted
 from caolf.settings import Sndlib, Study
+from caolf.store.download import TERMS, download
 
 
 class Check(BaseModel):

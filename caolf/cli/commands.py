@@ -103,7 +103,7 @@ def check(
 ) -> None:
     """Say what was read, what will be generated and what is ignored."""
     from caolf.cli.checking import check_study, describe
-    from caolf.io.study import load_study
+    from caolf.inputs.study import load_study
 
     found = check_study(
         load_study(study, _overrides(study, network, demands, capacities, budget, assignments))
@@ -135,9 +135,9 @@ def evaluate(
 @app.command()
 def report(run_dir: RunDir) -> None:
     """Draw a run's report again."""
-    from caolf.io.run_folder import read_run
     from caolf.report.figures import draw_figures
     from caolf.report.page import write_report
+    from caolf.store.run_folder import read_run
 
     stored = read_run(run_dir)
     print(f"Report: {write_report(run_dir, stored, draw_figures(stored.tables))}")
@@ -176,7 +176,7 @@ def serve(
 @app.command()
 def init(file: Annotated[Path, typer.Argument(metavar="[FILE]")] = Path("study.yaml")) -> None:
     """Write a commented study file."""
-    from caolf.io.template import study_template
+    from caolf.inputs.template import study_template
 
     if file.exists():
         raise InputError(f"{file}: exists already, and is left as it is")
@@ -190,8 +190,8 @@ def cache(
     clear: Annotated[bool, typer.Option("--clear", help="Remove every cached result.")] = False,
 ) -> None:
     """Show what the task cache holds, or clear it."""
-    from caolf.io.cache import cache_entries, clear_cache
-    from caolf.io.state import cache_dir
+    from caolf.store.cache import cache_entries, clear_cache
+    from caolf.store.state import cache_dir
 
     if clear:
         print(f"Removed {clear_cache():,} cached results from {cache_dir()}")
@@ -212,8 +212,8 @@ def _overrides(
     out: Path | None = None,
 ) -> dict[str, object]:
     """The flags as settings, checked here so that a typing error need not wait for a server."""
-    from caolf.io.state import check_free
-    from caolf.io.study import input_overrides, load_study, parse_assignments
+    from caolf.inputs.study import input_overrides, load_study, parse_assignments
+    from caolf.store.state import check_free
 
     overrides = parse_assignments(assignments or []) | input_overrides(
         network, demands, capacities, budget

@@ -56,10 +56,10 @@ def summarising() -> Iterator[Callable[[Path], None]]:
 
 
 def print_summary(folder: Path) -> None:
-    from caolf.io.files import shown
-    from caolf.io.run_folder import PLAN, REPORT, read_run
     from caolf.report.analysis import Analysis
     from caolf.report.headline import headline, provenance
+    from caolf.store.run_folder import PLAN, REPORT, read_run
+    from caolf.tables.files import shown
 
     run = read_run(folder)
     lines = ["", *headline(Analysis(run.tables), run.manifest), "", *provenance(run.manifest)]

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from caolf.cli.running import quieten_prefect
 from caolf.flows.server import Server
-from caolf.io.standing import read_standing
-from caolf.io.state import data_dir
-from caolf.io.study import bundled_studies, load_study
+from caolf.inputs.standing import read_standing
+from caolf.inputs.study import bundled_studies, load_study
+from caolf.store.state import data_dir
 
 
 def serve_deployments(

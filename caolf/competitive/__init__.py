@@ -7,8 +7,9 @@ from caolf.competitive.approximations import solve_approx, solve_caolf
 from caolf.competitive.feasible import FeasibleSet
 from caolf.competitive.lipschitz import fit_lipschitz, stability_bound
 from caolf.competitive.objective import Objective, realised_gamma
-from caolf.competitive.result import Result, Status
+from caolf.competitive.result import Result
 from caolf.competitive.swcm import attain_goals, solve_strict, solve_swcm
+from caolf.solvers.status import Status
 
 __all__ = [
     "FeasibleSet",

@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 from caolf.arrays import Vector
 from caolf.competitive.bounds import Bound, LipschitzBound, TangentBound
 from caolf.competitive.checks import as_vector
-from caolf.competitive.feasible import EmptySetError, FeasibleSet, Polyhedron
-from caolf.competitive.formulation import Formulation
+from caolf.competitive.feasible import EmptySetError, FeasibleSet, polyhedron_of
 from caolf.competitive.norms import Norm, as_norm
 from caolf.competitive.objective import (
     LOSS_SIGN,
@@ -21,10 +20,13 @@ from caolf.competitive.objective import (
     loss_curvature,
     required,
 )
-from caolf.competitive.program import Program
-from caolf.competitive.result import Result, Status, binding_names
+from caolf.competitive.result import Result, binding_names
 from caolf.errors import InputError
-from caolf.highs import UnboundedError
+from caolf.solvers.formulation import Formulation
+from caolf.solvers.gamma_model import GammaModel
+from caolf.solvers.highs import UnboundedError
+from caolf.solvers.polyhedron import Polyhedron
+from caolf.solvers.status import Status
 
 
 def solve_caolf(
@@ -119,7 +121,7 @@ def _solve(
 ) -> Result:
     dimension = check_objectives(objectives, feasible.dimension)
     tie_break = None if cost is None else as_vector(cost, "cost", dimension)
-    return Approximation.compile(bounds).solve(Polyhedron.of(feasible, dimension), tie_break)
+    return Approximation.compile(bounds).solve(polyhedron_of(feasible, dimension), tie_break)
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +129,7 @@ class Approximation:
     """Bounds on the losses, compiled once and then solved for any feasible set."""
 
     bounds: tuple[Bound, ...]
-    program: Program
+    program: GammaModel
 
     @classmethod
     def compile(cls, bounds: Sequence[Bound]) -> Self:

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from caolf.arrays import Vector
-from caolf.competitive.formulation import Formulation
 from caolf.competitive.norms import Norm, length
+from caolf.solvers.formulation import Formulation
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,9 +10,7 @@ from numpy.typing import ArrayLike
 
 from caolf.arrays import Vector
 from caolf.competitive.checks import as_vector
-from caolf.competitive.cutting_planes import Cuts, minimise_worst_loss
-from caolf.competitive.feasible import EmptySetError, FeasibleSet, Polyhedron
-from caolf.competitive.local import minimise_locally
+from caolf.competitive.feasible import EmptySetError, FeasibleSet, polyhedron_of
 from caolf.competitive.objective import (
     LOSS_SIGN,
     Objective,
@@ -23,9 +21,13 @@ from caolf.competitive.objective import (
     slope_at,
     value_at,
 )
-from caolf.competitive.result import Result, Status, binding_names
+from caolf.competitive.result import Result, binding_names
 from caolf.errors import InputError
-from caolf.highs import UnboundedError
+from caolf.solvers.cutting_planes import Cuts, minimise_worst_loss
+from caolf.solvers.highs import UnboundedError
+from caolf.solvers.local import minimise_locally
+from caolf.solvers.polyhedron import Polyhedron
+from caolf.solvers.status import Status
 
 
 def solve_swcm(
@@ -215,7 +217,7 @@ def _setting(
     dimension = check_objectives(objectives, feasible.dimension)
     points = [objective.point for objective in objectives if objective.point is not None]
     guess = [] if start is None else [as_vector(start, "start", dimension)]
-    region = Polyhedron.of(feasible, guess[0].size if guess else dimension)
+    region = polyhedron_of(feasible, guess[0].size if guess else dimension)
     unit = region.units(np.array(points + guess))
     anywhere = region.cheapest(np.zeros(len(unit)), unit)
     if anywhere is None:

@@ -16,7 +16,7 @@ from caolf.arrays import Matrix, Vector
 from caolf.competitive.norms import Norm
 from caolf.competitive.objective import Sense
 from caolf.metrics.protocol import Evaluation
-from caolf.metrics.reuse import ScaleToFit
+from caolf.metrics.replay_bounds import ScaleToFit
 from caolf.network.network import Network
 
 # Good plans push the lowest eigenvalues together, so the next few are about to bind too.

@@ -12,10 +12,10 @@ from scipy import sparse
 from caolf.arrays import Indices, Matrix, Vector
 from caolf.competitive.norms import Norm
 from caolf.competitive.objective import Sense
-from caolf.metrics.min_cuts import MinCut, min_cuts
 from caolf.metrics.protocol import Evaluation
-from caolf.metrics.reuse import ScaleToFit
+from caolf.metrics.replay_bounds import ScaleToFit
 from caolf.network.network import Network
+from caolf.routing.min_cuts import MinCut, min_cuts
 
 _ONE_IN = 20
 

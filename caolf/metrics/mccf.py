@@ -14,9 +14,9 @@ from caolf.arrays import Matrix, Vector
 from caolf.competitive.norms import DUAL, Norm, length
 from caolf.competitive.objective import Sense
 from caolf.metrics.protocol import Evaluation
-from caolf.metrics.reuse import RentTheShortfall
-from caolf.metrics.routing import Router
+from caolf.metrics.replay_bounds import RentTheShortfall
 from caolf.network.network import Network
+from caolf.routing.router import Router
 
 
 class Mccf:

@@ -6,7 +6,7 @@ from typing import ClassVar, Protocol
 from caolf.arrays import Indices, Matrix, Vector
 from caolf.competitive.norms import Norm
 from caolf.competitive.objective import Sense
-from caolf.metrics.reuse import Reuse
+from caolf.metrics.replay_bounds import ReplayBound
 from caolf.network.network import Network
 
 
@@ -19,7 +19,7 @@ class Evaluation:
     slopes: Matrix
     """Planes `intercept + slope · b` that no capacities b can beat. Plane i touches objective i,
     so its slope is a subgradient. Any further planes bound the last objective."""
-    reuse: Reuse
+    reuse: ReplayBound
     """The loss, relative to these values, of keeping this solution under other capacities."""
     pairs: Indices | None = None
     """Objectives × 2: the source and target of each, if the objectives are node pairs."""

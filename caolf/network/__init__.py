@@ -1,1 +1,1 @@
-"""Networks, their periods, and what is generated where the input lacks it."""
+"""Networks, their prices and their periods."""

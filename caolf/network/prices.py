@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from caolf.arrays import Vector
-from caolf.errors import Problems
+from caolf.errors import Complaints
 from caolf.network.draws import stream, uniform_by_arc
 from caolf.network.instance import Origin
 from caolf.network.network import Network
@@ -91,7 +91,7 @@ def _capacity_prices(
 
 
 def _check_bounds(network: Network, links: Sequence[Link]) -> None:
-    problems = Problems()
+    problems = Complaints()
     for name, floor in [("minimum", network.minimum), ("owned capacity", network.owned)]:
         for arc in np.flatnonzero(floor > network.maximum).tolist():
             problems.add(

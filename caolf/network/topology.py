@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
 
-from caolf.errors import InputError, Problems
+from caolf.errors import Complaints, InputError
 from caolf.network.network import NO_ARC
 from caolf.settings import MOST_NODES
 
@@ -99,7 +99,7 @@ def _named(links: list[Link]) -> list[Link]:
 
 
 def _check_distinct(arcs: list[Link]) -> None:
-    problems, first = Problems(), dict[tuple[str, str, str], Link]()
+    problems, first = Complaints(), dict[tuple[str, str, str], Link]()
     for arc in arcs:
         earlier = first.setdefault((arc.name, arc.source, arc.target), arc)
         if earlier is not arc:

@@ -5,18 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from caolf.arrays import Vector
-from caolf.competitive.cutting_planes import Cuts, Master
 from caolf.competitive.norms import length
 from caolf.planning.constants import PeriodConstants
-from caolf.planning.history import Record
+from caolf.planning.history import MeasuredPeriod
 from caolf.planning.limits import Limits
+from caolf.solvers.cutting_planes import Cuts, Master
 
 # Metrics are evaluated to a tolerance, and the bound has to hold for what they report.
 _MARGIN = 1e-7
 
 
 def certified_gamma(
-    history: Sequence[Record], constants: Sequence[PeriodConstants], capacity: Vector
+    history: Sequence[MeasuredPeriod], constants: Sequence[PeriodConstants], capacity: Vector
 ) -> float:
     """An upper bound on a plan's realised γ.
 

@@ -11,7 +11,7 @@ from caolf.metrics import METRICS
 from caolf.network.draws import stream, uniform_by_arc
 from caolf.network.instance import period_key
 from caolf.network.network import Network
-from caolf.planning.history import Record
+from caolf.planning.history import MeasuredPeriod
 
 # Far samples find the steep slopes of a starved network, which would then rule the plan
 # at every budget. Near ones reproduce the paper's curves.
@@ -30,7 +30,9 @@ PeriodConstants = dict[str, Constants]
 """By metric."""
 
 
-def fit_constants(network: Network, record: Record, samples: int, seed: int) -> PeriodConstants:
+def fit_constants(
+    network: Network, record: MeasuredPeriod, samples: int, seed: int
+) -> PeriodConstants:
     """The steepest slopes at the period's own capacities and at seeded points around them.
 
     The points do not depend on the budgets, so another grid keeps the fit.

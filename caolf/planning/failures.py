@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from caolf.arrays import Matrix, Vector
-from caolf.metrics.routing import Router
 from caolf.network.network import Network
-from caolf.network.paths import connected
+from caolf.routing.paths import connected
+from caolf.routing.router import Router
 
 
 @dataclass(frozen=True)

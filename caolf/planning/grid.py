@@ -8,9 +8,9 @@ from caolf.arrays import Vector
 from caolf.competitive.norms import Norm
 from caolf.errors import InputError
 from caolf.network.instance import Instance
+from caolf.planning.brief import Answer, Method
 from caolf.planning.limits import Limits
 from caolf.planning.methods import METHODS
-from caolf.planning.problem import Answer, Method
 from caolf.settings import Study
 
 GIVEN = "given"

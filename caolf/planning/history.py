@@ -6,24 +6,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from caolf.arrays import Indices, Mask, Vector
-from caolf.competitive.cutting_planes import Cuts
 from caolf.competitive.norms import DUAL, NORMS, Norm, length
 from caolf.competitive.objective import LOSS_SIGN
 from caolf.metrics import METRICS
 from caolf.metrics.protocol import Evaluation
-from caolf.metrics.reuse import Reuse
+from caolf.metrics.replay_bounds import ReplayBound
 from caolf.network.instance import Period
 from caolf.network.network import Network
+from caolf.solvers.cutting_planes import Cuts
 
 
 @dataclass(frozen=True, eq=False)
-class Reference:
+class Measurement:
     """One metric's objectives in one period."""
 
     metric: str
     values: Vector
     pairs: Indices | None
-    reuse: Reuse
+    reuse: ReplayBound
     steepness: dict[Norm, Vector]
     """The dual norm of each objective's subgradient."""
 
@@ -56,31 +56,31 @@ class Reference:
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
+class MeasuredPeriod:
     """A period and what its metrics were."""
 
     period: Period
-    references: tuple[Reference, ...]
+    references: tuple[Measurement, ...]
 
     @property
-    def counted(self) -> list[Reference]:
+    def counted(self) -> list[Measurement]:
         return [reference for reference in self.references if reference.counted.any()]
 
 
-def evaluate_period(network: Network, period: Period, metrics: Sequence[str]) -> Record:
+def evaluate_period(network: Network, period: Period, metrics: Sequence[str]) -> MeasuredPeriod:
     references = []
     for metric in metrics:
         found = METRICS[metric](network).evaluate(period.demand, period.capacity)
         steepness = {norm: length(found.subgradients, DUAL[norm]) for norm in NORMS}
-        references.append(Reference(metric, found.values, found.pairs, found.reuse, steepness))
-    return Record(period, tuple(references))
+        references.append(Measurement(metric, found.values, found.pairs, found.reuse, steepness))
+    return MeasuredPeriod(period, tuple(references))
 
 
-def training(history: Sequence[Record]) -> tuple[Record, ...]:
+def training(history: Sequence[MeasuredPeriod]) -> tuple[MeasuredPeriod, ...]:
     return tuple(record for record in history if record.period.split == "train")
 
 
-def left_out(history: Sequence[Record]) -> list[str]:
+def left_out(history: Sequence[MeasuredPeriod]) -> list[str]:
     """A note for each metric with objectives that were 0."""
     zeros: dict[str, int] = {}
     for record in history:

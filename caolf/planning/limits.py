@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from caolf.arrays import Vector
-from caolf.competitive.feasible import Polyhedron
 from caolf.errors import InputError, SolverError
 from caolf.network.network import Network
+from caolf.solvers.polyhedron import Polyhedron
 
 ROUNDING = 1e-12
 """The share by which a sum of prices may be off in floating point."""

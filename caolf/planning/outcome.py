@@ -3,18 +3,18 @@
 from dataclasses import dataclass
 
 from caolf.network.instance import Instance
+from caolf.planning.brief import Brief
 from caolf.planning.failures import Failure
 from caolf.planning.grid import Cell, Plan
-from caolf.planning.history import Record
-from caolf.planning.problem import Problem
+from caolf.planning.history import MeasuredPeriod
 from caolf.planning.scoring import Score
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
     instance: Instance
-    history: tuple[Record, ...]
-    problem: Problem
+    history: tuple[MeasuredPeriod, ...]
+    problem: Brief
     scored: tuple[tuple[Plan, Score], ...]
     failed: tuple[tuple[Cell, str], ...]
     """The cells that gave no plan, each with the reason."""

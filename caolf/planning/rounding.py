@@ -11,11 +11,11 @@ from dataclasses import replace
 import numpy as np
 
 from caolf.arrays import Vector
-from caolf.competitive.cutting_planes import Master
+from caolf.planning.brief import Answer, Brief
 from caolf.planning.grid import Plan
 from caolf.planning.limits import Limits
-from caolf.planning.problem import Answer, Problem
 from caolf.planning.scoring import WorstLoss
+from caolf.solvers.cutting_planes import Master
 
 ROUNDED = "rounded"
 _MOST_ROUNDS = 12
@@ -23,7 +23,7 @@ _MOST_ROUNDS = 12
 _SEARCH: dict[str, float] = {"mip_max_nodes": 50, "mip_rel_gap": 0.01, "mip_abs_gap": 1e-3}
 
 
-def round_to_modules(problem: Problem, plan: Plan) -> Plan:
+def round_to_modules(problem: Brief, plan: Plan) -> Plan:
     started = time.perf_counter()
     limits, budget = problem.limits.in_modules(), plan.cell.budget
     wanted = np.clip(plan.answer.capacity, limits.lower, limits.upper)

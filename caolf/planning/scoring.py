@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 
 from caolf.arrays import Vector
-from caolf.competitive.cutting_planes import Cuts
 from caolf.metrics import METRICS
 from caolf.metrics.protocol import Evaluation
 from caolf.network.network import Network
-from caolf.planning.history import Record, Reference
+from caolf.planning.history import MeasuredPeriod, Measurement
+from caolf.solvers.cutting_planes import Cuts
 
 _CUTS_KEPT = 8
 
@@ -26,7 +26,7 @@ class Score:
     """Planes below the realised γ of any plan."""
 
 
-def score_plan(network: Network, history: Sequence[Record], capacity: Vector) -> Score:
+def score_plan(network: Network, history: Sequence[MeasuredPeriod], capacity: Vector) -> Score:
     metrics = {ref.metric: METRICS[ref.metric](network) for ref in history[0].references}
     values, gamma = [], -np.inf
     cuts = [Cuts(np.zeros(0), np.zeros((0, network.arc_count)))]
@@ -44,10 +44,10 @@ def score_plan(network: Network, history: Sequence[Record], capacity: Vector) ->
 class WorstLoss:
     """The realised γ as an oracle for cutting planes, warm-started from one plan to the next."""
 
-    def __init__(self, network: Network, history: Sequence[Record]) -> None:
+    def __init__(self, network: Network, history: Sequence[MeasuredPeriod]) -> None:
         shared = {ref.metric: METRICS[ref.metric](network) for ref in history[0].references}
         self._most_cuts = max(network.arc_count // 2, 20)
-        self._terms: list[tuple[Reference, Callable[[Vector, float], Evaluation]]] = []
+        self._terms: list[tuple[Measurement, Callable[[Vector, float], Evaluation]]] = []
         for record in history:
             for reference in record.counted:
                 kind = METRICS[reference.metric]

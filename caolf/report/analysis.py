@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from caolf.competitive.objective import LOSS_SIGN
-from caolf.io.results import FAILED, Tables
 from caolf.metrics import METRICS
-from caolf.planning.problem import BASELINE
+from caolf.planning.brief import BASELINE
 from caolf.report.words import method_name
+from caolf.store.run_tables import FAILED, Tables
 
 NO_WORSE = 1e-6
 """A realised γ up to this is solver noise around zero."""

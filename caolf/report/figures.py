@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from caolf.io.results import Tables
 from caolf.report import budget_figures, network_map, paper_figures, plan_figures
 from caolf.report.analysis import Analysis
 from caolf.report.canvas import Drawing, house_style
 from caolf.report.picture import Picture
+from caolf.store.run_tables import Tables
 
 FIGURES: dict[str, Callable[[Analysis], Drawing | None]] = {
     "capacity_map": network_map.capacity_map,

@@ -5,11 +5,11 @@ import math
 import pandas as pd
 
 from caolf.competitive import Status
-from caolf.io.manifest import Manifest
-from caolf.io.results import FAILED
 from caolf.planning.grid import GIVEN
 from caolf.report.analysis import NO_WORSE, Analysis
 from caolf.report.words import amount, change, counted, gamma
+from caolf.store.manifest import Manifest
+from caolf.store.run_tables import FAILED
 
 
 def headline(analysis: Analysis, manifest: Manifest) -> list[str]:

@@ -10,10 +10,10 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize
 
 from caolf.arrays import Matrix, Vector
-from caolf.io.network_tables import network_from
 from caolf.network.network import Network
 from caolf.report.analysis import Analysis
 from caolf.report.canvas import BLUE, INK, VERMILION, Drawing, new_figure, short_numbers, shortened
+from caolf.store.network_tables import network_from
 
 _SIDE = 5.4
 _LABEL_POINTS = 7.5

@@ -5,12 +5,12 @@ from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from caolf.io.run_folder import REPORT, Run
-from caolf.io.state import replacing
 from caolf.report import words
 from caolf.report.analysis import Analysis
 from caolf.report.headline import headline, provenance
 from caolf.report.picture import Picture
+from caolf.store.run_folder import REPORT, Run
+from caolf.store.state import replacing
 
 
 def write_report(folder: Path, run: Run, pictures: Mapping[str, Picture]) -> Path:

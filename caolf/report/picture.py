@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from caolf.io.state import replacing
+from caolf.store.state import replacing
 
 
 @dataclass(frozen=True)

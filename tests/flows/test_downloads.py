@@ -6,9 +6,9 @@ import pytest
 
 from caolf import CaolfError, InputError
 from caolf.flows import run_study
-from caolf.io import download
+from caolf.store import download
 from caolf.tasks import data
-from tests.io.test_networks import NATIVE
+from tests.inputs.test_networks import NATIVE
 from tests.support import http_server
 
 BODY = NATIVE.encode()

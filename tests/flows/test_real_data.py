@@ -7,8 +7,8 @@ import pytest
 from pytest import approx
 
 from caolf.flows import run_study
-from caolf.io.run_folder import read_run
 from caolf.report.analysis import Analysis
+from caolf.store.run_folder import read_run
 from tests.support import DATA, needs_data, serving
 
 pytestmark = needs_data

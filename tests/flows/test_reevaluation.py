@@ -9,8 +9,8 @@ from pytest import approx
 from caolf import InputError
 from caolf.flows import reevaluate, run_study
 from caolf.flows.progress import LISTENER
-from caolf.io.cache import cache_entries
-from caolf.io.run_folder import read_run
+from caolf.store.cache import cache_entries
+from caolf.store.run_folder import read_run
 from tests.support import EXAMPLE, wait_for, write
 
 STEADY = "source,target,demand\nAlder,Rowan,{}\nCedar,Hazel,40\n"

@@ -8,11 +8,11 @@ from pytest import approx
 
 from caolf import IncompleteRunError, InputError, SolverError
 from caolf.flows import evaluate_plan, run_study
-from caolf.io.cache import cache_entries, clear_cache
-from caolf.io.run_folder import read_run
 from caolf.planning.methods.replay import Replay
 from caolf.report.analysis import Analysis
 from caolf.report.headline import headline
+from caolf.store.cache import cache_entries, clear_cache
+from caolf.store.run_folder import read_run
 from tests.support import EXAMPLE, SMALL, example, wait_for, write
 
 COLUMNS = {

@@ -12,9 +12,9 @@ import pytest
 from pytest import approx
 
 from caolf.flows import reevaluate, run_study
-from caolf.io.ledger import read_ledger
-from caolf.io.manifest import FORMAT_VERSION
-from caolf.io.run_folder import read_run
+from caolf.store.ledger import read_ledger
+from caolf.store.manifest import FORMAT_VERSION
+from caolf.store.run_folder import read_run
 from tests.support import EXAMPLE, caolf, write
 
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from caolf import InputError, SolverError
-from caolf.io.study import load_study
+from caolf.inputs.study import load_study
 from caolf.network.instance import Instance
 from caolf.network.topology import Link
 from caolf.planning.grid import lay_out

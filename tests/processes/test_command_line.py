@@ -25,7 +25,9 @@ def test_help_check_and_the_library_import_little():
     heavy = {"prefect", "pyomo", "pandas", "matplotlib"}
     assert not imports_of("-m", "caolf", "--help") & {*heavy, "numpy"}
     assert not imports_of("-m", "caolf", "check", *flags(example())) & heavy
-    library = imports_of("-c", "import caolf.report.figures, caolf.report.page, caolf.io.arrivals")
+    library = imports_of(
+        "-c", "import caolf.report.figures, caolf.report.page, caolf.inputs.arrivals"
+    )
     assert library & heavy == {"pandas", "matplotlib"}
 
 

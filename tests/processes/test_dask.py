@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from caolf.io.cache import cache_entries
+from caolf.store.cache import cache_entries
 from tests.support import EXAMPLE, caolf, command, running, wait_for
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]

@@ -12,8 +12,8 @@ from pytest import approx
 
 from caolf import IncompleteRunError, InputError, SolverError
 from caolf.flows import evaluate_plan, run_study
-from caolf.io.run_folder import read_run
 from caolf.report.figures import FIGURES
+from caolf.store.run_folder import read_run
 from tests.support import EXAMPLE, SMALL, caolf, example, write
 
 ODD_NAMES = {

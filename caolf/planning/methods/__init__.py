@@ -1,11 +1,11 @@
 """The planning methods. One file a method, all following `Method`."""
 
+from caolf.planning.brief import Method
 from caolf.planning.methods.caolf import Caolf
 from caolf.planning.methods.exact import ExactMethod
 from caolf.planning.methods.peak_load import PeakLoad
 from caolf.planning.methods.replay import Replay
 from caolf.planning.methods.scaled_history import ScaledHistory
-from caolf.planning.problem import Method
 
 METHODS: dict[str, type[Method]] = {
     "caolf": Caolf,

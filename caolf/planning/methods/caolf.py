@@ -8,14 +8,14 @@ from caolf.competitive import Objective
 from caolf.competitive.approximations import Approximation, lipschitz_bound
 from caolf.competitive.norms import Norm, as_norm
 from caolf.metrics import METRICS
-from caolf.planning.problem import Answer, Problem
+from caolf.planning.brief import Answer, Brief
 
 
 class Caolf:
     title: ClassVar[str] = "CAoLF"
     uses_norm: ClassVar[bool] = True
 
-    def __init__(self, problem: Problem, norm: Norm | None) -> None:
+    def __init__(self, problem: Brief, norm: Norm | None) -> None:
         self._limits = problem.limits
         norm = as_norm(norm)
         bounds = [lipschitz_bound(objective, norm) for objective in _objectives(problem, norm)]
@@ -27,7 +27,7 @@ class Caolf:
         return Answer(result.x, result.status.value, result.gamma)
 
 
-def _objectives(problem: Problem, norm: Norm) -> list[Objective]:
+def _objectives(problem: Brief, norm: Norm) -> list[Objective]:
     """For each period and metric the objective of largest M/v, which implies the others."""
     objectives = []
     for record, constants in zip(problem.history, problem.constants, strict=True):

@@ -2,18 +2,18 @@
 
 from typing import ClassVar
 
-from caolf.competitive.cutting_planes import minimise_worst_loss
 from caolf.competitive.norms import Norm
+from caolf.planning.brief import Answer, Brief
 from caolf.planning.methods.replay import Replay
-from caolf.planning.problem import Answer, Problem
 from caolf.planning.scoring import WorstLoss
+from caolf.solvers.cutting_planes import minimise_worst_loss
 
 
 class ExactMethod:
     title: ClassVar[str] = "exact"
     uses_norm: ClassVar[bool] = False
 
-    def __init__(self, problem: Problem, norm: Norm | None = None) -> None:
+    def __init__(self, problem: Brief, norm: Norm | None = None) -> None:
         self._problem = problem
         self._replay = Replay(problem)
 

@@ -5,15 +5,15 @@ from typing import ClassVar
 import numpy as np
 
 from caolf.competitive.norms import Norm
-from caolf.network.paths import cheapest_trees
-from caolf.planning.problem import BASELINE, Answer, Problem
+from caolf.planning.brief import BASELINE, Answer, Brief
+from caolf.routing.paths import cheapest_trees
 
 
 class PeakLoad:
     title: ClassVar[str] = "peak load"
     uses_norm: ClassVar[bool] = False
 
-    def __init__(self, problem: Problem, norm: Norm | None = None) -> None:
+    def __init__(self, problem: Brief, norm: Norm | None = None) -> None:
         self._limits = problem.limits
         trees = cheapest_trees(problem.limits.network)
         self._peak = np.max(

@@ -4,16 +4,16 @@ from typing import ClassVar
 
 from caolf.arrays import Vector
 from caolf.competitive import Status
-from caolf.competitive.formulation import Formulation
 from caolf.competitive.norms import Norm
-from caolf.planning.problem import Answer, Problem
+from caolf.planning.brief import Answer, Brief
+from caolf.solvers.formulation import Formulation
 
 
 class Replay:
     title: ClassVar[str] = "replay"
     uses_norm: ClassVar[bool] = False
 
-    def __init__(self, problem: Problem, norm: Norm | None = None) -> None:
+    def __init__(self, problem: Brief, norm: Norm | None = None) -> None:
         self._limits = problem.limits
         self._bounds = [ref.reuse for record in problem.history for ref in record.counted]
         model = Formulation(problem.limits.network.arc_count, problem.typical_capacity)

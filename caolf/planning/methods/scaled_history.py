@@ -5,14 +5,14 @@ from typing import ClassVar
 import numpy as np
 
 from caolf.competitive.norms import Norm
-from caolf.planning.problem import BASELINE, Answer, Problem
+from caolf.planning.brief import BASELINE, Answer, Brief
 
 
 class ScaledHistory:
     title: ClassVar[str] = "scaled history"
     uses_norm: ClassVar[bool] = False
 
-    def __init__(self, problem: Problem, norm: Norm | None = None) -> None:
+    def __init__(self, problem: Brief, norm: Norm | None = None) -> None:
         self._limits = problem.limits
         self._mean = np.mean([record.period.capacity for record in problem.history], axis=0)
 

@@ -1,0 +1,112 @@
+"""Reading a study's demand source again, to find the periods that are new or have changed."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from caolf.arrays import Matrix, Vector
+from caolf.errors import Complaints, InputError
+from caolf.inputs.observations import derive_demand
+from caolf.inputs.reading import demand_digest, open_demands, recorded_capacities
+from caolf.inputs.series import Series
+from caolf.inputs.sources import Sources
+from caolf.inputs.standing import Standing
+from caolf.network.instance import Period, period_key
+from caolf.settings import MOST_BYTES
+from caolf.tables.findings import Findings
+
+
+@dataclass(frozen=True, eq=False)
+class Arrivals:
+    new: tuple[Period, ...]
+    """Periods not scored yet. If they would not fit in memory, the rest wait for the next time."""
+    window: tuple[Period, ...]
+    """The latest sound periods; none if nothing is new."""
+    order: list[str]
+    digests: dict[str, str]
+    problems: tuple[str, ...]
+    """What could not be read, and will be tried again."""
+
+
+def read_arrivals(standing: Standing, sources: Sources, ledger: pd.DataFrame | None) -> Arrivals:
+    manifest, size = standing.run.manifest, standing.window_size
+    known = dict(manifest.demand_digests)
+    if ledger is not None:
+        known.update(zip(ledger["period"], ledger["demand_digest"], strict=True))
+    scored = {period_key(name): digest for name, digest in known.items()}
+    findings, problems = Findings(), Complaints()
+    findings.declare_unit(manifest.traffic_unit, "the run's inputs")
+    series = open_demands(standing.study, sources, standing.network, findings)
+    digests = _digests(series, problems)
+
+    sound = [name for name in series.periods if name in digests]
+    new = [name for name in sound if scored.get(period_key(name)) != digests[name]]
+    new = new[: max(MOST_BYTES // (32 * standing.network.node_count**2), 1)]
+    periods: dict[str, Period] = {}
+    # A period that turns out to be unusable gives its place in the window to an earlier one.
+    while new and (unread := [n for n in dict.fromkeys(new + sound[-size:]) if n not in periods]):
+        demands = _demands(standing, series, {name: digests[name] for name in unread}, problems)
+        capacities = _capacities(standing, sources, list(demands), findings, problems)
+        periods |= {name: Period(name, demands[name], capacities[name]) for name in capacities}
+        unusable = set(unread) - periods.keys()
+        new, sound = ([name for name in names if name not in unusable] for names in (new, sound))
+    return Arrivals(
+        new=tuple(periods[name] for name in new),
+        window=tuple(periods[name] for name in sound[-size:]) if new else (),
+        order=series.periods,
+        digests=digests,
+        problems=problems.error().problems,
+    )
+
+
+def _digests(series: Series, problems: Complaints) -> dict[str, str]:
+    problems.add(*series.problems)
+    digests = {}
+    for name, demand in series.read(series.periods):
+        if isinstance(demand, InputError):
+            problems.add(*demand.problems)
+        elif demand.any():
+            digests[name] = demand_digest(demand)
+        else:
+            problems.add(f"{series.label}: period {name!r} has no demand")
+    return digests
+
+
+def _demands(
+    standing: Standing, series: Series, digests: dict[str, str], problems: Complaints
+) -> dict[str, Matrix]:
+    """The periods of `digests`, scaled and sparsified as the study asks."""
+    study, demands = standing.study, {}
+    for name, read in series.read(digests):
+        with problems.gathering():
+            if isinstance(read, InputError) or demand_digest(read) != digests[name]:
+                raise InputError(f"{series.label}: period {name!r} changed while it was being read")
+            demand = derive_demand(
+                standing.network, read, name, study, study.demands.drop_probability
+            )
+            if demand.any():
+                demands[name] = demand
+    return demands
+
+
+def _capacities(
+    standing: Standing,
+    sources: Sources,
+    periods: list[str],
+    findings: Findings,
+    problems: Complaints,
+) -> dict[str, Vector]:
+    """Halve the periods until those with bad rows stand alone, so that the others go on."""
+    if not periods:
+        return {}
+    try:
+        return recorded_capacities(
+            standing.study, sources, standing.network, periods, findings, standing.capacity
+        )
+    except InputError as error:
+        if len(periods) == 1:
+            problems.add(*error.problems)
+            return {}
+    halves = periods[: len(periods) // 2], periods[len(periods) // 2 :]
+    first, second = (_capacities(standing, sources, half, findings, problems) for half in halves)
+    return first | second

@@ -1,0 +1,127 @@
+"""Tables of capacities: those in force in past periods, or a plan."""
+
+from collections import defaultdict
+from collections.abc import Collection
+from pathlib import Path
+
+import numpy as np
+
+from caolf.arrays import Vector
+from caolf.errors import Complaints, InputError, suggestion
+from caolf.inputs.demands import Nodes
+from caolf.network.instance import period_key
+from caolf.network.network import Network
+from caolf.tables.files import File, check_period_count
+from caolf.tables.period_names import standard_names
+from caolf.tables.table import Schema, Table, TableRow, find_table
+from caolf.tables.text import Context, clean_name
+
+_SCHEMA = Schema(
+    required=("capacity",),
+    optional=("period", "link", "source", "target", "unit"),
+    numeric=("capacity",),
+    expected_extras=("cost",),
+)
+_ALL = ""
+
+
+def read_capacities(
+    path: Path, network: Network, periods: Collection[str], context: Context
+) -> dict[str, Vector]:
+    """The capacities of those of `periods` that the table covers: all, if it names no period."""
+    table = _table(path, context)
+    if "period" not in table.columns:
+        return dict.fromkeys(periods, _read(table, network, {_ALL: _ALL})[_ALL])
+    places: dict[str, str] = {}
+    for row in table.rows():
+        places.setdefault(row.name("period"), row.place)
+        check_period_count(len(places), table.sheet.label)
+    wanted = {period_key(period): period for period in periods}
+    names = standard_names(places, context)
+    chosen = {text: wanted[key] for text in names if (key := period_key(names[text])) in wanted}
+    return _read(table, network, chosen)
+
+
+def read_plan(path: Path, network: Network, context: Context) -> Vector:
+    table = _table(path, context)
+    periods = {clean_name(row.cell("period")) for row in table.rows()}
+    if len(periods) > 1:
+        raise InputError(f"{table.sheet.label}: holds {len(periods)} periods, but a plan has one")
+    return _read(table, network, dict.fromkeys(periods or [_ALL], _ALL))[_ALL]
+
+
+def _table(path: Path, context: Context) -> Table:
+    table = find_table(File.at(path), _SCHEMA, context)
+    if "link" not in table.columns and not table.columns.keys() >= {"source", "target"}:
+        place = table.sheet.place(table.header_line)
+        raise InputError(f"{place}: beside the capacity, expected source and target, or link")
+    table.note_ignored()
+    return table
+
+
+def _read(table: Table, network: Network, periods: dict[str, str]) -> dict[str, Vector]:
+    """`periods` gives the name to return for each spelling of a period that is wanted."""
+    arcs, problems = _Arcs(network), Complaints()
+    found = {name: np.full(network.arc_count, np.nan) for name in periods.values()}
+    for row in table.rows():
+        if (period := periods.get(clean_name(row.cell("period")))) is not None:
+            with problems.gathering():
+                chosen = arcs.named_by(row)
+                if not np.isnan(found[period][chosen]).all():
+                    raise InputError(
+                        f"{row.place}: a second capacity for {network.describe_arc(chosen[0])}"
+                    )
+                found[period][chosen] = row.amount("capacity")
+    problems.check()
+    # The two directions of one link share its name. Separately listed arcs do not stand in.
+    other = network.opposite()
+    one_link = np.array(network.links) == np.array(network.links)[other]
+    for period, capacity in found.items():
+        mirrored = np.isnan(capacity) & one_link & ~np.isnan(capacity[other])
+        if mirrored.any():
+            capacity[mirrored] = capacity[other[mirrored]]
+            note = "a capacity given for one direction of a link holds for both."
+            table.context.findings.note(note, table.sheet.label)
+        when = f" in period {period!r}" if period else ""
+        for arc in np.flatnonzero(np.isnan(capacity)):
+            problems.add(f"{table.sheet.label}: no capacity for {network.describe_arc(arc)}{when}")
+    problems.check()
+    return found
+
+
+class _Arcs:
+    def __init__(self, network: Network) -> None:
+        self._network, self._nodes = network, Nodes(network)
+        self._between: defaultdict[tuple[int | None, ...], list[int]] = defaultdict(list)
+        self._of_link: defaultdict[str, list[int]] = defaultdict(list)
+        for arc, link in enumerate(network.links):
+            self._between[network.source[arc], network.target[arc]].append(arc)
+            self._of_link[link].append(arc)
+
+    def named_by(self, row: TableRow) -> list[int]:
+        """The one arc that a row names, or both of a link that it names without its ends."""
+        link = clean_name(row.cell("link"))
+        if not row.table.columns.keys() >= {"source", "target"}:
+            if link not in self._of_link:
+                raise InputError(
+                    f"{row.place}: unknown link {link!r}{suggestion(link, self._of_link)}"
+                )
+            return self._of_link[link]
+        ends = [row.cell("source"), row.cell("target")]
+        if unknown := [cell for cell in ends if self._nodes.find(cell) is None]:
+            raise InputError(*(f"{row.place}: {self._nodes.unknown(cell)}" for cell in unknown))
+        arcs = self._between.get(tuple(map(self._nodes.find, ends)), [])
+        # A name that the network does not know cannot contradict the ends.
+        if link in self._of_link:
+            arcs = [arc for arc in arcs if self._network.links[arc] == link]
+        if len(arcs) == 1:
+            return arcs
+        route = f"from {clean_name(ends[0])!r} to {clean_name(ends[1])!r}"
+        if not arcs:
+            raise InputError(
+                f"{row.place}: the network has no link {f'{link!r} ' if link else ''}{route}"
+            )
+        names = ", ".join(repr(self._network.links[arc]) for arc in arcs)
+        raise InputError(
+            f"{row.place}: parallel links run {route}; name one of {names} in a link column"
+        )

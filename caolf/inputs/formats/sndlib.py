@@ -1,0 +1,95 @@
+"""What SNDlib's native and XML formats share: the meaning of their records."""
+
+from collections.abc import Sequence
+
+from caolf.errors import Complaints, InputError, suggestion
+from caolf.inputs.document import Demand, Document
+from caolf.network.topology import Link, Topology, check_node_count
+from caolf.tables.files import File
+from caolf.tables.findings import Findings
+from caolf.tables.numbers import BadNumberError, plain_amount
+from caolf.tables.text import clean_name
+
+
+class SndlibRecords:
+    """Takes a file's records as text, checks them, and makes the `Document`."""
+
+    def __init__(self, file: File, findings: Findings) -> None:
+        self.problems = Complaints()
+        self.geographic: bool | None = None
+        self._file, self._findings = file, findings
+        self._nodes: dict[str, tuple[float, float] | None] = {}
+        self._links: list[Link] = []
+        self._demands: list[Demand] = []
+
+    def place(self, line: int) -> str:
+        return f"{self._file.label}, line {line}"
+
+    def unit(self, line: int, text: str) -> None:
+        with self.problems.gathering():
+            self._findings.declare_unit(text, self.place(line))
+
+    def ignore(self, what: str) -> None:
+        self._findings.note(f"{what} are ignored: the model has none.", self._file.label)
+
+    def node(self, line: int, name: str, coordinates: Sequence[str]) -> None:
+        name = clean_name(name)
+        if not name or name in self._nodes:
+            self.problems.add(f"{self.place(line)}: the node name {name!r} is empty or used twice")
+        try:
+            x, y = map(float, coordinates or ["nan", "nan"])
+        except ValueError:
+            self.problems.add(
+                f"{self.place(line)}: the coordinates of {name!r} are not two numbers"
+            )
+            x = y = float("nan")
+        self._nodes[name] = (x, y) if abs(x) + abs(y) < 1e30 else None
+        check_node_count(len(self._nodes), self.place(line))
+
+    def link(
+        self,
+        line: int,
+        names: Sequence[str],
+        owned: str,
+        routing_cost: str,
+        setup_cost: str,
+        module: Sequence[str],
+    ) -> None:
+        """`names` are the link, its source and its target; `module` is a capacity and its cost."""
+        name, source, target = map(clean_name, names)
+        size, cost = (self._amount(line, "module", text) for text in module or ["0", "0"])
+        if self._amount(line, "setup cost", setup_cost):
+            self.ignore("setup costs")
+        link = Link(
+            source,
+            target,
+            name,
+            flow_cost=self._amount(line, "routing cost", routing_cost),
+            module_price=cost / size if size else None,
+            owned=self._amount(line, "pre-installed capacity", owned),
+            place=self.place(line),
+        )
+        self._links.append(link)
+
+    def demand(self, line: int, source: str, target: str, amount: str) -> None:
+        self._demands.append((source, target, self._amount(line, "demand", amount), line))
+
+    def document(self) -> Document:
+        for link in self._links:
+            for node in (link.source, link.target):
+                if node not in self._nodes:
+                    hint = suggestion(node, self._nodes)
+                    self.problems.add(f"{link.place}: unknown node {node!r}{hint}")
+        self.problems.check()
+        if not self._nodes and not self._demands:
+            raise InputError(f"{self._file.label}: holds no nodes and no demands")
+        name, links = self._file.name.stem, tuple(self._links)
+        topology = Topology(name, self._nodes, links, geographic=self.geographic)
+        return Document(self._file.label, topology, self._demands)
+
+    def _amount(self, line: int, what: str, text: str) -> float:
+        try:
+            return plain_amount(text)
+        except BadNumberError as error:
+            self.problems.add(f"{self.place(line)}: the {what} {error}")
+            return 0.0

@@ -1,0 +1,103 @@
+"""From what was read to a study's periods."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from caolf.arrays import Matrix, Vector
+from caolf.errors import InputError
+from caolf.inputs.generated import past_capacities, sparsify
+from caolf.network.instance import Instance, Origin, Period
+from caolf.network.network import Network
+from caolf.routing.paths import connected
+from caolf.settings import MOST_BYTES, Study
+
+_DROP_FOR_COPIES = 0.4
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """The chosen periods, by name and in order. `capacities` has them all, or none."""
+
+    network: Network
+    demands: dict[str, Matrix]
+    capacities: dict[str, Vector]
+    is_series: bool
+    """False if the source holds a single matrix."""
+    origins: tuple[Origin, ...]
+    notes: tuple[str, ...]
+
+
+def derive_instance(seen: Observations, study: Study) -> Instance:
+    """Scale and sparsify as the study asks, hold periods out, and generate missing capacities."""
+    network, history = seen.network, study.history
+    notes, parents = list(seen.notes), {name: name for name in seen.demands}
+    copies = 1 if seen.is_series else (history.periods or 1) + history.holdout
+    drop = study.demands.drop_probability
+    if copies > 1:
+        if copies * network.node_count**2 * 8 > MOST_BYTES:
+            raise InputError(
+                f"history.periods: {copies:,} periods of this network do not fit in memory"
+            )
+        (only,) = seen.demands
+        parents = {f"sample {number + 1}": only for number in range(copies)}
+        drop = _DROP_FOR_COPIES if drop is None else drop
+    elif not seen.is_series:
+        notes.append("There is one period only. Set history.periods to draw several from it.")
+
+    demands = {}
+    for name, parent in parents.items():
+        demand = derive_demand(network, seen.demands[parent], name, study, drop)
+        if demand.any():
+            demands[name] = demand
+        else:
+            notes.append(f"period {name!r}: has no demand after sparsifying and is left out.")
+    training = len(demands) - history.holdout
+    if training < 1:
+        raise InputError(
+            f"history.holdout is {history.holdout}, which leaves none of the "
+            f"{len(demands)} periods with demand for training"
+        )
+    if history.periods and training < history.periods:
+        notes.append(f"history.periods is {history.periods}, but there are {training} to train on.")
+
+    origins = [_derived(origin, study, copies, drop) for origin in seen.origins]
+    if seen.capacities:
+        capacities = [seen.capacities[parents[name]] for name in demands]
+    else:
+        capacities, origin = past_capacities(
+            network, list(demands), list(demands.values()), training, study.capacities, study.seed
+        )
+        origins.append(origin)
+    periods = tuple(
+        Period(name, demands[name], capacity, "train" if at < training else "holdout")
+        for at, (name, capacity) in enumerate(zip(demands, capacities, strict=True))
+    )
+    return Instance(network, periods, tuple(origins), tuple(notes))
+
+
+def derive_demand(
+    network: Network, read: Matrix, name: str, study: Study, drop: float | None
+) -> Matrix:
+    demand = read
+    if study.demands.both_ways:
+        demand = read + read.T
+        for source, target in np.argwhere((demand > 0) & ~connected(network)):
+            ends = f"from {network.nodes[source]!r} to {network.nodes[target]!r}"
+            raise InputError(f"demands.both_ways: in period {name!r} there is no path {ends}")
+    if drop:
+        demand = sparsify(demand, drop, study.seed, name)
+    return demand if study.demands.scale == 1 else demand * study.demands.scale
+
+
+def _derived(origin: Origin, study: Study, copies: int, drop: float | None) -> Origin:
+    if origin.subject != "demands":
+        return origin
+    steps = {
+        "flowing both ways": study.demands.both_ways,
+        f"made into {copies} periods": copies > 1,
+        f"each entry zeroed with probability {drop}": bool(drop),
+        f"times {study.demands.scale:g}": study.demands.scale != 1,
+    }
+    detail = ", ".join([origin.detail, *(step for step, taken in steps.items() if taken)])
+    return replace(origin, measured=origin.measured and copies == 1 and not drop, detail=detail)

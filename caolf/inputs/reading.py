@@ -1,0 +1,152 @@
+"""A study's inputs as they were read, before anything is scaled, sparsified or drawn for them."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from caolf.arrays import Matrix, Vector
+from caolf.errors import Complaints, InputError
+from caolf.inputs.capacities import read_capacities, read_plan
+from caolf.inputs.demands import Nodes, from_document
+from caolf.inputs.document import Document
+from caolf.inputs.generated import gravity
+from caolf.inputs.networks import read_network
+from caolf.inputs.observations import Observations
+from caolf.inputs.selection import choose_periods
+from caolf.inputs.series import Series, open_series, single
+from caolf.inputs.sources import GRAVITY, Sources
+from caolf.network.instance import Origin
+from caolf.network.network import Network
+from caolf.network.prices import price_network
+from caolf.network.topology import to_arcs
+from caolf.settings import Study, TableFormat
+from caolf.store.manifest import Source
+from caolf.tables.files import content_digest, shown
+from caolf.tables.findings import Findings
+from caolf.tables.text import Context
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What a run's manifest records about the files."""
+
+    sources: dict[str, Source]
+    demand_digests: dict[str, str]
+    traffic_unit: str
+    """As the inputs state it; empty if they do not."""
+    money_unit: str
+
+    def with_input(self, role: str, path: Path) -> "Provenance":
+        source = Source(str(path.resolve()), content_digest(path))
+        return replace(self, sources=self.sources | {role: source})
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    observations: Observations
+    periods_available: int
+    provenance: Provenance
+
+
+def read_inputs(study: Study, sources: Sources) -> Inputs:
+    findings = Findings()
+    document = read_network(sources.network.location, Context("network", study.network, findings))
+    if not any(link.source != link.target for link in document.topology.links):
+        raise InputError(f"{document.label}: no link joins two different nodes")
+    arcs = to_arcs(document.topology, study.network.directed)
+    network, priced = price_network(
+        document.topology, arcs, study.prices, study.purchase, study.seed
+    )
+    if network.owned.any():
+        findings.note(
+            f"{(network.owned > 0).sum()} arcs have owned capacity, which is free and a floor. "
+            "Set purchase.use_owned=false to plan from nothing."
+        )
+
+    problems = Complaints()
+    series = open_demands(study, sources, network, findings, document)
+    demands, periods = {}, []
+    try:
+        demands = choose_periods(series, study.history, network.node_count, findings)
+        periods = list(demands)
+    except InputError as error:
+        problems.add(*error.problems)
+    with problems.gathering():
+        capacities = recorded_capacities(study, sources, network, periods, findings)
+    problems.check()
+
+    rows = "each row one direction" if arcs.directed else "each link both ways"
+    origins = [
+        Origin("network", True, f"{document.label}, {rows}"),
+        Origin("demands", study.demands.source != GRAVITY, series.label),
+        *priced,
+    ]
+    if tables := [shown(Path(s.location)) for s in (sources.capacities, sources.fallback) if s]:
+        origins.append(Origin("past capacities", True, ", else ".join(tables)))
+    observations = Observations(
+        network,
+        demands,
+        capacities,
+        is_series=len(series.periods) > 1,
+        origins=tuple(origins),
+        notes=(*arcs.notes, *findings.notes()),
+    )
+    digests = {name: demand_digest(demand) for name, demand in demands.items()}
+    provenance = Provenance(
+        sources.present(), digests, findings.unit("traffic"), findings.unit("money")
+    )
+    return Inputs(observations, len(series.periods), provenance)
+
+
+def open_demands(
+    study: Study,
+    sources: Sources,
+    network: Network,
+    findings: Findings,
+    document: Document | None = None,
+) -> Series:
+    """The study's demand source; by default the matrix in the network's own file."""
+    if study.demands.source == GRAVITY:
+        return single("a gravity model", "gravity", lambda: gravity(network, study.seed))
+    nodes = Nodes(network)
+    if sources.demands:
+        context = Context("demands", study.demands, findings)
+        return open_series(Path(sources.demands.location), nodes, context)
+    own = document or read_network(
+        sources.network.location, Context("network", study.network, findings)
+    )
+    if not own.demands:
+        raise InputError(
+            f"{own.label}: holds no demands; give them with --demands (demands.source), "
+            f"or try made-up ones with --demands {GRAVITY}"
+        )
+    return single(own.label, own.topology.name, lambda: from_document(own, nodes, findings))
+
+
+def recorded_capacities(
+    study: Study,
+    sources: Sources,
+    network: Network,
+    periods: list[str],
+    findings: Findings,
+    fallback: Vector | None = None,
+) -> dict[str, Vector]:
+    """The capacities of every period, or of none if the study gives no table."""
+    found: dict[str, Vector] = {}
+    if sources.capacities:
+        context = Context("capacities", study.capacities, findings)
+        found = read_capacities(Path(sources.capacities.location), network, periods, context)
+    if fallback is None and sources.fallback:
+        context = Context("capacities", TableFormat(), findings)
+        fallback = read_plan(Path(sources.fallback.location), network, context)
+    if fallback is not None:
+        return {period: found.get(period, fallback) for period in periods}
+    if sources.capacities and (lacking := [period for period in periods if period not in found]):
+        label = shown(Path(sources.capacities.location))
+        raise InputError(*(f"{label}: no capacities for period {period!r}" for period in lacking))
+    return found
+
+
+def demand_digest(demand: Matrix) -> str:
+    """Tells whether a period's demands have changed since they were read."""
+    return hashlib.sha256(demand.astype("<f8").tobytes()).hexdigest()[:16]

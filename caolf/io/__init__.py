@@ -1,1 +1,0 @@
-"""Reading a planner's files, and writing and reading run folders."""

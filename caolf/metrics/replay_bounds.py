@@ -1,0 +1,56 @@
+"""The price of keeping an evaluation's solution when the capacities change.
+
+The old solution, patched, is one candidate under the new capacities b, so its loss bounds the
+true loss from above. Each bound gives its value and writes the constraint `bound(b) ≤ γ`.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from caolf.arrays import Sparse, Vector
+from caolf.solvers.formulation import Formulation
+
+
+@dataclass(frozen=True, eq=False)
+class RentTheShortfall:
+    """Keep the routes and rent what is missing: `base + price · max(load − b, 0)`."""
+
+    base: float
+    price: Vector
+    load: Vector
+
+    def at(self, capacity: Vector) -> float:
+        return float(self.base + self.price @ np.maximum(self.load - capacity, 0))
+
+    def constrain(self, model: Formulation) -> None:
+        used = np.flatnonzero(self.load > 0)
+        rented = model.variables(len(used), lower=0)
+        for arc, amount in zip(used, rented, strict=True):
+            model.require(model.x[arc] + amount >= float(self.load[arc] / model.unit))
+        prices = (self.price[used] * model.unit).tolist()
+        rent = sum(price * amount for price, amount in zip(prices, rented, strict=True))
+        model.require(self.base + rent <= model.gamma)
+
+
+@dataclass(frozen=True, eq=False)
+class ScaleToFit:
+    """Shrink or stretch the solution until it just fits: `1 − min(supply @ b / needed)`."""
+
+    supply: Sparse
+    """Resources × arcs, in CSR form: what each arc's capacity adds to each resource."""
+    needed: Vector
+
+    def at(self, capacity: Vector) -> float:
+        used = self.needed > 0
+        return float(1 - np.min((self.supply @ capacity)[used] / self.needed[used], initial=np.inf))
+
+    def constrain(self, model: Formulation) -> None:
+        for resource in np.flatnonzero(self.needed > 0):
+            entries = slice(*self.supply.indptr[resource : resource + 2])
+            terms = zip(self.supply.indices[entries], self.supply.data[entries], strict=True)
+            supplied = sum(float(share) * model.x[arc] for arc, share in terms)
+            model.require(supplied >= float(self.needed[resource] / model.unit) * (1 - model.gamma))
+
+
+ReplayBound = RentTheShortfall | ScaleToFit

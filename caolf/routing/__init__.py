@@ -1,0 +1,1 @@
+"""The numeric kernels: shortest paths, flows on any paths, and cuts."""

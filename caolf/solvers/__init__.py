@@ -1,0 +1,1 @@
+"""Checked HiGHS and Clarabel programs, the cutting-plane loop, and their scaling."""

@@ -1,0 +1,42 @@
+"""The ledger: how the standing plan did in each period that came after its run."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from caolf.network.instance import period_key
+from caolf.store.manifest import FORMAT_VERSION
+from caolf.store.run_folder import check_format, stored_file
+from caolf.store.state import replacing
+
+LEDGER = "ledger.parquet"
+
+
+def read_ledger(folder: Path) -> pd.DataFrame | None:
+    if not (folder / LEDGER).exists():
+        return None
+    with stored_file(folder / LEDGER) as path:
+        ledger = pd.read_parquet(path)
+        check_format(ledger.attrs.get("format_version"), path)
+    return ledger
+
+
+def with_rows(ledger: pd.DataFrame | None, rows: pd.DataFrame, order: list[str]) -> pd.DataFrame:
+    """New rows take the place of older ones of the same period. `order` is the series'."""
+    if ledger is not None:
+        kept = ~ledger["period"].map(period_key).isin(rows["period"].map(period_key))
+        rows = pd.concat([ledger[kept], rows], ignore_index=True)
+    # Periods that have left the source keep their order, before all others.
+    rank = {period_key(name): at for at, name in enumerate(order)}
+    return rows.sort_values(
+        "period",
+        key=lambda names: names.map(period_key).map(rank).fillna(-1),
+        kind="stable",
+        ignore_index=True,
+    )
+
+
+def write_ledger(folder: Path, ledger: pd.DataFrame) -> None:
+    ledger.attrs["format_version"] = FORMAT_VERSION
+    with replacing(folder / LEDGER) as draft:
+        ledger.to_parquet(draft, index=False)

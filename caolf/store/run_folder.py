@@ -1,0 +1,143 @@
+"""The run folder: written in a hidden draft, then renamed, so it appears whole or not at all."""
+
+import errno
+import itertools
+import json
+import re
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, fields
+from datetime import UTC, datetime
+from pathlib import Path
+
+import pandas as pd
+import yaml
+
+from caolf.errors import InputError
+from caolf.network.network import Network
+from caolf.settings import Study
+from caolf.store.manifest import FORMAT_VERSION, Manifest
+from caolf.store.network_tables import network_from, write_csv, write_link_table
+from caolf.store.run_tables import Tables
+from caolf.store.state import check_free, draft_of, runs_dir
+from caolf.tables.files import shown
+
+MANIFEST, STUDY, PLAN, REPORT = "manifest.json", "study.yaml", "plan.csv", "report.html"
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    manifest: Manifest
+    study_text: str
+    tables: Tables
+
+    @property
+    def network(self) -> Network:
+        return network_from(self.manifest.network, self.tables.nodes, self.tables.arcs)
+
+
+def destination(out: str | Path | None, study: Study) -> Path:
+    """Where a run will go. A folder that holds anything is refused before any work is done."""
+    if out is None:
+        name = re.sub(r"[^\w-]+", "-", study.name)[:60].strip("-") or "study"
+        return runs_dir() / f"{name}-{datetime.now(UTC):%Y%m%d-%H%M%S}"
+    return check_free(out)
+
+
+@dataclass
+class Draft:
+    folder: Path
+    """The hidden draft while it is being written, and the run folder afterwards."""
+
+
+@contextmanager
+def drafting(path: Path) -> Iterator[Draft]:
+    """If another run takes `path` in the meantime, this one gets a number added."""
+    draft = Draft(hidden := draft_of(path))
+    hidden.mkdir(parents=True)
+    try:
+        yield draft
+        for number in itertools.count(1):
+            draft.folder = path if number == 1 else path.with_name(f"{path.name}-{number}")
+            try:
+                hidden.rename(draft.folder)
+                return
+            except OSError as error:
+                if error.errno not in (errno.ENOTEMPTY, errno.EEXIST, errno.ENOTDIR):
+                    raise
+    finally:
+        shutil.rmtree(hidden, ignore_errors=True)
+
+
+def dump_study(study: Study) -> str:
+    return yaml.safe_dump(study.model_dump(mode="json"), sort_keys=False, allow_unicode=True)
+
+
+def write_run(folder: Path, tables: Tables, study: Study, manifest: Manifest) -> None:
+    for field in fields(Tables):
+        getattr(tables, field.name).to_parquet(folder / f"{field.name}.parquet", index=False)
+    write_link_table(tables.arcs, folder / "links.csv")
+    if (plan := tables.recommended) is not None:
+        network = network_from(manifest.network, tables.nodes, tables.arcs)
+        capacity = tables.capacity(plan["plan_id"])
+        order = tables.arcs[["link", "source", "target"]]
+        write_csv(order.assign(capacity=capacity, cost=network.spend(capacity)), folder / PLAN)
+    (folder / STUDY).write_text(dump_study(study), encoding="utf-8")
+    (folder / MANIFEST).write_text(manifest.model_dump_json(indent=2) + "\n", encoding="utf-8")
+
+
+def read_run(folder: Path) -> Run:
+    manifest = _read_manifest(folder)
+    with stored_file(folder / STUDY) as path:
+        study_text = path.read_text(encoding="utf-8")
+    tables = {}
+    for field in fields(Tables):
+        with stored_file(folder / f"{field.name}.parquet") as path:
+            tables[field.name] = pd.read_parquet(path)
+    return Run(manifest, study_text, Tables(**tables))
+
+
+def latest_run(study: Study) -> Path:
+    """The newest of a study's runs that recommends a plan."""
+    found = []
+    for plan in runs_dir().glob(f"[!.]*/{PLAN}"):
+        try:
+            manifest = _read_manifest(plan.parent)
+        except InputError:
+            continue
+        if manifest.study == study.name and (plan.parent / STUDY).exists():
+            found.append((manifest.created, plan.parent))
+    if not found:
+        raise InputError(
+            f"{shown(runs_dir())}: no run of {study.name!r} has a plan yet; run the study first"
+        )
+    return max(found)[1]
+
+
+def check_format(stored: object, path: Path) -> None:
+    if stored != FORMAT_VERSION:
+        raise InputError(
+            f"{shown(path)}: has format version {stored}, and this caolf reads up to "
+            f"{FORMAT_VERSION}; upgrade caolf"
+        )
+
+
+def _read_manifest(folder: Path) -> Manifest:
+    if not (folder / MANIFEST).is_file():
+        raise InputError(f"{shown(folder)}: not a run folder: it has no {MANIFEST}")
+    with stored_file(folder / MANIFEST) as path:
+        content = json.loads(path.read_text(encoding="utf-8"))
+        check_format(content["format_version"], path)
+        return Manifest.model_validate(content)
+
+
+@contextmanager
+def stored_file(path: Path) -> Iterator[Path]:
+    try:
+        yield path
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        cause = getattr(error, "strerror", None) or str(error).partition("\n")[0]
+        raise InputError(f"{shown(path)}: missing or damaged: {cause}") from None

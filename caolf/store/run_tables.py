@@ -1,0 +1,43 @@
+"""The tables of a run folder."""
+
+from dataclasses import dataclass
+from io import BytesIO
+
+import pandas as pd
+
+from caolf.arrays import Vector
+
+FAILED = "failed"
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    """Each is stored as a Parquet file of its name."""
+
+    plans: pd.DataFrame
+    capacities: pd.DataFrame
+    history: pd.DataFrame
+    evaluations: pd.DataFrame
+    lipschitz: pd.DataFrame
+    bounds: pd.DataFrame
+    failures: pd.DataFrame
+    periods: pd.DataFrame
+    past_capacities: pd.DataFrame
+    arcs: pd.DataFrame
+    nodes: pd.DataFrame
+
+    def __getstate__(self) -> dict[str, bytes]:
+        """Pickled as Parquet, which is several times smaller: the cache makes many copies."""
+        return {name: table.to_parquet(index=False) for name, table in vars(self).items()}
+
+    def __setstate__(self, state: dict[str, bytes]) -> None:
+        vars(self).update({name: pd.read_parquet(BytesIO(data)) for name, data in state.items()})
+
+    @property
+    def recommended(self) -> pd.Series | None:
+        """The recommended plan's row, unless there is none or it failed."""
+        rows = self.plans[self.plans["recommended"] & (self.plans["status"] != FAILED)]
+        return rows.iloc[0] if len(rows) else None
+
+    def capacity(self, plan_id: str) -> Vector:
+        return self.capacities.loc[self.capacities["plan_id"] == plan_id, "capacity"].to_numpy()
