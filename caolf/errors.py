@@ -74,3 +74,9 @@ def suggestion(name: str, known: Collection[str], cutoff: float = 0.5) -> str:
     by_spelling = {other.casefold(): other for other in known}
     nearest = get_close_matches(name.casefold(), by_spelling, n=1, cutoff=cutoff)
     return f" (did you mean {by_spelling[nearest[0]]!r}?)" if nearest else ""
+
+
+def listed(names: Sequence[str], most: int = 5) -> str:
+    """The first few names, and how many more there are."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more

@@ -1,5 +1,6 @@
 """The metrics and the best plan by other means: plain LPs in scipy, and networkx."""
 
+from dataclasses import replace
 from fractions import Fraction
 
 import networkx as nx
@@ -29,10 +30,12 @@ def _routing(network, demand):
 
 def mccf(network, demand, capacity, closed=None):
     """None if some demand has no path."""
-    cost, conservation, supply, excess = _routing(network, demand)
+    unit = demand.sum() / 1e3
+    cost, conservation, supply, excess = _routing(network, demand / unit)
     shut = np.zeros(network.arc_count, bool) if closed is None else closed
     bounds = [(0, 0 if arc else None) for arc in np.tile(shut, network.node_count + 1)]
-    return linprog(cost, excess, capacity, conservation, supply, bounds).fun
+    found = linprog(cost, excess, np.minimum(capacity / unit, 1e3), conservation, supply, bounds)
+    return found.fun and found.fun * unit
 
 
 def max_flow(network, capacity, source, target):
@@ -50,7 +53,10 @@ def lambda2(network, capacity):
 
 
 def best_mccf_gamma(network, periods, budget):
-    """The single large LP, over the capacities, γ and each period's routing."""
+    """The single large LP, over the purchases, γ and each period's routing."""
+    unit = max(period.demand.sum() for period in periods) / 1e3
+    periods = [replace(p, demand=p.demand / unit, capacity=p.capacity / unit) for p in periods]
+    owned, budget = np.minimum(network.owned / unit, 1e3), budget / unit
     parts = [_routing(network, period.demand) for period in periods]
     arcs, count = network.arc_count, len(periods)
     values = [mccf(network, period.demand, period.capacity) for period in periods]
@@ -65,7 +71,7 @@ def best_mccf_gamma(network, periods, budget):
     return linprog(
         gamma,
         np.vstack([excess, losses, spend]),
-        np.concatenate([np.zeros(len(excess)), np.ones(count), [budget]]),
+        np.concatenate([np.tile(owned, count), np.ones(count), [budget]]),
         conservation,
         np.concatenate([part[2] for part in parts]),
         [(None, None) if is_gamma else (0, None) for is_gamma in gamma],

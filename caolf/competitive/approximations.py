@@ -1,6 +1,6 @@
 """CAoLF, T2 and APPROX: the least γ that one measurement of each objective can vouch for."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -10,18 +10,19 @@ from numpy.typing import ArrayLike
 from caolf.arrays import Vector
 from caolf.competitive.bounds import Bound, LipschitzBound, TangentBound
 from caolf.competitive.checks import as_vector
-from caolf.competitive.feasible import EmptySetError, FeasibleSet, polyhedron_of
+from caolf.competitive.feasible import FeasibleSet, feasible_point, polyhedron_of
 from caolf.competitive.norms import Norm, as_norm
 from caolf.competitive.objective import (
     LOSS_SIGN,
     Objective,
-    check_objectives,
+    gather,
     harm_of,
     loss_curvature,
     required,
 )
 from caolf.competitive.result import Result, binding_names
 from caolf.errors import InputError
+from caolf.solvers.feasibility import cheapest_point
 from caolf.solvers.formulation import Formulation
 from caolf.solvers.gamma_model import GammaModel
 from caolf.solvers.highs import UnboundedError
@@ -30,7 +31,7 @@ from caolf.solvers.status import Status
 
 
 def solve_caolf(
-    objectives: Sequence[Objective],
+    objectives: Iterable[Objective],
     feasible: FeasibleSet | None = None,
     *,
     norm: float | str = 2,
@@ -55,12 +56,12 @@ def solve_caolf(
         >>> round(result.gamma, 6), result.x.round(6).tolist(), result.binding
         (0.75, [0.75], ('left', 'right'))
     """
-    bounds = [lipschitz_bound(objective, as_norm(norm), clip) for objective in objectives]
-    return _solve(objectives, bounds, feasible or FeasibleSet(), cost)
+    kind = as_norm(norm)
+    return _solve(objectives, lambda each: [lipschitz_bound(each, kind, clip)], feasible, cost)
 
 
 def solve_approx(
-    objectives: Sequence[Objective],
+    objectives: Iterable[Objective],
     feasible: FeasibleSet | None = None,
     *,
     norm: float | str = 2,
@@ -82,8 +83,7 @@ def solve_approx(
         >>> round(result.gamma, 4), result.x.round(3).tolist()
         (-0.4, [1.0])
     """
-    bounds = [bound for objective in objectives for bound in _all_bounds(objective, as_norm(norm))]
-    return _solve(objectives, bounds, feasible or FeasibleSet(), cost)
+    return _solve(objectives, lambda each: _all_bounds(each, as_norm(norm)), feasible, cost)
 
 
 def lipschitz_bound(objective: Objective, norm: Norm, clip: bool = True) -> LipschitzBound:
@@ -114,14 +114,16 @@ def _all_bounds(objective: Objective, norm: Norm) -> list[Bound]:
 
 
 def _solve(
-    objectives: Sequence[Objective],
-    bounds: Sequence[Bound],
-    feasible: FeasibleSet,
+    objectives: Iterable[Objective],
+    bounds_of: Callable[[Objective], Sequence[Bound]],
+    feasible: FeasibleSet | None,
     cost: ArrayLike | None,
 ) -> Result:
-    dimension = check_objectives(objectives, feasible.dimension)
-    tie_break = None if cost is None else as_vector(cost, "cost", dimension)
-    return Approximation.compile(bounds).solve(polyhedron_of(feasible, dimension), tie_break)
+    feasible = feasible or FeasibleSet()
+    members, dimension = gather(objectives, feasible, cost=cost)
+    approximation = Approximation.compile([bound for each in members for bound in bounds_of(each)])
+    tie_break = None if cost is None else as_vector(cost, "cost")
+    return approximation.solve(polyhedron_of(feasible, dimension), tie_break)
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,31 +131,27 @@ class Approximation:
     """Bounds on the losses, compiled once and then solved for any feasible set."""
 
     bounds: tuple[Bound, ...]
-    program: GammaModel
+    model: GammaModel
 
     @classmethod
     def compile(cls, bounds: Sequence[Bound]) -> Self:
-        unit = _unit(bounds)
-        gamma_unit = max(bound.steepness(unit) for bound in bounds) or 1.0
-        model = Formulation(len(bounds[0].point), unit, gamma_unit)
+        model = Formulation(len(bounds[0].point))
         for bound in _collapsed(bounds):
             bound.constrain(model)
-        return cls(tuple(bounds), model.compile())
+        return cls(tuple(bounds), model.compile(least_gamma=1e-9))
 
     def solve(self, feasible: Polyhedron, cost: Vector | None = None) -> Result:
         names = [bound.name for bound in self.bounds]
-        free = np.zeros(self.program.dimension)
-        if feasible.cheapest(free, self.program.unit) is None:
-            raise EmptySetError.naming(list(dict.fromkeys(names)))
+        start = feasible_point(feasible, np.median([b.point for b in self.bounds], axis=0), names)
         try:
-            x = self._harmless(feasible, free if cost is None else cost)
+            x = self._harmless(feasible, np.zeros(len(start)) if cost is None else cost)
             if x is None:
-                x = self.program.solve(feasible, lambda x: self._losses(x).max(), cost)
+                x = self.model.solve(feasible, lambda x: self._losses(x).max(), start, cost)
         except UnboundedError:
             raise InputError("γ or the cost falls without limit; bound the feasible set") from None
         losses = self._losses(x)
         gamma = float(losses.max())
-        tolerance = 1e-5 * abs(gamma) + 1e-7 * self.program.gamma_unit
+        tolerance = 1e-5 * abs(gamma) + 1e-12
         return Result(x, gamma, Status.OPTIMAL, binding_names(names, losses, tolerance))
 
     def _losses(self, x: Vector) -> Vector:
@@ -171,13 +169,7 @@ class Approximation:
             if bound.rate:
                 lower = np.where(bound.harm <= 0, np.maximum(lower, bound.point), lower)
                 upper = np.where(bound.harm >= 0, np.minimum(upper, bound.point), upper)
-        return replace(feasible, lower=lower, upper=upper).cheapest(cost, self.program.unit)
-
-
-def _unit(bounds: Sequence[Bound]) -> float:
-    """The size of the points or, if they are all at the origin, the step that costs a γ of 1."""
-    largest = max(float(np.abs(bound.point).max()) for bound in bounds)
-    return largest or 1 / (max(bound.steepness(1) for bound in bounds) or 1)
+        return cheapest_point(replace(feasible, lower=lower, upper=upper), cost)
 
 
 def _collapsed(bounds: Sequence[Bound]) -> list[Bound]:

@@ -6,10 +6,9 @@ point, v the value there and g the gradient of the loss there.
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from caolf.arrays import Vector
 from caolf.competitive.norms import Norm, length
+from caolf.competitive.objective import clip
 from caolf.solvers.formulation import Formulation
 
 
@@ -27,19 +26,19 @@ class LipschitzBound:
     norm: Norm
 
     def at(self, x: Vector) -> float:
-        step = x - self.point
-        harmful = np.where(self.harm == 0, step, np.maximum(self.harm * step, 0))
-        return self.rate * float(length(harmful, self.norm))
-
-    def steepness(self, unit: float) -> float:
-        return self.rate * unit
+        return self.rate * float(length(clip(x - self.point, self.harm), self.norm))
 
     def constrain(self, model: Formulation) -> None:
-        radius = model.variables(1, lower=0)[0]
-        model.require(self.steepness(model.unit) / model.gamma_unit * radius <= model.gamma)
-        count = len(model.x)
-        harmful = [radius] * count if self.norm == "inf" else model.variables(count, lower=0)
-        centre = (self.point / model.unit).tolist()
+        if not self.rate:
+            model.require(model.gamma >= 0)
+            return
+        radius = model.variable(1 / self.rate, lower=0)
+        model.require(self.rate * radius <= model.gamma)
+        harmful = [
+            radius if self.norm == "inf" else model.variable(1 / self.rate, lower=0)
+            for _ in model.x
+        ]
+        centre = self.point.tolist()
         for x, x_i, harm, part in zip(model.x, centre, self.harm, harmful, strict=True):
             if harm >= 0:
                 model.require(x - part <= x_i)
@@ -64,25 +63,16 @@ class TangentBound:
         step = x - self.point
         return float(self.slope @ step + self.bend * step @ step)
 
-    def steepness(self, unit: float) -> float:
-        return float(np.abs(self.slope).max()) * unit + self.bend * unit**2
-
     def constrain(self, model: Formulation) -> None:
-        steps = [
-            x - x_i for x, x_i in zip(model.x, (self.point / model.unit).tolist(), strict=True)
-        ]
-        slope = (self.slope * model.unit / model.gamma_unit).tolist()
-        room = model.gamma - sum(g * step for g, step in zip(slope, steps, strict=True))
-        if not self.bend:
-            model.require(room >= 0)
-            return
-        # w·w ≤ room is the cone ‖(2w, room − 1)‖ ≤ room + 1.
-        weight = 2 * model.unit * (self.bend / model.gamma_unit) ** 0.5
-        terms = [room + 1, room - 1, *(weight * step for step in steps)]
-        radius, *vector = model.variables(len(terms))
-        for variable, term in zip([radius, *vector], terms, strict=True):
-            model.require(variable == term)
-        model.require_cone(radius, vector)
+        steps = [x - x_i for x, x_i in zip(model.x, self.point.tolist(), strict=True)]
+        rise = sum(g * step for g, step in zip(self.slope.tolist(), steps, strict=True))
+        if self.bend:
+            square, roots = model.variable(1), [model.variable(1, power=0.5) for _ in steps]
+            for root, step in zip(roots, steps, strict=True):
+                model.require(root == self.bend**0.5 * step)
+            model.require_cone(square, roots, squared=True)
+            rise += square
+        model.require(rise <= model.gamma)
 
 
 Bound = LipschitzBound | TangentBound

@@ -1,9 +1,13 @@
 """Conversion of a caller's numbers, with errors that say whose they are."""
 
+import reprlib
+from itertools import pairwise
+
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
-from caolf.arrays import Matrix, Vector
+from caolf.arrays import Matrix, Sparse, Vector
 from caolf.errors import InputError
 
 
@@ -30,3 +34,34 @@ def as_vector(values: ArrayLike, what: str, size: int | None = None) -> Vector:
 
 def as_number(value: ArrayLike, what: str) -> float:
     return float(as_vector(value, what, size=1)[0])
+
+
+def as_matrix(values: ArrayLike | Sparse, what: str) -> Sparse:
+    if sparse.issparse(values):
+        entries = sparse.coo_array(values, dtype=float)
+        matrix = sparse.csr_array(entries.reshape((-1, entries.shape[-1])))
+        as_array(matrix.data, what)
+        return matrix
+    if (dense := np.atleast_2d(as_array(values, what))).ndim > 2:
+        raise InputError(f"{what} has shape {dense.shape}; expected a matrix")
+    return sparse.csr_array(dense)
+
+
+Labels = dict[str, list[object]]
+"""The pandas labels that inputs give the coordinates, by what each input is."""
+
+
+def labels_of(values: object, what: str) -> Labels:
+    """A Series names the coordinates by its index, and a DataFrame by its columns."""
+    axes = getattr(values, "axes", None)
+    return {what: list(axes[-1])} if axes else {}
+
+
+def check_labels(labels: Labels) -> None:
+    """Coordinates go by position, also in the caller's functions, so no order can be guessed."""
+    for (first, expected), (what, found) in pairwise(labels.items()):
+        if found != expected:
+            raise InputError(
+                f"{what} has the labels {reprlib.repr(found)}, but {first} has "
+                f"{reprlib.repr(expected)}; put them in one order, as with reindex"
+            )

@@ -1,21 +1,23 @@
 """The feasible set K: a polyhedron."""
 
-from typing import Self
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from caolf.arrays import Matrix, Vector
-from caolf.competitive.checks import as_array, as_vector
-from caolf.errors import InputError
+from caolf.arrays import Sparse, Vector
+from caolf.competitive.checks import Labels, as_array, as_matrix, as_vector, check_labels, labels_of
+from caolf.errors import InputError, listed
+from caolf.solvers.feasibility import conflict, nearest_point
 from caolf.solvers.polyhedron import Polyhedron
 
 
 class FeasibleSet:
     """The points with `lower ≤ x ≤ upper`, `a_ub @ x ≤ b_ub` and `a_eq @ x = b_eq`.
 
-    Every part is optional, and a bound may be one number for all coordinates.
+    Every part is optional, a bound may be one number for all coordinates, and a matrix may be
+    sparse.
 
     Example:
         >>> budget = FeasibleSet(lower=0, a_ub=[[2, 1]], b_ub=[10])
@@ -33,6 +35,11 @@ class FeasibleSet:
         a_eq: ArrayLike | None = None,
         b_eq: ArrayLike | None = None,
     ) -> None:
+        parts = {"lower": lower, "upper": upper, "a_ub": a_ub, "a_eq": a_eq}
+        self._labels: Labels = {}
+        for name, part in parts.items():
+            self._labels |= labels_of(part, f"feasible set: {name}")
+        check_labels(self._labels)
         self._lower = as_array(lower, "feasible set: lower", infinite=True)
         self._upper = as_array(upper, "feasible set: upper", infinite=True)
         self._inequalities = _constraints(a_ub, b_ub, "ub")
@@ -44,41 +51,53 @@ class FeasibleSet:
         self.dimension: int | None = shapes.pop()[0] if shapes else None
 
     def contains(self, x: ArrayLike) -> bool:
-        """Whether x is feasible, to a relative tolerance of 1e-6."""
+        """Whether x meets each constraint to 1e-6, or to a millionth of it if it is small."""
+        check_labels(self._labels | labels_of(x, "x"))
         point = as_vector(x, "x", self.dimension)
-        return polyhedron_of(self, point.size).holds(point, float(np.abs(point).max()))
+        return polyhedron_of(self, point.size).holds(point)
 
 
 def _constraints(
     a: ArrayLike | None, b: ArrayLike | None, kind: str
-) -> tuple[Matrix, Vector] | None:
+) -> tuple[Sparse, Vector] | None:
     if a is None and b is None:
         return None
     if a is None or b is None:
         raise InputError(f"feasible set: give both a_{kind} and b_{kind}")
-    matrix = np.atleast_2d(as_array(a, f"feasible set: a_{kind}"))
-    return matrix, as_vector(b, f"feasible set: b_{kind}", len(matrix))
-
-
-class EmptySetError(InputError):
-    """The feasible set has no point."""
-
-    @classmethod
-    def naming(cls, names: list[str]) -> Self:
-        listed = ", ".join(map(repr, names[:5])) + (", ..." if len(names) > 5 else "")
-        return cls(f"the feasible set is empty, so no point exists for objective {listed}")
+    matrix = as_matrix(a, f"feasible set: a_{kind}")
+    if len(axes := getattr(a, "axes", [])) == 2:
+        check_labels({f"a_{kind}": list(axes[0])} | labels_of(b, f"feasible set: b_{kind}"))
+    return matrix, as_vector(b, f"feasible set: b_{kind}", matrix.shape[0])
 
 
 def polyhedron_of(feasible: FeasibleSet, dimension: int | None) -> Polyhedron:
     if dimension is None:
         raise InputError("nothing tells the number of coordinates; give bounds as vectors")
-    nothing = np.zeros((0, dimension)), np.zeros(0)
+    nothing = sparse.csr_array((0, dimension)), np.zeros(0)
     a_ub, b_ub = feasible._inequalities or nothing
     a_eq, b_eq = feasible._equalities or nothing
     return Polyhedron(
         lower=np.full(dimension, feasible._lower),
         upper=np.full(dimension, feasible._upper),
-        rows=sparse.csr_array(np.vstack([a_ub, a_eq])),
+        rows=sparse.vstack([a_ub, a_eq], format="csr"),
         row_lower=np.concatenate([np.full(len(b_ub), -np.inf), b_eq]),
         row_upper=np.concatenate([b_ub, b_eq]),
+    )
+
+
+def feasible_point(region: Polyhedron, guess: Vector, names: Sequence[str]) -> Vector:
+    """A point near the guess. If there is none, the error says which constraints collide."""
+    if (point := nearest_point(region, guess)) is not None:
+        return point
+    found, inequalities = conflict(region), int(np.isinf(region.row_lower).sum())
+    parts = [
+        f"row {row} of a_ub" if row < inequalities else f"row {row - inequalities} of a_eq"
+        for row in found.rows
+    ]
+    parts += [f"the minimum x[{at}] ≥ {region.lower[at]:g}" for at in found.lower]
+    parts += [f"the maximum x[{at}] ≤ {region.upper[at]:g}" for at in found.upper]
+    raise InputError(
+        f"the feasible set is empty, so no point exists for objective "
+        f"{listed([repr(name) for name in dict.fromkeys(names)])}; "
+        f"these cannot all hold: {listed(parts, 12)}"
     )

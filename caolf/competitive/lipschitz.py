@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from caolf.arrays import Matrix, Vector
-from caolf.competitive.checks import as_array, as_number, as_vector
+from caolf.competitive.checks import as_array, as_number, as_vector, check_labels, labels_of
 from caolf.competitive.norms import DUAL, Norm, as_norm, length
 from caolf.errors import InputError
 
@@ -27,6 +27,11 @@ def fit_lipschitz(
         >>> fit_lipschitz([[0, 0], [3, 4]], [1, 11], norm=2)
         2.0
     """
+    if isinstance(points, list | tuple):
+        for number, point in enumerate(points):
+            check_labels(labels_of(points[0], "point 0") | labels_of(point, f"point {number}"))
+    if np.ndim(getattr(points, "values", 0)) == 2:
+        check_labels(labels_of(points, "points") | labels_of(subgradients, "subgradients"))
     heights = as_vector(values, "values")
     where = as_array(points, "points")
     if where.ndim not in (1, 2) or len(where) != len(heights):

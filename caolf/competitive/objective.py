@@ -1,14 +1,15 @@
 """One objective, and whatever is known about it."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Literal, TypeVar, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from caolf.arrays import Vector
-from caolf.competitive.checks import as_number, as_vector
+from caolf.competitive.checks import as_number, as_vector, check_labels, labels_of
+from caolf.competitive.feasible import FeasibleSet
 from caolf.errors import InputError
 
 Sense = Literal["minimise", "maximise"]
@@ -64,6 +65,12 @@ class Objective:
         subgradient: Callable[[Vector], ArrayLike] | None = None,
     ) -> None:
         self.name = name
+        self._labels = (
+            labels_of(point, its(self, "point"))
+            | labels_of(gradient, its(self, "gradient"))
+            | labels_of(monotonicity, its(self, "monotonicity"))
+        )
+        check_labels(self._labels)
         self.point = None if point is None else as_vector(point, its(self, "point"))
         size = None if self.point is None else self.point.size
         self.sense = sense
@@ -97,17 +104,16 @@ class Objective:
         zero for a move the other way. Where it is unknown, it is the signed move.
         """
         point = required(self, "point", self.point)
-        step = as_vector(x, its(self, "x"), point.size) - point
-        harm = harm_of(self)
-        return np.where(harm == 0, step, np.maximum(harm * step, 0))
+        return clip(self._coordinates(x) - point, harm_of(self))
 
     def loss(self, x: ArrayLike) -> float:
         """How much worse than `value` the function is at x, as a fraction; negative if better."""
         value = required(self, "value", self.value)
-        size = None if self.point is None else self.point.size
-        return LOSS_SIGN[self.sense] * (
-            value_at(self, as_vector(x, its(self, "x"), size)) / value - 1
-        )
+        return LOSS_SIGN[self.sense] * (value_at(self, self._coordinates(x)) / value - 1)
+
+    def _coordinates(self, x: ArrayLike) -> Vector:
+        check_labels(self._labels | labels_of(x, "x"))
+        return as_vector(x, its(self, "x"), None if self.point is None else self.point.size)
 
     def _constant(self, field: str, constant: float | None) -> float | None:
         if constant is not None and as_number(constant, its(self, field)) < 0:
@@ -120,21 +126,25 @@ class Objective:
                 raise InputError(f"{its(self, field)} is {word!r}; use {' or '.join(allowed)}")
 
 
-def realised_gamma(objectives: Sequence[Objective], x: ArrayLike) -> float:
+def realised_gamma(objectives: Iterable[Objective], x: ArrayLike) -> float:
     """The largest true loss at x. Negative means that every objective improved.
 
     Example:
         >>> realised_gamma([Objective("cost", value=4.0, function=lambda x: x[0] ** 2)], [3])
         1.25
     """
-    check_objectives(objectives)
-    return max(objective.loss(x) for objective in objectives)
+    return max(objective.loss(x) for objective in gather(objectives, FeasibleSet())[0])
 
 
 def required(objective: Objective, field: str, known: _Known | None) -> _Known:
     if known is None:
         raise InputError(f"{its(objective, field)} is needed here but was not given")
     return known
+
+
+def clip(step: Vector, harm: Vector) -> Vector:
+    """The part of a step that can do harm, where `harm` is as from `harm_of`."""
+    return np.where(harm == 0, step, np.maximum(harm * step, 0))
 
 
 def harm_of(objective: Objective) -> Vector:
@@ -159,21 +169,32 @@ def value_at(objective: Objective, x: Vector) -> float:
 
 def slope_at(objective: Objective, x: Vector) -> Vector:
     subgradient = required(objective, "subgradient", objective.subgradient)
-    return as_vector(subgradient(x.copy()), its(objective, "subgradient"), x.size)
+    slope, what = subgradient(x.copy()), its(objective, "subgradient")
+    check_labels(objective._labels | labels_of(slope, what))
+    return as_vector(slope, what, x.size)
 
 
 def its(objective: Objective, field: str) -> str:
     return f"objective {objective.name!r}: {field}"
 
 
-def check_objectives(objectives: Sequence[Objective], dimension: int | None = None) -> int | None:
-    """Check that the objectives belong to one problem; return its dimension if anything tells."""
-    if not objectives:
+def gather(
+    objectives: Iterable[Objective], feasible: FeasibleSet, **vectors: ArrayLike | None
+) -> tuple[list[Objective], int | None]:
+    """The objectives, checked to be of one problem, and its dimension if anything tells."""
+    members, dimension, labels = list(objectives), feasible.dimension, dict(feasible._labels)
+    if not members:
         raise InputError("there are no objectives")
-    name, count = Counter(objective.name for objective in objectives).most_common(1)[0]
+    name, count = Counter(objective.name for objective in members).most_common(1)[0]
     if count > 1:
         raise InputError(f"objective {name!r}: the name is used {count} times")
-    for objective in objectives:
+    for objective in members:
+        labels |= objective._labels
         if objective.point is not None:
             dimension = as_vector(objective.point, its(objective, "point"), dimension).size
-    return dimension
+    for what, vector in vectors.items():
+        if vector is not None:
+            labels |= labels_of(vector, what)
+            dimension = as_vector(vector, what, dimension).size
+    check_labels(labels)
+    return members, dimension

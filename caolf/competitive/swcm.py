@@ -2,19 +2,19 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from caolf.arrays import Vector
-from caolf.competitive.checks import as_vector
-from caolf.competitive.feasible import EmptySetError, FeasibleSet, polyhedron_of
+from caolf.competitive.checks import as_vector, check_labels, labels_of
+from caolf.competitive.feasible import FeasibleSet, feasible_point, polyhedron_of
 from caolf.competitive.objective import (
     LOSS_SIGN,
     Objective,
-    check_objectives,
+    gather,
     its,
     loss_curvature,
     required,
@@ -23,15 +23,19 @@ from caolf.competitive.objective import (
 )
 from caolf.competitive.result import Result, binding_names
 from caolf.errors import InputError
-from caolf.solvers.cutting_planes import Cuts, minimise_worst_loss
+from caolf.solvers.cuts import Cuts
+from caolf.solvers.cutting_planes import minimise
+from caolf.solvers.feasibility import repaired
 from caolf.solvers.highs import UnboundedError
 from caolf.solvers.local import minimise_locally
 from caolf.solvers.polyhedron import Polyhedron
+from caolf.solvers.risks import Worst
+from caolf.solvers.scaling import Frame
 from caolf.solvers.status import Status
 
 
 def solve_swcm(
-    objectives: Sequence[Objective],
+    objectives: Iterable[Objective],
     feasible: FeasibleSet | None = None,
     *,
     start: ArrayLike | None = None,
@@ -42,7 +46,8 @@ def solve_swcm(
 
     If every objective has a `subgradient` and the right `curvature` (convex when minimised,
     concave when maximised), cutting planes prove a `lower_bound` within `gap`; the feasible set
-    must then be bounded. Otherwise a local solver runs, and the status is `local`.
+    must then be bounded. Otherwise a local solver runs, and the status is `local`, or
+    `unbounded` if γ has no minimum.
 
     Args:
         objectives: Each with a function and a value.
@@ -58,9 +63,10 @@ def solve_swcm(
         >>> round(result.gamma, 3), result.status.value
         (1.0, 'local')
     """
-    values = [required(objective, "value", objective.value) for objective in objectives]
+    members = list(objectives)
+    values = [required(objective, "value", objective.value) for objective in members]
     return attain_goals(
-        objectives, values, values, feasible, start=start, gap=gap, time_limit=time_limit
+        members, values, values, feasible, start=start, gap=gap, time_limit=time_limit
     )
 
 
@@ -86,17 +92,18 @@ def attain_goals(
         >>> round(attain_goals([low, high], [1, 5], [1, 3], start=[0]).gamma, 3)
         1.0
     """
-    region, first, unit = _setting(objectives, feasible, start, gap, time_limit)
-    targets = as_vector(goals, "goals", len(objectives))
-    scales = as_vector(weights, "weights", len(objectives))
-    for objective, weight in zip(objectives, scales, strict=True):
+    members, region, starts = _setting(objectives, feasible, start, gap, time_limit)
+    check_labels(labels_of(goals, "goals") | labels_of(weights, "weights"))
+    targets = as_vector(goals, "goals", len(members))
+    scales = as_vector(weights, "weights", len(members))
+    for objective, weight in zip(members, scales, strict=True):
         if weight <= 0:
             raise InputError(f"{its(objective, 'weight')} must be above 0")
-    return _Goals(objectives, targets, scales).attain(region, first, unit, gap, time_limit)
+    return _Goals(members, targets, scales).attain(region, starts, gap, time_limit)
 
 
 def solve_strict(
-    objectives: Sequence[Objective],
+    objectives: Iterable[Objective],
     feasible: FeasibleSet | None = None,
     *,
     start: ArrayLike | None = None,
@@ -115,23 +122,21 @@ def solve_strict(
         >>> round(solve_strict([left, right], start=[0]).gamma, 3)
         1.0
     """
-    region, starts, unit = _setting(objectives, feasible, start, gap, time_limit)
+    members, region, starts = _setting(objectives, feasible, start, gap, time_limit)
     deadline = time.monotonic() + time_limit
-    optima = [_optimum(each, region, starts, unit, gap / 100, deadline) for each in objectives]
+    optima = [_optimum(each, region, starts, gap / 100, deadline) for each in members]
     attained = np.array([value for value, _ in optima])
-    result = _Goals(objectives, attained, attained).attain(
-        region, starts, unit, gap / 2, deadline - time.monotonic()
+    result = _Goals(members, attained, attained).attain(
+        region, starts, gap / 2, deadline - time.monotonic()
     )
     unfinished = [own.status for _, own in optima if own.status not in _FINISHED]
     result = replace(result, status=unfinished[0] if unfinished else result.status)
     if result.lower_bound is None:
         return result
     # Losses against attained values understate the true ones; against proven ones they cannot.
-    signs = np.array([LOSS_SIGN[objective.sense] for objective in objectives])
+    signs = np.array([LOSS_SIGN[objective.sense] for objective in members])
     proven = attained * (1 - signs * np.array([own.gap for _, own in optima]))
-    worst = (
-        _Goals(objectives, proven, proven).losses(result.x).max() if proven.min() > 0 else np.inf
-    )
+    worst = _Goals(members, proven, proven).losses(result.x).max() if proven.min() > 0 else np.inf
     return replace(result, gamma=float(worst))
 
 
@@ -140,6 +145,8 @@ _FINISHED = (Status.OPTIMAL, Status.LOCAL)
 
 @dataclass(frozen=True, eq=False)
 class _Goals:
+    """The objectives' losses, as `Terms`."""
+
     objectives: Sequence[Objective]
     goals: Vector
     weights: Vector
@@ -152,76 +159,79 @@ class _Goals:
         values = np.array([value_at(each, x) for each in self.objectives])
         return self._signs * (values / self.weights - self.goals / self.weights)
 
-    def probe(self, x: Vector, _floor: float, _slack: float) -> tuple[float, Cuts]:
+    def at(self, x: Vector, floor: float, slack: float) -> tuple[Vector, Cuts]:
         losses = self.losses(x)
         slopes = (self._signs / self.weights)[:, None] * np.array(
             [slope_at(each, x) for each in self.objectives]
         )
-        return float(losses.max()), Cuts(losses - slopes @ x, slopes)
+        return losses, Cuts(losses - slopes @ x, slopes)
 
     def attain(
-        self, region: Polyhedron, starts: list[Vector], unit: Vector, gap: float, time_limit: float
+        self, region: Polyhedron, starts: list[Vector], gap: float, time_limit: float
     ) -> Result:
         start = min(starts, key=lambda x: self.losses(x).max())
         lower = None
         if all(o.subgradient and loss_curvature(o) == "convex" for o in self.objectives):
+            box = region.tightened()
+            width = box.upper - box.lower
+            frame = Frame(start, np.where(np.isfinite(width), width, np.ptp(starts, axis=0) + 1))
             try:
-                bracket = minimise_worst_loss(self.probe, region, start, unit, gap, time_limit)
+                bracket = minimise(self, Worst(), box, frame, gap, time_limit)
             except UnboundedError:
                 raise InputError("cutting planes need a bounded feasible set") from None
             x, lower, status = bracket.x, bracket.lower, bracket.status
         else:
-            x, status = minimise_locally(self.losses, region, start, unit, time_limit)
+            x, status = minimise_locally(self.losses, region, start, time_limit)
         losses = self.losses(x)
         names = [objective.name for objective in self.objectives]
-        binding = binding_names(names, losses, 10 * gap)
-        return Result(x, float(losses.max()), status, binding, lower)
+        return Result(x, float(losses.max()), status, binding_names(names, losses, 10 * gap), lower)
 
 
 def _optimum(
-    objective: Objective,
-    region: Polyhedron,
-    starts: list[Vector],
-    unit: Vector,
-    gap: float,
-    deadline: float,
+    objective: Objective, region: Polyhedron, starts: list[Vector], gap: float, deadline: float
 ) -> tuple[float, Result]:
     """An objective's best value, and a result whose gap is relative to that value."""
-    value = value_at(objective, starts[0])
-    # The gap is relative to the value before the solve, so solve again once the value is known.
+    sign = LOSS_SIGN[objective.sense]
+    value = sign * min(sign * value_at(objective, x) for x in starts)
+    size = abs(value) or 1.0
+    # The gap is relative to a size that is guessed first, so solve again until it was no smaller.
     for _ in range(10):
-        if value <= 0:
+        if value <= 0 < sign:
             break
-        before = np.array([value])
-        result = _Goals([objective], before, before).attain(
-            region, starts, unit, gap, deadline - time.monotonic()
+        result = _Goals([objective], np.array([value]), np.array([size])).attain(
+            region, starts, gap, deadline - time.monotonic()
         )
         starts, value = [result.x], value_at(objective, result.x)
-        if value > before[0] / 2:
-            lower = None if result.gap is None else -result.gap * before[0] / value
+        if result.status == Status.UNBOUNDED:
+            raise InputError(
+                f"{its(objective, 'optimum')} is never reached; bound the feasible set"
+            )
+        if value > size / 2:
+            lower = None if result.gap is None else -result.gap * size / value
             return value, replace(result, gamma=0.0, lower_bound=lower)
+        if (size := value if value > 0 else value + size * (result.gap or 0)) <= 0:
+            break
     raise InputError(f"{its(objective, 'optimum')} is not above 0, so it has no ratio")
 
 
 def _setting(
-    objectives: Sequence[Objective],
+    objectives: Iterable[Objective],
     feasible: FeasibleSet | None,
     start: ArrayLike | None,
     gap: float,
     time_limit: float,
-) -> tuple[Polyhedron, list[Vector], Vector]:
-    """The feasible set, feasible points to start from, and the size of each coordinate."""
+) -> tuple[list[Objective], Polyhedron, list[Vector]]:
+    """The objectives, the feasible set, and feasible points to start from."""
     if not (gap > 0 and time_limit >= 0):
         raise InputError("the gap must be above 0, and the time limit at least 0")
     feasible = feasible or FeasibleSet()
-    dimension = check_objectives(objectives, feasible.dimension)
-    points = [objective.point for objective in objectives if objective.point is not None]
-    guess = [] if start is None else [as_vector(start, "start", dimension)]
-    region = polyhedron_of(feasible, guess[0].size if guess else dimension)
-    unit = region.units(np.array(points + guess))
-    anywhere = region.cheapest(np.zeros(len(unit)), unit)
-    if anywhere is None:
-        raise EmptySetError.naming([objective.name for objective in objectives])
-    if guess and not region.holds(guess[0], unit):
+    members, dimension = gather(objectives, feasible, start=start)
+    region = polyhedron_of(feasible, dimension)
+    points = [each.point for each in members if each.point is not None]
+    middle = np.median(points or [np.zeros(len(region.lower))], axis=0)
+    anywhere = feasible_point(region, middle, [each.name for each in members])
+    guesses = points if start is None else [as_vector(start, "start")]
+    inside = [repaired(region, x) for x in guesses if region.holds(x)]
+    if start is not None and not inside:
         raise InputError("start lies outside the feasible set")
-    return region, guess or [x for x in points if region.holds(x, unit)] or [anywhere], unit
+    return members, region, inside or [anywhere]

@@ -73,6 +73,12 @@ def derive_instance(seen: Observations, study: Study) -> Instance:
         Period(name, demands[name], capacity, "train" if at < training else "holdout")
         for at, (name, capacity) in enumerate(zip(demands, capacities, strict=True))
     )
+    if (below := np.any([capacity < network.owned for capacity in capacities], axis=0)).any():
+        notes.append(
+            f"A past capacity is below what is owned on {below.sum()} arcs, first on "
+            f"{network.describe_arc(below.argmax())}. Past periods are measured as given, "
+            "and every plan has at least what is owned."
+        )
     return Instance(network, periods, tuple(origins), tuple(notes))
 
 

@@ -15,12 +15,15 @@ from scipy.sparse import csgraph
 from caolf.arrays import Matrix, Vector
 from caolf.competitive.norms import Norm
 from caolf.competitive.objective import Sense
+from caolf.errors import SolverError
 from caolf.metrics.protocol import Evaluation
 from caolf.metrics.replay_bounds import ScaleToFit
 from caolf.network.network import Network
 
 # Good plans push the lowest eigenvalues together, so the next few are about to bind too.
 _EIGENVECTORS = 4
+_RESOLVED = 1e-13
+"""Below this share of the largest eigenvalue, floats no longer tell the lowest ones apart."""
 
 
 class Lambda2:
@@ -54,6 +57,11 @@ class Lambda2:
         _, vectors = linalg.eigh(laplacian + lift, subset_by_index=(0, count - 1))
         slopes = (vectors[network.source] - vectors[network.target]).T ** 2 / 2
         pieces = csgraph.connected_components(laplacian < 0, directed=False, return_labels=False)
+        if pieces == 1 and slopes[0] @ capacity < _RESOLVED * laplacian.diagonal().max():
+            raise SolverError(
+                "lambda2 cannot be measured, as the capacities span over 12 orders of magnitude; "
+                "give the largest a realistic size, or leave lambda2 out of the metrics"
+            )
         return Evaluation(
             values=np.array([slopes[0] @ capacity if pieces == 1 else 0.0]),
             intercepts=np.zeros(count),

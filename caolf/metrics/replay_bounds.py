@@ -24,12 +24,11 @@ class RentTheShortfall:
         return float(self.base + self.price @ np.maximum(self.load - capacity, 0))
 
     def constrain(self, model: Formulation) -> None:
-        used = np.flatnonzero(self.load > 0)
-        rented = model.variables(len(used), lower=0)
-        for arc, amount in zip(used, rented, strict=True):
-            model.require(model.x[arc] + amount >= float(self.load[arc] / model.unit))
-        prices = (self.price[used] * model.unit).tolist()
-        rent = sum(price * amount for price, amount in zip(prices, rented, strict=True))
+        rent = 0
+        for arc in np.flatnonzero(self.load > 0):
+            rented = model.variable(1 / self.price[arc], lower=0)
+            model.require(model.x[arc] + rented >= float(self.load[arc]))
+            rent += float(self.price[arc]) * rented
         model.require(self.base + rent <= model.gamma)
 
 
@@ -50,7 +49,7 @@ class ScaleToFit:
             entries = slice(*self.supply.indptr[resource : resource + 2])
             terms = zip(self.supply.indices[entries], self.supply.data[entries], strict=True)
             supplied = sum(float(share) * model.x[arc] for arc, share in terms)
-            model.require(supplied >= float(self.needed[resource] / model.unit) * (1 - model.gamma))
+            model.require(supplied >= float(self.needed[resource]) * (1 - model.gamma))
 
 
 ReplayBound = RentTheShortfall | ScaleToFit

@@ -50,8 +50,8 @@ class Instance:
 
     @property
     def mean_spend(self) -> float:
-        """The budget that a fraction of 1 stands for."""
-        spends = [self.network.advance_cost @ period.capacity for period in self.training]
+        """What the past capacities cost beyond what is owned, as every budget counts it."""
+        spends = [self.network.spend(period.capacity).sum() for period in self.training]
         return float(np.mean(spends))
 
     @property

@@ -9,7 +9,7 @@ from caolf.planning.constants import PeriodConstants
 from caolf.planning.history import MeasuredPeriod
 from caolf.planning.limits import Limits
 from caolf.settings import Exact
-from caolf.solvers.cutting_planes import Cuts
+from caolf.solvers.cuts import Cuts
 
 BASELINE = "baseline"
 """The status of a plan that optimises nothing."""

@@ -1,15 +1,20 @@
 """Bounds on γ that need no further evaluation."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from caolf.arrays import Vector
 from caolf.competitive.norms import length
+from caolf.planning.brief import Brief
 from caolf.planning.constants import PeriodConstants
+from caolf.planning.grid import GIVEN, Plan
 from caolf.planning.history import MeasuredPeriod
-from caolf.planning.limits import Limits
-from caolf.solvers.cutting_planes import Cuts, Master
+from caolf.planning.scoring import Score
+from caolf.solvers.cuts import Cuts
+from caolf.solvers.master import Master
+from caolf.solvers.status import checked_bound
 
 # Metrics are evaluated to a tolerance, and the bound has to hold for what they report.
 _MARGIN = 1e-7
@@ -36,14 +41,35 @@ def certified_gamma(
     return float(worst + _MARGIN * (1 + abs(worst)))
 
 
-def lower_bounds(
-    cuts: Cuts, limits: Limits, budgets: Sequence[float], typical: float
-) -> list[float]:
-    """For each budget, a realised γ that no plan can beat, from cuts gathered at any budget."""
-    widest = limits.feasible_set(max(budgets))
-    master, bounds = Master(widest, widest.units(typical), presolve="off"), []
-    master.add(cuts)
-    for budget in budgets:
-        master.change_limits(limits.feasible_set(budget))
-        bounds.append(master.solve()[1])
-    return bounds
+def lower_bound(cuts: Cuts, problem: Brief, budget: float) -> float:
+    """A realised γ that no plan at the budget can beat, from cuts gathered at any budget."""
+    limits = problem.limits
+    frame = limits.frame(limits.lower, budget, problem.typical_capacity)
+    return Master(limits.feasible_set(budget), frame, cuts, precision=1e-6).solve()[1]
+
+
+@dataclass(frozen=True, eq=False)
+class Certificates:
+    certified: tuple[float, ...]
+    own_bounds: tuple[float | None, ...]
+    """Both by plan."""
+    by_budget: dict[float, float]
+    """What no plan can beat at each budget: by `exact`, or else by every cut of the run."""
+
+
+def certify(problem: Brief, scored: Sequence[tuple[Plan, Score]]) -> Certificates:
+    """Every bound of a run, each checked against the γ that was measured."""
+    answers = [(plan.cell.budget, plan.answer) for plan, _ in scored]
+    bounds = {b: a.lower_bound for b, a in answers if a.proof and a.lower_bound is not None}
+    cuts = [score.cuts for _, score in scored] + [a.proof for _, a in answers if a.proof]
+    for budget in filter(problem.limits.allows, {b for b, _ in answers} - bounds.keys()):
+        bounds[budget] = lower_bound(Cuts.join(cuts), problem, budget)
+    certified, own = [], []
+    for plan, score in scored:
+        answer, budget = plan.answer, plan.cell.budget
+        certified.append(certified_gamma(problem.history, problem.constants, answer.capacity))
+        checked_bound(score.gamma, certified[-1])
+        own.append(answer.lower_bound and checked_bound(answer.lower_bound, score.gamma))
+        if budget in bounds and answer.status != GIVEN:
+            bounds[budget] = checked_bound(bounds[budget], score.gamma)
+    return Certificates(tuple(certified), tuple(own), bounds)

@@ -9,7 +9,7 @@ from caolf.competitive.lipschitz import steepest_slopes
 from caolf.competitive.norms import NORMS, Norm
 from caolf.metrics import METRICS
 from caolf.network.draws import stream, uniform_by_arc
-from caolf.network.instance import period_key
+from caolf.network.instance import Period, period_key
 from caolf.network.network import Network
 from caolf.planning.history import MeasuredPeriod
 
@@ -30,6 +30,13 @@ PeriodConstants = dict[str, Constants]
 """By metric."""
 
 
+def sample_points(network: Network, period: Period, samples: int, seed: int) -> list[Vector]:
+    generator, arcs = stream(seed, "lipschitz", period_key(period.name)), network.arc_names()
+    return [
+        period.capacity * uniform_by_arc(generator, *_SAMPLE_SPREAD, arcs) for _ in range(samples)
+    ]
+
+
 def fit_constants(
     network: Network, record: MeasuredPeriod, samples: int, seed: int
 ) -> PeriodConstants:
@@ -37,11 +44,8 @@ def fit_constants(
 
     The points do not depend on the budgets, so another grid keeps the fit.
     """
-    period, arcs = record.period, network.arc_names()
-    generator = stream(seed, "lipschitz", period_key(period.name))
-    points = [
-        period.capacity * uniform_by_arc(generator, *_SAMPLE_SPREAD, arcs) for _ in range(samples)
-    ]
+    period = record.period
+    points = sample_points(network, period, samples, seed)
     constants = {}
     for reference in record.references:
         metric = METRICS[reference.metric](network)

@@ -4,6 +4,8 @@ import math
 import time
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from caolf.arrays import Vector
 from caolf.competitive.norms import Norm
 from caolf.errors import InputError
@@ -58,7 +60,8 @@ class Layout:
 
 def lay_out(study: Study, instance: Instance, limits: Limits) -> Layout:
     """Grid budgets that cannot pay for the minimums are left out; any other is an error."""
-    mean_spend = _mean_spend(instance)
+    wish = study.recommend
+    mean_spend, notes = _budget_unit(instance, wish.budget)
     cells = [
         Cell(method, norm, fraction * mean_spend, fraction)
         for method in study.grid.methods
@@ -66,12 +69,10 @@ def lay_out(study: Study, instance: Instance, limits: Limits) -> Layout:
         for fraction in sorted(study.grid.budget_fractions)
     ]
     grid = {cell.plan_id: cell for cell in cells if limits.allows(cell.budget)}
-    notes = []
     if too_low := sorted({cell.fraction for cell in cells if not limits.allows(cell.budget)}):
         listed = ", ".join(f"{fraction:.3g}" for fraction in too_low)
         notes.append(f"Budget fractions {listed} are left out: {_least(limits, mean_spend)}.")
 
-    wish = study.recommend
     if wish.method is None:
         if not cells:
             raise InputError("nothing to plan: the grid is empty and recommend.method is null")
@@ -79,7 +80,7 @@ def lay_out(study: Study, instance: Instance, limits: Limits) -> Layout:
             raise InputError(f"grid.budget_fractions are all too low: {_least(limits, mean_spend)}")
         return Layout(tuple(grid.values()), None, tuple(notes))
 
-    budget = mean_spend if wish.budget is None else wish.budget
+    budget = instance.mean_spend if wish.budget is None else wish.budget
     strictest = limits.in_modules() if instance.network.module_size.any() else limits
     if not strictest.allows(budget):
         raise InputError(f"the budget of {budget:.9g} is too low: {_least(strictest, mean_spend)}")
@@ -102,14 +103,22 @@ def given_plan(capacity: Vector, instance: Instance, limits: Limits) -> Plan:
     """Capacities from outside, with what they cost as their budget."""
     spend = limits.spend(capacity)
     return Plan(
-        Cell(GIVEN, None, spend, spend / _mean_spend(instance)), Answer(capacity, GIVEN), 0.0
+        Cell(GIVEN, None, spend, spend / _budget_unit(instance, spend or 1)[0]),
+        Answer(capacity, GIVEN),
+        0.0,
     )
 
 
-def _mean_spend(instance: Instance) -> float:
-    if not instance.mean_spend > 0:
-        raise InputError("the past capacities are all 0, so no budget is a fraction of their cost")
-    return instance.mean_spend
+def _budget_unit(instance: Instance, budget: float | None) -> tuple[float, list[str]]:
+    """What a budget fraction of 1 stands for, with a note unless it is the mean past spend."""
+    if instance.mean_spend > 0:
+        return instance.mean_spend, []
+    worth = instance.network.advance_cost @ np.mean([p.capacity for p in instance.training], axis=0)
+    if not (budget or worth):
+        raise InputError("the past capacities are all 0 and cost nothing; give a --budget above 0")
+    what = "the budget" if budget else "what the past capacities would cost if none were owned"
+    note = f"The mean past spend is 0, so budget fractions refer to {what}, {budget or worth:.9g}."
+    return budget or float(worth), [note]
 
 
 def _norms(method: str, wanted: list[Norm]) -> list[Norm | None]:

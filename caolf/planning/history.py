@@ -13,7 +13,7 @@ from caolf.metrics.protocol import Evaluation
 from caolf.metrics.replay_bounds import ReplayBound
 from caolf.network.instance import Period
 from caolf.network.network import Network
-from caolf.solvers.cutting_planes import Cuts
+from caolf.solvers.cuts import Cuts
 
 
 @dataclass(frozen=True, eq=False)

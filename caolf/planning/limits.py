@@ -11,6 +11,7 @@ from caolf.arrays import Vector
 from caolf.errors import InputError, SolverError
 from caolf.network.network import Network
 from caolf.solvers.polyhedron import Polyhedron
+from caolf.solvers.scaling import Frame
 
 ROUNDING = 1e-12
 """The share by which a sum of prices may be off in floating point."""
@@ -95,8 +96,13 @@ class Limits:
                 [sparse.csr_array([price]), each[first] - each[network.opposite()[first]]], "csr"
             ),
             row_lower=np.append(-np.inf, np.zeros(len(first))),
-            row_upper=np.append(price @ self.lower + spare, np.zeros(len(first))),
+            row_upper=np.append(spare, np.zeros(len(first))),
+            anchor=self.lower,
         )
+
+    def frame(self, origin: Vector, budget: float, typical: float) -> Frame:
+        """Each arc counts in `typical` capacities, unless it has less room than one."""
+        return Frame(origin, np.minimum(self.feasible_set(budget).upper - self.lower, typical))
 
     def enforce(self, capacity: Vector, budget: float) -> Vector:
         """Remove a solver's last digits of infeasibility. Anything larger is its failure."""
@@ -107,7 +113,12 @@ class Limits:
             spare = max(budget * (1 - ROUNDING) - self.spend(self.lower), 0)
             extra = exact - self.lower
             exact = self.lower + extra * (spare and spare / (self.network.advance_cost @ extra))
-        if not np.all(np.abs(exact - capacity) <= 1e-4 * np.abs(capacity).max()) and exact.any():
+            # Beside a huge floor, a small purchase may round up to a float that costs too much.
+            if self.spend(exact) > budget:
+                exact = np.nextafter(exact, self.lower)
+        if not np.allclose(
+            exact, capacity, rtol=1e-6, atol=1e-9 * budget / self.network.advance_cost
+        ):
             raise SolverError("the solver's plan breaks the budget or a link's limits")
         return exact
 

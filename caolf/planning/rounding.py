@@ -7,6 +7,7 @@ program over cuts of the true metrics, and the best choice that was evaluated wi
 
 import time
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,38 +15,40 @@ from caolf.arrays import Vector
 from caolf.planning.brief import Answer, Brief
 from caolf.planning.grid import Plan
 from caolf.planning.limits import Limits
-from caolf.planning.scoring import WorstLoss
-from caolf.solvers.cutting_planes import Master
+from caolf.planning.scoring import Losses
+from caolf.solvers.master import CutProgram
+from caolf.solvers.risks import Worst, probe
+from caolf.solvers.scaling import Frame
 
 ROUNDED = "rounded"
 _MOST_ROUNDS = 12
 # Limits on nodes, unlike limits on time, give the same plan on every machine.
-_SEARCH: dict[str, float] = {"mip_max_nodes": 50, "mip_rel_gap": 0.01, "mip_abs_gap": 1e-3}
+_SEARCH: dict[str, float] = {"mip_max_nodes": 50, "mip_rel_gap": 1e-3, "mip_abs_gap": 1e-3}
 
 
 def round_to_modules(problem: Brief, plan: Plan) -> Plan:
     started = time.perf_counter()
     limits, budget = problem.limits.in_modules(), plan.cell.budget
     wanted = np.clip(plan.answer.capacity, limits.lower, limits.upper)
-    worst_loss = WorstLoss(limits.network, problem.history)
+    worst_loss = partial(probe, Losses(limits.network, problem.history), Worst())
     best = _nearest_affordable(limits, wanted, budget)
 
     size = limits.network.module_size
     whole, feasible = size > 0, limits.feasible_set(budget)
     lower = np.where(whole, np.minimum(limits.round_down(wanted), best), limits.lower)
     upper = np.where(whole, limits.round_up(wanted), feasible.upper)
-    unit = np.where(whole, size, feasible.units(problem.typical_capacity))
-    master = Master(replace(feasible, lower=lower, upper=upper), unit, lower, **_SEARCH)
-    master.program.require_integers(np.flatnonzero(whole))
-    master.add(worst_loss(wanted, -np.inf)[1])
-    least, cuts = worst_loss(best, -np.inf)
+    unit = np.where(whole, size, limits.frame(best, budget, problem.typical_capacity).unit)
+    box = replace(feasible, lower=lower, upper=upper)
+    search = CutProgram(box, Frame(lower, unit), worst_loss(wanted)[1], 1.0, **_SEARCH)
+    search.program.require_integers(np.flatnonzero(whole))
+    least, cuts = worst_loss(best)
     for _ in range(_MOST_ROUNDS):
-        master.add(cuts)
-        found, promised = master.solve()
+        search.add(cuts)
+        found, promised = search.solve()
         if promised >= least - problem.stopping.gap:
             break
         trial = _nearest_affordable(limits, found, budget)
-        loss, cuts = worst_loss(trial, -np.inf)
+        loss, cuts = worst_loss(trial)
         if loss < least:
             best, least = trial, loss
     answer = Answer(best, ROUNDED, lower_bound=plan.answer.lower_bound)

@@ -11,7 +11,7 @@ from caolf.metrics import METRICS
 from caolf.metrics.protocol import Evaluation
 from caolf.network.network import Network
 from caolf.planning.history import MeasuredPeriod, Measurement
-from caolf.solvers.cutting_planes import Cuts
+from caolf.solvers.cuts import Cuts
 
 _CUTS_KEPT = 8
 
@@ -41,12 +41,11 @@ def score_plan(network: Network, history: Sequence[MeasuredPeriod], capacity: Ve
     return Score(tuple(values), float(gamma), cuts[0])
 
 
-class WorstLoss:
-    """The realised γ as an oracle for cutting planes, warm-started from one plan to the next."""
+class Losses:
+    """Each metric's worst loss in each period, as `Terms`, warm-started from plan to plan."""
 
     def __init__(self, network: Network, history: Sequence[MeasuredPeriod]) -> None:
         shared = {ref.metric: METRICS[ref.metric](network) for ref in history[0].references}
-        self._most_cuts = max(network.arc_count // 2, 20)
         self._terms: list[tuple[Measurement, Callable[[Vector, float], Evaluation]]] = []
         for record in history:
             for reference in record.counted:
@@ -55,20 +54,22 @@ class WorstLoss:
                 self._terms.append((reference, partial(metric.evaluate, record.period.demand)))
         self._latest = [(reference.reuse, reference.values) for reference, _ in self._terms]
 
-    def __call__(self, capacity: Vector, floor: float, slack: float = 0.0) -> tuple[float, Cuts]:
+    def at(self, x: Vector, floor: float = -np.inf, slack: float = 0.0) -> tuple[Vector, Cuts]:
         """Terms that provably lose less than `floor`, a lower bound on γ, are not evaluated."""
-        ceilings = []
-        for (reference, _), (reuse, values) in zip(self._terms, self._latest, strict=True):
-            ceilings.append(reference.ceiling(reuse.at(capacity), values))
-        worst, cuts = -np.inf, list[Cuts]()
-        for term in np.argsort(ceilings, kind="stable")[::-1]:
-            if cuts and ceilings[term] < floor:
-                # At an optimum, rounding alone can put the worst term's ceiling below the floor.
-                worst = max(worst, ceilings[term])
+        losses = np.array(
+            [
+                reference.ceiling(reuse.at(x), values)
+                for (reference, _), (reuse, values) in zip(self._terms, self._latest, strict=True)
+            ]
+        )
+        cuts = list[Cuts]()
+        for term in np.argsort(losses, kind="stable")[::-1]:
+            # At an optimum, rounding alone can put the worst term's ceiling below the floor.
+            if cuts and losses[term] < floor:
                 break
             reference, evaluate = self._terms[term]
-            evaluation = evaluate(capacity, slack * reference.values.min())
+            evaluation = evaluate(x, slack * reference.values.min())
             self._latest[term] = evaluation.reuse, evaluation.values
-            worst = reference.losses(evaluation.values).max(initial=worst)
+            losses[term] = reference.losses(evaluation.values).max()
             cuts.append(reference.cuts(evaluation))
-        return float(worst), Cuts.join(cuts).highest(capacity, self._most_cuts)
+        return losses, Cuts.join(cuts)

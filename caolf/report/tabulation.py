@@ -8,12 +8,11 @@ import pandas as pd
 from caolf.arrays import Vector
 from caolf.competitive.norms import NORMS
 from caolf.network.network import Network
-from caolf.planning.certificates import certified_gamma, lower_bounds
+from caolf.planning.certificates import Certificates, certify
 from caolf.planning.grid import Cell
 from caolf.planning.history import MeasuredPeriod
 from caolf.planning.outcome import Outcome
 from caolf.planning.scoring import Score
-from caolf.solvers.cutting_planes import Cuts
 from caolf.store.network_tables import arc_labels, arc_table, node_table
 from caolf.store.run_tables import FAILED, Tables
 
@@ -34,15 +33,16 @@ def tabulate(outcome: Outcome) -> Tables:
     history = history_table(network, outcome.history)
     ids = [plan.cell.plan_id for plan, _ in outcome.scored]
     evaluations = evaluation_table(history, ids, [score for _, score in outcome.scored])
+    certificates = certify(outcome.problem, outcome.scored)
     return Tables(
-        plans=_plans(outcome),
+        plans=_plans(outcome, certificates),
         capacities=_stacked(
             network, "plan_id", ids, [p.answer.capacity for p, _ in outcome.scored]
         ),
         history=history,
         evaluations=evaluations.dropna(subset="ratio", ignore_index=True),
         lipschitz=_lipschitz(outcome),
-        bounds=_bounds(outcome),
+        bounds=_bounds(outcome, certificates),
         failures=_failures(outcome),
         periods=pd.DataFrame(
             [(period.name, period.split, period.demand.sum()) for period in periods],
@@ -83,7 +83,7 @@ def evaluation_table(
     return table.assign(ratio=table["value"] / table["reference"].where(table["reference"] > 0))
 
 
-def _plans(outcome: Outcome) -> pd.DataFrame:
+def _plans(outcome: Outcome, certificates: Certificates) -> pd.DataFrame:
     problem = outcome.problem
 
     def describe(cell: Cell) -> dict[str, object]:
@@ -102,17 +102,15 @@ def _plans(outcome: Outcome) -> pd.DataFrame:
         | {
             "spend": problem.limits.spend(plan.answer.capacity),
             "gamma": plan.answer.gamma,
-            "gamma_certified": certified_gamma(
-                problem.history, problem.constants, plan.answer.capacity
-            ),
+            "gamma_certified": certified,
             "gamma_realised": score.gamma,
-            # The two come from separate solves, and may cross in the last digits when the gap is 0.
-            "gamma_lower_bound": plan.answer.lower_bound
-            and min(plan.answer.lower_bound, score.gamma),
+            "gamma_lower_bound": bound,
             "status": plan.answer.status,
             "seconds": plan.seconds,
         }
-        for plan, score in outcome.scored
+        for (plan, score), certified, bound in zip(
+            outcome.scored, certificates.certified, certificates.own_bounds, strict=True
+        )
     ]
     rows += [describe(cell) | {"status": FAILED, "error": error} for cell, error in outcome.failed]
     return pd.DataFrame(rows, columns=list(_PLAN_COLUMNS)).astype(_PLAN_COLUMNS)
@@ -139,17 +137,9 @@ def _lipschitz(outcome: Outcome) -> pd.DataFrame:
     )
 
 
-def _bounds(outcome: Outcome) -> pd.DataFrame:
-    """What no plan can beat at each budget: by `exact`, or else by every cut of the run."""
-    problem, plans = outcome.problem, [plan for plan, _ in outcome.scored]
-    fractions = {plan.cell.budget: plan.cell.fraction for plan in plans}
-    bounds = {p.cell.budget: p.answer.lower_bound for p in plans if p.answer.proof}
-    if others := sorted(filter(problem.limits.allows, fractions.keys() - bounds.keys())):
-        cuts = [score.cuts for _, score in outcome.scored]
-        cuts += [plan.answer.proof for plan in plans if plan.answer.proof]
-        found = lower_bounds(Cuts.join(cuts), problem.limits, others, problem.typical_capacity)
-        bounds.update(zip(others, found, strict=True))
-    rows = [(budget, fractions[budget], bounds[budget]) for budget in sorted(bounds)]
+def _bounds(outcome: Outcome, certificates: Certificates) -> pd.DataFrame:
+    fractions = {plan.cell.budget: plan.cell.fraction for plan, _ in outcome.scored}
+    rows = [(b, fractions[b], bound) for b, bound in sorted(certificates.by_budget.items())]
     return pd.DataFrame(
         rows, columns=["budget", "budget_fraction", "gamma_lower_bound"], dtype=float
     )

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from caolf.solvers.cones import Cone
 from caolf.solvers.gamma_model import GammaModel
 from caolf.solvers.polyhedron import Polyhedron
 
@@ -19,34 +20,37 @@ Expression = Any
 
 
 class Formulation:
-    """Constraints on `x`, counted in `unit`s, and on `gamma`, counted in `gamma_unit`s."""
+    """Constraints on `x` and `gamma`, in the user's own units."""
 
-    def __init__(self, dimension: int, unit: float, gamma_unit: float = 1.0) -> None:
+    def __init__(self, dimension: int) -> None:
         import pyomo.core as pyo
 
-        self.unit = unit
-        self.gamma_unit = gamma_unit
         self._model = pyo.ConcreteModel()
         self._model.variables = pyo.VarList()
         self._model.constraints = pyo.ConstraintList()
-        self._cones: list[list[int]] = []
-        self.x = self.variables(dimension)
-        (self.gamma,) = self.variables(1)
+        self._cones: list[Cone] = []
+        self._growth: list[tuple[float, float]] = []
+        self.x = [self.variable(0) for _ in range(dimension)]
+        self.gamma = self.variable(1)
 
-    def variables(self, count: int, lower: float | None = None) -> list[Expression]:
-        added = [self._model.variables.add() for _ in range(count)]
-        for variable in added:
-            variable.setlb(lower)
+    def variable(self, size: float, lower: float | None = None, power: float = 1) -> Expression:
+        """A new variable, of which an amount near `size · γ**power` costs γ."""
+        added = self._model.variables.add()
+        added.setlb(lower)
+        self._growth.append((size, power))
         return added
 
     def require(self, relation: Expression) -> None:
         self._model.constraints.add(relation)
 
-    def require_cone(self, radius: Expression, vector: Sequence[Expression]) -> None:
-        """Require `‖vector‖₂ ≤ radius`, all of them plain variables."""
-        self._cones.append([variable.index() - 1 for variable in (radius, *vector)])
+    def require_cone(
+        self, head: Expression, vector: Sequence[Expression], squared: bool = False
+    ) -> None:
+        """Require that `‖vector‖₂`, or its square, is at most `head`. All are plain variables."""
+        self._cones.append(Cone(np.array([each.index() - 1 for each in (head, *vector)]), squared))
 
-    def compile(self) -> GammaModel:
+    def compile(self, least_gamma: float) -> GammaModel:
+        """A γ nearer to 0 than `least_gamma` is found only as exactly as that one would be."""
         import pyomo.core as pyo
         from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
 
@@ -61,5 +65,5 @@ class Formulation:
             row_lower=np.full(len(compiled.rhs), -np.inf),
             row_upper=np.array(compiled.rhs, dtype=float),
         )
-        cones = tuple(np.array(cone) for cone in self._cones)
-        return GammaModel(constraints, cones, len(self.x), self.unit, self.gamma_unit)
+        size, power = np.array(self._growth).T
+        return GammaModel(constraints, tuple(self._cones), len(self.x), size, power, least_gamma)

@@ -6,84 +6,138 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from caolf.arrays import Indices, Vector
+from caolf.arrays import Vector
 from caolf.errors import SolverError
-from caolf.solvers.cones import solve_cone_program
-from caolf.solvers.polyhedron import Polyhedron
+from caolf.solvers.cones import Cone, solve_cone_program
+from caolf.solvers.feasibility import repaired
+from caolf.solvers.highs import UnboundedError
+from caolf.solvers.polyhedron import ROUNDING, Polyhedron
+from caolf.solvers.scaling import MOST_FRAMES, ZOOM, Frame, reach
 
-_AGREEMENT = 1e-5
+_AGREEMENT = 2e-6
 _LEAST_PRICE = 1e-5
-# The least γ leaves a cone program no interior, so the tie-break gets a little room.
-_CONE_TIE = 1e-7
+# The least γ is known to a tolerance and leaves no interior, so the tie-break gets some room.
+_CONE_TIE, _LINEAR_TIE = 2e-7, 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class GammaModel:
-    """Constraints on the columns `(x / unit, γ / gamma_unit, auxiliaries)`.
-
-    In each cone, the first column is at least the Euclidean length of the others.
-    """
+    """Constraints on the columns (x, γ, auxiliaries). `Formulation` explains the other fields."""
 
     constraints: Polyhedron
-    cones: tuple[Indices, ...]
+    cones: tuple[Cone, ...]
     dimension: int
-    unit: float
-    gamma_unit: float
+    size: Vector
+    power: Vector
+    least_gamma: float
 
     def solve(
-        self, feasible: Polyhedron, gamma_at: Callable[[Vector], float], cost: Vector | None
+        self,
+        feasible: Polyhedron,
+        gamma_at: Callable[[Vector], float],
+        start: Vector,
+        cost: Vector | None,
     ) -> Vector:
-        """The feasible x of least γ and, among those, of least `cost · x`.
+        """The feasible x of least γ and, among those, of least `cost · x`. `start` is feasible.
 
         `gamma_at` works out the model's γ at a point without a solver, to check the answer.
         """
-        joined = self._joined(feasible.in_units(self.unit))
-        least_gamma, least_cost = np.zeros((2, len(joined.lower)))
+        x, gamma_unit, zoom = start, max(abs(gamma_at(start)) or 1, self.least_gamma), 1.0
+        near_miss, failure = None, SolverError("the solver's point does not attain its γ")
+        for _ in range(MOST_FRAMES):
+            frame, finest = self._frame(feasible, x, gamma_unit, zoom)
+            try:
+                x, claimed = self._solve_in(frame, feasible, cost)
+            except UnboundedError:
+                raise
+            except SolverError as error:
+                zoom, failure = zoom * ZOOM, error
+                continue
+            gamma = gamma_at(x)
+            scale = max(abs(gamma), self.least_gamma)
+            in_focus = gamma_unit / 30 <= scale <= ZOOM * gamma_unit
+            if in_focus and abs(gamma - claimed) <= _AGREEMENT * scale:
+                return x
+            # Far from the origin, the next float may already be too far for that.
+            grain = ROUNDING * np.max(np.abs(x) / finest) * gamma_unit
+            if abs(gamma - claimed) + 1e-7 * gamma_unit <= 1e-9 + min(grain, 1e-4 * scale):
+                near_miss = x
+            if in_focus or gamma > claimed + gamma_unit:
+                zoom *= ZOOM
+            gamma_unit = max(abs(claimed), gamma_unit / ZOOM, self.least_gamma)
+        if near_miss is None:
+            raise failure
+        return near_miss
+
+    def _frame(
+        self, feasible: Polyhedron, x: Vector, gamma_unit: float, zoom: float
+    ) -> tuple[Frame, Vector]:
+        """With it, for each coordinate, the shortest step that can cost `gamma_unit`."""
+        unit = self.size * gamma_unit**self.power
+        finest, coarsest = (s[: self.dimension] for s in reach(self.constraints.rows, unit))
+        width = feasible.upper - feasible.lower
+        own = np.minimum(coarsest, width)
+        # A coordinate that costs little may have to go far to make room for the others.
+        for_room = reach(feasible.rows, own)[1]
+        own = np.where(own > 0, np.maximum(own, for_room / ZOOM), for_room)
+        own = np.minimum(np.where(own > 0, own, np.abs(x) + 1), width)
+        unit[: self.dimension] = np.maximum(own / zoom, np.minimum(own, finest))
+        return Frame(np.append(x, np.zeros(len(unit) - len(x))), unit), finest
+
+    def _solve_in(
+        self, frame: Frame, feasible: Polyhedron, cost: Vector | None
+    ) -> tuple[Vector, float]:
+        """A feasible point, and the γ that the solver holds to be the least."""
+        of_x = Frame(frame.origin[: self.dimension], frame.unit[: self.dimension])
+        joined = _joined(frame.view(self.constraints), of_x.view(feasible))
+        least_gamma, least_cost = np.zeros((2, len(frame.unit)))
         least_gamma[self.dimension] = 1
         if cost is not None:
-            least_cost[: self.dimension] = cost / (np.abs(cost).max() or 1)
+            least_cost[: self.dimension] = of_x.cost(cost)
         solve = self._solve_conic if self.cones else self._solve_linear
-        columns = solve(joined, least_gamma, least_cost)
+        columns, gamma = solve(joined, least_gamma, least_cost)
+        x = repaired(feasible, of_x.point(columns[: self.dimension]))
+        return x, gamma * frame.unit[self.dimension]
 
-        x = np.clip(columns[: self.dimension] * self.unit, feasible.lower, feasible.upper)
-        claimed = columns[self.dimension]
-        if not feasible.holds(x, self.unit):
-            raise SolverError("the solver's point lies outside the feasible set")
-        if gamma_at(x) / self.gamma_unit > claimed + _AGREEMENT * (1 + abs(claimed)):
-            raise SolverError("the solver's point does not attain the γ that it claims")
-        return x
-
-    def _solve_linear(self, joined: Polyhedron, least_gamma: Vector, least_cost: Vector) -> Vector:
+    def _solve_linear(
+        self, joined: Polyhedron, least_gamma: Vector, least_cost: Vector
+    ) -> tuple[Vector, float]:
         program = joined.linear_program(least_gamma, presolve="off")
         gamma = program.solve()
         if self._has_ties(joined, least_cost, -program.duals()):
             column = np.array([self.dimension])
-            program.set_column_bounds(column, np.array([-np.inf]), np.array([gamma]))
+            program.set_column_bounds(column, np.array([-np.inf]), np.array([gamma + _LINEAR_TIE]))
             program.set_costs(np.arange(len(least_cost)), least_cost)
             program.solve()
-        return program.values()
+        return program.values(), gamma
 
-    def _solve_conic(self, joined: Polyhedron, least_gamma: Vector, least_cost: Vector) -> Vector:
-        columns, prices = solve_cone_program(least_gamma, joined, self.cones)
-        if self._has_ties(joined, least_cost, prices):
-            gamma, upper = columns[self.dimension], joined.upper.copy()
-            upper[self.dimension] = gamma + _CONE_TIE * (1 + abs(gamma))
-            columns, _ = solve_cone_program(least_cost, replace(joined, upper=upper), self.cones)
-        return columns
+    def _solve_conic(
+        self, joined: Polyhedron, least_gamma: Vector, least_cost: Vector
+    ) -> tuple[Vector, float]:
+        first = solve_cone_program(least_gamma, joined, self.cones)
+        if not self._has_ties(joined, least_cost, first.prices):
+            return first.columns, first.bound
+        gamma, upper = first.columns[self.dimension], joined.upper.copy()
+        upper[self.dimension] = gamma + _CONE_TIE * (0.1 + abs(gamma))
+        second = solve_cone_program(least_cost, replace(joined, upper=upper), self.cones)
+        return second.columns, first.bound
 
     def _has_ties(self, joined: Polyhedron, least_cost: Vector, prices: Vector) -> bool:
         """Not if the cost is that of a budget with a shadow price: every optimum spends it all."""
         priced = np.flatnonzero(prices > _LEAST_PRICE)
         budgets = joined.rows[priced[priced >= self.constraints.rows.shape[0]]].toarray()
-        return bool(least_cost.any()) and not any(np.allclose(row, least_cost) for row in budgets)
-
-    def _joined(self, feasible: Polyhedron) -> Polyhedron:
-        own = self.constraints
-        padding = sparse.csr_array((feasible.rows.shape[0], len(own.lower) - self.dimension))
-        return Polyhedron(
-            np.concatenate([feasible.lower, own.lower[self.dimension :]]),
-            np.concatenate([feasible.upper, own.upper[self.dimension :]]),
-            sparse.vstack([own.rows, sparse.hstack([feasible.rows, padding])], format="csr"),
-            np.concatenate([own.row_lower, feasible.row_lower]),
-            np.concatenate([own.row_upper, feasible.row_upper]),
+        return bool(least_cost.any()) and not any(
+            np.allclose(row, least_cost, atol=0) for row in budgets
         )
+
+
+def _joined(own: Polyhedron, feasible: Polyhedron) -> Polyhedron:
+    dimension = len(feasible.lower)
+    padding = sparse.csr_array((feasible.rows.shape[0], len(own.lower) - dimension))
+    return Polyhedron(
+        np.concatenate([feasible.lower, own.lower[dimension:]]),
+        np.concatenate([feasible.upper, own.upper[dimension:]]),
+        sparse.vstack([own.rows, sparse.hstack([feasible.rows, padding])], format="csr"),
+        np.concatenate([own.row_lower, feasible.row_lower]),
+        np.concatenate([own.row_upper, feasible.row_upper]),
+    )

@@ -11,8 +11,7 @@ from caolf.arrays import Indices, Matrix, Sparse, Vector
 from caolf.errors import SolverError
 
 _ModelStatus = highspy.HighsModelStatus
-# Parallelism comes from running several programs at once, which keeps answers reproducible.
-_OPTIONS = {"output_flag": False, "threads": 1, "small_matrix_value": 1e-12}
+_OPTIONS = {"output_flag": False, "small_matrix_value": 1e-12}
 _NO_INDICES = np.zeros(0, dtype=np.intp)
 
 
@@ -85,12 +84,12 @@ class LinearProgram:
 
         An integer program that stops at its node limit gives the best point it has.
         """
-        self._highs.run()
+        self._run()
         if not self._solved() and self._highs.getModelStatus() != _ModelStatus.kTimeLimit:
             # A stale basis or presolve can leave the verdict unknown; a cold start settles it.
             self._highs.clearSolver()
             _check(self._highs.setOptionValue("presolve", "off"), "option presolve")
-            self._highs.run()
+            self._run()
         if not self._solved():
             status = self._highs.getModelStatus()
             error = {
@@ -105,6 +104,17 @@ class LinearProgram:
 
     def duals(self) -> Vector:
         return np.array(self._highs.getSolution().row_dual)
+
+    def _run(self) -> None:
+        """HiGHS keeps one pool of workers for each thread, and refuses a run of another size."""
+        # Parallelism comes from running several programs at once, which keeps answers reproducible.
+        _check(self._highs.setOptionValue("threads", 1), "option threads")
+        refused = self._highs.run() == highspy.HighsStatus.kError
+        if refused and self._highs.getModelStatus() == _ModelStatus.kNotset:
+            _check(self._highs.setOptionValue("threads", 0), "option threads")
+            self._highs.run()  # In the pool that the caller's own highspy made.
+        else:
+            highspy.Highs.resetGlobalScheduler(False)  # The caller may want another size later.
 
     def _solved(self) -> bool:
         status = self._highs.getModelStatus()

@@ -1,6 +1,8 @@
-"""How a solve ended."""
+"""How a solve ended, and what it may claim."""
 
 from enum import StrEnum
+
+from caolf.errors import SolverError
 
 
 class Status(StrEnum):
@@ -14,3 +16,15 @@ class Status(StrEnum):
     """The rounds ran out. The point is the best one found, and the gap is true."""
     LOCAL = "local"
     """A local solver converged. A better point may exist elsewhere."""
+    UNBOUNDED = "unbounded"
+    """A local solver found γ still falling as x runs off to infinity. There is no minimum."""
+
+
+def checked_bound(lower: float, attained: float, scale: float = 1.0) -> float:
+    """A lower bound, which may pass an attained value only by the evaluations' own tolerance."""
+    if lower > attained + 1e-6 * (scale + abs(attained)):
+        raise SolverError(
+            f"the lower bound, {lower:.9g}, passed a value that was attained, {attained:.9g}: "
+            "a loss is not convex, or a subgradient is wrong"
+        )
+    return min(lower, attained)

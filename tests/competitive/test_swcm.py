@@ -99,7 +99,9 @@ def test_strict_needs_an_optimum_above_zero():
 
 def test_goal_attainment_and_swcm_as_its_special_case():
     bowls = [bowl("a", 0, 1), bowl("b", 3, 4)]
-    assert attain_goals(bowls, [1, 4], [1, 4], BOX).gamma == solve_swcm(bowls, BOX).gamma
+    # The losses x² and (x − 3)²/4 meet at x = 1.
+    for result in (attain_goals(bowls, [1, 4], [1, 4], BOX), solve_swcm(bowls, BOX)):
+        assert (result.gamma, result.x[0]) == approx((1, 1), abs=2e-3)
     # 1 + x² = γ and 4 + (x − 3)² = γ meet at x = 2.
     assert attain_goals(bowls, [0, 0], [1, 1], BOX).gamma == approx(5, abs=1e-3)
 

@@ -6,10 +6,12 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from caolf.competitive.norms import NORMS
+from caolf.competitive.norms import DUAL, NORMS, length
+from caolf.metrics import METRICS
 from caolf.network.instance import Period
 from caolf.network.topology import Link
-from caolf.planning.certificates import certified_gamma, lower_bounds
+from caolf.planning.certificates import certified_gamma, lower_bound
+from caolf.planning.constants import sample_points
 from caolf.planning.failures import fail_links
 from caolf.planning.history import left_out
 from caolf.planning.methods import METHODS
@@ -73,7 +75,7 @@ def test_every_plan_keeps_its_budget_and_its_promises(seed, fraction, metrics):
         assert bound - 1e-6 <= score.gamma <= certified
         if method in ("caolf", "replay"):
             assert certified <= answer.gamma + 1e-5 * (1 + abs(answer.gamma))
-        (from_cuts,) = lower_bounds(score.cuts, problem.limits, [budget], problem.typical_capacity)
+        from_cuts = lower_bound(score.cuts, problem, budget)
         assert from_cuts <= bound + 1e-3 + 1e-6
         gammas[method] = score.gamma
     assert gammas["exact"] <= gammas["replay"] + 1e-7
@@ -122,14 +124,20 @@ def test_the_baselines_by_hand():
 
 
 @given(seeds)
-def test_fitted_constants_lie_between_the_subgradient_and_the_certified(seed):
+def test_fitted_constants_are_the_steepest_slopes_seen(seed):
     problem = problem_of(*small(seed), ALL_METRICS, "fitted")
+    network = problem.limits.network
     for record, constants in zip(problem.history, problem.constants, strict=True):
         for reference in record.references:
             known = constants[reference.metric]
+            metric, period = METRICS[reference.metric](network), record.period
+            points = [period.capacity, *sample_points(network, period, samples=3, seed=0)]
+            found = [metric.evaluate(period.demand, point) for point in points]
             for norm in NORMS:
-                assert np.all(reference.steepness[norm] <= known.fitted[norm] * (1 + 1e-9))
-                assert np.all(known.fitted[norm] <= known.certified[norm])
+                # The metrics are convex or concave, so no secant is steeper than its two ends.
+                slopes = np.max([length(each.subgradients, DUAL[norm]) for each in found], axis=0)
+                assert known.fitted[norm] == approx(slopes, rel=1e-6)
+                assert np.all(slopes <= known.certified[norm] * (1 + 1e-9))
 
 
 def test_an_objective_that_was_zero_is_left_out_with_a_note():

@@ -5,8 +5,9 @@ from typing import ClassVar
 from caolf.competitive.norms import Norm
 from caolf.planning.brief import Answer, Brief
 from caolf.planning.methods.replay import Replay
-from caolf.planning.scoring import WorstLoss
-from caolf.solvers.cutting_planes import minimise_worst_loss
+from caolf.planning.scoring import Losses
+from caolf.solvers.cutting_planes import minimise
+from caolf.solvers.risks import Worst
 
 
 class ExactMethod:
@@ -19,16 +20,13 @@ class ExactMethod:
 
     def plan(self, budget: float) -> Answer:
         problem, limits = self._problem, self._problem.limits
-        feasible = limits.feasible_set(budget)
-        worst_loss = WorstLoss(limits.network, problem.history)
-        bracket = minimise_worst_loss(
-            worst_loss,
-            feasible,
-            limits.enforce(self._replay.plan(budget).capacity, budget),
-            feasible.units(problem.typical_capacity),
+        start = limits.enforce(self._replay.plan(budget).capacity, budget)
+        bracket = minimise(
+            Losses(limits.network, problem.history),
+            Worst(),
+            limits.feasible_set(budget),
+            limits.frame(start, budget, problem.typical_capacity),
             problem.stopping.gap,
             problem.stopping.time_limit,
         )
-        gamma, _ = worst_loss(bracket.x, bracket.lower)  # Once more, without slack.
-        lower = min(bracket.lower, gamma)
-        return Answer(bracket.x, bracket.status.value, gamma, lower, bracket.proof)
+        return Answer(bracket.x, bracket.status.value, bracket.upper, bracket.lower, bracket.proof)

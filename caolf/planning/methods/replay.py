@@ -2,6 +2,8 @@
 
 from typing import ClassVar
 
+import numpy as np
+
 from caolf.arrays import Vector
 from caolf.competitive import Status
 from caolf.competitive.norms import Norm
@@ -16,14 +18,16 @@ class Replay:
     def __init__(self, problem: Brief, norm: Norm | None = None) -> None:
         self._limits = problem.limits
         self._bounds = [ref.reuse for record in problem.history for ref in record.counted]
-        model = Formulation(problem.limits.network.arc_count, problem.typical_capacity)
+        self._past = np.mean([record.period.capacity for record in problem.history], axis=0)
+        model = Formulation(problem.limits.network.arc_count)
         for bound in self._bounds:
             bound.constrain(model)
-        self._program = model.compile()
+        self._model = model.compile(least_gamma=0.1)
 
     def plan(self, budget: float) -> Answer:
         feasible, price = self._limits.feasible_set(budget), self._limits.network.advance_cost
-        capacity = self._program.solve(feasible, self._gamma, price)
+        start = self._limits.scale_to_budget(self._past, budget)
+        capacity = self._model.solve(feasible, self._gamma, start, price)
         return Answer(capacity, Status.OPTIMAL.value, self._gamma(capacity))
 
     def _gamma(self, capacity: Vector) -> float:

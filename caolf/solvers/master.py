@@ -1,0 +1,129 @@
+"""The least maximum of many cuts over a polyhedron: the lower bound of the cutting-plane loop."""
+
+import numpy as np
+
+from caolf.arrays import Mask, Vector
+from caolf.errors import SolverError
+from caolf.solvers.cuts import Cuts
+from caolf.solvers.highs import UnboundedError
+from caolf.solvers.polyhedron import Polyhedron
+from caolf.solvers.scaling import MOST_FRAMES, ZOOM, Frame
+
+_IDLE_SOLVES, _IDLE_CUTS = 5, 30
+
+
+class CutProgram:
+    """The linear program, in one frame. Its last column is the height above the cuts' origin."""
+
+    def __init__(
+        self, feasible: Polyhedron, frame: Frame, cuts: Cuts, height: float, **options: float | str
+    ) -> None:
+        self.frame, self._feasible, self._height = frame, feasible, height
+        self._base = float(cuts.at(frame.origin).max())
+        self.program = frame.view(feasible).linear_program(np.zeros(len(frame.unit)), **options)
+        self.program.add_columns(np.ones(1), np.full(1, -np.inf), np.full(1, np.inf))
+        self._scale = frame.row_scale(feasible.rows)
+        self.add(cuts)
+
+    def add(self, cuts: Cuts) -> None:
+        rows = np.column_stack(
+            [cuts.slopes * self.frame.unit, np.full_like(cuts.intercepts, -self._height)]
+        )
+        scale = np.abs(rows).max(axis=1)
+        limits = (self._base - cuts.at(self.frame.origin)) / scale
+        self.program.add_rows(rows / scale[:, None], np.full(len(rows), -np.inf), limits)
+        self._scale = np.append(self._scale, scale)
+
+    def delete(self, cuts: Mask) -> None:
+        rows = self._feasible.rows.shape[0] + np.flatnonzero(cuts)
+        self.program.delete_rows(rows)
+        self._scale = np.delete(self._scale, rows)
+
+    def solve(self) -> tuple[Vector, float]:
+        least = self._base + self._height * self.program.solve()
+        return self._feasible.clip(self.frame.point(self.program.values()[:-1])), least
+
+    def multipliers(self) -> tuple[Vector, Vector]:
+        """Of the feasible set's rows and of the cuts, in the user's units."""
+        found, count = -self.program.duals() / self._scale, self._feasible.rows.shape[0]
+        if not (total := np.maximum(found[count:], 0).sum()):
+            raise SolverError("HiGHS gave no multipliers to prove its bound with")
+        return found[:count] / total, np.maximum(found[count:], 0) / total
+
+
+class Master:
+    """Proves its bound again from the solver's multipliers, and changes frame if that falls short.
+
+    `precision` is the error in the bound that does not matter.
+    """
+
+    def __init__(self, feasible: Polyhedron, frame: Frame, cuts: Cuts, precision: float) -> None:
+        self._feasible, self._cuts, self._precision = feasible, cuts, precision
+        self._idle = self._weights = np.zeros(len(cuts.intercepts))
+        self._reframe(frame, abs(cuts.at(frame.origin).max()))
+
+    def add(self, cuts: Cuts) -> None:
+        self._program.add(cuts)
+        self._cuts = Cuts.join([self._cuts, cuts])
+        self._idle = np.append(self._idle, np.zeros(len(cuts.intercepts)))
+
+    def solve(self, upper: float | None = None) -> tuple[Vector, float]:
+        """The lowest point and the bound. Both may be the rougher, the further off `upper` is."""
+        width = self._feasible.upper - self._feasible.lower
+        for _ in range(MOST_FRAMES):
+            x, claimed = self._solve_somehow()
+            heights, (lagrangian, drops) = self._cuts.at(x), self._lagrangian(x)
+            enough = max(self._precision, 0 if upper is None else 0.01 * (upper - claimed))
+            unit, error = self._program.frame.unit, abs(heights.max() - lagrangian)
+            if error > enough:
+                height = max(error, self._precision)
+                steepest = np.abs(self._cuts.slopes[heights >= lagrangian - error]).max(
+                    axis=0, initial=0
+                )
+                unit = unit / np.clip(unit * steepest / height, 1, ZOOM)
+            elif drops.sum() > enough:
+                height = min(drops.sum(), 1 + abs(claimed))
+                unit = np.where(drops > enough / len(x), np.minimum(unit * ZOOM, width), unit)
+            else:
+                break
+            self._reframe(Frame(x, unit), height)
+        return x, lagrangian - float(drops.sum())
+
+    def proof(self) -> Cuts:
+        """The cuts that hold up the bound of the last solve."""
+        return self._cuts.where(self._weights > 0)
+
+    def drop_idle_cuts(self) -> None:
+        """Cuts that held up none of the last few bounds only slow the next solves."""
+        self._idle = np.where(self._weights > 0, 0, self._idle + 1)
+        if (idle := self._idle > _IDLE_SOLVES).sum() >= _IDLE_CUTS:
+            self._program.delete(idle)
+            self._cuts, self._idle = self._cuts.where(~idle), self._idle[~idle]
+
+    def _solve_somehow(self) -> tuple[Vector, float]:
+        """New cuts may put the answer out of the frame's reach; the widest frame has it."""
+        try:
+            return self._program.solve()
+        except UnboundedError:
+            raise
+        except SolverError:
+            width, frame = self._feasible.upper - self._feasible.lower, self._program.frame
+            frame = Frame(frame.origin, np.where(np.isfinite(width), width, frame.unit))
+            self._reframe(frame, np.abs(self._cuts.slopes * frame.unit).max())
+            return self._program.solve()
+
+    def _reframe(self, frame: Frame, height: float) -> None:
+        near = self._cuts.highest(frame.origin, 1)
+        height = max(height, 100 * self._precision, np.abs(near.slopes * frame.unit).max() / ZOOM)
+        self._program = CutProgram(self._feasible, frame, self._cuts, height, presolve="off")
+
+    def _lagrangian(self, x: Vector) -> tuple[float, Vector]:
+        """Its value at x, and how far each coordinate could still lower it within its bounds."""
+        feasible, (prices, self._weights) = self._feasible, self._program.multipliers()
+        limit = np.where(prices > 0, feasible.row_upper, feasible.row_lower)
+        prices, limit = (np.where(np.isfinite(limit), each, 0) for each in (prices, limit))
+        value = self._weights @ self._cuts.at(x) + prices @ (feasible.activity(x) - limit)
+        slope = self._weights @ self._cuts.slopes + feasible.rows.T @ prices
+        terms = self._weights @ np.abs(self._cuts.slopes) + abs(feasible.rows).T @ np.abs(prices)
+        room = np.where(slope > 0, x - feasible.lower, feasible.upper - x)
+        return float(value), np.abs(slope) * np.where(np.abs(slope) > 1e-11 * terms, room, 0)
