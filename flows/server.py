@@ -7,11 +7,13 @@ when its parent does, however that ends. This module does not import Prefect.
 
 import atexit
 import os
+import re
 import subprocess
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, cached_property
+from urllib.request import getproxies
 
 from caolf.errors import CaolfError
 
@@ -24,6 +26,7 @@ class Server:
     """With a port it keeps its history and runs schedules; without one it is private to a run."""
 
     def __init__(self, port: int | None = None) -> None:
+        _bypass_proxies()
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as the server.
         self._process = subprocess.Popen(
             [
@@ -36,7 +39,7 @@ class Server:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._log,
-            env={key: value for key, value in os.environ.items() if not key.startswith("PREFECT_")},
+            env={key: value for key, value in os.environ.items() if not _is_the_users(key)},
             # Ctrl-C is for the parent, which needs the server to record how the run ended.
             start_new_session=True,
         )
@@ -68,6 +71,23 @@ class Server:
         except subprocess.TimeoutExpired:
             self._process.kill()
             self._process.wait()
+
+
+def _is_the_users(variable: str) -> bool:
+    """Settings for the user's own servers and proxies, which ours must not follow."""
+    return variable.upper().startswith("PREFECT_") or variable.upper().endswith("_PROXY")
+
+
+def _bypass_proxies() -> None:
+    """httpx and websockets send even loopback traffic to a proxy, unless told not to."""
+    if not (proxies := getproxies()).keys() - {"no"}:
+        return
+    # A system's own proxy settings count only as long as the environment has none.
+    for scheme, address in proxies.items():
+        # httpx refuses to start at the bare `socks://` that desktops write.
+        os.environ[f"{scheme}_proxy"] = re.sub(r"^socks://", "socks5://", address)
+    if (exempt := proxies.get("no", "")) != "*" and "127.0.0.1" not in exempt.split(","):
+        os.environ["no_proxy"] = f"{exempt},127.0.0.1".lstrip(",")
 
 
 @cache

@@ -76,6 +76,9 @@ def _serve(
     os.dup2(2, 1)
     address = f"http://127.0.0.1:{listener.getsockname()[1]}"
     os.environ.update(_ALWAYS | settings, PREFECT_HOME=str(home), PREFECT_API_URL=f"{address}/api")
+    # Prefect also reads .env, prefect.toml and pyproject.toml where it starts. They are the user's,
+    # and may name the user's own database.
+    os.chdir(home)
     gc.set_threshold(100_000)  # The imports make many objects and little garbage.
     import uvicorn
     from prefect.server.api.server import create_app

@@ -30,4 +30,9 @@ def cached_task(
     run_name: str,
 ) -> Callable[[Callable[_Parameters, _Result]], Task[_Parameters, _Result]]:
     """`run_name` is a template over the task's parameters."""
-    return task(cache_key_fn=content_key, persist_result=True, task_run_name=run_name)
+    return task(
+        cache_key_fn=content_key,
+        persist_result=True,
+        result_serializer="pickle",
+        task_run_name=run_name,
+    )

@@ -24,6 +24,7 @@ def _may_pass(_task: Any, _run: Any, state: State[Any]) -> bool:
     retry_delay_seconds=[1, 2, 4],
     retry_condition_fn=_may_pass,
     cache_policy=NO_CACHE,
+    persist_result=False,
     task_run_name="download {name}",
 )
 def download_file(name: str, settings: Sndlib) -> None:

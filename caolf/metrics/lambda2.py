@@ -16,7 +16,7 @@ from caolf.arrays import Matrix, Vector
 from caolf.competitive.norms import Norm
 from caolf.competitive.objective import Sense
 from caolf.errors import SolverError
-from caolf.metrics.protocol import Evaluation
+from caolf.metrics.protocol import Evaluation, Metric
 from caolf.metrics.replay_bounds import ScaleToFit
 from caolf.network.network import Network
 
@@ -26,10 +26,9 @@ _RESOLVED = 1e-13
 """Below this share of the largest eigenvalue, floats no longer tell the lowest ones apart."""
 
 
-class Lambda2:
+class Lambda2(Metric):
     title: ClassVar[str] = "algebraic connectivity"
     sense: ClassVar[Sense] = "maximise"
-    warms_up_by_period: ClassVar[bool] = False
 
     def __init__(self, network: Network) -> None:
         self._network = network

@@ -12,7 +12,7 @@ from scipy import sparse
 from caolf.arrays import Indices, Matrix, Vector
 from caolf.competitive.norms import Norm
 from caolf.competitive.objective import Sense
-from caolf.metrics.protocol import Evaluation
+from caolf.metrics.protocol import Evaluation, Metric
 from caolf.metrics.replay_bounds import ScaleToFit
 from caolf.network.network import Network
 from caolf.routing.min_cuts import MinCut, min_cuts
@@ -20,10 +20,9 @@ from caolf.routing.min_cuts import MinCut, min_cuts
 _ONE_IN = 20
 
 
-class MaxFlow:
+class MaxFlow(Metric):
     title: ClassVar[str] = "maximum flow"
     sense: ClassVar[Sense] = "maximise"
-    warms_up_by_period: ClassVar[bool] = False
 
     def __init__(self, network: Network) -> None:
         self._network = network

@@ -13,13 +13,13 @@ import numpy as np
 from caolf.arrays import Matrix, Vector
 from caolf.competitive.norms import DUAL, Norm, length
 from caolf.competitive.objective import Sense
-from caolf.metrics.protocol import Evaluation
+from caolf.metrics.protocol import Evaluation, Metric
 from caolf.metrics.replay_bounds import RentTheShortfall
 from caolf.network.network import Network
 from caolf.routing.router import Router
 
 
-class Mccf:
+class Mccf(Metric):
     title: ClassVar[str] = "routing and rental cost"
     sense: ClassVar[Sense] = "minimise"
     warms_up_by_period: ClassVar[bool] = True

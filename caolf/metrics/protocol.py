@@ -1,5 +1,6 @@
 """What every metric provides."""
 
+import math
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
@@ -19,8 +20,9 @@ class Evaluation:
     slopes: Matrix
     """Planes `intercept + slope · b` that no capacities b can beat. Plane i touches objective i,
     so its slope is a subgradient. Any further planes bound the last objective."""
-    reuse: ReplayBound
-    """The loss, relative to these values, of keeping this solution under other capacities."""
+    reuse: ReplayBound | None = None
+    """The loss, relative to these values, of keeping this solution under other capacities.
+    Only `replay` needs it; `exact` is faster with it."""
     pairs: Indices | None = None
     """Objectives × 2: the source and target of each, if the objectives are node pairs."""
 
@@ -38,14 +40,14 @@ class Metric(Protocol):
 
     title: ClassVar[str]
     sense: ClassVar[Sense]
-    warms_up_by_period: ClassVar[bool]
+    warms_up_by_period: ClassVar[bool] = False
     """Whether periods that are evaluated again and again each deserve an instance of their own."""
 
     def __init__(self, network: Network) -> None: ...
 
     def certified_constant(self, norm: Norm) -> float:
-        """A Lipschitz constant that holds for every period and all capacities."""
-        ...
+        """A Lipschitz constant for every period and all capacities. Only `caolf` needs one."""
+        return math.inf
 
     def evaluate(self, demand: Matrix, capacity: Vector, slack: float = 0.0) -> Evaluation:
         """With a `slack`, a value may err on the bad side, up to that far from its plane."""

@@ -34,10 +34,11 @@ def certified_gamma(
         for reference in record.counted:
             least_value = reference.values[reference.counted].min()
             by_lipschitz = [
-                constant * length(shortfall, norm) / least_value
+                constant * length(shortfall, norm) / least_value if shortfall.any() else 0
                 for norm, constant in known[reference.metric].certified.items()
             ]
-            worst = max(worst, min(reference.reuse.at(capacity), *by_lipschitz))
+            by_replay = reference.reuse.at(capacity) if reference.reuse else np.inf
+            worst = max(worst, min(by_replay, *by_lipschitz))
     return float(worst + _MARGIN * (1 + abs(worst)))
 
 

@@ -23,7 +23,7 @@ class Measurement:
     metric: str
     values: Vector
     pairs: Indices | None
-    reuse: ReplayBound
+    reuse: ReplayBound | None
     steepness: dict[Norm, Vector]
     """The dual norm of each objective's subgradient."""
 

@@ -58,7 +58,7 @@ class Losses:
         """Terms that provably lose less than `floor`, a lower bound on γ, are not evaluated."""
         losses = np.array(
             [
-                reference.ceiling(reuse.at(x), values)
+                reference.ceiling(reuse.at(x), values) if reuse else np.inf
                 for (reference, _), (reuse, values) in zip(self._terms, self._latest, strict=True)
             ]
         )

@@ -125,6 +125,13 @@ class Analysis:
         )
 
     @cached_property
+    def at_maximum(self) -> pd.DataFrame:
+        """The arcs on which the recommended plan cannot grow, the largest cut first."""
+        arcs = self.changes
+        full = arcs["capacity"] * (1 + 1e-6) + arcs["module_size"] * (1 - 1e-5) >= arcs["maximum"]
+        return arcs[full].sort_values("change", kind="stable")
+
+    @cached_property
     def winners(self) -> pd.DataFrame:
         """For each budget on the grid, the best plan on training and on held-out periods."""
         rows = []

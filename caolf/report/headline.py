@@ -5,6 +5,7 @@ import math
 import pandas as pd
 
 from caolf.competitive import Status
+from caolf.errors import listed
 from caolf.planning.grid import GIVEN
 from caolf.report.analysis import NO_WORSE, Analysis
 from caolf.report.words import amount, change, counted, gamma
@@ -77,6 +78,9 @@ def _advice(analysis: Analysis, manifest: Manifest, plan: pd.Series) -> list[str
         f"(method: {plan['label']}).",
         f"The {worst} {change(realised)} (γ = {gamma(realised)}).",
     ]
+    if realised > NO_WORSE and len(full := analysis.at_maximum):
+        arcs = [f"{arc.link} ({arc.source} → {arc.target})" for arc in full.itertuples()]
+        sentences.append(f"These are at their maximum, which no budget lifts: {listed(arcs)}.")
     if (unrounded := analysis.unrounded) is not None:
         sentences.append(
             f"That is in whole modules; unrounded, γ is {gamma(unrounded['gamma_realised'])}."

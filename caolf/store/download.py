@@ -1,12 +1,19 @@
 """Fetching SNDlib's files into `data/raw`, where they stay."""
 
 import hashlib
+import itertools
 import time
+import zlib
+from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
+from typing import TYPE_CHECKING
 
 from caolf.errors import CaolfError, InputError
 from caolf.settings import Sndlib
 from caolf.store.state import data_dir, replacing
+
+if TYPE_CHECKING:
+    import httpx
 
 SNDLIB = "sndlib:"
 TERMS = (
@@ -59,6 +66,21 @@ def verify(name: str, digest: str, label: str, settings: Sndlib) -> None:
         )
 
 
+def _content(response: "httpx.Response", name: str) -> Iterator[bytes]:
+    """The file's own bytes. Some servers label a file that is gzip itself as gzip-encoded."""
+    if response.headers.get("content-encoding", "").lower() not in ("gzip", "x-gzip"):
+        yield from response.iter_bytes()
+        return
+    blocks = response.iter_raw(2**16)
+    first, inflater = next(blocks, b""), zlib.decompressobj(wbits=31)
+    packed_twice = inflater.copy().decompress(first, 2) == b"\x1f\x8b"
+    as_it_is = name.endswith(("gz", ".gzip")) and not packed_twice
+    for block in itertools.chain([first], blocks):
+        yield block if as_it_is else inflater.decompress(block)
+    if not (as_it_is or inflater.eof):
+        raise zlib.error("the compressed data is cut short")
+
+
 def download(name: str, settings: Sndlib) -> None:
     import httpx  # Slow to import, and most runs download nothing.
 
@@ -79,7 +101,7 @@ def download(name: str, settings: Sndlib) -> None:
                 raise failure(f"HTTP {status}", passing=status >= 500 or status in (408, 429))
             if response.headers.get("content-type", "").startswith("text/html"):
                 raise failure("the server sent a web page")
-            for block in response.iter_bytes():
+            for block in _content(response, name):
                 digest.update(block)
                 stream.write(block)
                 if stream.tell() > MOST_DOWNLOAD_BYTES:
@@ -89,5 +111,5 @@ def download(name: str, settings: Sndlib) -> None:
             verify(name, digest.hexdigest(), url, settings)
     except (httpx.TimeoutException, httpx.NetworkError, httpx.RemoteProtocolError) as error:
         raise failure(str(error) or "no answer in time", passing=True) from None
-    except (httpx.HTTPError, httpx.InvalidURL) as error:
+    except (httpx.HTTPError, httpx.InvalidURL, zlib.error) as error:
         raise failure(str(error)) from None

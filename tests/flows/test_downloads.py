@@ -1,3 +1,4 @@
+import gzip
 import hashlib
 import http.server
 import time
@@ -6,6 +7,7 @@ import pytest
 
 from caolf import CaolfError, InputError
 from caolf.flows import run_study
+from caolf.settings import Sndlib
 from caolf.store import download
 from caolf.tasks import data
 from tests.inputs.test_networks import NATIVE
@@ -79,3 +81,20 @@ def test_the_size_cap(data_dir, monkeypatch):
 def test_a_name_cannot_leave_the_raw_folder():
     with pytest.raises(InputError, match="below SNDlib's download address"):
         download.local_copy("../net.txt")
+
+
+@pytest.mark.parametrize(("name", "layers"), [("a.txt", 1), ("a.tgz", 0), ("a.tgz", 1)])
+def test_a_gzip_content_encoding_keeps_the_files_checksum(name, layers, data_dir, monkeypatch):
+    file = gzip.compress(BODY) if name.endswith("gz") else BODY
+    monkeypatch.setitem(download.CHECKSUMS, name, hashlib.sha256(file).hexdigest())
+
+    class Site(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_response(200)
+            self.send_header("Content-Encoding", "gzip")
+            self.end_headers()
+            self.wfile.write(gzip.compress(file) if layers else file)
+
+    with http_server(Site) as url:
+        download.download(name, Sndlib(base_url=url))
+    assert kept(data_dir) == [file]

@@ -190,3 +190,9 @@ def test_evaluating_our_own_plan_gives_its_own_score():
 def test_evaluating_the_past_capacities_changes_nothing():
     scored = read_run(evaluate_plan("capacities.csv", overrides=example()))
     assert scored.tables.evaluations["ratio"].to_numpy() == approx(1)
+
+
+def test_maximums_that_keep_a_period_worse_are_named():
+    stored = run(purchase__maximum=120, recommend__budget=1e7, grid__methods=[])
+    (sentence,) = [s for s in headline(Analysis(stored.tables), stored.manifest) if "maximum" in s]
+    assert "L2 (Alder → Cedar)" in sentence

@@ -47,8 +47,15 @@ def test_its_ledger_goes_on_where_it_ended(stored, server, no_figures):
 
 
 def test_its_study_gives_the_same_numbers(stored, server, no_figures):
-    then, now = read_run(stored).tables, read_run(run_study(stored / "study.yaml")).tables
-    assert now.plans["plan_id"].tolist() == then.plans["plan_id"].tolist()
+    then = read_run(stored).tables
+    # The first release counted what is owned into the past spend, so compare at equal budgets.
+    past = then.past_capacities.merge(then.arcs).merge(then.periods.query("split == 'train'"))
+    spend = past.eval("advance_cost * (capacity - owned)").groupby(past["period"]).sum().mean()
+    fractions = (then.plans.query("on_grid")["budget"].unique() / spend).tolist()
+    again = run_study(stored / "study.yaml", overrides={"grid.budget_fractions": fractions})
+    now = read_run(again).tables
+    assert now.plans["method"].tolist() == then.plans["method"].tolist()
+    assert now.plans["budget"].tolist() == approx(then.plans["budget"].tolist())
     assert now.history["value"].tolist() == approx(then.history["value"].tolist())
     # Optimal plans need not be unique, but what a method minimises is, up to the gap of `exact`.
     assert now.plans["gamma"].tolist() == approx(

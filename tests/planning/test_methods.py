@@ -8,6 +8,7 @@ from pytest import approx
 
 from caolf.competitive.norms import DUAL, NORMS, length
 from caolf.metrics import METRICS
+from caolf.metrics.protocol import Evaluation, Metric
 from caolf.network.instance import Period
 from caolf.network.topology import Link
 from caolf.planning.certificates import certified_gamma, lower_bound
@@ -163,3 +164,21 @@ def test_link_failures_agree_with_the_lp_without_the_link(seed):
             assert failure.extra_cost is None
         else:
             assert failure.intact_cost + failure.extra_cost == approx(expected, rel=1e-7)
+
+
+def test_a_metric_needs_only_a_value_and_a_subgradient(monkeypatch):
+    class Total(Metric):
+        title, sense = "total capacity", "maximise"
+
+        def __init__(self, network):
+            pass
+
+        def evaluate(self, demand, capacity, slack=0.0):
+            return Evaluation(capacity.sum(keepdims=True), np.zeros(1), np.ones((1, len(capacity))))
+
+    monkeypatch.setitem(METRICS, "total", Total)
+    network, periods = small(0)
+    problem = problem_of(network, periods, ["total"], "fitted")
+    best = 1 - 100 / network.advance_cost.min() / max(p.capacity.sum() for p in periods)
+    assert plan_with(problem, "exact", 100).answer.gamma == approx(best, abs=1e-3)
+    assert realised(problem, plan_with(problem, "caolf", 100, "1").answer.capacity) >= best - 1e-9

@@ -5,6 +5,7 @@ from typing import ClassVar
 from caolf.competitive.norms import Norm
 from caolf.planning.brief import Answer, Brief
 from caolf.planning.methods.replay import Replay
+from caolf.planning.methods.scaled_history import ScaledHistory
 from caolf.planning.scoring import Losses
 from caolf.solvers.cutting_planes import minimise
 from caolf.solvers.risks import Worst
@@ -16,11 +17,12 @@ class ExactMethod:
 
     def __init__(self, problem: Brief, norm: Norm | None = None) -> None:
         self._problem = problem
-        self._replay = Replay(problem)
+        replayable = all(each.reuse for record in problem.history for each in record.counted)
+        self._first = Replay(problem) if replayable else ScaledHistory(problem)
 
     def plan(self, budget: float) -> Answer:
         problem, limits = self._problem, self._problem.limits
-        start = limits.enforce(self._replay.plan(budget).capacity, budget)
+        start = limits.enforce(self._first.plan(budget).capacity, budget)
         bracket = minimise(
             Losses(limits.network, problem.history),
             Worst(),

@@ -7,6 +7,7 @@ import numpy as np
 from caolf.arrays import Vector
 from caolf.competitive import Status
 from caolf.competitive.norms import Norm
+from caolf.errors import InputError
 from caolf.planning.brief import Answer, Brief
 from caolf.solvers.formulation import Formulation
 
@@ -17,7 +18,10 @@ class Replay:
 
     def __init__(self, problem: Brief, norm: Norm | None = None) -> None:
         self._limits = problem.limits
-        self._bounds = [ref.reuse for record in problem.history for ref in record.counted]
+        measured = [reference for record in problem.history for reference in record.counted]
+        if lacking := {each.metric for each in measured if each.reuse is None}:
+            raise InputError(f"the method replay cannot bound the metric {min(lacking)}")
+        self._bounds = [each.reuse for each in measured if each.reuse]
         self._past = np.mean([record.period.capacity for record in problem.history], axis=0)
         model = Formulation(problem.limits.network.arc_count)
         for bound in self._bounds:
