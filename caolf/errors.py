@@ -31,7 +31,7 @@ class SolverError(CaolfError):
 
 
 class IncompleteRunError(CaolfError):
-    """Some plans failed. The run folder, `folder`, was written all the same and marks them."""
+    """Some plans failed, or the run was interrupted. Its `folder` was written all the same."""
 
     def __init__(self, folder: Path, failures: Sequence[str]) -> None:
         super().__init__(folder, failures)

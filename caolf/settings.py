@@ -1,5 +1,7 @@
 """A study's settings: the one source of their names, defaults and descriptions."""
 
+import re
+from contextlib import suppress
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, field_validator
@@ -7,7 +9,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from caolf.competitive.norms import NORMS, Norm, as_norm
 
 MOST_NODES = 1_000
-MOST_PERIODS = 100_000
+MOST_PERIODS = 250_000
 MOST_BYTES = 2 * 2**30
 
 
@@ -23,6 +25,50 @@ def _no_truth_value(value: object) -> object:
     if isinstance(value, bool):
         raise ValueError("should be a number")
     return value
+
+
+def _as_share(value: object) -> object:
+    if isinstance(value, str) and (match := re.fullmatch(r"\s*([+-]?\d*[.,]?\d+)\s*%\s*", value)):
+        return float(match[1].replace(",", ".")) / 100
+    return value
+
+
+def _as_factor(value: object) -> object:
+    share = _as_share(value)
+    return 1 + share if share is not value and isinstance(share, float) else value
+
+
+def _as_limit(limit: float) -> float:
+    if limit > 10:
+        raise ValueError(f"is a share of the capacity; write {limit:g}% or {limit / 100:g}")
+    return limit
+
+
+def _as_failures(value: object) -> object:
+    return [] if value in (None, "none", ["none"]) else _as_list(value)
+
+
+def _as_risk(value: object) -> object:
+    if value in ("mean", "worst"):
+        return value
+    with suppress(TypeError, ValueError):
+        if not isinstance(value, bool) and 0 < (share := float(str(_as_share(value)))) <= 1:
+            return share
+    raise ValueError("should be mean, worst, or a share above 0 and up to 1, such as 0.1")
+
+
+def _as_window(value: object) -> str:
+    text = str(value).strip().lower()
+    if text in ("auto", "all") or re.fullmatch(r"0*[1-9][0-9]*", text) or seconds_in(text):
+        return text
+    raise ValueError("should be auto, all, a span such as 7d, 12h or 4w, or a count of periods")
+
+
+def seconds_in(span: str) -> float | None:
+    """The length of a span such as 30s, 5min, 12h, 7d or 4w; None if the text is no span."""
+    units = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
+    match = re.fullmatch(r"([0-9]*\.?[0-9]+) ?(s|m|min|h|d|w)", span.strip())
+    return (float(match[1]) * units[match[2]] or None) if match else None
 
 
 Number = Annotated[float, BeforeValidator(_no_truth_value)]
@@ -120,6 +166,8 @@ class History(Section):
     """The number of further periods, the latest of those chosen, that no method sees."""
     rule: Literal["first", "last", "spaced", "busiest"] = "last"
     """How to choose from a longer series."""
+    outliers: Literal["drop", "keep"] | None = None
+    """Periods of over 10 times the traffic around them. By default `plan` drops, `run` keeps."""
 
 
 class Purchase(Section):
@@ -181,9 +229,38 @@ class Recommend(Section):
     norm: NormName = "2"
     """Its norm, if the method is `caolf`."""
     budget: NonNegative | None = None
-    """In the unit of the prices. By default the mean past spend."""
+    """In the unit of the prices. By default the mean past spend, and for `plan` none."""
     failures: bool = True
     """Whether to test it against the loss of each single link."""
+
+
+class PlanSettings(Section):
+    """What `caolf plan` plans for. Its budget, if it has one, is `recommend.budget`."""
+
+    goal: Literal["cost", "utilisation"] | None = None
+    """By default `utilisation` given a limit or failures, or no `rental_cost`; else `cost`."""
+    routing: Literal["any", "ecmp"] | None = None
+    """By default `ecmp` if the links have an `igp_weight`, else `any`."""
+    growth: Annotated[Positive, BeforeValidator(_as_factor)] = 1.0
+    """A factor on every demand, as 1.3 or 30%."""
+    utilisation: Annotated[
+        Annotated[Positive, AfterValidator(_as_limit)] | None, BeforeValidator(_as_share)
+    ] = None
+    """The highest load ÷ capacity allowed, as 0.8 or 80%. By default 0.8."""
+    failures: Annotated[list[str], BeforeValidator(_as_failures), AfterValidator(_distinct)] = []
+    """Any of `links`, `nodes` and files of shared-risk groups."""
+    coverage: Annotated[Positive, Field(le=1), BeforeValidator(_as_share)] = 1.0
+    """For `utilisation`: the share of periods in which each arc must hold, as 0.95 for P95."""
+    risk: Annotated[Literal["mean", "worst"] | float, BeforeValidator(_as_risk)] = "mean"
+    """For `cost`: `mean`, `worst`, or a share such as 0.1 for the mean of the costliest tenth."""
+    window: Annotated[str, BeforeValidator(_as_window)] = "auto"
+    """For `cost`: `auto`, `all`, or only the latest, as a span (7d) or a count of periods (20)."""
+    gap: Annotated[Number, Field(ge=1e-6, lt=1), BeforeValidator(_as_share)] = 0.005
+    """The proven relative distance from the best possible plan."""
+    time_limit: NonNegative = 300.0
+    """Seconds for one solve, after which the best order so far is kept with its gap."""
+    backtest: bool = True
+    """Whether to try the method on earlier periods, beside simple rules."""
 
 
 class Reevaluate(Section):
@@ -192,7 +269,7 @@ class Reevaluate(Section):
     window: Annotated[Count, Field(ge=1, le=MOST_PERIODS)] | None = None
     """The number of latest periods to plan on. By default as many as the run trained on."""
     threshold: NonNegative = 0.05
-    """How much lower a new plan's realised γ must be to be proposed."""
+    """How much better a new plan must be to be proposed: in γ, or as a share of its value."""
 
 
 class Sndlib(Section):
@@ -236,9 +313,16 @@ class Study(Section):
     grid: Grid = Grid()
     exact: Exact = Exact()
     recommend: Recommend = Recommend()
+    plan: PlanSettings = PlanSettings()
     reevaluate: Reevaluate = Reevaluate()
     sndlib: Sndlib = Sndlib()
     execution: Execution = Execution()
+
+    @property
+    def is_for_planning(self) -> bool:
+        """Whether it asks the planner's question. A stored study spells out every default."""
+        given = self.plan.model_fields_set
+        return self.plan != PlanSettings() or 0 < len(given) < len(PlanSettings.model_fields)
 
     def about_inputs(self) -> "Study":
         """Only what decides the network and its periods, so that other changes keep them cached."""

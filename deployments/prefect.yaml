@@ -1,4 +1,4 @@
-# The two deployments of `caolf serve`, for a work pool. See docs/deployments.md.
+# The deployments of `caolf serve`, for a work pool. See docs/deployments.md.
 # Workers run the installed package, so there is no code to build, push or pull.
 name: caolf
 
@@ -17,6 +17,10 @@ pull:
 deployments:
   - name: study
     entrypoint: caolf.flows.study.run_study
+    work_pool: *work_pool
+
+  - name: plan
+    entrypoint: caolf.flows.planning.plan_capacity
     work_pool: *work_pool
 
   - name: scheduled

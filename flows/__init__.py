@@ -5,12 +5,18 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from caolf.flows.evaluation import evaluate_plan
+    from caolf.flows.planning import plan_capacity
     from caolf.flows.reevaluation import reevaluate
     from caolf.flows.study import run_study
 
-__all__ = ["evaluate_plan", "reevaluate", "run_study"]
+__all__ = ["evaluate_plan", "plan_capacity", "reevaluate", "run_study"]
 
-_MODULES = {"evaluate_plan": "evaluation", "reevaluate": "reevaluation", "run_study": "study"}
+_MODULES = {
+    "evaluate_plan": "evaluation",
+    "plan_capacity": "planning",
+    "reevaluate": "reevaluation",
+    "run_study": "study",
+}
 
 
 def __getattr__(name: str) -> object:

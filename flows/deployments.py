@@ -1,4 +1,4 @@
-"""The two deployments, served from the installed package."""
+"""The deployments, served from the installed package."""
 
 from pathlib import Path
 from typing import cast
@@ -10,10 +10,11 @@ from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
 from caolf.errors import InputError
+from caolf.flows.planning import plan_capacity
 from caolf.flows.reevaluation import reevaluate
 from caolf.flows.study import run_study
 
-STUDY, REEVALUATION = "caolf-study/study", "caolf-reevaluation/scheduled"
+STUDY, PLAN, REEVALUATION = "caolf-study/study", "caolf-plan/plan", "caolf-reevaluation/scheduled"
 
 
 def deployments(
@@ -35,12 +36,15 @@ def deployments(
             f"--cron {cron!r} --timezone {timezone!r}: expected five cron fields, "
             "as in '0 6 * * *', and a time zone such as Europe/Berlin"
         ) from None
-    on_demand = run_study.to_deployment(
-        STUDY.partition("/")[2],
-        parameters={"study": study},
-        entrypoint_type=EntrypointType.MODULE_PATH,
-    )
-    return cast("list[RunnerDeployment]", [on_demand, scheduled])
+    on_demand = [
+        flow.to_deployment(
+            name.partition("/")[2],
+            parameters={"study": study},
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+        for flow, name in ((run_study, STUDY), (plan_capacity, PLAN))
+    ]
+    return cast("list[RunnerDeployment]", [*on_demand, scheduled])
 
 
 def serve_forever(served: list[RunnerDeployment]) -> None:

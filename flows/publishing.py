@@ -1,34 +1,31 @@
 """The last stage: the run folder, its report, and Prefect's artifacts."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
 
 from caolf.errors import IncompleteRunError
 from caolf.flows.runner import Runner
+from caolf.inputs.for_planning import Case
 from caolf.inputs.reading import Provenance
+from caolf.planning.decision import Decision
 from caolf.planning.history import left_out
 from caolf.planning.outcome import Outcome
+from caolf.report.order_tables import tabulate_decision
 from caolf.report.page import summary_markdown, write_report
+from caolf.report.picture import Picture
 from caolf.settings import Study
-from caolf.store.manifest import Manifest, versions
+from caolf.store.manifest import Asked, Manifest, versions
 from caolf.store.run_folder import drafting, read_run, write_run
+from caolf.store.run_tables import Tables
 from caolf.tasks import results
 
-_ARTIFACT_COLUMNS = [
-    "plan_id",
-    "budget",
-    "spend",
-    "recommended",
-    "gamma",
-    "gamma_certified",
-    "gamma_realised",
-    "gamma_lower_bound",
-    "status",
-]
+AddFiles = Callable[[Path], None]
+_NOT_IN_THE_ARTIFACT = ["method", "norm", "budget_fraction", "seconds", "on_grid", "error"]
 
 
 def publish(
@@ -37,7 +34,7 @@ def publish(
     provenance: Provenance,
     outcome: Outcome,
     path: Path,
-    add_files: Callable[[Path], None] | None = None,
+    add_files: AddFiles | None = None,
 ) -> Path:
     """Write the run folder at or beside `path`. If plans failed, raise once it is written."""
     with runner.stage("Tabulate the results"):
@@ -45,37 +42,94 @@ def publish(
     with runner.stage("Draw the report"):
         pictures = runner.call(results.draw_figures, tables)
     instance = outcome.instance
-    manifest = Manifest(
-        study=study.name,
+    manifest = _manifest(
+        runner,
+        study,
+        provenance,
+        tables,
         network=instance.network.name,
-        created=datetime.now(UTC).isoformat(timespec="milliseconds"),
-        versions=versions(),
-        inputs=provenance.sources,
         provenance=list(instance.origins),
         notes=[*instance.notes, *left_out(outcome.history)],
-        traffic_unit=provenance.traffic_unit,
-        money_unit=provenance.money_unit,
         mean_spend=instance.mean_spend,
         demand_digests=provenance.demand_digests,
+    )
+    folder = _write(path, study, manifest, tables, pictures, add_files)
+    if outcome.failed:
+        raise IncompleteRunError(folder, [f"{cell.plan_id}: {why}" for cell, why in outcome.failed])
+    return folder
+
+
+def publish_decision(
+    runner: Runner,
+    study: Study,
+    case: Case,
+    decision: Decision,
+    path: Path,
+    add_files: AddFiles | None = None,
+) -> Path:
+    question, plan = decision.question, study.plan
+    with runner.stage("Tabulate the results"):
+        tables = tabulate_decision(decision, case.provenance.demand_digests)
+    manifest = _manifest(
+        runner,
+        study,
+        case.provenance,
+        tables,
+        network=question.network.name,
+        provenance=list(case.origins),
+        notes=[*case.notes, *decision.order.notes, *decision.survey.notes],
+        mean_spend=None,
+        demand_digests={},
+        asked=Asked(
+            goal=question.goal,
+            routing=question.routing,
+            limit=question.limit,
+            failure_count=len(question.failures) - 1,
+            **plan.model_dump(include={"growth", "coverage", "risk", "failures"}),
+        ),
+    )
+    # With its routing named, the stored study also tells `caolf evaluate` which question it is.
+    settled = study.model_copy(
+        update={"plan": plan.model_copy(update={"routing": question.routing})}
+    )
+    return _write(path, settled, manifest, tables, {}, add_files)
+
+
+def _manifest(
+    runner: Runner, study: Study, files: Provenance, tables: Tables, **own: Any
+) -> Manifest:
+    return Manifest(
+        study=study.name,
+        created=datetime.now(UTC).isoformat(timespec="milliseconds"),
+        versions=versions(),
+        inputs=files.sources,
+        traffic_unit=files.traffic_unit,
+        money_unit=files.money_unit,
         tasks=runner.counts,
         timings=runner.timings,
+        tables=list(tables.present()),
+        **own,
     )
+
+
+def _write(
+    path: Path,
+    study: Study,
+    manifest: Manifest,
+    tables: Tables,
+    pictures: Mapping[str, Picture],
+    add_files: AddFiles | None,
+) -> Path:
     with drafting(path) as draft:
         write_run(draft.folder, tables, study, manifest)
         run = read_run(draft.folder)
         write_report(draft.folder, run, pictures)
         if add_files:
             add_files(draft.folder)
-
-    rows = json.loads(
-        tables.plans[_ARTIFACT_COLUMNS].to_json(orient="records", double_precision=15)
-    )
+    plans = tables.plans.drop(columns=_NOT_IN_THE_ARTIFACT)
+    rows = json.loads(plans.to_json(orient="records", double_precision=15))
     create_table_artifact(rows, key="caolf-plans", description="Every plan of the run")
     create_markdown_artifact(
         summary_markdown(run, draft.folder), key="caolf-summary", description="The answer"
     )
-    if outcome.failed:
-        raise IncompleteRunError(
-            draft.folder, [f"{cell.plan_id}: {why}" for cell, why in outcome.failed]
-        )
     return draft.folder

@@ -1,34 +1,25 @@
 """The scheduled flow: the standing plan on new traffic, and whether another would do better."""
 
-from dataclasses import dataclass, replace
 from datetime import UTC, datetime
-from functools import partial
 from pathlib import Path
 
-import pandas as pd
 from filelock import FileLock
 from prefect.artifacts import create_markdown_artifact
 from prefect.events import emit_event
 
-from caolf.errors import SolverError
 from caolf.flows import stages
 from caolf.flows.connection import connected_flow
-from caolf.flows.publishing import publish
+from caolf.flows.reviews import review_order, review_run
 from caolf.flows.runner import Runner
-from caolf.inputs.arrivals import Arrivals, read_arrivals
-from caolf.inputs.sources import Sources
+from caolf.inputs.arrivals import read_arrivals
 from caolf.inputs.standing import Standing, read_standing
 from caolf.inputs.study import load_study
-from caolf.planning.grid import given_plan, lay_out
-from caolf.planning.limits import Limits
-from caolf.report.analysis import with_losses
 from caolf.report.picture import Picture
-from caolf.report.tabulation import evaluation_table, history_table
-from caolf.report.words import change, counted, gamma, markdown_text
+from caolf.report.words import markdown_text
 from caolf.store.ledger import read_ledger, with_rows, write_ledger
 from caolf.store.run_folder import latest_run
 from caolf.tables.files import shown
-from caolf.tasks import planning, results
+from caolf.tasks import results
 
 PROPOSAL_EVENT = "caolf.plan.proposed"
 _MOST_PROBLEMS = 10
@@ -56,99 +47,32 @@ def reevaluate(
         ]
         if len(arrivals.problems) > _MOST_PROBLEMS:
             lines.append(f"... and {len(arrivals.problems) - _MOST_PROBLEMS:,} more problems.")
+        lines += arrivals.notes
         if not arrivals.new:
             _announce(runner, standing, [*lines, "Nothing is new: no period was scored."], None)
             return None
 
-        rows = _score_arrivals(runner, standing, arrivals)
-        verdict = _plan_again(runner, standing, sources, arrivals)
+        review = review_order if standing.run.manifest.asked else review_run
+        verdict = review(runner, standing, sources, arrivals)
         # The ledger comes last: if anything above is cut short, these periods are still new.
-        ledger = with_rows(ledger, rows, arrivals.order)
-        write_ledger(folder, ledger)
+        digests = verdict.rows["period"].map(arrivals.digests)
+        rows = verdict.rows.assign(demand_digest=digests, scored_at=datetime.now(UTC))
+        write_ledger(folder, ledger := with_rows(ledger, rows, arrivals.order))
 
-        picture = runner.call(results.draw_cost_over_time, standing.evaluations, ledger)
-        picture.save(folder, "cost_over_time")
-        worst = with_losses(rows)["loss"].fillna(0).max()
-        lines.append(
-            f"Scored {counted(len(arrivals.new), 'new period')} under the standing plan. "
-            f"Against the capacities then in force, the worst {change(worst)}."
-        )
-        _announce(runner, standing, [*lines, *verdict.sentences], picture)
-        return verdict.proposal
-
-
-@dataclass(frozen=True)
-class _Verdict:
-    sentences: list[str]
-    proposal: Path | None
-
-
-def _score_arrivals(runner: Runner, standing: Standing, arrivals: Arrivals) -> pd.DataFrame:
-    network, plan_id = standing.network, standing.plan["plan_id"]
-    records = stages.evaluate_history(runner, standing.study, network, arrivals.new)
-    with runner.stage("Score the standing plan"):
-        job = runner.submit(planning.score_plan, network, records, standing.capacity, plan_id)
-        scores = runner.results([job])
-    rows = evaluation_table(history_table(network, records), [plan_id], scores)
-    digests = rows["period"].map(arrivals.digests)
-    return rows.drop(columns="split").assign(demand_digest=digests, scored_at=datetime.now(UTC))
-
-
-def _plan_again(
-    runner: Runner, standing: Standing, sources: Sources, arrivals: Arrivals
-) -> _Verdict:
-    study, instance = standing.on_window(arrivals.window)
-    limits = Limits.of(instance.network, study.purchase.symmetric)
-    layout = lay_out(study, instance, limits)
-    history = stages.evaluate_history(runner, study, instance.network, instance.periods)
-    planner = stages.Planner(
-        runner, stages.pose_problem(runner, study, limits, history, layout.cells), history
-    )
-    stages.solve_grid(planner, [], layout.recommended)
-    cell = stages.recommend(planner, layout.recommended)
-    kept = given_plan(standing.capacity, instance, limits)
-    with runner.stage("Compare the plans"):
-        planner.score([kept])
-    old, new = planner.scored_plan(kept.cell), planner.scored_plan(cell)
-    if old is None or new is None:
-        raise SolverError(f"planning again failed: {planner.failed[0][1]}")
-
-    before, after, threshold = old[1].gamma, new[1].gamma, study.reevaluate.threshold
-    sentences = [
-        f"On the latest {counted(len(history), 'period')}, γ is {gamma(before)} for the standing "
-        f"plan and {gamma(after)} for a new one at the same budget."
-    ]
-    if before - after <= threshold:
-        return _Verdict(
-            [*sentences, f"The gain is not above {threshold:g}, so nothing is proposed."], None
-        )
-
-    failures = stages.try_link_failures(planner, study, instance, cell)
-    provenance = replace(
-        standing.provenance, sources=sources.present(), demand_digests=arrivals.digests
-    )
-    proposal = publish(
-        runner,
-        study,
-        provenance,
-        planner.outcome(instance, [], cell, failures),
-        standing.folder / "proposals" / f"{datetime.now(UTC):%Y%m%d-%H%M%S}",
-        add_files=partial(standing.write_changes, new[0].answer.capacity),
-    )
-    emit_event(
-        event=PROPOSAL_EVENT,
-        resource={"prefect.resource.id": f"caolf.run.{standing.folder.name}"},
-        payload={
-            "run_dir": str(standing.folder),
-            "proposal": str(proposal),
-            "gamma_standing": before,
-            "gamma_proposed": after,
-        },
-    )
-    return _Verdict(
-        [*sentences, f"A proposal is in {shown(proposal)}; the standing plan is unchanged."],
-        proposal,
-    )
+        picture = None
+        if not standing.run.manifest.asked:
+            picture = runner.call(results.draw_cost_over_time, standing.evaluations, ledger)
+            picture.save(folder, "cost_over_time")
+        lines += verdict.sentences
+        if proposal := verdict.proposal:
+            lines.append(f"A proposal is in {shown(proposal)}; the standing plan is unchanged.")
+            emit_event(
+                event=PROPOSAL_EVENT,
+                resource={"prefect.resource.id": f"caolf.run.{folder.name}"},
+                payload={"run_dir": str(folder), "proposal": str(proposal), **verdict.figures},
+            )
+        _announce(runner, standing, lines, picture)
+        return proposal
 
 
 def _announce(

@@ -1,6 +1,5 @@
 """Running a flow's tasks: on threads or on a Dask cluster, in timed stages, counted."""
 
-import os
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -15,10 +14,11 @@ from prefect.utilities.annotations import quote
 from prefect.utilities.callables import get_call_parameters
 
 from caolf.errors import CaolfError, InputError
-from caolf.flows.progress import LISTENER
+from caolf.progress import LISTENER
 from caolf.settings import Execution
 from caolf.store.manifest import TaskCounts
 from caolf.store.state import cache_dir
+from caolf.threads import core_count
 
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
@@ -148,8 +148,7 @@ def _unless_failed(result: _Result | Exception) -> _Result:
 @contextmanager
 def _task_runner(execution: Execution) -> Iterator[TaskRunner[Any]]:
     if execution.dask_address is None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        with ThreadPoolTaskRunner[Any](max_workers=execution.workers or cores) as threads:
+        with ThreadPoolTaskRunner[Any](max_workers=execution.workers or core_count()) as threads:
             yield threads
         return
     try:

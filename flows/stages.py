@@ -142,6 +142,12 @@ class Planner:
         failures: Sequence[Failure],
     ) -> Outcome:
         scored, failed = tuple(self.scored), tuple(self.failed)
+        load = None
+        if found := self.scored_plan(recommended):
+            capacity = found[0].answer.capacity
+            load = self.runner.call(
+                planning.route_period, instance.network, instance.busiest, capacity
+            )
         return Outcome(
             instance,
             self.history,
@@ -151,6 +157,7 @@ class Planner:
             tuple(grid),
             recommended,
             tuple(failures),
+            load,
         )
 
     def _set_aside(self, cell: Cell, error: Exception) -> None:

@@ -15,6 +15,7 @@ from caolf.planning.history import MeasuredPeriod
 from caolf.planning.limits import Limits
 from caolf.planning.methods import METHODS
 from caolf.planning.scoring import Score
+from caolf.routing.router import Router
 from caolf.tasks.caching import cached_task
 
 
@@ -57,3 +58,8 @@ def fail_links(
     network: Network, period: Period, capacity: Vector, arcs: Sequence[int], label: str
 ) -> list[Failure]:
     return failures.fail_links(network, period.demand, capacity, arcs)
+
+
+@cached_task("route period {period.name}")
+def route_period(network: Network, period: Period, capacity: Vector) -> Vector:
+    return Router(network).route(period.demand, capacity).load

@@ -10,7 +10,7 @@ from caolf import __version__
 from caolf.errors import InputError
 
 app = typer.Typer(
-    help="How much capacity to buy on each link, and how much worse any past period can get.",
+    help="How much capacity to buy on each link, with a proof of how good that order is.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -20,7 +20,9 @@ app = typer.Typer(
 
 StudyName = Annotated[
     str | None,
-    typer.Argument(metavar="[STUDY]", help="A YAML file, or default, paper-mccf or paper-metrics."),
+    typer.Argument(
+        metavar="[STUDY]", help="A YAML file, or example, default, paper-mccf or paper-metrics."
+    ),
 ]
 RunDir = Annotated[Path, typer.Argument(metavar="RUN_DIR", help="A run folder.")]
 NetworkFile = Annotated[
@@ -42,7 +44,28 @@ CapacityFile = Annotated[
 Budget = Annotated[
     float | None,
     typer.Option(
-        "--budget", metavar="X", help="The plan's budget; by default the mean past spend."
+        "--budget",
+        metavar="X",
+        help="The budget. By default none for plan, the past spend for run.",
+    ),
+]
+Growth = Annotated[
+    str | None, typer.Option("--growth", metavar="G", help="A factor on all traffic: 1.3 or 30%.")
+]
+Utilisation = Annotated[
+    str | None,
+    typer.Option("--utilisation", metavar="U", help="The most load ÷ capacity: 0.8 or 80%."),
+]
+FailureKinds = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--failures", metavar="links|nodes|FILE", help="What may fail, one at a time. Repeatable."
+    ),
+]
+Routing = Annotated[
+    str | None,
+    typer.Option(
+        "--routing", metavar="any|ecmp", help="By default ecmp if links have an igp_weight."
     ),
 ]
 Assignments = Annotated[
@@ -72,6 +95,41 @@ def _options(
 
 
 @app.command()
+def plan(
+    study: StudyName = None,
+    network: NetworkFile = None,
+    demands: DemandFile = None,
+    capacities: CapacityFile = None,
+    budget: Budget = None,
+    growth: Growth = None,
+    utilisation: Utilisation = None,
+    failures: FailureKinds = None,
+    routing: Routing = None,
+    assignments: Assignments = None,
+    out: Out = None,
+    verbose: Verbose = False,
+) -> None:
+    """Find the cheapest order for the coming traffic."""
+    from caolf import flows
+    from caolf.cli.running import flow_session, summarising
+
+    with flow_session(verbose), summarising() as summarise:
+        given = _given(
+            network,
+            demands,
+            capacities,
+            budget,
+            assignments,
+            growth=growth,
+            utilisation=utilisation,
+            failures=failures or None,
+            routing=routing,
+        )
+        _check_early(study, given, out)
+        summarise(flows.plan_capacity(study, overrides=given, out=out))
+
+
+@app.command()
 def run(
     study: StudyName = None,
     network: NetworkFile = None,
@@ -82,13 +140,14 @@ def run(
     out: Out = None,
     verbose: Verbose = False,
 ) -> None:
-    """Plan capacities, and write a run folder with its report."""
+    """Compare plans by how much worse any past period gets."""
     from caolf import flows
     from caolf.cli.running import flow_session, summarising
 
     with flow_session(verbose), summarising() as summarise:
-        overrides = _overrides(study, network, demands, capacities, budget, assignments, out)
-        summarise(flows.run_study(study, overrides=overrides, out=out))
+        given = _given(network, demands, capacities, budget, assignments)
+        _check_early(study, given, out)
+        summarise(flows.run_study(study, overrides=given, out=out))
 
 
 @app.command()
@@ -98,16 +157,29 @@ def check(
     demands: DemandFile = None,
     capacities: CapacityFile = None,
     budget: Budget = None,
+    growth: Growth = None,
+    utilisation: Utilisation = None,
+    failures: FailureKinds = None,
+    routing: Routing = None,
     assignments: Assignments = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Say what was read, what will be generated and what is ignored."""
     from caolf.cli.checking import check_study, describe
-    from caolf.inputs.study import load_study
+    from caolf.inputs.study import load_either
 
-    found = check_study(
-        load_study(study, _overrides(study, network, demands, capacities, budget, assignments))
+    given = _given(
+        network,
+        demands,
+        capacities,
+        budget,
+        assignments,
+        growth=growth,
+        utilisation=utilisation,
+        failures=failures or None,
+        routing=routing,
     )
+    found = check_study(load_either(study, given))
     print(json.dumps(found.model_dump(), indent=2) if as_json else describe(found))
 
 
@@ -119,17 +191,32 @@ def evaluate(
     demands: DemandFile = None,
     capacities: CapacityFile = None,
     budget: Budget = None,
+    growth: Growth = None,
+    utilisation: Utilisation = None,
+    failures: FailureKinds = None,
+    routing: Routing = None,
     assignments: Assignments = None,
     out: Out = None,
     verbose: Verbose = False,
 ) -> None:
-    """Score any capacities on a study's periods."""
+    """Score any capacities: what breaks, or else their γ."""
     from caolf import flows
     from caolf.cli.running import flow_session, summarising
 
     with flow_session(verbose), summarising() as summarise:
-        overrides = _overrides(study, network, demands, capacities, budget, assignments, out)
-        summarise(flows.evaluate_plan(plan, study, overrides=overrides, out=out))
+        given = _given(
+            network,
+            demands,
+            capacities,
+            budget,
+            assignments,
+            growth=growth,
+            utilisation=utilisation,
+            failures=failures or None,
+            routing=routing,
+        )
+        _check_early(study, given, out)
+        summarise(flows.evaluate_plan(plan, study, overrides=given, out=out))
 
 
 @app.command()
@@ -140,7 +227,8 @@ def report(run_dir: RunDir) -> None:
     from caolf.store.run_folder import read_run
 
     stored = read_run(run_dir)
-    print(f"Report: {write_report(run_dir, stored, draw_figures(stored.tables))}")
+    pictures = {} if stored.manifest.asked else draw_figures(stored.tables)
+    print(f"Report: {write_report(run_dir, stored, pictures)}")
 
 
 @app.command()
@@ -167,7 +255,7 @@ def serve(
     ] = 4200,
     verbose: Verbose = False,
 ) -> None:
-    """Serve the study, and its re-evaluation on a schedule."""
+    """Serve run and plan, and re-evaluate on a schedule."""
     from caolf.cli.serving import serve_deployments
 
     serve_deployments(study, run_dir, cron, timezone, port, verbose)
@@ -202,23 +290,26 @@ def cache(
         print(f"  {task:<22}{len(paths):>7,}{sum(p.stat().st_size for p in paths) / 1e6:>9.1f} MB")
 
 
-def _overrides(
-    study: str | None,
+def _given(
     network: str | None,
     demands: str | None,
     capacities: str | None,
     budget: float | None,
     assignments: list[str] | None,
-    out: Path | None = None,
+    **plan: object,
 ) -> dict[str, object]:
-    """The flags as settings, checked here so that a typing error need not wait for a server."""
-    from caolf.inputs.study import input_overrides, load_study, parse_assignments
+    """The flags as settings."""
+    from caolf.inputs.study import input_overrides, parse_assignments
+
+    flags = input_overrides(network, demands, capacities, budget, **plan)
+    return parse_assignments(assignments or []) | flags
+
+
+def _check_early(study: str | None, given: dict[str, object], out: Path | None) -> None:
+    """A typing error need not wait for a server."""
+    from caolf.inputs.study import load_study
     from caolf.store.state import check_free
 
-    overrides = parse_assignments(assignments or []) | input_overrides(
-        network, demands, capacities, budget
-    )
-    load_study(study, overrides)
+    load_study(study, given)
     if out is not None:
         check_free(out)
-    return overrides

@@ -10,8 +10,8 @@ from rich.status import Status
 from rich.text import Text
 
 from caolf.errors import IncompleteRunError
-from caolf.flows.progress import LISTENER
 from caolf.flows.server import private_server
+from caolf.progress import LISTENER
 
 
 def quieten_prefect() -> None:
@@ -56,14 +56,11 @@ def summarising() -> Iterator[Callable[[Path], None]]:
 
 
 def print_summary(folder: Path) -> None:
-    from caolf.report.analysis import Analysis
-    from caolf.report.headline import headline, provenance
+    from caolf.report.page import console_summary
     from caolf.store.run_folder import PLAN, REPORT, read_run
     from caolf.tables.files import shown
 
-    run = read_run(folder)
-    lines = ["", *headline(Analysis(run.tables), run.manifest), "", *provenance(run.manifest)]
-    lines += [f"Note: {note}" for note in run.manifest.notes]
+    lines = ["", *console_summary(read_run(folder))]
     lines += ["", f"Results: {shown(folder)}"]
     lines += [f"  {shown(folder / name)}" for name in (PLAN, REPORT) if (folder / name).exists()]
     Console().print(Text("\n".join(lines)), soft_wrap=True)

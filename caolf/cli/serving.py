@@ -18,7 +18,7 @@ def serve_deployments(
     from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
     from caolf.flows.connection import configured_server
-    from caolf.flows.deployments import REEVALUATION, STUDY, deployments, serve_forever
+    from caolf.flows.deployments import PLAN, REEVALUATION, STUDY, deployments, serve_forever
 
     # Each run is a process of its own, which may start in another folder.
     os.environ["CAOLF_DATA_DIR"] = str(data_dir())
@@ -37,7 +37,8 @@ def serve_deployments(
         os.environ["PREFECT_API_URL"] = api = f"{interface}/api"
     print(
         f"Prefect UI: {interface}\n"
-        f"Serving {STUDY}, and {REEVALUATION} at '{cron}' ({timezone}). Ctrl-C stops.\n"
+        f"Serving {STUDY} and {PLAN}, and {REEVALUATION} at '{cron}' ({timezone}). "
+        "Ctrl-C stops.\n"
         f"To start a run: PREFECT_API_URL={api} prefect deployment run {STUDY}",
         flush=True,
     )

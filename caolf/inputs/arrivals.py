@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from caolf.arrays import Matrix, Vector
@@ -12,6 +13,7 @@ from caolf.inputs.series import Series
 from caolf.inputs.sources import Sources
 from caolf.inputs.standing import Standing
 from caolf.network.instance import Period, period_key
+from caolf.network.traffic import outlier_notes, outliers
 from caolf.settings import MOST_BYTES
 from caolf.tables.findings import Findings
 
@@ -26,21 +28,26 @@ class Arrivals:
     digests: dict[str, str]
     problems: tuple[str, ...]
     """What could not be read, and will be tried again."""
+    notes: tuple[str, ...]
 
 
 def read_arrivals(standing: Standing, sources: Sources, ledger: pd.DataFrame | None) -> Arrivals:
     manifest, size = standing.run.manifest, standing.window_size
-    known = dict(manifest.demand_digests)
+    known = dict(standing.digests)
     if ledger is not None:
         known.update(zip(ledger["period"], ledger["demand_digest"], strict=True))
     scored = {period_key(name): digest for name, digest in known.items()}
-    findings, problems = Findings(), Complaints()
-    findings.declare_unit(manifest.traffic_unit, "the run's inputs")
+    findings, problems = Findings(manifest.traffic_unit), Complaints()
     series = open_demands(standing.study, sources, standing.network, findings)
-    digests = _digests(series, problems)
+    digests, totals = _digests(series, problems)
 
     sound = [name for name in series.periods if name in digests]
     new = [name for name in sound if scored.get(period_key(name)) != digests[name]]
+    names, sizes = np.array(sound), np.array([totals[name] for name in sound])
+    faults = set(names[outliers(sizes)].tolist())
+    notes = outlier_notes(names, sizes, not standing.drops_outliers) if faults & set(new) else []
+    if standing.drops_outliers:
+        new, sound = ([name for name in each if name not in faults] for each in (new, sound))
     new = new[: max(MOST_BYTES // (32 * standing.network.node_count**2), 1)]
     periods: dict[str, Period] = {}
     # A period that turns out to be unusable gives its place in the window to an earlier one.
@@ -56,20 +63,22 @@ def read_arrivals(standing: Standing, sources: Sources, ledger: pd.DataFrame | N
         order=series.periods,
         digests=digests,
         problems=problems.error().problems,
+        notes=tuple(notes),
     )
 
 
-def _digests(series: Series, problems: Complaints) -> dict[str, str]:
+def _digests(series: Series, problems: Complaints) -> tuple[dict[str, str], dict[str, float]]:
+    """With each period's total demand."""
     problems.add(*series.problems)
-    digests = {}
+    digests, totals = {}, {}
     for name, demand in series.read(series.periods):
         if isinstance(demand, InputError):
             problems.add(*demand.problems)
         elif demand.any():
-            digests[name] = demand_digest(demand)
+            digests[name], totals[name] = demand_digest(demand), float(demand.sum())
         else:
             problems.add(f"{series.label}: period {name!r} has no demand")
-    return digests
+    return digests, totals
 
 
 def _demands(
@@ -77,13 +86,12 @@ def _demands(
 ) -> dict[str, Matrix]:
     """The periods of `digests`, scaled and sparsified as the study asks."""
     study, demands = standing.study, {}
+    drop = None if standing.run.manifest.asked else study.demands.drop_probability
     for name, read in series.read(digests):
         with problems.gathering():
             if isinstance(read, InputError) or demand_digest(read) != digests[name]:
                 raise InputError(f"{series.label}: period {name!r} changed while it was being read")
-            demand = derive_demand(
-                standing.network, read, name, study, study.demands.drop_probability
-            )
+            demand = derive_demand(standing.network, read, name, study, drop)
             if demand.any():
                 demands[name] = demand
     return demands

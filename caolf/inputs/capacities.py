@@ -1,6 +1,6 @@
 """Tables of capacities: those in force in past periods, or a plan."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from caolf.network.instance import period_key
 from caolf.network.network import Network
 from caolf.tables.files import File, check_period_count
 from caolf.tables.period_names import standard_names
+from caolf.tables.sheets import is_blank
 from caolf.tables.table import Schema, Table, TableRow, find_table
 from caolf.tables.text import Context, clean_name
 
@@ -20,7 +21,7 @@ _SCHEMA = Schema(
     required=("capacity",),
     optional=("period", "link", "source", "target", "unit"),
     numeric=("capacity",),
-    expected_extras=("cost",),
+    expected_extras=("cost", "owned", "add", "modules"),
 )
 _ALL = ""
 
@@ -29,7 +30,7 @@ def read_capacities(
     path: Path, network: Network, periods: Collection[str], context: Context
 ) -> dict[str, Vector]:
     """The capacities of those of `periods` that the table covers: all, if it names no period."""
-    table = _table(path, context)
+    table = find_table(File.at(path), _SCHEMA, context)
     if "period" not in table.columns:
         return dict.fromkeys(periods, _read(table, network, {_ALL: _ALL})[_ALL])
     places: dict[str, str] = {}
@@ -43,25 +44,16 @@ def read_capacities(
 
 
 def read_plan(path: Path, network: Network, context: Context) -> Vector:
-    table = _table(path, context)
+    table = find_table(File.at(path), _SCHEMA, context)
     periods = {clean_name(row.cell("period")) for row in table.rows()}
     if len(periods) > 1:
         raise InputError(f"{table.sheet.label}: holds {len(periods)} periods, but a plan has one")
     return _read(table, network, dict.fromkeys(periods or [_ALL], _ALL))[_ALL]
 
 
-def _table(path: Path, context: Context) -> Table:
-    table = find_table(File.at(path), _SCHEMA, context)
-    if "link" not in table.columns and not table.columns.keys() >= {"source", "target"}:
-        place = table.sheet.place(table.header_line)
-        raise InputError(f"{place}: beside the capacity, expected source and target, or link")
-    table.note_ignored()
-    return table
-
-
 def _read(table: Table, network: Network, periods: dict[str, str]) -> dict[str, Vector]:
     """`periods` gives the name to return for each spelling of a period that is wanted."""
-    arcs, problems = _Arcs(network), Complaints()
+    arcs, problems = ArcFinder(network, table), Complaints()
     found = {name: np.full(network.arc_count, np.nan) for name in periods.values()}
     for row in table.rows():
         if (period := periods.get(clean_name(row.cell("period")))) is not None:
@@ -89,32 +81,49 @@ def _read(table: Table, network: Network, periods: dict[str, str]) -> dict[str, 
     return found
 
 
-class _Arcs:
-    def __init__(self, network: Network) -> None:
+class ArcFinder:
+    """Finds the arcs that the rows of a table name."""
+
+    def __init__(self, network: Network, table: Table) -> None:
+        if "link" not in table.columns and not table.columns.keys() >= {"source", "target"}:
+            place, first = table.sheet.place(table.header_line), table.schema.required[0]
+            raise InputError(f"{place}: beside the {first}, expected source and target, or link")
+        table.note_ignored()
         self._network, self._nodes = network, Nodes(network)
         self._between: defaultdict[tuple[int | None, ...], list[int]] = defaultdict(list)
         self._of_link: defaultdict[str, list[int]] = defaultdict(list)
         for arc, link in enumerate(network.links):
             self._between[network.source[arc], network.target[arc]].append(arc)
             self._of_link[link].append(arc)
+        counts = Counter(link.casefold() for link in self._of_link)
+        self._by_case = {n.casefold(): n for n in self._of_link if counts[n.casefold()] == 1}
 
-    def named_by(self, row: TableRow) -> list[int]:
-        """The one arc that a row names, or both of a link that it names without its ends."""
+    def named_by(self, row: TableRow, as_link: bool = False) -> list[int]:
+        """The one arc that a row names, or both of a link that it names without its ends.
+
+        `as_link` is for rows that mean whole links: the ends may then be in either order, and
+        stand for all links between them, and a name has to be known.
+        """
         link = clean_name(row.cell("link"))
-        if not row.table.columns.keys() >= {"source", "target"}:
+        if not row.table.columns.keys() >= {"source", "target"} or (
+            as_link and link and (link not in self._of_link or is_blank(row.cell("source")))
+        ):
+            link = self._by_case.get(link.casefold(), link) if link not in self._of_link else link
             if link not in self._of_link:
                 raise InputError(
-                    f"{row.place}: unknown link {link!r}{suggestion(link, self._of_link)}"
+                    f"{row.place}: unknown link {link!r}{suggestion(link, self._of_link, 0)}"
                 )
             return self._of_link[link]
         ends = [row.cell("source"), row.cell("target")]
         if unknown := [cell for cell in ends if self._nodes.find(cell) is None]:
             raise InputError(*(f"{row.place}: {self._nodes.unknown(cell)}" for cell in unknown))
         arcs = self._between.get(tuple(map(self._nodes.find, ends)), [])
+        if as_link:
+            arcs = arcs + self._between.get(tuple(map(self._nodes.find, ends[::-1])), [])
         # A name that the network does not know cannot contradict the ends.
         if link in self._of_link:
             arcs = [arc for arc in arcs if self._network.links[arc] == link]
-        if len(arcs) == 1:
+        if len(arcs) == 1 or (arcs and as_link):
             return arcs
         route = f"from {clean_name(ends[0])!r} to {clean_name(ends[1])!r}"
         if not arcs:

@@ -9,6 +9,7 @@ from caolf.errors import InputError
 from caolf.inputs.generated import past_capacities, sparsify
 from caolf.network.instance import Instance, Origin, Period
 from caolf.network.network import Network
+from caolf.network.traffic import Traffic, outlier_notes, outliers
 from caolf.routing.paths import connected
 from caolf.settings import MOST_BYTES, Study
 
@@ -17,10 +18,10 @@ _DROP_FOR_COPIES = 0.4
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """The chosen periods, by name and in order. `capacities` has them all, or none."""
+    """The chosen periods, in order. `capacities` has them all by name, or none."""
 
     network: Network
-    demands: dict[str, Matrix]
+    traffic: Traffic
     capacities: dict[str, Vector]
     is_series: bool
     """False if the source holds a single matrix."""
@@ -31,7 +32,13 @@ class Observations:
 def derive_instance(seen: Observations, study: Study) -> Instance:
     """Scale and sparsify as the study asks, hold periods out, and generate missing capacities."""
     network, history = seen.network, study.history
-    notes, parents = list(seen.notes), {name: name for name in seen.demands}
+    keep, faults = history.outliers != "drop", outliers(seen.traffic.totals())
+    traffic = seen.traffic if keep else seen.traffic[~faults]
+    read = dict(zip(traffic.names.tolist(), traffic.demand, strict=True))
+    notes, parents = (
+        [*seen.notes, *outlier_notes(seen.traffic.names, seen.traffic.totals(), keep)],
+        {name: name for name in read},
+    )
     copies = 1 if seen.is_series else (history.periods or 1) + history.holdout
     drop = study.demands.drop_probability
     if copies > 1:
@@ -39,7 +46,7 @@ def derive_instance(seen: Observations, study: Study) -> Instance:
             raise InputError(
                 f"history.periods: {copies:,} periods of this network do not fit in memory"
             )
-        (only,) = seen.demands
+        (only,) = read
         parents = {f"sample {number + 1}": only for number in range(copies)}
         drop = _DROP_FOR_COPIES if drop is None else drop
     elif not seen.is_series:
@@ -47,7 +54,7 @@ def derive_instance(seen: Observations, study: Study) -> Instance:
 
     demands = {}
     for name, parent in parents.items():
-        demand = derive_demand(network, seen.demands[parent], name, study, drop)
+        demand = derive_demand(network, read[parent], name, study, drop)
         if demand.any():
             demands[name] = demand
         else:
@@ -61,7 +68,7 @@ def derive_instance(seen: Observations, study: Study) -> Instance:
     if history.periods and training < history.periods:
         notes.append(f"history.periods is {history.periods}, but there are {training} to train on.")
 
-    origins = [_derived(origin, study, copies, drop) for origin in seen.origins]
+    origins = [derived_origin(origin, study, copies, drop) for origin in seen.origins]
     if seen.capacities:
         capacities = [seen.capacities[parents[name]] for name in demands]
     else:
@@ -85,18 +92,21 @@ def derive_instance(seen: Observations, study: Study) -> Instance:
 def derive_demand(
     network: Network, read: Matrix, name: str, study: Study, drop: float | None
 ) -> Matrix:
+    """`read` is one period's matrix or, if none is to be dropped from, a stack of them."""
     demand = read
     if study.demands.both_ways:
-        demand = read + read.T
-        for source, target in np.argwhere((demand > 0) & ~connected(network)):
+        demand = read + np.swapaxes(read, -1, -2)
+        for *_, source, target in np.argwhere((demand > 0) & ~connected(network)):
             ends = f"from {network.nodes[source]!r} to {network.nodes[target]!r}"
-            raise InputError(f"demands.both_ways: in period {name!r} there is no path {ends}")
+            raise InputError(
+                f"demands.both_ways: {name and f'in period {name!r} '}there is no path {ends}"
+            )
     if drop:
         demand = sparsify(demand, drop, study.seed, name)
     return demand if study.demands.scale == 1 else demand * study.demands.scale
 
 
-def _derived(origin: Origin, study: Study, copies: int, drop: float | None) -> Origin:
+def derived_origin(origin: Origin, study: Study, copies: int, drop: float | None) -> Origin:
     if origin.subject != "demands":
         return origin
     steps = {

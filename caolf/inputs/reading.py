@@ -4,6 +4,8 @@ import hashlib
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from caolf.arrays import Matrix, Vector
 from caolf.errors import Complaints, InputError
 from caolf.inputs.capacities import read_capacities, read_plan
@@ -14,11 +16,12 @@ from caolf.inputs.networks import read_network
 from caolf.inputs.observations import Observations
 from caolf.inputs.selection import choose_periods
 from caolf.inputs.series import Series, open_series, single
-from caolf.inputs.sources import GRAVITY, Sources
+from caolf.inputs.sources import GRAVITY, Sources, is_bundled
 from caolf.network.instance import Origin
 from caolf.network.network import Network
 from caolf.network.prices import price_network
 from caolf.network.topology import to_arcs
+from caolf.network.traffic import Traffic
 from caolf.settings import Study, TableFormat
 from caolf.store.manifest import Source
 from caolf.tables.files import content_digest, shown
@@ -46,6 +49,10 @@ class Inputs:
     observations: Observations
     periods_available: int
     provenance: Provenance
+    plain_network: Network
+    plain_origins: tuple[Origin, ...]
+    """The same with no price drawn, as `caolf plan` takes it."""
+    columns: dict[str, dict[str, str]]
 
 
 def read_inputs(study: Study, sources: Sources) -> Inputs:
@@ -56,6 +63,9 @@ def read_inputs(study: Study, sources: Sources) -> Inputs:
     arcs = to_arcs(document.topology, study.network.directed)
     network, priced = price_network(
         document.topology, arcs, study.prices, study.purchase, study.seed
+    )
+    plain, plainly_priced = price_network(
+        document.topology, arcs, study.prices, study.purchase, None
     )
     if network.owned.any():
         findings.note(
@@ -77,25 +87,38 @@ def read_inputs(study: Study, sources: Sources) -> Inputs:
 
     rows = "each row one direction" if arcs.directed else "each link both ways"
     origins = [
-        Origin("network", True, f"{document.label}, {rows}"),
-        Origin("demands", study.demands.source != GRAVITY, series.label),
-        *priced,
+        _origin("network", sources.network, f"{document.label}, {rows}"),
+        _origin("demands", sources.demands, series.label, study.demands.source != GRAVITY),
     ]
+    past = []
     if tables := [shown(Path(s.location)) for s in (sources.capacities, sources.fallback) if s]:
-        origins.append(Origin("past capacities", True, ", else ".join(tables)))
+        past.append(Origin("past capacities", True, ", else ".join(tables)))
     observations = Observations(
         network,
-        demands,
+        Traffic(np.array(periods), np.array(list(demands.values()))),
         capacities,
         is_series=len(series.periods) > 1,
-        origins=tuple(origins),
+        origins=(*origins, *priced, *past),
         notes=(*arcs.notes, *findings.notes()),
     )
     digests = {name: demand_digest(demand) for name, demand in demands.items()}
     provenance = Provenance(
         sources.present(), digests, findings.unit("traffic"), findings.unit("money")
     )
-    return Inputs(observations, len(series.periods), provenance)
+    return Inputs(
+        observations,
+        len(series.periods),
+        provenance,
+        plain,
+        (*origins, *plainly_priced, *past),
+        findings.columns,
+    )
+
+
+def _origin(subject: str, source: Source | None, detail: str, measured: bool = True) -> Origin:
+    if source and is_bundled(source.location):
+        return Origin(subject, False, "the made-up example that comes with caolf")
+    return Origin(subject, measured, detail)
 
 
 def open_demands(

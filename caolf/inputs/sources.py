@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib import resources
 from importlib.metadata import version
 from pathlib import Path
 
@@ -31,6 +32,15 @@ class Sources:
             path = Path(source.location)
             if not source.location.startswith(TOPOHUB) and content_digest(path) != source.digest:
                 raise InputError(f"{shown(path)}: changed while it was being read; run again")
+
+
+def bundle() -> Path:
+    """The folder of the studies and the example that come with caolf."""
+    return Path(str(resources.files("caolf.conf"))).resolve()
+
+
+def is_bundled(location: str) -> bool:
+    return Path(location).is_relative_to(bundle())
 
 
 def is_path(source: str) -> bool:

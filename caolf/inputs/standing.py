@@ -33,10 +33,32 @@ class Standing:
         return rows[rows["plan_id"] == self.plan["plan_id"]]
 
     @property
+    def training(self) -> pd.DataFrame:
+        periods = self.run.tables.periods
+        return periods[periods["split"] == "train"]
+
+    @property
     def window_size(self) -> int:
-        return self.study.reevaluate.window or int(
-            (self.run.tables.periods["split"] == "train").sum()
-        )
+        return self.study.reevaluate.window or len(self.training)
+
+    @property
+    def digests(self) -> dict[str, str]:
+        """Of the periods that the run read."""
+        periods = self.run.tables.periods
+        if self.run.manifest.asked:
+            return dict(zip(periods["period"], periods["demand_digest"], strict=True))
+        return self.run.manifest.demand_digests
+
+    @property
+    def drops_outliers(self) -> bool:
+        return (
+            self.study.history.outliers or ("drop" if self.run.manifest.asked else "")
+        ) == "drop"
+
+    def latest(self, count: int) -> dict[str, object]:
+        """The settings that choose the latest periods."""
+        history = {"periods": count, "holdout": 0, "rule": "last"}
+        return {"history": history, "reevaluate.window": self.window_size}
 
     @property
     def provenance(self) -> Provenance:
@@ -45,17 +67,16 @@ class Standing:
             manifest.inputs, manifest.demand_digests, manifest.traffic_unit, manifest.money_unit
         )
 
-    def on_window(self, window: Sequence[Period]) -> tuple[Study, Instance]:
-        """The study that plans again at the same budget, and the instance that it stands for."""
+    def on_window(self, window: Sequence[Period], budget: float) -> tuple[Study, Instance]:
+        """The study that plans again, and the instance that it stands for."""
         study = with_overrides(
             self.study,
             {
-                "history": {"periods": len(window), "holdout": 0, "rule": "last"},
+                **self.latest(len(window)),
                 "capacities.fallback": self.folder / PLAN,
                 "grid.methods": [],
                 "recommend.method": self.study.recommend.method or "exact",
-                "recommend.budget": float(self.plan["budget"]),
-                "reevaluate.window": self.window_size,
+                "recommend.budget": budget,
             },
         )
         recorded = "as on record, else " if study.capacities.source else ""

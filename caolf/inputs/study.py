@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from importlib import resources
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -11,7 +10,8 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from caolf.errors import Complaints, InputError, suggestion
-from caolf.inputs.sources import is_path
+from caolf.inputs.failures import KINDS
+from caolf.inputs.sources import bundle, is_path
 from caolf.metrics import METRICS
 from caolf.planning.methods import METHODS
 from caolf.settings import Study, TableFormat
@@ -19,6 +19,8 @@ from caolf.tables.files import File
 from caolf.tables.findings import Findings
 from caolf.tables.text import Context, encoding_of, lines
 
+EXAMPLE = "example"
+"""The study of `caolf plan` when it is given none."""
 _PATHS = ("network.source", "demands.source", "capacities.source", "capacities.fallback")
 _SECTIONS: dict[str, type[BaseModel]] = {
     name: type(field.default)
@@ -31,11 +33,12 @@ KEYS = [name for name in Study.model_fields if name not in _SECTIONS] + [
 
 
 def bundled_studies() -> dict[str, Path]:
-    folder = Path(str(resources.files("caolf.conf")))
-    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+    return {path.stem: path for path in sorted(bundle().glob("*.yaml"))}
 
 
-def load_study(study: str | Path | None, overrides: Mapping[str, object]) -> Study:
+def load_study(
+    study: str | Path | None, overrides: Mapping[str, object], default: str = "default"
+) -> Study:
     """A bundled study or a YAML file, then `overrides` by dotted key.
 
     Without a study, overrides that name an input start from neutral settings, and any others
@@ -43,7 +46,7 @@ def load_study(study: str | Path | None, overrides: Mapping[str, object]) -> Stu
     """
     changes = _flat(overrides, Path.cwd())
     if study is None and not changes.keys() & set(_PATHS[:3]):
-        study = "default"
+        study = default
     values, places = ({}, {}) if study is None else _read(_study_path(study))
     if study is None and "network.source" in changes:
         values["name"] = PurePath(str(changes["network.source"])).stem or "study"
@@ -52,8 +55,14 @@ def load_study(study: str | Path | None, overrides: Mapping[str, object]) -> Stu
     return _validated(values, places)
 
 
+def load_either(study: str | Path | None, overrides: Mapping[str, object]) -> Study:
+    """For the commands that serve both questions: a key of `plan` picks that one's example."""
+    planning = any(key.startswith("plan.") for key in _flat(overrides, Path.cwd()))
+    return load_study(study, overrides, EXAMPLE if planning else "default")
+
+
 def with_overrides(study: Study, overrides: Mapping[str, object]) -> Study:
-    values = _flat(study.model_dump(), Path.cwd()) | _flat(overrides, Path.cwd())
+    values = _flat(study.model_dump(exclude_unset=True), Path.cwd()) | _flat(overrides, Path.cwd())
     return _validated(values, dict.fromkeys(values, "the study"))
 
 
@@ -62,11 +71,13 @@ def input_overrides(
     demands: str | Path | None,
     capacities: str | Path | None,
     budget: float | None,
+    **plan: object,
 ) -> dict[str, object]:
     """The settings that the short flags and the flows' parameters stand for."""
-    given = dict(
+    given: dict[str, object] = dict(
         zip((*_PATHS[:3], "recommend.budget"), (network, demands, capacities, budget), strict=True)
     )
+    given |= {f"plan.{key}": value for key, value in plan.items()}
     return {key: value for key, value in given.items() if value is not None}
 
 
@@ -140,7 +151,18 @@ def _flat(nested: Mapping[Any, object], base: Path) -> dict[str, Any]:
     for key in _PATHS:
         if isinstance(source := values.get(key), str | PurePath) and is_path(str(source)):
             values[key] = str((base / Path(source).expanduser()).resolve())
+    failures = values.get("plan.failures")
+    if isinstance(
+        failures := [failures] if isinstance(failures, str | PurePath) else failures, list | tuple
+    ):
+        values["plan.failures"] = [_failure(each, base) for each in failures]
     return values
+
+
+def _failure(name: object, base: Path) -> object:
+    if not isinstance(name, str | PurePath) or name in (*KINDS, "none"):
+        return name
+    return str((base / Path(name).expanduser()).resolve())
 
 
 def _validated(values: Mapping[str, Any], places: Mapping[str, str]) -> Study:

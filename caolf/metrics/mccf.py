@@ -34,12 +34,12 @@ class Mccf(Metric):
     def evaluate(self, demand: Matrix, capacity: Vector, slack: float = 0.0) -> Evaluation:
         network = self._network
         routing = self._router.route(demand, capacity, slack=slack)
-        carrying = float(network.flow_cost @ routing.load)
+        cost, carrying = routing.cost, float(network.flow_cost @ routing.load)
         return Evaluation(
             values=np.array([routing.cost]),
             intercepts=np.array([routing.cost_with_tolls]),
             slopes=-routing.tolls[None, :],
-            reuse=RentTheShortfall(
-                carrying / routing.cost - 1, network.rental_cost / routing.cost, routing.load
-            ),
+            reuse=RentTheShortfall(carrying / cost - 1, network.rental_cost / cost, routing.load)
+            if cost
+            else None,
         )

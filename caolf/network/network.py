@@ -30,12 +30,14 @@ class Network:
     advance_cost: Vector
     """c_b: the price of one unit of capacity bought ahead."""
     rental_cost: Vector
-    """c_a: the price of one unit of capacity rented when the plan falls short."""
+    """c_a: the price of one unit of capacity rented when the plan falls short. NaN if unknown."""
     owned: Vector
     minimum: Vector
     maximum: Vector
     module_size: Vector
     """0 where capacity comes in any amount."""
+    igp_weight: Vector
+    """NaN if the links have none."""
 
     @property
     def node_count(self) -> int:
@@ -44,6 +46,10 @@ class Network:
     @property
     def arc_count(self) -> int:
         return len(self.links)
+
+    @property
+    def can_rent(self) -> bool:
+        return not np.isnan(self.rental_cost).any()
 
     def arc_names(self) -> list[tuple[str, str, str]]:
         """The link, the source and the target of each arc."""

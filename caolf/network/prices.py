@@ -13,18 +13,24 @@ from caolf.network.topology import Arcs, Link, Topology
 from caolf.settings import Prices, Purchase
 
 _ADVANCE_TO_FLOW = 5.0
+_GIVEN = "from the network's file"
 
 
 def price_network(
-    topology: Topology, arcs: Arcs, prices: Prices, purchase: Purchase, seed: int
+    topology: Topology, arcs: Arcs, prices: Prices, purchase: Purchase, seed: int | None
 ) -> tuple[Network, list[Origin]]:
+    """With a seed, missing prices are drawn as in the paper. Without one, nothing is drawn."""
     links = arcs.links
     nodes = sorted(topology.nodes)
     index = {node: position for position, node in enumerate(nodes)}
     positions = np.array([topology.nodes[node] or (np.nan, np.nan) for node in nodes], dtype=float)
     on_the_globe = not np.any(np.abs(positions) > (180, 90))
-    flow_cost, flow_origin = _flow_cost(links, prices.flow_cost_scale)
-    advance_cost, rental_cost, origins = _capacity_prices(links, flow_cost, prices, seed)
+    if seed is None:
+        flow_cost, advance_cost, rental_cost, origins = _plain_prices(links, prices.flow_cost_scale)
+    else:
+        flow_cost, flow_origin = _flow_cost(links, prices.flow_cost_scale)
+        advance_cost, rental_cost, origins = _capacity_prices(links, flow_cost, prices, seed)
+        origins.insert(0, flow_origin)
     network = Network(
         name=topology.name,
         nodes=tuple(nodes),
@@ -41,9 +47,10 @@ def price_network(
         minimum=_column(links, "minimum", purchase.minimum),
         maximum=_column(links, "maximum", purchase.maximum or np.inf),
         module_size=_column(links, "module_size", purchase.module_size or 0),
+        igp_weight=_column(links, "igp_weight"),
     )
     _check_bounds(network, links)
-    return network, [flow_origin, *origins]
+    return network, origins
 
 
 def _column(links: Sequence[Link], name: str, default: float = np.nan) -> Vector:
@@ -53,17 +60,41 @@ def _column(links: Sequence[Link], name: str, default: float = np.nan) -> Vector
 
 def _flow_cost(links: Sequence[Link], scale: float) -> tuple[Vector, Origin]:
     scaled = "" if scale == 1 else f", times {scale:g}"
-    given = _column(links, "flow_cost")
-    if np.all(given > 0):
-        return given * scale, Origin("flow cost", True, f"from the network's file{scaled}")
-    why = ", as not every routing cost given is above 0" if np.any(given > 0) else ""
+    if (given := np.nan_to_num(_column(links, "flow_cost"))).any():
+        return given * scale, Origin("flow cost", True, _GIVEN + scaled)
+    values, detail = _stand_in(links)
+    return values * scale, Origin("flow cost", False, detail + scaled)
+
+
+def _stand_in(links: Sequence[Link]) -> tuple[Vector, str]:
+    """Something above 0 to take a missing price's place, and what it is."""
     for name, detail in [
         ("module_price", "the first module's cost divided by its capacity"),
         ("length", "the link's length"),
     ]:
-        if np.all((values := _column(links, name)) > 0):
-            return values * scale, Origin("flow cost", False, detail + scaled + why)
-    return np.full(len(links), scale), Origin("flow cost", False, f"{scale:g} on every link{why}")
+        values = _column(links, name)
+        if len(known := values[values > 0]) >= len(values) / 2:
+            if len(known) < len(values):
+                detail += (
+                    f"; on {len(values) - len(known)} arcs, the least in place of 0 "
+                    "and the median in place of none"
+                )
+            return np.maximum(np.nan_to_num(values, nan=np.median(known)), known.min()), detail
+    return np.ones(len(links)), "1 on every link"
+
+
+def _plain_prices(
+    links: Sequence[Link], scale: float
+) -> tuple[Vector, Vector, Vector, list[Origin]]:
+    flow, advance, rental = (_column(links, f"{n}_cost") for n in ("flow", "advance", "rental"))
+    has_flow, has_advance = not np.isnan(flow).all(), bool(np.all(advance > 0))
+    advance, detail = (advance, _GIVEN) if has_advance else _stand_in(links)
+    origins = [
+        Origin("advance cost", has_advance, detail),
+        Origin("flow cost", has_flow, _GIVEN if has_flow else "0 on every link"),
+        *([Origin("rental cost", True, _GIVEN)] if np.all(rental > 0) else []),
+    ]
+    return np.nan_to_num(flow) * scale, advance, rental, origins
 
 
 def _capacity_prices(
@@ -73,11 +104,11 @@ def _capacity_prices(
     markup = uniform_by_arc(stream(seed, "rental_cost"), 1.05, 1.15, arcs)
     advance, rental = _column(links, "advance_cost"), _column(links, "rental_cost")
     has_advance, has_rental = bool(np.all(advance > 0)), bool(np.all(rental > 0))
-    advance_detail = rental_detail = "from the network's file"
+    advance_detail = rental_detail = _GIVEN
     if has_rental and not has_advance:
         advance, advance_detail = rental / markup, "the rental cost less a markup of 5 to 15%"
     elif not has_advance:
-        shape = 1 / np.sqrt(flow_cost)
+        shape = 1 / np.sqrt(np.maximum(flow_cost, flow_cost[flow_cost > 0].min()))
         scale = prices.advance_scale or _ADVANCE_TO_FLOW * flow_cost.mean() / (10 * shape.mean())
         advance = scale * shape * uniform_by_arc(stream(seed, "advance_cost"), 9, 11, arcs)
         advance_detail = f"{scale:.4g} / √(flow cost), times a draw from 9 to 11"

@@ -25,6 +25,7 @@ class Link:
     minimum: float | None = None
     maximum: float | None = None
     module_size: float | None = None
+    igp_weight: float | None = None
     place: str = field(default="", compare=False)
     """The file and line, for errors."""
 

@@ -48,6 +48,36 @@ class Limits:
         whole = replace(self, lower=self.round_up(self.lower), upper=self.round_down(self.upper))
         return whole._checked("whole modules")
 
+    def capped(self, useful: Vector | float) -> Self:
+        """With no ceiling above what could be of use, so that every ceiling is finite."""
+        upper = np.minimum(
+            self.upper, self.round_up(self.both_ways(np.maximum(self.lower, useful)))
+        )
+        return replace(self, upper=upper)
+
+    def both_ways(self, amount: Vector) -> Vector:
+        """The larger of a link's two directions, if they have to be equal."""
+        return np.maximum(amount, amount[self.network.opposite()]) if self.symmetric else amount
+
+    def holding(self, needed: Vector) -> Vector:
+        """The least capacities of at least `needed`, whatever the ceilings."""
+        return np.maximum(self.both_ways(needed), self.lower)
+
+    def best_buys(self, gain: Vector) -> tuple[Vector, Vector]:
+        """The corners of the curve of spend against the most `gain · capacity` that it buys.
+
+        The ceilings must be finite.
+        """
+        price = self.network.advance_cost
+        rate = gain / price
+        if self.symmetric:
+            opposite = self.network.opposite()
+            rate = (gain + gain[opposite]) / (price + price[opposite])
+        order = np.argsort(-rate, kind="stable")[: np.count_nonzero(rate > 0)]
+        spends = (price * (self.upper - self.lower))[order]
+        gains = np.cumsum(np.append(gain @ self.lower, spends * rate[order]))
+        return np.cumsum(np.append(self.spend(self.lower), spends)), gains
+
     def round_down(self, capacity: Vector) -> Vector:
         return self._rounded(capacity, np.floor, 1e-9)
 
@@ -61,9 +91,8 @@ class Limits:
         return self.spend(self.lower) <= budget * (1 + ROUNDING)
 
     def least_budget(self) -> str:
-        """What the minimums cost, rounded up so that typing it in works."""
-        least = repr(self.spend(self.lower) * (1 - ROUNDING / 2))
-        return f"{Context(prec=9, rounding=ROUND_CEILING).create_decimal(least).normalize():f}"
+        """What the minimums cost."""
+        return rounded_up(self.spend(self.lower) * (1 - ROUNDING / 2), 9)
 
     def breaches(self, capacity: Vector, budget: float | None) -> list[str]:
         """What capacities from outside do not respect. They are scored all the same."""
@@ -124,8 +153,7 @@ class Limits:
 
     def scale_to_budget(self, shape: Vector, budget: float) -> Vector:
         """The largest multiple of `shape`, held between floors and ceilings, within budget."""
-        if self.symmetric:
-            shape = np.maximum(shape, shape[self.network.opposite()])
+        shape = self.both_ways(shape)
         # The spend is piecewise linear in the multiple, with a corner where an arc meets a limit.
         upper, used = self.feasible_set(budget).upper, shape > 0
         corners = np.unique([0, *(self.lower[used] / shape[used]), *(upper[used] / shape[used])])
@@ -148,3 +176,9 @@ class Limits:
                 )
             )
         return self
+
+
+def rounded_up(value: float, digits: int) -> str:
+    """So that typing it in works."""
+    exact = Context(prec=digits, rounding=ROUND_CEILING).create_decimal(repr(float(value)))
+    return f"{exact.normalize():f}"

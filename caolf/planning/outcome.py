@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from caolf.arrays import Vector
 from caolf.network.instance import Instance
 from caolf.planning.brief import Brief
 from caolf.planning.failures import Failure
@@ -21,3 +22,5 @@ class Outcome:
     grid: tuple[Cell, ...]
     recommended: Cell | None
     link_failures: tuple[Failure, ...] = ()
+    busiest_load: Vector | None = None
+    """Under the recommended plan, in the busiest training period."""

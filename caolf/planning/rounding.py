@@ -6,6 +6,7 @@ program over cuts of the true metrics, and the best choice that was evaluated wi
 """
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -16,6 +17,7 @@ from caolf.planning.brief import Answer, Brief
 from caolf.planning.grid import Plan
 from caolf.planning.limits import Limits
 from caolf.planning.scoring import Losses
+from caolf.solvers.cuts import Cuts
 from caolf.solvers.master import CutProgram
 from caolf.solvers.risks import Worst, probe
 from caolf.solvers.scaling import Frame
@@ -29,30 +31,43 @@ _SEARCH: dict[str, float] = {"mip_max_nodes": 50, "mip_rel_gap": 1e-3, "mip_abs_
 def round_to_modules(problem: Brief, plan: Plan) -> Plan:
     started = time.perf_counter()
     limits, budget = problem.limits.in_modules(), plan.cell.budget
-    wanted = np.clip(plan.answer.capacity, limits.lower, limits.upper)
     worst_loss = partial(probe, Losses(limits.network, problem.history), Worst())
-    best = _nearest_affordable(limits, wanted, budget)
+    frame = limits.frame(plan.answer.capacity, budget, problem.typical_capacity)
+    best, _ = best_rounding(limits, budget, frame, worst_loss, problem.stopping.gap)
+    answer = Answer(best, ROUNDED, lower_bound=plan.answer.lower_bound)
+    return Plan(replace(plan.cell, in_modules=True), answer, time.perf_counter() - started)
 
+
+def best_rounding(
+    limits: Limits,
+    budget: float,
+    unrounded: Frame,
+    measure: Callable[[Vector], tuple[float, Cuts]],
+    gap: float,
+    guess: Vector | None = None,
+) -> tuple[Vector, float]:
+    """Whole modules around the frame's origin, with their value. A gain below `gap` is none."""
+    wanted = np.clip(unrounded.origin, limits.lower, limits.upper)
+    best = _nearest_affordable(limits, wanted if guess is None else guess, budget)
     size = limits.network.module_size
     whole, feasible = size > 0, limits.feasible_set(budget)
     lower = np.where(whole, np.minimum(limits.round_down(wanted), best), limits.lower)
     upper = np.where(whole, limits.round_up(wanted), feasible.upper)
-    unit = np.where(whole, size, limits.frame(best, budget, problem.typical_capacity).unit)
+    frame = Frame(lower, np.where(whole, size, unrounded.unit))
     box = replace(feasible, lower=lower, upper=upper)
-    search = CutProgram(box, Frame(lower, unit), worst_loss(wanted)[1], 1.0, **_SEARCH)
+    search = CutProgram(box, frame, measure(wanted)[1], gap / _SEARCH["mip_abs_gap"], **_SEARCH)
     search.program.require_integers(np.flatnonzero(whole))
-    least, cuts = worst_loss(best)
+    least, cuts = measure(best)
     for _ in range(_MOST_ROUNDS):
         search.add(cuts)
         found, promised = search.solve()
-        if promised >= least - problem.stopping.gap:
+        if promised >= least - gap:
             break
         trial = _nearest_affordable(limits, found, budget)
-        loss, cuts = worst_loss(trial)
-        if loss < least:
-            best, least = trial, loss
-    answer = Answer(best, ROUNDED, lower_bound=plan.answer.lower_bound)
-    return Plan(replace(plan.cell, in_modules=True), answer, time.perf_counter() - started)
+        value, cuts = measure(trial)
+        if value < least:
+            best, least = trial, value
+    return best, least
 
 
 def _nearest_affordable(limits: Limits, wanted: Vector, budget: float) -> Vector:

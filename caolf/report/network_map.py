@@ -2,7 +2,6 @@
 
 from collections import Counter
 
-import networkx as nx
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -13,6 +12,7 @@ from caolf.arrays import Matrix, Vector
 from caolf.network.network import Network
 from caolf.report.analysis import Analysis
 from caolf.report.canvas import BLUE, INK, VERMILION, Drawing, new_figure, short_numbers, shortened
+from caolf.report.layout import aspect, has_coordinates, node_positions
 from caolf.store.network_tables import network_from
 
 _SIDE = 5.4
@@ -55,30 +55,6 @@ def change_map(analysis: Analysis) -> Drawing | None:
     )
 
 
-def node_positions(network: Network) -> Matrix:
-    """The file's coordinates where it has them, and a layout for the rest."""
-    graph = nx.Graph()
-    graph.add_nodes_from(range(network.node_count))
-    graph.add_edges_from(zip(network.source.tolist(), network.target.tolist(), strict=True))
-    positions = network.positions.copy()
-    if not _has_coordinates(network):
-        tidy = nx.is_connected(graph) and len(graph) <= 300
-        layout = nx.kamada_kawai_layout(graph) if tidy else nx.spring_layout(graph, seed=0)
-        return np.array([layout[node] for node in graph])
-    # A node without coordinates goes near those of its neighbours that have some.
-    spread, centre = np.nanstd(positions, axis=0).max() / 5, np.nanmean(positions, axis=0)
-    for node in np.flatnonzero(np.isnan(positions[:, 0])):
-        near = [positions[other] for other in graph[node] if not np.isnan(positions[other, 0])]
-        offset = spread * np.array([np.cos(2.4 * node), np.sin(2.4 * node)])
-        positions[node] = np.mean(near or [centre], axis=0) + offset
-    return positions
-
-
-def _has_coordinates(network: Network) -> bool:
-    known = network.positions[~np.isnan(network.positions[:, 0])]
-    return len(np.unique(known, axis=0)) > network.node_count / 2
-
-
 def _network(analysis: Analysis) -> Network:
     return network_from("", analysis.tables.nodes, analysis.tables.arcs)
 
@@ -87,8 +63,8 @@ def _draw(
     network: Network, by_arc: Vector, colours: Colormap, scale: Normalize, title: str, caption: str
 ) -> Drawing:
     positions, arcs = node_positions(network), network.first_arcs()
-    on_globe = network.geographic and _has_coordinates(network)
-    stretch = 1 / np.cos(np.radians(np.clip(positions[:, 1].mean(), -70, 70))) if on_globe else 1
+    on_globe = network.geographic and has_coordinates(network)
+    stretch = aspect(network, positions)
     width, height = np.ptp(positions, axis=0) * (1, stretch)
     figure = new_figure(1.4 + 4.6 * float(np.clip(height / (width or 1e-9), 0.55, 1.15)), _SIDE)
     axes = figure.subplots()
@@ -111,7 +87,7 @@ def _draw(
     if on_globe:
         axes.set(xlabel="longitude", ylabel="latitude")
     else:
-        kind = "as in the file" if _has_coordinates(network) else "automatic layout"
+        kind = "as in the file" if has_coordinates(network) else "automatic layout"
         axes.set(xlabel=f"x ({kind})", ylabel=f"y ({kind})", xticks=[], yticks=[])
     figure.colorbar(
         links, label=title, location="bottom", aspect=35, pad=0.02, format=short_numbers()

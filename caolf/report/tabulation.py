@@ -5,18 +5,20 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from caolf.arrays import Vector
+from caolf.arrays import Matrix, Vector
 from caolf.competitive.norms import NORMS
+from caolf.network.failures import Failures
 from caolf.network.network import Network
 from caolf.planning.certificates import Certificates, certify
 from caolf.planning.grid import Cell
 from caolf.planning.history import MeasuredPeriod
 from caolf.planning.outcome import Outcome
 from caolf.planning.scoring import Score
+from caolf.routing.loads import utilisation
 from caolf.store.network_tables import arc_labels, arc_table, node_table
 from caolf.store.run_tables import FAILED, Tables
 
-_PLAN_COLUMNS = {
+PLAN_COLUMNS = {
     **dict.fromkeys(["plan_id", "method", "norm"], "str"),
     **dict.fromkeys(["budget", "budget_fraction", "spend"], "float"),
     "recommended": "bool",
@@ -36,9 +38,7 @@ def tabulate(outcome: Outcome) -> Tables:
     certificates = certify(outcome.problem, outcome.scored)
     return Tables(
         plans=_plans(outcome, certificates),
-        capacities=_stacked(
-            network, "plan_id", ids, [p.answer.capacity for p, _ in outcome.scored]
-        ),
+        capacities=stacked(network, "plan_id", ids, [p.answer.capacity for p, _ in outcome.scored]),
         history=history,
         evaluations=evaluations.dropna(subset="ratio", ignore_index=True),
         lipschitz=_lipschitz(outcome),
@@ -48,9 +48,10 @@ def tabulate(outcome: Outcome) -> Tables:
             [(period.name, period.split, period.demand.sum()) for period in periods],
             columns=["period", "split", "total_demand"],
         ),
-        past_capacities=_stacked(
+        past_capacities=stacked(
             network, "period", [p.name for p in periods], [p.capacity for p in periods]
         ),
+        loads=_busiest_loads(outcome),
         arcs=arc_table(network),
         nodes=node_table(network),
     )
@@ -78,7 +79,7 @@ def evaluation_table(
 ) -> pd.DataFrame:
     """The ratio of an objective that was 0 is null."""
     values = [part for score in scores for record in score.values for part in record]
-    table = _repeated(history.rename(columns={"value": "reference"}), "plan_id", ids)
+    table = repeated(history.rename(columns={"value": "reference"}), "plan_id", ids)
     table["value"] = np.concatenate([np.zeros(0), *values])
     return table.assign(ratio=table["value"] / table["reference"].where(table["reference"] > 0))
 
@@ -113,7 +114,7 @@ def _plans(outcome: Outcome, certificates: Certificates) -> pd.DataFrame:
         )
     ]
     rows += [describe(cell) | {"status": FAILED, "error": error} for cell, error in outcome.failed]
-    return pd.DataFrame(rows, columns=list(_PLAN_COLUMNS)).astype(_PLAN_COLUMNS)
+    return pd.DataFrame(rows, columns=list(PLAN_COLUMNS)).astype(PLAN_COLUMNS)
 
 
 def _lipschitz(outcome: Outcome) -> pd.DataFrame:
@@ -156,13 +157,40 @@ def _failures(outcome: Outcome) -> pd.DataFrame:
     return table.sort_values(["demand_cut_off", "extra_cost"], ascending=False, ignore_index=True)
 
 
-def _stacked(
+def _busiest_loads(outcome: Outcome) -> pd.DataFrame:
+    if (load := outcome.busiest_load) is None:
+        return pd.DataFrame()
+    network, period = outcome.instance.network, outcome.instance.busiest
+    (plan,) = (plan for plan, _ in outcome.scored if plan.cell == outcome.recommended)
+    load = np.where(load > 1e-9 * load.max(), load, 0)[None]  # The rest is the solver's noise.
+    return load_table(network, Failures.of(network), load, period.name, plan.answer.capacity, load)
+
+
+def load_table(
+    network: Network,
+    failures: Failures,
+    load: Matrix,
+    period: object,
+    capacity: Vector,
+    today: Matrix,
+) -> pd.DataFrame:
+    """`load` and `today` are failure × arc: under the capacities, and under what is owned."""
+    return repeated(arc_labels(network), "failure", failures.names).assign(
+        closed=failures.closed.ravel(),
+        load=load.ravel(),
+        period=period,
+        utilisation=utilisation(load, capacity).ravel(),
+        utilisation_today=utilisation(today, network.owned).ravel(),
+    )
+
+
+def stacked(
     network: Network, key: str, names: Sequence[str], capacities: Sequence[Vector]
 ) -> pd.DataFrame:
     capacity = np.concatenate([np.zeros(0), *capacities])
-    return _repeated(arc_labels(network), key, names).assign(capacity=capacity)
+    return repeated(arc_labels(network), key, names).assign(capacity=capacity)
 
 
-def _repeated(table: pd.DataFrame, key: str, names: Sequence[str]) -> pd.DataFrame:
+def repeated(table: pd.DataFrame, key: str, names: Sequence[str]) -> pd.DataFrame:
     """The table once for each name, which goes into a first column."""
     return pd.DataFrame({key: pd.Series(names, dtype="str")}).merge(table, how="cross")

@@ -4,6 +4,7 @@ import math
 import re
 
 from caolf.metrics import METRICS
+from caolf.network.failures import INTACT
 from caolf.planning.methods import METHODS
 
 
@@ -39,6 +40,34 @@ def change(loss: float) -> str:
     return (
         f"gets {abs(loss):.{1 if abs(loss) >= 0.001 else 2}%} {'worse' if loss > 0 else 'better'}"
     )
+
+
+def percent(share: float) -> str:
+    """A utilisation or a share. Load on an arc without capacity has none."""
+    if math.isnan(share):
+        return "–"
+    return f"{share:.1%}" if math.isfinite(share) else "no capacity"
+
+
+def reaching(share: float) -> str:
+    if math.isinf(share):
+        return "traffic meets a link without capacity"
+    return f"the fullest link reaches {percent(share)}"
+
+
+def arc_name(link: str, source: str, target: str) -> str:
+    """With the link's name, unless that only repeats its ends."""
+    repeats = len(link) == len(source) + len(target) + 1 and source in link and target in link
+    return f"{source} → {target}" if repeats else f"{source} → {target} ({link})"
+
+
+def in_failure(failure: str) -> str:
+    return "with nothing down" if failure == INTACT else f"with {failure} down"
+
+
+def rule_name(method: str) -> str:
+    rules = {"peak": "peak", "p95": "95th percentile", "quantile": "price quantile"}
+    return f"each arc's {rules[method]}" if method in rules else "this method"
 
 
 def counted(count: int, noun: str) -> str:

@@ -73,10 +73,10 @@ class PathFinder:
         self._search = csgraph.floyd_warshall if network.node_count < _SMALL else csgraph.dijkstra
 
     def trees(self, lengths: Vector) -> Trees:
-        """`lengths` are above zero; an infinite one closes its arc."""
+        """An infinite length closes its arc."""
         pairs, arc_count = self._pairs, self._network.arc_count
         shortest = np.lexsort((lengths, pairs.of_arc))[self._first]
-        self._graph.data = lengths[shortest]
+        self._graph.data = np.maximum(lengths[shortest], 1e-200)  # To scipy, 0 means no arc.
         arc_between = np.full(self._graph.shape, arc_count)
         arc_between[pairs.source, pairs.target] = shortest
         distance, predecessor = self._search(self._graph, return_predecessors=True)
@@ -85,12 +85,17 @@ class PathFinder:
         return Trees(distance, last_arc.ravel(), shorter.ravel(), arc_count)
 
 
+def cost_unit(network: Network) -> float:
+    """The dearest flow cost or, where carrying is free, a price that is small beside renting."""
+    return float(network.flow_cost.max() or 0.01 * network.rental_cost.mean())
+
+
 def in_cost_units(network: Network, prices: Vector) -> Vector:
-    """Prices relative to the dearest flow cost, the same to the last bit in any currency.
+    """Prices in `cost_unit`s, the same to the last bit in any currency.
 
     Equally cheap paths are common. Rounding keeps the choice among them from hanging on noise.
     """
-    mantissa, exponent = np.frexp(prices / network.flow_cost.max())
+    mantissa, exponent = np.frexp(prices / cost_unit(network))
     return np.ldexp(np.round(mantissa * 2.0**36), exponent - 36)
 
 
@@ -102,3 +107,10 @@ def connected(network: Network, open_arcs: Mask | None = None) -> Mask:
     """Source × target: whether a path exists, over all arcs or over the open ones."""
     lengths = np.ones(network.arc_count) if open_arcs is None else np.where(open_arcs, 1, np.inf)
     return np.isfinite(PathFinder(network).trees(lengths).distance)
+
+
+def is_connected(network: Network, open_arcs: Mask) -> bool:
+    """Whether every node reaches every other; much quicker to tell than which do."""
+    ends, size = (network.source[open_arcs], network.target[open_arcs]), network.node_count
+    graph = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(size, size))
+    return csgraph.connected_components(graph, connection="strong", return_labels=False) == 1

@@ -12,7 +12,7 @@ from caolf.arrays import Mask, Matrix, Vector
 from caolf.errors import SolverError
 from caolf.network.network import Network
 from caolf.routing.path_program import PathProgram
-from caolf.routing.paths import PathFinder, in_cost_units
+from caolf.routing.paths import PathFinder, cost_unit, in_cost_units
 
 _GAP = 1e-9
 _GAP_ACCEPTED = 1e-6
@@ -44,8 +44,8 @@ class Router:
     def __init__(self, network: Network) -> None:
         self._network, self._finder = network, PathFinder(network)
         flow_cost = in_cost_units(network, network.flow_cost)
-        scale = _MEAN_COST / flow_cost.mean()
-        self._cost_unit = float(network.flow_cost.max()) / scale
+        scale = _MEAN_COST / (flow_cost.mean() or 1)
+        self._cost_unit = cost_unit(network) / scale
         self._flow_cost = flow_cost * scale
         self._rental_cost = in_cost_units(network, network.rental_cost) * scale
         self._tolls = np.zeros(network.arc_count)
@@ -83,8 +83,10 @@ class Router:
         load = program.load() * flow_unit
         rented = np.maximum(load - capacity, 0)
         cost = float(network.flow_cost @ load + network.rental_cost @ rented)
-        gap = 1 - bound * self._cost_unit * flow_unit / cost
-        if not -_GAP_ACCEPTED <= gap <= _GAP_ACCEPTED + slack / cost:
+        # Where carrying is free and everything fits, the cost is 0 and only its noise is left.
+        size = max(cost, 1e-6 * self._cost_unit * float(demand.sum()))
+        gap = (cost - bound * self._cost_unit * flow_unit) / size
+        if not -_GAP_ACCEPTED <= gap <= _GAP_ACCEPTED + slack / size:
             raise SolverError(f"routing the demands stopped {gap:.1e} short of a proven optimum")
         tolls = self._tolls * self._cost_unit
         return Routing(cost, load, tolls, with_tolls * self._cost_unit * flow_unit)

@@ -6,12 +6,12 @@ next trial is instead the point nearest to the best one at which the planes prom
 between the two bounds (the level method).
 """
 
-import time
 from dataclasses import dataclass
 
 import numpy as np
 
 from caolf.arrays import Vector
+from caolf.progress import Watch
 from caolf.solvers.cuts import Cuts
 from caolf.solvers.feasibility import repaired
 from caolf.solvers.master import Master
@@ -40,26 +40,43 @@ class Bracket:
 
 
 def minimise(
-    terms: Terms, risk: Risk, feasible: Polyhedron, start: Frame, gap: float, time_limit: float
+    terms: Terms,
+    risk: Risk,
+    feasible: Polyhedron,
+    start: Frame,
+    gap: float,
+    watch: Watch,
+    *,
+    relative: bool = False,
+    known: Cuts | None = None,
 ) -> Bracket:
     """Improve on a feasible origin until the bracket is narrower than `gap` or time is up.
 
-    The clock is read between rounds, and the first always runs. The point that is returned is
-    feasible to rounding error, and was evaluated without slack.
+    A `relative` gap is a share of the lower bound. `known` are further planes below the risk.
+    The clock is read between rounds, and the first always runs. The point that is returned
+    is feasible to rounding error, and was evaluated without slack.
     """
-    deadline = time.monotonic() + time_limit
     best, lower, confirmed = start.origin, -np.inf, True
     upper, cuts = probe(terms, risk, best, lower)
-    master, levels = Master(feasible, start, cuts, gap / 100), LevelSets(feasible, start.unit)
+    cuts, scale = (
+        Cuts.join([cuts, known]) if known else cuts,
+        abs(upper) or 1.0 if relative else 1.0,
+    )
+    master, levels = (
+        Master(feasible, start, cuts, gap * scale / 100),
+        LevelSets(feasible, start.unit),
+    )
     for rounds_left in reversed(range(MOST_ROUNDS)):
         outer, bound = master.solve(upper)
-        lower, rose = max(lower, bound), bound > lower + 1e-3 * gap
-        stopped = Status.TIME_LIMIT if time.monotonic() >= deadline else None
+        lower, rose = max(lower, bound), bound > lower + 1e-3 * gap * scale
+        enough = gap * max(lower, 1e-9 * scale) if relative else gap
+        watch.report(upper, lower)
+        stopped = None if watch.seconds_left else Status.TIME_LIMIT
         stopped = stopped or (None if rounds_left else Status.ROUND_LIMIT)
-        if not confirmed and (stopped or upper - lower <= gap):
+        if not confirmed and (stopped or upper - lower <= enough):
             best, confirmed = repaired(feasible, best), True
             upper, _ = probe(terms, risk, best, lower)
-        if status := Status.OPTIMAL if upper - lower <= gap else stopped:
+        if status := Status.OPTIMAL if upper - lower <= enough else stopped:
             break
         width = upper - (lower if np.isfinite(lower) else float(cuts.at(outer).max()))
         nearest = levels.nearest(best, cuts, upper - _LEVEL * width)
@@ -71,4 +88,4 @@ def minimise(
             master.drop_idle_cuts()
         master.add(cuts)
     assert status is not None
-    return Bracket(best, upper, checked_bound(lower, upper), status, master.proof())
+    return Bracket(best, upper, checked_bound(lower, upper, scale), status, master.proof())

@@ -99,6 +99,10 @@ class LinearProgram:
             raise error(f"HiGHS stopped with status {self._highs.modelStatusToString(status)!r}")
         return self._highs.getObjectiveValue()
 
+    def integer_bound(self) -> float:
+        """What the search of an integer program has shown that no point can beat."""
+        return self._highs.getInfo().mip_dual_bound
+
     def values(self) -> Vector:
         return np.array(self._highs.getSolution().col_value)
 

@@ -3,18 +3,24 @@
 import platform
 from dataclasses import dataclass
 from importlib.metadata import version
+from typing import Literal
 
 from pydantic import BaseModel
 
 from caolf import __version__
 from caolf.network.instance import Origin
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_TABLES_OF_VERSION_1 = (
+    "plans capacities periods arcs nodes history evaluations lipschitz bounds failures "
+    "past_capacities"
+)
 _LIBRARIES = (
     "clarabel",
     "highspy",
     "matplotlib",
     "networkx",
+    "numba",
     "numpy",
     "pandas",
     "prefect",
@@ -37,6 +43,20 @@ class TaskCounts(BaseModel):
     cached: int = 0
 
 
+class Asked(BaseModel):
+    """The planner's question, with its defaults settled."""
+
+    goal: Literal["cost", "utilisation"]
+    routing: Literal["any", "ecmp"]
+    limit: float
+    growth: float
+    coverage: float
+    risk: str | float
+    failures: list[str]
+    """As the study names them."""
+    failure_count: int
+
+
 class Manifest(BaseModel):
     format_version: int = FORMAT_VERSION
     study: str
@@ -48,12 +68,16 @@ class Manifest(BaseModel):
     notes: list[str]
     traffic_unit: str
     money_unit: str
-    mean_spend: float
+    mean_spend: float | None
     demand_digests: dict[str, str]
-    """Each source period's demands as read, to tell later whether they have changed."""
+    """Each source period's demands as read, to tell later whether they have changed.
+    `caolf plan` has these in its table of periods."""
     tasks: TaskCounts
     timings: dict[str, float]
     """Seconds by stage."""
+    tables: list[str] = _TABLES_OF_VERSION_1.split()
+    asked: Asked | None = None
+    """None for the paper's question."""
 
 
 def versions() -> dict[str, str]:

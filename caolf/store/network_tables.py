@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from caolf.arrays import Vector
 from caolf.network.network import Network
 from caolf.tables.text import as_cell
 
@@ -17,6 +18,7 @@ _AMOUNTS = [
     "minimum",
     "maximum",
     "module_size",
+    "igp_weight",
 ]
 
 
@@ -49,17 +51,43 @@ def network_from(name: str, nodes: pd.DataFrame, arcs: pd.DataFrame) -> Network:
     )
 
 
+def order_table(network: Network, capacity: Vector) -> pd.DataFrame:
+    add, size = np.maximum(capacity - network.owned, 0), network.module_size
+    order = arc_labels(network).assign(
+        capacity=capacity, cost=network.spend(capacity), owned=network.owned, add=add
+    )
+    if size.any():
+        modules = pd.Series(np.ceil(add / np.where(size > 0, size, np.nan) - 1e-6))
+        order["modules"] = modules.astype("Int64")
+    return order
+
+
 def write_link_table(arcs: pd.DataFrame, path: Path) -> None:
     """An `arc_table` as a link table that a planner can edit and give as `--network`."""
-    write_csv(arcs.drop(columns="reverse").replace({"maximum": {np.inf: np.nan}}), path)
+    unknown = [name for name in ("rental_cost", "igp_weight") if arcs[name].isna().all()]
+    write_csv(arcs.drop(columns=["reverse", *unknown]).replace({"maximum": {np.inf: np.nan}}), path)
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
+    path.write_bytes(as_csv(table).encode())
+
+
+def as_csv(table: pd.DataFrame) -> str:
     """Numbers in full, and names that no spreadsheet will run as formulas."""
     names = table.select_dtypes(exclude="number").columns
-    safe = table.assign(**{column: table[column].map(as_cell) for column in names})
+    safe = table.assign(**{column: table[column].fillna("").map(as_cell) for column in names})
     # Quoting keeps a name whole in spreadsheets that split lines at semicolons.
     quoting = (
         csv.QUOTE_NONNUMERIC if safe[names].stack().str.contains(";").any() else csv.QUOTE_MINIMAL
     )
-    safe.to_csv(path, index=False, quoting=quoting, lineterminator="\n")
+    return safe.to_csv(index=False, quoting=quoting, lineterminator="\n")
+
+
+def write_workbook(table: pd.DataFrame, path: Path) -> None:
+    with path.open("wb") as stream, pd.ExcelWriter(stream, engine="openpyxl") as book:
+        table.to_excel(book, sheet_name="order", index=False, freeze_panes=(1, 0))
+        for column in book.sheets["order"].columns:
+            book.sheets["order"].column_dimensions[column[0].column_letter].width = 18
+            for cell in column:
+                if isinstance(cell.value, str):
+                    cell.data_type = "s"  # Text, even if it starts like a formula.

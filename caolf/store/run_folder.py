@@ -18,7 +18,7 @@ from caolf.errors import InputError
 from caolf.network.network import Network
 from caolf.settings import Study
 from caolf.store.manifest import FORMAT_VERSION, Manifest
-from caolf.store.network_tables import network_from, write_csv, write_link_table
+from caolf.store.network_tables import network_from, order_table, write_csv, write_link_table
 from caolf.store.run_tables import Tables
 from caolf.store.state import check_free, draft_of, runs_dir
 from caolf.tables.files import shown
@@ -75,14 +75,13 @@ def dump_study(study: Study) -> str:
 
 
 def write_run(folder: Path, tables: Tables, study: Study, manifest: Manifest) -> None:
-    for field in fields(Tables):
-        getattr(tables, field.name).to_parquet(folder / f"{field.name}.parquet", index=False)
+    for name, table in tables.present().items():
+        table.to_parquet(folder / f"{name}.parquet", index=False)
     write_link_table(tables.arcs, folder / "links.csv")
     if (plan := tables.recommended) is not None:
         network = network_from(manifest.network, tables.nodes, tables.arcs)
-        capacity = tables.capacity(plan["plan_id"])
-        order = tables.arcs[["link", "source", "target"]]
-        write_csv(order.assign(capacity=capacity, cost=network.spend(capacity)), folder / PLAN)
+        order = order_table(network, tables.capacity(plan["plan_id"]))
+        write_csv(order if manifest.asked else order.loc[:, :"cost"], folder / PLAN)
     (folder / STUDY).write_text(dump_study(study), encoding="utf-8")
     (folder / MANIFEST).write_text(manifest.model_dump_json(indent=2) + "\n", encoding="utf-8")
 
@@ -92,14 +91,17 @@ def read_run(folder: Path) -> Run:
     with stored_file(folder / STUDY) as path:
         study_text = path.read_text(encoding="utf-8")
     tables = {}
-    for field in fields(Tables):
-        with stored_file(folder / f"{field.name}.parquet") as path:
-            tables[field.name] = pd.read_parquet(path)
-    return Run(manifest, study_text, Tables(**tables))
+    for name in {field.name for field in fields(Tables)} & set(manifest.tables):
+        with stored_file(folder / f"{name}.parquet") as path:
+            tables[name] = pd.read_parquet(path)
+    with stored_file(folder / MANIFEST):
+        if manifest.format_version == 1:
+            tables["arcs"]["igp_weight"] = float("nan")
+        return Run(manifest, study_text, Tables(**tables))
 
 
 def latest_run(study: Study) -> Path:
-    """The newest of a study's runs that recommends a plan."""
+    """The newest of a study's runs and orders that recommends a plan."""
     found = []
     for plan in runs_dir().glob(f"[!.]*/{PLAN}"):
         try:
@@ -116,7 +118,7 @@ def latest_run(study: Study) -> Path:
 
 
 def check_format(stored: object, path: Path) -> None:
-    if stored != FORMAT_VERSION:
+    if stored not in range(1, FORMAT_VERSION + 1):
         raise InputError(
             f"{shown(path)}: has format version {stored}, and this caolf reads up to "
             f"{FORMAT_VERSION}; upgrade caolf"

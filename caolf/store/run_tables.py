@@ -1,6 +1,6 @@
 """The tables of a run folder."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from io import BytesIO
 
 import pandas as pd
@@ -12,19 +12,29 @@ FAILED = "failed"
 
 @dataclass(frozen=True, eq=False)
 class Tables:
-    """Each is stored as a Parquet file of its name."""
+    """Each is stored as a Parquet file of its name, unless the run has no such table."""
 
     plans: pd.DataFrame
     capacities: pd.DataFrame
-    history: pd.DataFrame
-    evaluations: pd.DataFrame
-    lipschitz: pd.DataFrame
-    bounds: pd.DataFrame
-    failures: pd.DataFrame
     periods: pd.DataFrame
-    past_capacities: pd.DataFrame
     arcs: pd.DataFrame
     nodes: pd.DataFrame
+    # Of `caolf run`, and some of them wherever past capacities are given:
+    history: pd.DataFrame = field(default_factory=pd.DataFrame)
+    evaluations: pd.DataFrame = field(default_factory=pd.DataFrame)
+    lipschitz: pd.DataFrame = field(default_factory=pd.DataFrame)
+    bounds: pd.DataFrame = field(default_factory=pd.DataFrame)
+    failures: pd.DataFrame = field(default_factory=pd.DataFrame)
+    past_capacities: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # Of both:
+    loads: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # Of `caolf plan`:
+    utilisation: pd.DataFrame = field(default_factory=pd.DataFrame)
+    cut_off: pd.DataFrame = field(default_factory=pd.DataFrame)
+    backtest: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def present(self) -> dict[str, pd.DataFrame]:
+        return {name: table for name, table in vars(self).items() if len(table.columns)}
 
     def __getstate__(self) -> dict[str, bytes]:
         """Pickled as Parquet, which is several times smaller: the cache makes many copies."""

@@ -19,9 +19,12 @@ def rate_unit(text: str) -> str | None:
 
 
 class Findings:
-    def __init__(self) -> None:
+    def __init__(self, traffic_unit: str = "") -> None:
         self._notes: dict[str, dict[str, None]] = {}
+        self.columns: dict[str, dict[str, str]] = {}
+        """By input: what each column was taken for."""
         self._units: dict[str, tuple[str, str]] = {}
+        self.declare_unit(traffic_unit, "the study's inputs")
 
     def note(self, text: str, place: str = "") -> None:
         self._notes.setdefault(text, {})[place] = None

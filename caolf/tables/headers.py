@@ -24,6 +24,8 @@ SYNONYMS = {
     "minimum": "min min_capacity minimum_capacity",
     "maximum": "max max_capacity maximum_capacity",
     "module_size": "module module_capacity",
+    "igp_weight": "igp igp_metric igp_cost ospf_cost ospf_metric ospf_weight isis_metric metric",
+    "group": "srlg srlg_id srlg_name risk_group shared_risk_group group_name duct conduit",
     "unit": "units",
 }
 """For each column, the other names it goes by, the likeliest first."""

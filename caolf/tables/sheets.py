@@ -97,12 +97,8 @@ def decoding(file: File, format_name: str) -> Iterator[None]:
 
 @contextmanager
 def _workbook(file: File) -> Iterator[Any]:
-    try:
-        import openpyxl
-    except ImportError:
-        raise InputError(
-            f"{file.label}: xlsx files need the excel extra: pip install '.[excel]' in the project"
-        ) from None
+    import openpyxl  # Slow to import, and only workbooks need it.
+
     with decoding(file, "xlsx"), file.open() as stream:
         warnings.filterwarnings("ignore", module="openpyxl")
         yield openpyxl.load_workbook(stream, read_only=True, data_only=True)

@@ -8,7 +8,7 @@ from pytest import approx
 
 from caolf import InputError
 from caolf.flows import reevaluate, run_study
-from caolf.flows.progress import LISTENER
+from caolf.progress import LISTENER
 from caolf.store.cache import cache_entries
 from caolf.store.run_folder import read_run
 from tests.support import EXAMPLE, wait_for, write

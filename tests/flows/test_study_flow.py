@@ -193,6 +193,6 @@ def test_evaluating_the_past_capacities_changes_nothing():
 
 
 def test_maximums_that_keep_a_period_worse_are_named():
-    stored = run(purchase__maximum=120, recommend__budget=1e7, grid__methods=[])
+    stored = run(purchase__maximum=60, recommend__budget=1e7, grid__methods=[])
     (sentence,) = [s for s in headline(Analysis(stored.tables), stored.manifest) if "maximum" in s]
     assert "L2 (Alder → Cedar)" in sentence

@@ -36,7 +36,7 @@ def run_deployment(name, *arguments):
 
 def assert_described(api):
     deployments = {d["name"]: d for d in httpx.post(f"{api}/deployments/filter").json()}
-    for name in ("study", "scheduled"):
+    for name in ("study", "plan", "scheduled"):
         fields = deployments[name]["parameter_openapi_schema"]["properties"].values()
         assert fields
         assert all(field["description"] and field["anyOf"] for field in fields)
@@ -52,7 +52,7 @@ def test_caolf_serve_starts_a_server_and_its_schedule_fires(study, data_dir, mon
         interface = wait_for(lambda: re.search(r"UI: (\S+)\n", Path("log").read_text()))[1]
         assert "<html" in httpx.get(interface, follow_redirects=True).text
         monkeypatch.setenv("PREFECT_API_URL", api := f"{interface}/api")
-        wait_for(lambda: len(httpx.post(f"{api}/deployments/filter").json()) == 2)
+        wait_for(lambda: len(httpx.post(f"{api}/deployments/filter").json()) == 3)
         assert assert_described(api)["timezone"] == "Europe/Berlin"
 
         run_deployment("caolf-study/study")

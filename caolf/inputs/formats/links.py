@@ -11,7 +11,8 @@ from caolf.tables.sheets import is_blank
 from caolf.tables.table import Schema, TableRow, find_table
 from caolf.tables.text import Context, clean_name
 
-PRICES = ("flow_cost", "advance_cost", "rental_cost")
+PRICES = ("flow_cost", "advance_cost", "rental_cost", "igp_weight")
+"""Every link has these, or none does."""
 AMOUNTS = (*PRICES, "length", "owned", "minimum", "maximum", "module_size")
 _SCHEMA = Schema(("source", "target"), ("link", *AMOUNTS), numeric=AMOUNTS)
 
@@ -66,5 +67,7 @@ def link_amounts(
                 problems.add(
                     f"{place}: the {name} is 0; capacity that is free belongs under 'owned'"
                 )
+            if name == "igp_weight" and not amounts[name]:
+                problems.add(f"{place}: the igp_weight is 0; routers need one above 0")
     problems.check()
     return amounts

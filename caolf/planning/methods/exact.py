@@ -7,6 +7,7 @@ from caolf.planning.brief import Answer, Brief
 from caolf.planning.methods.replay import Replay
 from caolf.planning.methods.scaled_history import ScaledHistory
 from caolf.planning.scoring import Losses
+from caolf.progress import Watch
 from caolf.solvers.cutting_planes import minimise
 from caolf.solvers.risks import Worst
 
@@ -29,6 +30,6 @@ class ExactMethod:
             limits.feasible_set(budget),
             limits.frame(start, budget, problem.typical_capacity),
             problem.stopping.gap,
-            problem.stopping.time_limit,
+            Watch(problem.stopping.time_limit),
         )
         return Answer(bracket.x, bracket.status.value, bracket.upper, bracket.lower, bracket.proof)

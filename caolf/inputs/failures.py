@@ -1,0 +1,51 @@
+"""The failures that a study names: of links, of nodes, and of shared-risk groups from files."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from caolf.arrays import Mask
+from caolf.errors import Complaints, InputError, suggestion
+from caolf.inputs.capacities import ArcFinder
+from caolf.network.failures import Failures, link_failures, node_failures
+from caolf.network.network import Network
+from caolf.settings import Study, TableFormat
+from caolf.tables.files import File, shown
+from caolf.tables.findings import Findings
+from caolf.tables.table import Schema, find_table
+from caolf.tables.text import Context
+
+KINDS: dict[str, Callable[[Network], dict[str, Mask]]] = {
+    "links": link_failures,
+    "nodes": node_failures,
+}
+_SCHEMA = Schema(required=("group",), optional=("link", "source", "target"), numeric=())
+
+
+def read_failures(study: Study, network: Network, findings: Findings) -> Failures:
+    # The groups name the network's links, so they are most likely saved as its file is.
+    context = Context("network", TableFormat(encoding=study.network.encoding), findings)
+    kinds = [
+        KINDS[name](network) if name in KINDS else _read_groups(Path(name), network, context)
+        for name in study.plan.failures
+    ]
+    return Failures.of(network, kinds)
+
+
+def _read_groups(path: Path, network: Network, context: Context) -> dict[str, Mask]:
+    if not path.exists():
+        hint = suggestion(path.name, KINDS)
+        raise InputError(f"--failures {shown(path)}: neither links, nodes nor a file{hint}")
+    table = find_table(File.at(path), _SCHEMA, context)
+    arcs, problems = ArcFinder(network, table), Complaints()
+    closed: defaultdict[str, Mask] = defaultdict(lambda: np.zeros(network.arc_count, dtype=bool))
+    for row in table.rows():
+        with problems.gathering():
+            members = arcs.named_by(row, as_link=True)
+            closed[f"group {row.name('group')}"][[*members, *network.opposite()[members]]] = True
+    problems.check()
+    if not closed:
+        raise InputError(f"{table.sheet.label}: holds no groups")
+    return dict(closed)

@@ -1,0 +1,57 @@
+"""Failures: named sets of closed arcs."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from caolf.arrays import Mask
+from caolf.network.network import Network
+
+INTACT = "intact"
+
+
+@dataclass(frozen=True, eq=False)
+class Failures:
+    """The intact network comes first."""
+
+    names: tuple[str, ...]
+    closed: Mask
+    """Failure × arc."""
+
+    @classmethod
+    def of(cls, network: Network, kinds: Iterable[Mapping[str, Mask]] = ()) -> Self:
+        closed = {INTACT: np.zeros(network.arc_count, dtype=bool)}
+        for name, arcs in (each for kind in kinds for each in kind.items()):
+            closed[_unused(name, closed)] = arcs
+        return cls(tuple(closed), np.array(list(closed.values())))
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def only_intact(self) -> "Failures":
+        return Failures(self.names[:1], self.closed[:1])
+
+
+def link_failures(network: Network) -> dict[str, Mask]:
+    """Each link, in both directions."""
+    arcs, opposite, closed = np.arange(network.arc_count), network.opposite(), dict[str, Mask]()
+    for arc in network.first_arcs():
+        closed[_unused(f"link {network.links[arc]}", closed)] = (arcs == arc) | (opposite == arc)
+    return closed
+
+
+def node_failures(network: Network) -> dict[str, Mask]:
+    """Each node, with all its links."""
+    return {
+        f"node {name}": (network.source == node) | (network.target == node)
+        for node, name in enumerate(network.nodes)
+    }
+
+
+def _unused(name: str, taken: Mapping[str, Mask]) -> str:
+    free, number = name, 1
+    while free in taken:
+        free = f"{name} ({(number := number + 1)})"
+    return free

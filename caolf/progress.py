@@ -1,0 +1,70 @@
+"""How long work tells whoever started it what it is doing, and learns that it should stop."""
+
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Protocol
+
+
+class Progress(Protocol):
+    def working(self, stage: str, done: int, total: int) -> None: ...
+
+    def say(self, line: str) -> None: ...
+
+
+LISTENER: ContextVar[Progress | None] = ContextVar("progress", default=None)
+STOP: ContextVar[threading.Event | None] = ContextVar("stop", default=None)
+"""Set once the user wants the best answer so far."""
+_REPORT_SECONDS = 5.0
+
+
+class StoppedError(Exception):
+    """The user stopped some work. Its argument is what it had by then."""
+
+
+class Watch:
+    """One solve's time limit. With a `label`, it reports the gap every few seconds."""
+
+    def __init__(self, time_limit: float, label: str = "") -> None:
+        self._started = self._reported = time.monotonic()
+        self._time_limit, self._label = time_limit, label
+
+    @property
+    def seconds_left(self) -> float:
+        return 0.0 if interrupted() else max(self._started + self._time_limit - time.monotonic(), 0)
+
+    def report(self, upper: float, lower: float) -> None:
+        now, listener = time.monotonic(), LISTENER.get()
+        if listener and self._label and now - self._reported >= _REPORT_SECONDS:
+            self._reported = now
+            gap = f"gap {1 - lower / upper:.2%}" if 0 < upper < float("inf") else "no order yet"
+            listener.say(f"  {self._label}: {gap} after {now - self._started:.0f} s")
+
+
+def interrupted() -> bool:
+    stop = STOP.get()
+    return stop is not None and stop.is_set()
+
+
+@contextmanager
+def stopping_gently() -> Iterator[None]:
+    """In the block, the first Ctrl-C only asks solves to end with what they have."""
+    stop = threading.Event()
+    token, before = STOP.set(stop), signal.getsignal(signal.SIGINT)
+    can_listen = threading.current_thread() is threading.main_thread() and callable(before)
+
+    def ask_to_stop(*_: object) -> None:
+        signal.signal(signal.SIGINT, before)
+        stop.set()
+
+    if can_listen:
+        signal.signal(signal.SIGINT, ask_to_stop)
+    try:
+        yield
+    finally:
+        STOP.reset(token)
+        if can_listen:
+            signal.signal(signal.SIGINT, before)

@@ -1,0 +1,109 @@
+"""The network in each failure, as the page's controls show it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from caolf.arrays import Matrix, Vector
+from caolf.report.weather_map import Geometry, WeatherMap, bands_for
+from caolf.report.words import amount, arc_name, in_failure, percent
+from caolf.routing.loads import FITS
+from caolf.store.run_folder import Run
+
+_MOST_NUMBERS = 250_000
+"""Failures × arcs in one page. Beyond that, it has the most harmful failures only."""
+WORST = "worst"
+
+
+@dataclass(frozen=True)
+class Option:
+    key: str
+    label: str
+
+
+class Views:
+    def __init__(self, run: Run, capacity: Vector, limit: float, planned_failures: int) -> None:
+        self._run, self._limit, network = run, limit, run.network
+        loads, shape = run.tables.loads, (-1, network.arc_count)
+        self._failures = loads["failure"].to_numpy()[:: network.arc_count]
+        self._periods = loads["period"].to_numpy().reshape(shape)
+        self._closed = loads["closed"].to_numpy().reshape(shape)
+        self._shares: dict[str, Matrix] = {
+            "planned": loads["utilisation"].to_numpy().reshape(shape),
+            "today": loads["utilisation_today"].to_numpy().reshape(shape),
+        }
+        self.first = WORST if planned_failures else "0"
+        rows = slice(None) if planned_failures else slice(1)
+        self.shares = {side: each[rows].max(axis=0) for side, each in self._shares.items()}
+        self.labels = {side: list(map(percent, each)) for side, each in self.shares.items()}
+
+        self.bands = bands_for(limit)
+        geometry = Geometry(
+            network, capacity[np.isfinite(capacity)].max(), run.manifest.traffic_unit
+        )
+        self.planned = geometry.drawn(capacity, self.shares["planned"], self.bands)
+        self._before = geometry.drawn(network.owned, self.shares["today"], self.bands)
+        self.today: WeatherMap | None = self._before if network.owned.any() else None
+
+    @property
+    def sentence(self) -> str:
+        view = self._view(self.first)
+        worst = percent(self.shares["planned"].max())
+        return f"{view['when']}, the fullest is {view['where']}: {worst}."
+
+    @property
+    def options(self) -> list[Option]:
+        """Of failures that are equally bad at their worst, the one that fills more arcs leads."""
+        shares = self._shares["planned"]
+        worst, spread = shares.max(axis=1), (np.minimum(shares, 1e3) ** 4).sum(axis=1)
+        order = 1 + np.lexsort((-spread[1:], -worst[1:].round(3)))
+        kept = order[: _MOST_NUMBERS // shares.shape[1]]
+        return [
+            Option(WORST, f"Worst case ({percent(worst.max())})"),
+            Option("0", f"Intact network ({percent(worst[0])})"),
+            *(
+                Option(str(each), f"{self._failures[each]} ({percent(worst[each])})")
+                for each in kept
+            ),
+        ]
+
+    @property
+    def data(self) -> dict[str, object]:
+        maps = {"planned": self.planned, "today": self._before}
+        return {
+            "limit": self._limit * FITS,
+            "limitText": f"{100 * self._limit:.4g}%",
+            "bands": [{"name": band.name, "top": band.top} for band in self.bands],
+            "titles": {side: [arrow.name for arrow in each.arcs] for side, each in maps.items()},
+            "views": {option.key: self._view(option.key) for option in self.options},
+        }
+
+    def _view(self, key: str) -> dict[str, object]:
+        rows = np.arange(len(self._failures)) if key == WORST else np.array([int(key)])
+        shares = self._shares["planned"][rows]
+        row, arc = divmod(int(shares.argmax()), shares.shape[1])
+        failure, period = self._failures[rows[row]], self._periods[rows[row], arc]
+        where = arc_name(*self._run.tables.arcs.iloc[arc][["link", "source", "target"]])
+        lost, unit = self._run.tables.cut_off, self._run.manifest.traffic_unit
+        volumes = (
+            lost.loc[lost["failure"] == failure, "volume"] if len(lost) and key != WORST else []
+        )
+        return {
+            **{side: _compact(each[rows].max(axis=0)) for side, each in self._shares.items()},
+            "closed": np.flatnonzero(self._closed[rows].all(axis=0)).tolist(),
+            "arc": arc,
+            "when": f"In the worst case, {in_failure(failure)}"
+            if key == WORST
+            else f"W{in_failure(failure)[1:]}",
+            "where": f"{where} in period {period}",
+            "lost": "".join(
+                f" Up to {amount(volume, unit)} of traffic is cut off." for volume in volumes
+            ),
+        }
+
+
+def _compact(shares: Vector) -> list[float | None]:
+    """To seven digits, rounded down so that what is at the limit stays within it."""
+    return [
+        each if each < np.inf else None for each in (np.floor(shares * 1e7 + 1e-4) / 1e7).tolist()
+    ]

@@ -1,0 +1,101 @@
+"""What the compiled kernels share: a network as arrays, and Dijkstra's search.
+
+numba compiles a kernel on its first call and keeps the result on disk.
+"""
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple, Self, TypeVar, cast
+
+import numba
+import numpy as np
+
+from caolf.arrays import Indices, Vector
+from caolf.network.network import NO_ARC, Network
+
+_Function = TypeVar("_Function", bound=Callable[..., object])
+
+
+def kernel(function: _Function) -> _Function:
+    # numba would not notice a change in this file from the kernels that call into it.
+    function.__qualname__ += f"_{zlib.crc32(Path(__file__).read_bytes()):x}"
+    return cast("_Function", numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+class Graph(NamedTuple):
+    """The arcs that leave node v are `leaving[first_leaving[v] : first_leaving[v + 1]]`."""
+
+    source: Indices
+    target: Indices
+    first_leaving: Indices
+    leaving: Indices
+    first_entering: Indices
+    entering: Indices
+
+    @classmethod
+    def of(cls, network: Network) -> Self:
+        def grouped(ends: Indices) -> tuple[Indices, Indices]:
+            order = np.argsort(ends, kind="stable")
+            return np.searchsorted(ends[order], np.arange(network.node_count + 1)), order
+
+        source, target = (np.array(ends, np.intp) for ends in (network.source, network.target))
+        return cls(source, target, *grouped(source), *grouped(target))
+
+    def reversed(self) -> "Graph":
+        return Graph(self[1], self[0], *self[4:], *self[2:4])
+
+
+class Tree(NamedTuple):
+    """The result of a search, and its scratch space."""
+
+    distance: Vector
+    last_arc: Indices
+    order: Indices
+    """The nodes that were reached, the nearest first."""
+    heap_keys: Vector
+    heap_nodes: Indices
+
+
+@kernel
+def new_tree(graph: Graph) -> Tree:
+    nodes, room = len(graph.first_leaving) - 1, len(graph.source) + 1
+    by_node = np.empty(nodes), np.empty(nodes, np.intp), np.empty(nodes, np.intp)
+    return Tree(*by_node, np.empty(room), np.empty(room, np.intp))
+
+
+@kernel
+def search(graph: Graph, length: Vector, root: int, tree: Tree) -> int:
+    """Fill `tree` with the shortest paths from `root`, and count the nodes that they reach."""
+    distance, last_arc, order, keys, nodes = tree
+    for node in range(len(distance)):
+        distance[node], last_arc[node] = np.inf, NO_ARC
+    distance[root], keys[0], nodes[0] = 0.0, 0.0, root
+    size, reached = 1, 0
+    while size:
+        near, node = keys[0], nodes[0]
+        size -= 1
+        hole, child = 0, 1
+        while child < size:
+            if child + 1 < size and keys[child + 1] < keys[child]:
+                child += 1
+            if keys[size] <= keys[child]:
+                break
+            keys[hole], nodes[hole] = keys[child], nodes[child]
+            hole, child = child, 2 * child + 1
+        keys[hole], nodes[hole] = keys[size], nodes[size]
+        if near > distance[node]:
+            continue
+        order[reached] = node
+        reached += 1
+        for at in range(graph.first_leaving[node], graph.first_leaving[node + 1]):
+            arc = graph.leaving[at]
+            further, head = near + length[arc], graph.target[arc]
+            if further < distance[head]:
+                distance[head], last_arc[head], hole = further, arc, size
+                while hole > 0 and keys[(hole - 1) // 2] > further:
+                    parent = (hole - 1) // 2
+                    keys[hole], nodes[hole], hole = keys[parent], nodes[parent], parent
+                keys[hole], nodes[hole] = further, head
+                size += 1
+    return reached

@@ -1,0 +1,70 @@
+"""Equal-cost multipath: each node splits traffic evenly over its next hops on shortest paths.
+
+Parallel links are next hops of their own. A demand that has no path is left out.
+"""
+
+from threading import Lock
+
+import numpy as np
+
+from caolf.arrays import Indices, Mask, Matrix, Vector
+from caolf.network.network import Network
+from caolf.routing.compiled import Graph, kernel, new_tree, search
+from caolf.routing.loads import PeakLoads
+from caolf.threads import in_parallel
+
+_TIE = 1e-12
+"""Paths count as equally long if only rounding tells them apart, as 0.1 + 0.2 and 0.3."""
+
+
+def igp_weights(network: Network) -> Vector:
+    return np.nan_to_num(network.igp_weight, nan=1.0)
+
+
+def ecmp_loads(network: Network, weights: Vector, demand: Matrix, closed: Mask) -> PeakLoads:
+    """`demand` is period × source × target, and `closed` is failure × arc."""
+    graph, by_target = Graph.of(network), np.array(demand.T, float, order="C")
+    found, turn = PeakLoads.empty(len(closed), len(demand), network.arc_count), Lock()
+
+    def route(failures: Indices) -> None:
+        for failure in failures:
+            load = np.zeros((network.arc_count, len(demand)))
+            _split(
+                graph, graph.reversed(), np.where(closed[failure], np.inf, weights), by_target, load
+            )
+            with turn:
+                found.record(failure, load.T)
+
+    in_parallel(route, np.arange(len(closed)), network.arc_count * network.node_count * len(demand))
+    return found
+
+
+@kernel
+def _split(graph: Graph, backwards: Graph, weight: Vector, by_target: Matrix, load: Matrix) -> None:
+    """`by_target` is target × source × period, and `load` is arc × period."""
+    tree, passing = new_tree(graph), np.empty_like(by_target[0])
+    hops, rank_of = np.empty(len(weight), np.intp), np.empty(len(passing), np.intp)
+    for target in range(len(by_target)):
+        reached = search(backwards, weight, target, tree)
+        for rank in range(reached):
+            node = tree.order[rank]
+            rank_of[node] = rank
+            for period in range(passing.shape[1]):
+                passing[node, period] = by_target[target, node, period]
+        for rank in range(reached - 1, 0, -1):
+            node, count = tree.order[rank], 0
+            for at in range(graph.first_leaving[node], graph.first_leaving[node + 1]):
+                arc = graph.leaving[at]
+                via = weight[arc] + tree.distance[graph.target[arc]]
+                if via <= tree.distance[node] * (1 + _TIE) and rank_of[graph.target[arc]] < rank:
+                    hops[count] = arc
+                    count += 1
+            for hop in range(count):
+                here, there, on_arc = (
+                    passing[node],
+                    passing[graph.target[hops[hop]]],
+                    load[hops[hop]],
+                )
+                for period in range(len(here)):
+                    on_arc[period] += here[period] / count
+                    there[period] += here[period] / count

@@ -1,0 +1,58 @@
+"""What a routing puts on each arc, over many periods and failures."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from caolf.arrays import Indices, Matrix, Vector
+
+FITS = 1 + 1e-9
+"""A load that is this many times what is allowed is over it by rounding alone."""
+
+
+@dataclass(frozen=True, eq=False)
+class PeakLoads:
+    peak: Matrix
+    """Failure × arc: the highest load in any period."""
+    period: Indices
+    """Failure × arc: the period of that load."""
+    envelope: Matrix
+    """Period × arc: the highest load in any failure."""
+
+    @classmethod
+    def empty(cls, failures: int, periods: int, arcs: int) -> Self:
+        by_failure = failures, arcs
+        return cls(np.zeros(by_failure), np.zeros(by_failure, np.intp), np.zeros((periods, arcs)))
+
+    @classmethod
+    def join(cls, parts: Sequence[tuple[Indices, Self]]) -> Self:
+        """From parts that each hold the periods with the given numbers."""
+        peaks = np.array([part.peak for _, part in parts])
+        periods = np.array([numbers[part.period] for numbers, part in parts])
+        order = np.argsort(np.concatenate([numbers for numbers, _ in parts]))
+        period = np.take_along_axis(periods, peaks.argmax(axis=0)[None], axis=0)[0]
+        return cls(
+            peaks.max(axis=0), period, np.vstack([part.envelope for _, part in parts])[order]
+        )
+
+    def record(self, failure: int, load: Matrix) -> None:
+        """`load` is period × arc."""
+        self.peak[failure], self.period[failure] = load.max(axis=0), load.argmax(axis=0)
+        np.maximum(self.envelope, load, out=self.envelope)
+
+    def covering(self, share: float) -> Vector:
+        """The least load that each arc stays within, in all failures, in a share of the periods."""
+        rank = covered_count(share, len(self.envelope)) - 1
+        return np.partition(self.envelope, rank, axis=0)[rank]
+
+
+def covered_count(share: float, periods: int) -> int:
+    return max(int(np.ceil(share * periods - 1e-9)), 1)
+
+
+def utilisation(load: Matrix, capacity: Vector) -> Matrix:
+    """Load ÷ capacity: 0 where there is no load, and infinite where there is only load."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return np.where(load > 0, load / capacity, 0.0)

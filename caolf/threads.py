@@ -1,0 +1,34 @@
+"""Sharing out work that releases the interpreter's lock."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+
+import numpy as np
+
+from caolf.arrays import Indices
+
+_WORTH_A_THREAD = 20_000
+"""Arcs to visit, below which handing work to another thread takes longer than doing it."""
+
+
+def in_parallel(work: Callable[[Indices], object], items: Indices, arcs_each: int) -> None:
+    """Share out items that are independent, so that the result does not depend on the cores."""
+    parts = min(core_count(), len(items), len(items) * arcs_each // _WORTH_A_THREAD)
+    if parts <= 1:
+        work(np.ascontiguousarray(items))
+        return
+    others = [_threads().submit(work, items[part::parts].copy()) for part in range(1, parts)]
+    work(items[::parts].copy())
+    for other in others:
+        other.result()
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _threads() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(4 * core_count())
