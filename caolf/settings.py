@@ -11,6 +11,7 @@ from caolf.competitive.norms import NORMS, Norm, as_norm
 MOST_NODES = 1_000
 MOST_PERIODS = 250_000
 MOST_BYTES = 2 * 2**30
+"""Of any one thing that is held in memory."""
 
 
 def _distinct(values: list[Any]) -> list[Any]:
@@ -64,6 +65,13 @@ def _as_window(value: object) -> str:
     raise ValueError("should be auto, all, a span such as 7d, 12h or 4w, or a count of periods")
 
 
+def _as_span(value: object) -> str:
+    span = f"{value}s" if isinstance(value, int | float) else str(value).lower()
+    if not seconds_in(span):
+        raise ValueError("should be a span such as 30s, 5min, 1h or 1d")
+    return span
+
+
 def seconds_in(span: str) -> float | None:
     """The length of a span such as 30s, 5min, 12h, 7d or 4w; None if the text is no span."""
     units = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
@@ -101,6 +109,11 @@ class TableFormat(Section):
     sheet: str | None = None
     """The worksheet of an xlsx file. By default the one with the right columns."""
 
+    header: bool | None = None
+    """Whether the table has a row of column names. By default what its first rows show."""
+    columns: dict[str, Count | str] = {}
+    """Columns by name or number where ours do not fit, as in {source: Site A, owned: 3}."""
+
     @field_validator("encoding")
     @classmethod
     def _known_encoding(cls, name: str | None) -> str | None:
@@ -131,6 +144,12 @@ class DemandInput(TableFormat):
     """Chance that a demand is zeroed. By default 0, or 0.4 where one matrix makes many periods."""
     both_ways: bool = False
     """Whether each demand also flows in the opposite direction."""
+    interval: Annotated[str, BeforeValidator(_as_span)] | None = None
+    """A period's length, as 5min. Times are binned by it, and bytes become bits a second."""
+    repeats: Literal["sum", "max"] | None = None
+    """What to do with a pair that is given twice in a period, where that is in doubt."""
+    nodes: list[str] | None = None
+    """The order of the nodes in a matrix without names, where that is in doubt."""
 
 
 class CapacityInput(TableFormat):

@@ -163,7 +163,8 @@ def review_order(
         after, money = reference, standing.run.manifest.money_unit
         sentences.append(
             f"The order has aged: with the planned growth on top, {reaching(before)}. A new one "
-            f"keeps the limit for {amount(order.value, money)}, in place of {amount(plan['spend'], money)}."
+            f"keeps the limit for {amount(order.value, money)}, "
+            f"in place of {amount(plan['spend'], money)}."
         )
     else:
         kept = standing.capacity, order.weights, "the standing plan"

@@ -1,8 +1,10 @@
 """The metrics and the best plan by other means: plain LPs in scipy, and networkx."""
 
+import itertools
 from dataclasses import replace
 from fractions import Fraction
 
+import highspy
 import networkx as nx
 import numpy as np
 from scipy import linalg
@@ -76,3 +78,114 @@ def best_mccf_gamma(network, periods, budget):
         np.concatenate([part[2] for part in parts]),
         [(None, None) if is_gamma else (0, None) for is_gamma in gamma],
     ).fun
+
+
+def ecmp_load(network, demand, closed):
+    """By recursion on networkx's distances."""
+    weights = np.nan_to_num(network.igp_weight, nan=1)
+    graph, load = nx.MultiDiGraph(), np.zeros(network.arc_count)
+    graph.add_nodes_from(range(network.node_count))
+    for arc in np.flatnonzero(~closed):
+        graph.add_edge(network.source[arc], network.target[arc], key=arc, weight=weights[arc])
+
+    def send(node, amount, distance):
+        hops = [
+            (head, arc)
+            for _, head, arc in graph.out_edges(node, keys=True)
+            if weights[arc] + distance.get(head, np.inf) == distance[node]
+        ]
+        for head, arc in hops:
+            load[arc] += amount / len(hops)
+            send(head, amount / len(hops), distance)
+
+    for target in graph:
+        distance = nx.shortest_path_length(graph, target=target, weight="weight")
+        for source in distance:
+            send(source, demand[source, target], distance)
+    return load
+
+
+class Model:
+    """One plain program over the capacities and each scenario's flows."""
+
+    def __init__(self, network, routing, symmetric=False, budget=None):
+        self.network, self.routing, self.highs = network, routing, highspy.Highs()
+        self.highs.silent()
+        self.capacity = []
+        for floor, top, owned, size in zip(
+            np.maximum(network.owned, network.minimum),
+            network.maximum,
+            network.owned,
+            network.module_size,
+            strict=True,
+        ):
+            self.capacity.append(capacity := self.highs.addVariable(floor, top))
+            if size:
+                self.highs.addConstr(capacity == owned + size * self.highs.addIntegral())
+        self.spend = (
+            self.total(network.advance_cost, self.capacity) - network.advance_cost @ network.owned
+        )
+        for arc, other in enumerate(network.opposite()):
+            if symmetric and arc < other:
+                self.highs.addConstr(self.capacity[arc] == self.capacity[other])
+        if budget is not None:
+            self.highs.addConstr(self.spend <= budget)
+
+    def total(self, prices, amounts):
+        return self.highs.qsum(float(p) * a for p, a in zip(prices, amounts, strict=True))
+
+    def loads(self, demand, closed):
+        network, highs = self.network, self.highs
+        if self.routing == "ecmp":
+            return [highs.addVariable(load, load) for load in ecmp_load(network, demand, closed)]
+        graph = nx.DiGraph(zip(network.source[~closed], network.target[~closed], strict=True))
+        flows = []
+        for source in graph:
+            flows.append([highs.addVariable(0, 0 if shut else np.inf) for shut in closed])
+            reached = nx.descendants(graph, source)
+            for node in set(graph) - {source}:
+                arriving = self.total(-incidence(network)[node], flows[-1])
+                highs.addConstr(arriving == demand[source, node] * (node in reached))
+        return [highs.qsum(on_arc) for on_arc in zip(*flows, strict=True)]
+
+    def least(self, objective):
+        """None if nothing is feasible."""
+        self.highs.minimize(objective)
+        is_solved = self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        return self.highs.getObjectiveValue() if is_solved else None
+
+
+def least_total_cost(network, demands, share, routing, **limits):
+    """The risk is the mean of the costliest `share` of the periods."""
+    model = Model(network, routing, **limits)
+    threshold = model.highs.addVariable(-np.inf)
+    objective = model.spend + threshold
+    for demand in demands:
+        loads = model.loads(demand, np.zeros(network.arc_count, bool))
+        *rented, excess = (model.highs.addVariable() for _ in range(network.arc_count + 1))
+        for load, capacity, rent in zip(loads, model.capacity, rented, strict=True):
+            model.highs.addConstr(load <= capacity + rent)
+        cost = model.total(network.flow_cost, loads) + model.total(network.rental_cost, rented)
+        model.highs.addConstr(cost <= threshold + excess)
+        objective = objective + excess / (share * len(demands))
+    return model.least(objective)
+
+
+def least_spend(network, demands, failures, limit, routing, **limits):
+    model = Model(network, routing, **limits)
+    for demand, closed in itertools.product(demands, failures):
+        for load, capacity in zip(model.loads(demand, closed), model.capacity, strict=True):
+            model.highs.addConstr(load <= limit * capacity)
+    return model.least(model.spend)
+
+
+def least_utilisation(network, demand, closed, capacity):
+    model = Model(network, "any")
+    worst = model.highs.addVariable()
+    for load, size in zip(model.loads(demand, closed), capacity, strict=True):
+        model.highs.addConstr(load <= float(size * (size > 1e-9)) * worst + 1e-9)
+    return model.least(worst)
+
+
+def fixed_at(network, capacity):
+    return replace(network, minimum=capacity, maximum=capacity, module_size=0 * capacity)

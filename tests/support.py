@@ -16,21 +16,28 @@ import psutil
 import pytest
 from hypothesis import strategies as st
 
+from caolf.inputs.failures import KINDS
+from caolf.inputs.for_planning import pose_case
 from caolf.inputs.observations import derive_instance
 from caolf.inputs.reading import read_inputs
 from caolf.inputs.sources import locate
 from caolf.inputs.study import load_study
+from caolf.network.failures import Failures
 from caolf.network.instance import Period
 from caolf.network.prices import price_network
 from caolf.network.topology import Link, Topology, to_arcs
+from caolf.network.traffic import Traffic
 from caolf.planning.brief import Brief
 from caolf.planning.constants import fit_constants
+from caolf.planning.goals import GOALS
 from caolf.planning.grid import Cell, solve_cell
 from caolf.planning.history import evaluate_period
 from caolf.planning.limits import Limits
 from caolf.planning.methods import METHODS
+from caolf.planning.question import Question
 from caolf.planning.scoring import score_plan
-from caolf.settings import Exact, Prices, Purchase
+from caolf.progress import Watch
+from caolf.settings import Exact, Prices, Purchase, Study
 
 ROOT = Path(__file__).parents[1]
 EXAMPLE = ROOT / "data" / "example"
@@ -100,6 +107,32 @@ def realised(problem, capacity):
 def instance_of(overrides, study=None):
     settings = load_study(study, overrides)
     return derive_instance(read_inputs(settings, locate(settings)).observations, settings)
+
+
+def case_of(overrides, study=None):
+    settings = load_study(study, overrides)
+    return pose_case(read_inputs(settings, locate(settings)), settings)
+
+
+def question_of(network, failures=(), budget=None, symmetric=False, **plan):
+    study = Study(
+        plan=plan | {"failures": list(failures)},
+        recommend={"budget": budget},
+        purchase={"symmetric": symmetric},
+    )
+    return Question.of(
+        study, network, Failures.of(network, [KINDS[kind](network) for kind in failures])
+    )
+
+
+def traffic_of(demands, names=None):
+    return Traffic(
+        np.array(names or [str(number) for number in range(len(demands))]), np.array(demands, float)
+    )
+
+
+def order_for(question, traffic):
+    return GOALS[question.goal](question, traffic).plan(Watch(question.settings.time_limit))
 
 
 def example():

@@ -7,9 +7,9 @@ import pandas as pd
 
 from caolf.arrays import Matrix, Vector
 from caolf.errors import Complaints, InputError
+from caolf.inputs.entries import Series
 from caolf.inputs.observations import derive_demand
-from caolf.inputs.reading import demand_digest, open_demands, recorded_capacities
-from caolf.inputs.series import Series
+from caolf.inputs.reading import demand_digest, findings_for, open_demands, recorded_capacities
 from caolf.inputs.sources import Sources
 from caolf.inputs.standing import Standing
 from caolf.network.instance import Period, period_key
@@ -37,7 +37,7 @@ def read_arrivals(standing: Standing, sources: Sources, ledger: pd.DataFrame | N
     if ledger is not None:
         known.update(zip(ledger["period"], ledger["demand_digest"], strict=True))
     scored = {period_key(name): digest for name, digest in known.items()}
-    findings, problems = Findings(manifest.traffic_unit), Complaints()
+    findings, problems = findings_for(standing.study, manifest.traffic_unit), Complaints()
     series = open_demands(standing.study, sources, standing.network, findings)
     digests, totals = _digests(series, problems)
 

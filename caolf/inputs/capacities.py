@@ -8,13 +8,14 @@ import numpy as np
 
 from caolf.arrays import Vector
 from caolf.errors import Complaints, InputError, suggestion
-from caolf.inputs.demands import Nodes
+from caolf.inputs.nodes import Nodes
 from caolf.network.instance import period_key
 from caolf.network.network import Network
+from caolf.tables.columns import Schema
 from caolf.tables.files import File, check_period_count
 from caolf.tables.period_names import standard_names
 from caolf.tables.sheets import is_blank
-from caolf.tables.table import Schema, Table, TableRow, find_table
+from caolf.tables.table import Table, TableRow, find_table
 from caolf.tables.text import Context, clean_name
 
 _SCHEMA = Schema(
@@ -22,6 +23,7 @@ _SCHEMA = Schema(
     optional=("period", "link", "source", "target", "unit"),
     numeric=("capacity",),
     expected_extras=("cost", "owned", "add", "modules"),
+    by_position=("source", "target", "capacity"),
 )
 _ALL = ""
 
@@ -34,7 +36,7 @@ def read_capacities(
     if "period" not in table.columns:
         return dict.fromkeys(periods, _read(table, network, {_ALL: _ALL})[_ALL])
     places: dict[str, str] = {}
-    for row in table.rows():
+    for row in (row for row in table.rows() if not row.is_total):
         places.setdefault(row.name("period"), row.place)
         check_period_count(len(places), table.sheet.label)
     wanted = {period_key(period): period for period in periods}
@@ -56,6 +58,8 @@ def _read(table: Table, network: Network, periods: dict[str, str]) -> dict[str, 
     arcs, problems = ArcFinder(network, table), Complaints()
     found = {name: np.full(network.arc_count, np.nan) for name in periods.values()}
     for row in table.rows():
+        if row.is_total and not arcs.knows(row):
+            continue
         if (period := periods.get(clean_name(row.cell("period")))) is not None:
             with problems.gathering():
                 chosen = arcs.named_by(row)
@@ -88,8 +92,8 @@ class ArcFinder:
         if "link" not in table.columns and not table.columns.keys() >= {"source", "target"}:
             place, first = table.sheet.place(table.header_line), table.schema.required[0]
             raise InputError(f"{place}: beside the {first}, expected source and target, or link")
-        table.note_ignored()
-        self._network, self._nodes = network, Nodes(network)
+        table.explain()
+        self._network, self._nodes = network, Nodes(network, table.context.findings)
         self._between: defaultdict[tuple[int | None, ...], list[int]] = defaultdict(list)
         self._of_link: defaultdict[str, list[int]] = defaultdict(list)
         for arc, link in enumerate(network.links):
@@ -97,6 +101,9 @@ class ArcFinder:
             self._of_link[link].append(arc)
         counts = Counter(link.casefold() for link in self._of_link)
         self._by_case = {n.casefold(): n for n in self._of_link if counts[n.casefold()] == 1}
+
+    def knows(self, row: TableRow) -> bool:
+        return clean_name(row.cell("link")) in self._of_link
 
     def named_by(self, row: TableRow, as_link: bool = False) -> list[int]:
         """The one arc that a row names, or both of a link that it names without its ends.

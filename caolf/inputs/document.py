@@ -13,3 +13,7 @@ class Document:
     label: str
     topology: Topology
     demands: list[Demand] = field(default_factory=list)
+    groups: dict[str, list[str]] = field(default_factory=dict)
+    """The names of the links in each shared-risk group."""
+    numbers_nodes: bool = False
+    """Whether the demands' ends are places in the network's list of nodes, counted from 0."""

@@ -9,12 +9,15 @@ import numpy as np
 from caolf.arrays import Mask
 from caolf.errors import Complaints, InputError, suggestion
 from caolf.inputs.capacities import ArcFinder
+from caolf.inputs.document import Document
+from caolf.inputs.networks import format_of
 from caolf.network.failures import Failures, link_failures, node_failures
 from caolf.network.network import Network
 from caolf.settings import Study, TableFormat
+from caolf.tables.columns import Schema
 from caolf.tables.files import File, shown
 from caolf.tables.findings import Findings
-from caolf.tables.table import Schema, find_table
+from caolf.tables.table import find_table
 from caolf.tables.text import Context
 
 KINDS: dict[str, Callable[[Network], dict[str, Mask]]] = {
@@ -38,7 +41,9 @@ def _read_groups(path: Path, network: Network, context: Context) -> dict[str, Ma
     if not path.exists():
         hint = suggestion(path.name, KINDS)
         raise InputError(f"--failures {shown(path)}: neither links, nodes nor a file{hint}")
-    table = find_table(File.at(path), _SCHEMA, context)
+    if read_document := format_of(file := File.at(path).unpacked()):
+        return _of_a_network_file(read_document(file, context), network)
+    table = find_table(file, _SCHEMA, context)
     arcs, problems = ArcFinder(network, table), Complaints()
     closed: defaultdict[str, Mask] = defaultdict(lambda: np.zeros(network.arc_count, dtype=bool))
     for row in table.rows():
@@ -49,3 +54,12 @@ def _read_groups(path: Path, network: Network, context: Context) -> dict[str, Ma
     if not closed:
         raise InputError(f"{table.sheet.label}: holds no groups")
     return dict(closed)
+
+
+def _of_a_network_file(document: Document, network: Network) -> dict[str, Mask]:
+    members = {link for links in document.groups.values() for link in links}
+    if not members or not members <= set(network.links):
+        raise InputError(f"{document.label}: holds no shared-risk groups of this network's links")
+    return {
+        f"group {name}": np.isin(network.links, links) for name, links in document.groups.items()
+    }

@@ -9,20 +9,22 @@ import numpy as np
 from caolf.arrays import Matrix, Vector
 from caolf.errors import Complaints, InputError
 from caolf.inputs.capacities import read_capacities, read_plan
-from caolf.inputs.demands import Nodes, from_document
 from caolf.inputs.document import Document
+from caolf.inputs.entries import Series
 from caolf.inputs.generated import gravity
 from caolf.inputs.networks import read_network
+from caolf.inputs.nodes import Nodes
 from caolf.inputs.observations import Observations
 from caolf.inputs.selection import choose_periods
-from caolf.inputs.series import Series, open_series, single
+from caolf.inputs.series import open_series, own_demands, single
 from caolf.inputs.sources import GRAVITY, Sources, is_bundled
 from caolf.network.instance import Origin
 from caolf.network.network import Network
 from caolf.network.prices import price_network
 from caolf.network.topology import to_arcs
-from caolf.network.traffic import Traffic
-from caolf.settings import Study, TableFormat
+from caolf.network.traffic import Traffic, gap_notes
+from caolf.routing.paths import connected
+from caolf.settings import Study, TableFormat, seconds_in
 from caolf.store.manifest import Source
 from caolf.tables.files import content_digest, shown
 from caolf.tables.findings import Findings
@@ -56,7 +58,18 @@ class Inputs:
 
 
 def read_inputs(study: Study, sources: Sources) -> Inputs:
-    findings = Findings()
+    """In the smallest of the units that they state, which is only known once all are read."""
+    first = _read(study, sources, findings := findings_for(study))
+    if findings.smallest_unit == findings.traffic_unit:
+        return first
+    return _read(study, sources, findings_for(study, findings.smallest_unit))
+
+
+def findings_for(study: Study, unit: str = "") -> Findings:
+    return Findings(unit, seconds_in(study.demands.interval or ""))
+
+
+def _read(study: Study, sources: Sources, findings: Findings) -> Inputs:
     document = read_network(sources.network.location, Context("network", study.network, findings))
     if not any(link.source != link.target for link in document.topology.links):
         raise InputError(f"{document.label}: no link joins two different nodes")
@@ -72,6 +85,10 @@ def read_inputs(study: Study, sources: Sources) -> Inputs:
             f"{(network.owned > 0).sum()} arcs have owned capacity, which is free and a floor. "
             "Set purchase.use_owned=false to plan from nothing."
         )
+
+    if not (reach := connected(network)).all():
+        source, target = (network.nodes[node] for node in np.argwhere(~reach)[0])
+        findings.note(f"The network is not connected: no path leads from {source!r} to {target!r}.")
 
     problems = Complaints()
     series = open_demands(study, sources, network, findings, document)
@@ -99,12 +116,10 @@ def read_inputs(study: Study, sources: Sources) -> Inputs:
         capacities,
         is_series=len(series.periods) > 1,
         origins=(*origins, *priced, *past),
-        notes=(*arcs.notes, *findings.notes()),
+        notes=(*arcs.notes, *findings.notes(), *gap_notes(np.array(series.periods))),
     )
     digests = {name: demand_digest(demand) for name, demand in demands.items()}
-    provenance = Provenance(
-        sources.present(), digests, findings.unit("traffic"), findings.unit("money")
-    )
+    provenance = Provenance(sources.present(), digests, findings.traffic_unit, findings.money_unit)
     return Inputs(
         observations,
         len(series.periods),
@@ -131,19 +146,19 @@ def open_demands(
     """The study's demand source; by default the matrix in the network's own file."""
     if study.demands.source == GRAVITY:
         return single("a gravity model", "gravity", lambda: gravity(network, study.seed))
-    nodes = Nodes(network)
-    if sources.demands:
-        context = Context("demands", study.demands, findings)
-        return open_series(Path(sources.demands.location), nodes, context)
     own = document or read_network(
         sources.network.location, Context("network", study.network, findings)
     )
+    declared = list(own.topology.nodes) if own.topology.declares_nodes else []
+    nodes, context = Nodes(network, findings, declared), Context("demands", study.demands, findings)
+    if sources.demands:
+        return open_series(Path(sources.demands.location), nodes, context)
     if not own.demands:
         raise InputError(
             f"{own.label}: holds no demands; give them with --demands (demands.source), "
             f"or try made-up ones with --demands {GRAVITY}"
         )
-    return single(own.label, own.topology.name, lambda: from_document(own, nodes, findings))
+    return own_demands(own, nodes, context)
 
 
 def recorded_capacities(

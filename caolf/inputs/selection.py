@@ -4,7 +4,7 @@ import numpy as np
 
 from caolf.arrays import Matrix
 from caolf.errors import Complaints, InputError
-from caolf.inputs.series import Series
+from caolf.inputs.entries import Series
 from caolf.settings import MOST_BYTES, History
 from caolf.tables.findings import Findings
 

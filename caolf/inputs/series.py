@@ -1,45 +1,36 @@
-"""A demand source as a series of named periods, each read only when it is asked for."""
+"""A demand source as a series of named periods. A file of one period is read when asked for."""
 
+import io
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
+from itertools import islice
 from pathlib import Path, PurePosixPath
+
+import numpy as np
 
 from caolf.arrays import Matrix
 from caolf.errors import Complaints, InputError
-from caolf.inputs.demands import (
-    LONG_TABLE,
-    Nodes,
-    builder_for,
-    from_document,
-    from_table,
-    squares_in,
-)
-from caolf.inputs.networks import read_document
-from caolf.tables.files import File, check_period_count, members, shown
+from caolf.inputs.document import Document
+from caolf.inputs.entries import Entries, Reading, Rows, Series
+from caolf.inputs.networks import format_of
+from caolf.inputs.nodes import Nodes
+from caolf.inputs.shapes import SHAPES, Reader
+from caolf.inputs.shapes.listed import LONG_TABLE
+from caolf.inputs.shapes.matrices import add_array
+from caolf.settings import MOST_BYTES
+from caolf.tables.files import File, check_size, members, shown
+from caolf.tables.findings import Findings
 from caolf.tables.period_names import in_order, standard_names
-from caolf.tables.sheets import sheets
-from caolf.tables.table import Table, no_header, only_table, tables_in
+from caolf.tables.sheets import Cells, Sheet, decoding, sheets
+from caolf.tables.table import no_header
 from caolf.tables.text import Context, clean_name
 
-Reading = tuple[str, Matrix | InputError]
-"""A period's name, and its demands or what is wrong with them."""
-
-_Parts = dict[str, Callable[[], Matrix]]
-_BYTES_A_PASS = 2**28
 _SNDLIB_STEM = re.compile(r"demandMatrix-.*?-(\d{4})(\d\d)(\d\d(?:-\d{4})?)?")
-
-
-@dataclass(frozen=True)
-class Series:
-    label: str
-    periods: list[str]
-    """In order."""
-    read: Callable[[Collection[str]], Iterator[Reading]]
-    """Reads the periods asked for, in any order."""
-    problems: tuple[str, ...] = ()
-    """What is wrong outside any one period."""
+_OTHER_SHAPES = ", a column for each pair or period, or a matrix with the nodes along both sides"
+_FILES_TO_TELL_BY = 3
 
 
 def single(label: str, name: str, read: Callable[[], Matrix]) -> Series:
@@ -47,70 +38,117 @@ def single(label: str, name: str, read: Callable[[], Matrix]) -> Series:
 
 
 def open_series(path: Path, nodes: Nodes, context: Context) -> Series:
-    if path.is_dir() or (file := File.at(path)).kind == "archive":
+    if path.is_dir() or (file := File.at(path).unpacked()).kind == "archive":
         return _collection(path, nodes, context)
-    found = _contents(file, nodes, context)
-    if isinstance(found, Table):
-        return _long_table(found, nodes)
-    names = _names(dict.fromkeys(found, file.label), context)
-    parts = {names[part]: read for part, read in found.items()}
-    return Series(
-        file.label,
-        in_order(parts, context),
-        lambda wanted: (_attempt(name, parts[name]) for name in wanted),
+    _add_file(file, entries := Entries(nodes, context))
+    return entries.series(file.label)
+
+
+def own_demands(document: Document, nodes: Nodes, context: Context) -> Series:
+    _add_document(document, entries := Entries(nodes, context), document.topology.name)
+    return entries.series(document.label)
+
+
+def _add_file(file: File, entries: Entries) -> None:
+    context, stem = entries.context, _stem(file.name)
+    if file.kind == "npy":
+        add_array(file.label, _array_in(file), entries, stem)
+    elif read_document := format_of(file):
+        _add_document(read_document(file, context), entries, stem)
+    elif file.kind == "archive":
+        raise InputError(f"{file.label}: an archive inside another is not opened; unpack it first")
+    else:
+        found = _tables_in(file, grids := sheets(file, context), entries)
+        for sheet in grids:
+            if sheet.title is not None and sheet.head and sheet.title not in found:
+                context.findings.note("holds no demands and is ignored.", sheet.label)
+        for title, read in found.items():
+            read(title if title and len(found) > 1 else stem)
+
+
+def _tables_in(file: File, grids: list[Sheet], entries: Entries) -> dict[str | None, Reader]:
+    """By worksheet. Of a text file's readings under each delimiter, the first that has a shape."""
+    found: dict[str | None, Reader] = {}
+    for shape in SHAPES:
+        for sheet in grids:
+            if sheet.title not in found and (read := shape(sheet, entries)):
+                found[sheet.title] = read
+        if found:
+            break
+    if not found:
+        raise no_header(file, grids, LONG_TABLE, entries.context, _OTHER_SHAPES)
+    # Beside a sheet of traffic there may be one of links, with a column such as bandwidth.
+    named = {
+        title: read for title, read in found.items() if re.search("(?i)demand|traffic", title or "")
+    }
+    return named if len(named) == 1 else found
+
+
+def _array_in(file: File) -> Matrix:
+    with decoding(file, "a numpy array"), file.open() as stream:
+        content = stream.read(MOST_BYTES + 1)
+        check_size(len(content), file.label, MOST_BYTES)
+        header = io.BytesIO(content)
+        read_header = (
+            np.lib.format.read_array_header_1_0
+            if np.lib.format.read_magic(header) == (1, 0)
+            else np.lib.format.read_array_header_2_0
+        )
+        shape, by_column, kind = read_header(header)
+        if kind.kind not in "fiu":
+            raise InputError(f"{file.label}: holds {kind}, and not plain numbers")
+        return np.frombuffer(content, kind, offset=header.tell()).reshape(
+            shape, order="F" if by_column else "C"
+        )
+
+
+def _add_document(document: Document, entries: Entries, name: str) -> None:
+    label = document.label
+    # A demand from a node to itself keeps a file without any from vanishing as a period.
+    nothing = (entries.nodes.names[0], entries.nodes.names[0], 0.0, 0)
+    sources, targets, amounts, lines = zip(*document.demands or [nothing], strict=True)
+    if document.numbers_nodes and document.demands:
+        order = entries.nodes.in_matrix_order(label, entries.context, as_declared=True)
+        names = {str(place): entries.nodes.names[node] for place, node in enumerate(order)}
+        sources, targets = (
+            tuple(names.get(end, f"number {end}") for end in ends) for ends in (sources, targets)
+        )
+    entries.add(
+        Rows(
+            label,
+            lambda line: f"{label}, line {line}" if line else label,
+            np.array(lines),
+            Cells([name], np.zeros(len(lines), np.intp)),
+            Cells.of(sources),
+            Cells.of(targets),
+            np.array(amounts),
+            {},
+        )
     )
 
 
-def _contents(file: File, nodes: Nodes, context: Context) -> Table | _Parts:
-    """A long table with a period column, or else the file's periods: itself, or its sheets."""
-    stem = _stem(file.name)
-    if file.kind in ("sndlib", "xml"):
-        return {stem: lambda: from_document(read_document(file, context), nodes, context.findings)}
-    grids = sheets(file, context)
-    tables = tables_in(grids, LONG_TABLE, context)
-    if dated := [table for table in tables if "period" in table.columns]:
-        return only_table(dated, context)
-    parts: _Parts = {t.sheet.title or stem: partial(from_table, t, nodes) for t in tables} or {
-        square.sheet.title or stem: partial(square.read, nodes, context)
-        for square in squares_in(grids, nodes, context.findings)
-    }
-    if not parts:
-        raise no_header(file, grids, LONG_TABLE, ", or a matrix with the nodes along both sides")
-    for sheet in grids:
-        if sheet.title is not None and sheet.title not in parts and sheet.head:
-            context.findings.note("holds no demands and is ignored.", sheet.label)
-    return parts if len(parts) > 1 else {stem: next(iter(parts.values()))}
-
-
-def _long_table(table: Table, nodes: Nodes) -> Series:
-    table.note_ignored()
-    places: dict[str, str] = {}
-    spelled: dict[object, str] = {}
-    problems = Complaints()
-    for row in table.rows():
-        if (cell := str(row.cell("period"))) not in spelled:
-            with problems.gathering():
-                spelled[cell] = row.name("period")
-                places.setdefault(spelled[cell], row.place)
-            check_period_count(len(places), table.sheet.label)
-    names = standard_names(places, table.context)
-    name_of = {cell: names[text] for cell, text in spelled.items()}
-
-    def read(wanted: Collection[str]) -> Iterator[Reading]:
-        # A period's rows may lie anywhere, so each pass holds only as many matrices as fit.
-        queue, size = list(wanted), max(_BYTES_A_PASS // (8 * len(nodes.names) ** 2), 1)
-        for start in range(0, len(queue), size):
-            builders = {name: builder_for(table, nodes) for name in queue[start : start + size]}
-            for row in table.rows():
-                if builder := builders.get(name_of.get(str(row.cell("period")), "")):
-                    builder.add_row(row)
-            yield from (_attempt(name, builder.matrix) for name, builder in builders.items())
-
-    periods = in_order(set(names.values()), table.context)
-    return Series(table.sheet.label, periods, read, problems.error().problems)
-
-
 def _collection(path: Path, nodes: Nodes, context: Context) -> Series:
+    """Files that each hold one period, named by the file, or else files that each hold a series."""
+    if not any(
+        _holds_a_series(file, nodes, context) for file in islice(_files(path), _FILES_TO_TELL_BY)
+    ):
+        return _file_for_each_period(path, nodes, context)
+    entries, problems = Entries(nodes, context), Complaints()
+    for file in _files(path):
+        with problems.gathering():
+            _add_file(file, entries)
+    series = entries.series(shown(path))
+    return replace(series, problems=(*problems.error().problems, *series.problems))
+
+
+def _holds_a_series(file: File, nodes: Nodes, context: Context) -> bool:
+    with suppress(InputError):
+        _add_file(file, entries := Entries(nodes, replace(context, findings=Findings())))
+        return len(entries.stamps) > 1 and len(entries.series(file.label).periods) > 1
+    return False
+
+
+def _file_for_each_period(path: Path, nodes: Nodes, context: Context) -> Series:
     files = {file.name: file.label for file in members(path)}
     stems = {name: _stem(name) for name in files}
     if len(set(stems.values())) < len(stems):
@@ -121,12 +159,19 @@ def _collection(path: Path, nodes: Nodes, context: Context) -> Series:
         raise InputError(f"{shown(path)}: two files hold the period {twice!r}; remove one")
 
     def one_period(file: File) -> Matrix:
-        found = _contents(file, nodes, context)
-        if isinstance(found, Table):
-            return from_table(found, nodes)
-        if len(found) > 1:
-            raise InputError(f"{file.label}: several sheets hold demands; set demands.sheet")
-        return next(iter(found.values()))()
+        _add_file(file.unpacked(), entries := Entries(nodes, context))
+        series = entries.series(file.label)
+        if series.problems:
+            raise InputError(*series.problems)
+        if len(series.periods) > 1:
+            raise InputError(
+                f"{file.label}: holds several periods, where the first files hold one each"
+            )
+        for _, demand in series.read(series.periods):
+            if isinstance(demand, InputError):
+                raise demand
+            return demand
+        return np.zeros((len(nodes.names),) * 2)
 
     def read(wanted: Collection[str]) -> Iterator[Reading]:
         chosen = set(wanted)
@@ -136,8 +181,12 @@ def _collection(path: Path, nodes: Nodes, context: Context) -> Series:
     return Series(shown(path), in_order(names.values(), context), read)
 
 
+def _files(path: Path) -> Iterator[File]:
+    return (file.unpacked() for file in members(path))
+
+
 def _names(places: Mapping[str, str], context: Context) -> dict[str, str]:
-    """Standard names for files or sheets, each of which has to be a period of its own."""
+    """Standard names for files, each of which has to be a period of its own."""
     names = standard_names(places, context)
     first: dict[str, str] = {}
     for text, name in names.items():
@@ -147,10 +196,11 @@ def _names(places: Mapping[str, str], context: Context) -> dict[str, str]:
 
 
 def _stem(name: PurePosixPath) -> str:
-    """A file's name without its ending; for SNDlib's matrices, just the time in it."""
-    if match := _SNDLIB_STEM.fullmatch(name.stem):
+    """A file's name without its endings; for SNDlib's matrices, just the time in it."""
+    stem = PurePosixPath(re.sub(r"(?i)(?<=.)\.(gz|bz2|xz)$", "", name.name)).stem
+    if match := _SNDLIB_STEM.fullmatch(stem):
         return "-".join(filter(None, match.groups()))
-    return clean_name(name.stem)
+    return clean_name(stem) or "1"
 
 
 def _attempt(name: str, read: Callable[[], Matrix]) -> Reading:

@@ -17,7 +17,7 @@ from caolf.planning.methods import METHODS
 from caolf.settings import Study, TableFormat
 from caolf.tables.files import File
 from caolf.tables.findings import Findings
-from caolf.tables.text import Context, encoding_of, lines
+from caolf.tables.text import Context, whole_text
 
 EXAMPLE = "example"
 """The study of `caolf plan` when it is given none."""
@@ -109,7 +109,7 @@ def _study_path(study: str | Path) -> Path:
 def _read(path: Path) -> tuple[dict[str, Any], dict[str, str]]:
     """A file's values and the place of each, both by dotted key."""
     file, context = File.at(path), Context("study", TableFormat(), Findings())
-    text = "".join(lines(file, encoding_of(file, context), context))
+    text = whole_text(file, context)
     try:
         content, root = yaml.safe_load(text), yaml.compose(text, yaml.SafeLoader)
     except (yaml.YAMLError, ValueError, RecursionError) as error:
@@ -144,6 +144,9 @@ def _flat(nested: Mapping[Any, object], base: Path) -> dict[str, Any]:
     for key, value in nested.items():
         if key in _SECTIONS and isinstance(value, Mapping | None):
             values |= {f"{key}.{inner}": setting for inner, setting in (value or {}).items()}
+        elif str(key).count(".columns.") == 1:  # As in --set network.columns.owned=capacity.
+            setting, _, column = key.rpartition(".")
+            values[setting] = {**values.get(setting, {}), column: value}
         elif f"{key}.source" in _PATHS:
             values[f"{key}.source"] = value
         else:

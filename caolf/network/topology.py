@@ -40,6 +40,8 @@ class Topology:
     """What the file itself declares."""
     geographic: bool | None = None
     """Whether positions are longitude and latitude, if the file says."""
+    declares_nodes: bool = True
+    """False if the nodes are only known from the links, and so are in no order."""
 
 
 @dataclass(frozen=True)

@@ -63,6 +63,19 @@ def outliers(totals: Vector) -> Mask:
     return excess_over_neighbours(totals) > OUTLIER_FACTOR
 
 
+def gap_notes(names: NDArray[np.str_]) -> list[str]:
+    seconds = seconds_of(names)
+    if seconds is None or len(seconds) < 3:
+        return []
+    steps = np.diff(seconds)
+    if not len(gaps := np.flatnonzero(steps > 1.5 * np.quantile(steps, 0.5, method="lower"))):
+        return []
+    return [
+        f"Gaps in the series: {len(gaps):,}. The longest is {duration(steps.max())}, "
+        f"after {names[steps.argmax()]}."
+    ]
+
+
 def outlier_notes(periods: NDArray[np.str_], totals: Vector, kept: bool) -> list[str]:
     excess = excess_over_neighbours(totals)
     worst = np.argsort(-excess, kind="stable")[: np.count_nonzero(excess > OUTLIER_FACTOR)]

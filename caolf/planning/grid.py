@@ -82,6 +82,9 @@ def lay_out(study: Study, instance: Instance, limits: Limits) -> Layout:
 
     budget = instance.mean_spend if wish.budget is None else wish.budget
     strictest = limits.in_modules() if instance.network.module_size.any() else limits
+    if wish.budget is None and not strictest.allows(budget):
+        budget = float(strictest.least_budget())
+        notes.append(f"The budget is raised from the past spend: {_least(strictest, mean_spend)}.")
     if not strictest.allows(budget):
         raise InputError(f"the budget of {budget:.9g} is too low: {_least(strictest, mean_spend)}")
     (norm,) = _norms(wish.method, [wish.norm])

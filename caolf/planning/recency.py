@@ -44,12 +44,8 @@ def clock_of(traffic: Traffic) -> Clock:
     longest = max(10 * usual, _DAY * dated)
     if not dated and len(traffic) >= FEWEST_PERIODS:
         notes.append("The periods' names are no times, so they count as evenly spaced, in order.")
-    if len(gaps := np.flatnonzero(steps > longest)):
-        widest = gaps[steps[gaps].argmax()]
-        notes.append(
-            f"Gaps in the series: {len(gaps)}, the longest {steps[widest] / _DAY:.3g} days after "
-            f"{traffic.names[widest]}. In weighing periods, each counts as {longest / _DAY:.3g} d."
-        )
+    if np.any(steps > longest):
+        notes.append(f"In weighing the periods, no gap counts as more than {duration(longest)}.")
     if np.mean(np.abs(np.append(steps, usual) / usual - 1) > 0.2) > 0.1:
         notes.append("The steps are uneven, so in plan.window=auto a period weighs by its length.")
     ticks = np.append(0, np.cumsum(np.minimum(steps, longest)))

@@ -1,7 +1,11 @@
 """Input files, on disk or inside an archive. Archives are read in place, never unpacked."""
 
+import bz2
+import gzip
 import hashlib
 import io
+import lzma
+import math
 import re
 import tarfile
 import zipfile
@@ -11,14 +15,36 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path, PurePosixPath
-from typing import IO, Literal, Self
+from typing import IO, Any, Literal, Self
 
 from caolf.errors import InputError
 from caolf.settings import MOST_BYTES, MOST_PERIODS
 
-Kind = Literal["archive", "xlsx", "parquet", "sndlib", "xml", "gml", "text"]
+Kind = Literal["archive", "xlsx", "parquet", "npy", "text"]
 
-_DAMAGE = (OSError, EOFError, tarfile.TarError, zipfile.BadZipFile, zlib.error, RuntimeError)
+MOST_UNPACKED_BYTES = 16 * 2**30
+MOST_BYTES_PARSED_WHOLE = 2**28
+_MOST_PACKING = 500
+"""No table of traffic packs this well, but a file that is made to fill a disk does."""
+_PACKINGS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+
+_PACKED_ENDINGS = (".gz", ".bz2", ".xz")
+_BZIP2_BLOCKS = (b"1AY&SY", b"\x17rE8P\x90")
+_ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+_DAMAGE = (
+    OSError,
+    EOFError,
+    tarfile.TarError,
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+    RuntimeError,
+    UnicodeError,
+)
 _NOT_DATA = re.compile(
     r"^(\.|~\$|__MACOSX$|thumbs\.db$|desktop\.ini$|readme|licen[cs]e)|\.(md|part|tmp|crdownload)$|~$",
     re.IGNORECASE,
@@ -35,10 +61,15 @@ def reading(label: str) -> Iterator[None]:
         raise InputError(f"{label}: cannot be read: {cause.splitlines()[0]}") from None
 
 
-def check_size(size: int, label: str) -> None:
-    if size > MOST_BYTES:
+def check_size(
+    size: int, label: str, most: int = MOST_UNPACKED_BYTES, packed: float = math.inf
+) -> None:
+    if size > most:
+        amount = f"{most // 2**30} GiB" if most >= 2**30 else f"{most // 2**20} MiB"
+        raise InputError(f"{label}: more than {amount} unpacked, which is the limit")
+    if size > max(_MOST_PACKING * packed, 2**27):
         raise InputError(
-            f"{label}: more than {MOST_BYTES // 2**30} GiB unpacked, which is the limit"
+            f"{label}: unpacks to over {_MOST_PACKING} times its size, which is the limit"
         )
 
 
@@ -62,31 +93,73 @@ class File:
         return cls(label, PurePosixPath(path.name), partial(_open, path))
 
     def read(self, size: int = -1) -> bytes:
+        """Without a size, for the formats that are parsed whole."""
         with reading(self.label), self.open() as stream:
-            return stream.read(size)
+            content = stream.read(MOST_BYTES_PARSED_WHOLE + 1 if size < 0 else size)
+        check_size(len(content), self.label, MOST_BYTES_PARSED_WHOLE)
+        return content
+
+    def unpacked(self) -> "File":
+        """What is inside, if this is one compressed file."""
+        head = self.read(10)
+        packing = next((each for mark, each in _PACKINGS.items() if head.startswith(mark)), None)
+        if packing is None or (head.startswith(b"BZh") and head[4:] not in _BZIP2_BLOCKS):
+            return self
+        inner = self.name.stem if self.name.suffix.lower() in _PACKED_ENDINGS else self.name.name
+        return File(
+            self.label,
+            self.name.parent / inner,
+            lambda: io.BufferedReader(_Unpacking(self, packing), 2**16),
+        )
+
+    @cached_property
+    def head(self) -> bytes:
+        """The start of the text, in ASCII whatever its encoding, for telling formats apart."""
+        return self.read(8192).replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
 
     @cached_property
     def kind(self) -> Kind:
         """Told from the content, as endings are often wrong."""
-        head = self.read(4096)
-        if head.startswith(b"PK\x03\x04") or head.startswith(b"PK\x05\x06"):
+        head = self.read(512)
+        if head.startswith(_ZIP):
             with reading(self.label), self.open() as stream, zipfile.ZipFile(stream) as archive:
-                check_size(sum(entry.file_size for entry in archive.infolist()), self.label)
+                entries = archive.infolist()
+                packed = sum(entry.compress_size for entry in entries)
+                check_size(sum(entry.file_size for entry in entries), self.label, packed=packed)
                 return "xlsx" if "xl/workbook.xml" in archive.namelist() else "archive"
-        if head.startswith((b"\x1f\x8b", b"\xfd7zXZ")) or head[257:262] == b"ustar":
+        if head[257:262] == b"ustar" or head.startswith((b"\x1f\x8b", b"\xfd7zXZ")):
             return "archive"
         if head.startswith(b"PAR1") and self.name.suffix.lower() not in (".csv", ".tsv"):
             return "parquet"
         if head.startswith(b"\xd0\xcf\x11\xe0"):
             raise InputError(f"{self.label}: an old or locked Excel file; save it as xlsx or CSV")
-        text = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-        if text.startswith(b"?SNDlib") or re.search(rb"(?m)^\s*NODES\s*\(\s*$", text):
-            return "sndlib"
-        if re.match(rb"<(\?xml|!|network|graphml)", text):
-            return "xml"
-        if self.name.suffix.lower() == ".gml" or re.search(rb"(?m)^\s*graph\s*\[", text):
-            return "gml"
-        return "text"
+        return "npy" if head.startswith(b"\x93NUMPY") else "text"
+
+
+class _Unpacking(io.RawIOBase):
+    """A compressed stream does not say how large it is, so the limits are watched as it is read."""
+
+    def __init__(self, file: File, packing: Callable[[IO[bytes]], Any]) -> None:
+        self._label, self._packed = file.label, file.open()
+        self._stream = packing(self._packed)
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        return self._stream.seek(offset, whence)
+
+    def readinto(self, buffer: Any) -> int:
+        count = self._stream.readinto(memoryview(buffer)[: 2**20])
+        check_size(self._stream.tell(), self._label, packed=self._packed.tell())
+        return count
+
+    def close(self) -> None:
+        self._packed.close()
+        super().close()
 
 
 def _open(path: Path) -> IO[bytes]:
@@ -101,7 +174,7 @@ def shown(path: Path) -> str:
 def members(path: Path, wanted: Callable[[PurePosixPath], bool] | None = None) -> Iterator[File]:
     """The data files of a folder or archive, in its own order. Each opens only during its turn."""
     label, size = shown(path), 0
-    entries = _folder if path.is_dir() else _zip if zipfile.is_zipfile(path) else _tar
+    entries = _folder if path.is_dir() else _zip if File.at(path).read(4) in _ZIP else _tar
     with reading(label):
         count = 0
         for name, length, load in entries(path):
@@ -128,12 +201,27 @@ def _zip(path: Path) -> Iterator[_Entry]:
     with zipfile.ZipFile(path) as archive:
         for entry in archive.infolist():
             if not entry.is_dir():
-                yield PurePosixPath(entry.filename), entry.file_size, partial(archive.open, entry)
+                yield (
+                    PurePosixPath(entry.filename),
+                    entry.file_size,
+                    partial(_zipped, archive, entry),
+                )
+
+
+def _zipped(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> IO[bytes]:
+    """A workbook's reader jumps about, and each jump back would unpack it from the start."""
+    if entry.filename.lower().endswith(".xlsx") and entry.file_size < MOST_BYTES_PARSED_WHOLE:
+        return io.BytesIO(archive.read(entry))
+    return archive.open(entry)
 
 
 def _tar(path: Path) -> Iterator[_Entry]:
-    with tarfile.open(path) as archive:
+    with (
+        File.at(path).unpacked().open() as stream,
+        tarfile.open(fileobj=stream, mode="r:") as archive,
+    ):
         for entry in archive:
+            check_size(entry.size, f"{shown(path)}/{entry.name}", MOST_BYTES)
             if entry.isfile():
                 yield PurePosixPath(entry.name), entry.size, _Unpacked(archive, entry)
 

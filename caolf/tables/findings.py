@@ -1,30 +1,22 @@
-"""What readers notice on the way: assumptions to tell the user, and units that must agree."""
-
-import re
+"""What readers notice on the way: assumptions to tell the user, and the units that inputs state."""
 
 from caolf.errors import InputError
-
-_RATE = re.compile(r"(k|m|g|t|kilo|mega|giga|tera)?(bits?|bytes?|b)(/s|ps|/sec|persec|persecond)")
-_CURRENCIES = {"€": "EUR", "$": "USD", "£": "GBP", "¥": "JPY"}
-
-
-def rate_unit(text: str) -> str | None:
-    """One spelling for Mbps, Mb/s, Mbit/s and MBITPERSEC; None if the text is no data rate."""
-    match = _RATE.fullmatch(text.lower().replace(" ", ""))
-    if not match:
-        return None
-    prefix = (match[1] or " ")[0].upper().strip().replace("K", "k")
-    in_bytes = match[2].startswith("byte") or bool(re.search(r"B(/s|ps)", text))
-    return f"{prefix}{'byte' if in_bytes else 'bit'}/s"
+from caolf.tables.units import TrafficUnit, price_unit, traffic_unit
 
 
 class Findings:
-    def __init__(self, traffic_unit: str = "") -> None:
-        self._notes: dict[str, dict[str, None]] = {}
+    """Amounts are converted to `unit` or, without one, to the first unit that an input states."""
+
+    def __init__(self, unit: str = "", interval: float | None = None) -> None:
+        """`interval` is the seconds in which a volume, such as bytes, was counted."""
         self.columns: dict[str, dict[str, str]] = {}
         """By input: what each column was taken for."""
-        self._units: dict[str, tuple[str, str]] = {}
-        self.declare_unit(traffic_unit, "the study's inputs")
+        self.money_unit, self._money_place = "", ""
+        self._notes: dict[str, dict[str, None]] = {}
+        self._interval = interval
+        self._stated: dict[TrafficUnit, str] = {}
+        if given := traffic_unit(unit):
+            self._stated[given] = "the other inputs"
 
     def note(self, text: str, place: str = "") -> None:
         self._notes.setdefault(text, {})[place] = None
@@ -36,24 +28,49 @@ class Findings:
             first, *others = places
             where = f"{first} and {len(others)} more" if others else first
             lines.append(f"{where}: {text}" if where else text)
+        if len(self._stated) > 1:
+            others = [unit.name for unit in self._stated][1:]
+            lines.append(
+                f"Amounts in {' and '.join(others)} are converted to {self.traffic_unit}. "
+                "Amounts and settings that state no unit count in that too."
+            )
+        if self._stated and not next(iter(self._stated)).is_rate:
+            lines.append(
+                f"Traffic stays a volume, in {self.traffic_unit}s a period; "
+                "demands.interval makes it a rate."
+            )
         return tuple(lines)
 
-    def declare_unit(self, text: str, place: str) -> None:
-        """Record a data rate or a currency that an input states. Other text is no unit."""
-        currency = (
-            _CURRENCIES.get(text, text)
-            if re.fullmatch(r"[€$£¥]|EUR|USD|GBP|JPY|CHF", text)
-            else None
-        )
-        kind, unit = ("money", currency) if currency else ("traffic", rate_unit(text))
-        if unit is None:
-            return
-        first, first_place = self._units.setdefault(kind, (unit, place))
-        if unit != first:
-            raise InputError(
-                f"{place}: mixed units: {unit} here, but {first} in {first_place}; "
-                "nothing is converted, so give all inputs in one unit"
-            )
+    @property
+    def traffic_unit(self) -> str:
+        return next((unit.name for unit in self._stated), "")
 
-    def unit(self, kind: str) -> str:
-        return self._units.get(kind, ("", ""))[0]
+    @property
+    def smallest_unit(self) -> str:
+        return min(self._stated, key=lambda unit: unit.bits).name if self._stated else ""
+
+    def factor(self, text: str, place: str) -> float:
+        """What converts an amount, or a price for one, in a stated unit. Other text gives 1."""
+        if price := price_unit(text):
+            currency, amount = price
+            if currency and self.money_unit not in ("", currency):
+                raise InputError(
+                    f"{place}: mixed currencies: {currency} here, but {self.money_unit} in "
+                    f"{self._money_place}; give all prices in one"
+                )
+            if currency and not self.money_unit:
+                self.money_unit, self._money_place = currency, place
+            return 1 / self.factor(amount.name, place) if amount else 1.0
+        if (unit := traffic_unit(text)) is None:
+            return 1.0
+        if not unit.is_rate and self._interval:
+            return unit.bits / self._interval * self.factor("bit/s", place)
+        self._stated.setdefault(unit, place)
+        common, first_place = next(iter(self._stated.items()))
+        if unit.is_rate != common.is_rate:
+            del self._stated[unit]
+            raise InputError(
+                f"{place}: {unit.name} here, but {common.name} in {first_place}; set "
+                "demands.interval to the time in which the volume was counted, such as 5min"
+            )
+        return unit.bits / common.bits

@@ -2,20 +2,26 @@
 
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from functools import cached_property
+from typing import cast
 
+import numpy as np
+
+from caolf.arrays import Indices, Vector
 from caolf.errors import InputError
-from caolf.tables.sheets import Sheet, is_blank
+from caolf.tables.sheets import Sheet, UnsavedFormula, is_blank
 from caolf.tables.text import Context
+from caolf.tables.units import is_unit, price_unit
 
 # Beyond these sizes, squares and products leave the range of a float.
 _LARGEST, _SMALLEST = 1e100, 1e-100
 _GROUPING = re.compile(r"(?<=\d)[ \xa0\u202f\u2009'’](?=\d{3}(?!\d))")
-_DECORATED = re.compile(
-    r"\s*([€$£¥])?\s*(.*?[\d.,])\s*([€$£¥]|EUR|USD|GBP|CHF|[kMGT]?b(?:ps|it/s|/s))?\s*"
-)
+_DECORATED = re.compile(r"\s*([€$£¥])?\s*(.*[\d.,])\s*([^\d.,\s][^\d.,]*)?")
+_PLAIN = re.compile(r"[0-9.eE+-]*")
+_NO_VALUE = {"null", "nan", "none", "n/a", "na", "#n/a", "-", "–", "—", "undefined", "no data"}
 _SPELLINGS = {
     decimal: re.compile(
         rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+|[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}})"
@@ -28,6 +34,24 @@ _SPELLINGS = {
 
 class BadNumberError(ValueError):
     """The cause alone; whoever catches it knows the place."""
+
+
+def has_no_value(cell: object) -> bool:
+    """Blank, or one of the ways in which monitoring tools write a poll that was missed."""
+    return is_blank(cell) or str(cell).strip().lower() in _NO_VALUE
+
+
+def is_number(cell: object) -> bool:
+    if isinstance(cell, int | float | Decimal):
+        return not isinstance(cell, bool)
+    return isinstance(cell, UnsavedFormula) or (
+        isinstance(cell, str)
+        and any(each.fullmatch(_bare(cell)[0]) for each in _SPELLINGS.values())
+    )
+
+
+def unit_beside(cell: object) -> str:
+    return _bare(cell)[1] if isinstance(cell, str) else ""
 
 
 def checked_amount(value: float) -> float:
@@ -58,14 +82,49 @@ class NumberReader:
     ) -> None:
         self._sheet, self._cells, self._context = sheet, cells, context
 
-    def __call__(self, cell: object, line: int) -> float:
+    def __call__(self, cell: object, line: int, unit: str = "") -> float:
+        """Converted from the cell's own unit, or else from `unit`."""
+        value, own = self._read(cell)
+        findings, place = self._context.findings, self._sheet.place(line)
+        factor = findings.factor(own or unit, place) if own or unit else 1.0
+        # A currency beside the number leaves the header to say what the price is for.
+        return value * (findings.factor(unit, place) if own and price_unit(own) else factor)
+
+    def many(
+        self, cells: Sequence[object] | Vector, lines: Indices, unit: str = ""
+    ) -> tuple[Vector, dict[int, str]]:
+        """NaN where there is no value, and the cause for each cell that is no amount."""
+        values, causes = self._if_plain(cells), {}
+        odd = np.flatnonzero(~((values >= _SMALLEST) & (values <= _LARGEST) | (values == 0)))
+        if unit and len(odd) < len(values):
+            values = values * self._context.findings.factor(unit, self._sheet.place(lines[0]))
+        for row in odd.tolist():
+            try:
+                values[row] = (
+                    np.nan if has_no_value(cells[row]) else self(cells[row], lines[row], unit)
+                )
+            except BadNumberError as error:
+                values[row], causes[row] = 0, str(error)
+        return values, causes
+
+    def _if_plain(self, cells: Sequence[object] | Vector) -> Vector:
+        """All at once, or all NaN if some need a closer look."""
+        if isinstance(cells, np.ndarray):
+            return cells.astype(float)
+        with suppress(TypeError, ValueError):
+            text = "".join(cast("Sequence[str]", cells))
+            if _PLAIN.fullmatch(text) and ("." not in text or self._decimal == "."):
+                return np.array([cell or "nan" for cell in cells], dtype=float)
+        return np.full(len(cells), np.nan)
+
+    def _read(self, cell: object) -> tuple[float, str]:
         if is_blank(cell):
             raise BadNumberError("is missing")
+        if isinstance(cell, UnsavedFormula):
+            raise BadNumberError(f"is {cell}")
         if isinstance(cell, int | float | Decimal) and not isinstance(cell, bool):
-            return checked_amount(float(cell))
+            return checked_amount(float(min(cell, 1e300))), ""
         text, unit = _bare(str(cell))
-        if unit:
-            self._context.findings.declare_unit(unit, self._sheet.place(line))
         marks = [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(text)]
         if not marks:
             raise BadNumberError(f"is not a number ({cell!r})")
@@ -75,9 +134,8 @@ class NumberReader:
                 f"is written {cell!r}, but the decimal mark of this table is {mark!r} "
                 f"(see {self._context.section}.decimal)"
             )
-        return checked_amount(
-            float(text.replace("," if mark == "." else ".", "").replace(",", "."))
-        )
+        plain = text.replace("," if mark == "." else ".", "").replace(",", ".")
+        return checked_amount(float(plain)), unit
 
     @cached_property
     def _decimal(self) -> str:
@@ -97,7 +155,7 @@ class NumberReader:
                 padded = padded or text.endswith("0")
         line, text = doubtful or (0, ".")
         point, setting = "." in text, f"{self._context.section}.decimal"
-        if point and self._sheet.delimiter == ",":
+        if point and self._sheet.delimiter in (",", " "):
             return "."
         if whole_numbers and padded:
             # A program that writes 950 without decimals writes 1.2, not 1.200.
@@ -119,7 +177,8 @@ class NumberReader:
 
 def _bare(text: str) -> tuple[str, str]:
     """The digits and marks of a cell, and any unit written beside them."""
-    if text.replace(".", "").isdigit():
+    if text.replace(".", "").isdigit() or len(text) > 400:
         return text, ""
-    match = _DECORATED.fullmatch(_GROUPING.sub("", text.strip("\x1a")).replace("−", "-"))
-    return (match[2], match[1] or match[3] or "") if match else (text, "")
+    match = _DECORATED.fullmatch(_GROUPING.sub("", text.strip("\x1a \t\xa0")).replace("−", "-"))
+    unit = (match[1] or match[3] or "").strip() if match else ""
+    return (match[2], unit) if match and (not unit or is_unit(unit)) else (text, "")

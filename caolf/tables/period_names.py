@@ -3,18 +3,42 @@
 import calendar
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from datetime import datetime, timedelta
 from functools import lru_cache
+from zoneinfo import ZoneInfo
 
 from caolf.errors import InputError
 from caolf.tables.text import Context
 
 _CLOCK = re.compile(
-    r"(?P<date>.+?)(?:[T_ -]|, )(?P<hour>\d\d?)(?::|(?=\d\d(?:\d\d)?Z?$))(?P<minute>\d\d)"
-    r"(?::?(?P<second>\d\d(?:\.\d+)?))? ?(?P<half>[AP]M)? ?(?:Z|UTC|GMT)?"
-    r"(?:(?P<sign>[+-])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?",
+    r"(?P<date>.+?)(?:[T_ -]|, | @ | at )(?P<hour>\d\d?)(?::|(?=\d\d(?:\d\d)?Z?$))(?P<minute>\d\d)"
+    r"(?::?(?P<second>\d\d(?:[.,]\d+)?))? ?(?P<half>[AP]M\b)? ?(?:Z|UTC|GMT)?"
+    r"(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
+    r" ?[\[(]?(?P<zone>[A-Z]{3,4}|[A-Z]+/[A-Z_/-]+)?[\])]?",
     re.IGNORECASE,
 )
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d)?", re.ASCII)
+_DIGITS = re.compile(
+    r"((?:19|20)\d\d)[-_]?(\d\d)[-_]?(\d\d)[-_]?(\d\d)(?:[-_]?(\d\d)(?:[-_]?(\d\d))?)?"
+)
+_NUMBER = re.compile(r"[0-9]+(?:[.,][0-9]+)?(?:[eE]\+?[0-9]{1,2})?")
+_ZONES = {
+    name: hours
+    for hours, names in {
+        -10: "HST", -8: "PST", -7: "PDT MST", -6: "MDT", -5: "EST CDT", -4: "EDT", 0: "UTC GMT WET",
+        1: "CET MEZ BST WEST", 2: "CEST MESZ EET SAST", 3: "EEST MSK", 8: "SGT HKT AWST",
+        9: "JST KST", 10: "AEST", 11: "AEDT", 12: "NZST", 13: "NZDT",
+    }.items()
+    for name in names.split()
+}  # fmt: skip
+"""Others, such as CST and IST, mean several zones, and their times stay as they are written."""
+_PART_OF_A_YEAR = re.compile(
+    r"(?:(?:Q|H|W|KW|CW|week|quarter) ?(\d\d?)|(\d)[QH])[ '/.,-]*(?:FY ?)?(\d{4}|\d\d)",
+    re.IGNORECASE,
+)
+_EPOCH, _EXCEL_EPOCH = datetime(1970, 1, 1), datetime(1899, 12, 30)
+_FIRST, _LAST = datetime(1995, 1, 1), datetime(2100, 1, 1)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", re.IGNORECASE)
 _DAYS = ["%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y", "%Y %b %d"]
 _MONTHS = ["%Y %m", "%m %Y", "%b %Y", "%B %Y", "%b %y", "%Y %b"]
@@ -31,6 +55,15 @@ _CALENDAR = {
 
 def standard_names(places: Mapping[str, str], context: Context) -> dict[str, str]:
     """The name for each spelling of a period, given the place where each first stands."""
+    if places and (counted := _counted_times(list(places))):
+        how, found = counted
+        context.findings.note(f"periods like {next(iter(places))} are read as {how}.")
+        return _alike(dict(zip(places, found, strict=True)))
+    if any("CDT" in text for text in places):  # Beside its summer time, CST is America's.
+        american = {text: re.sub(r"\bCST\b", "-0600", text) for text in places}
+        if list(american) != list(american.values()):
+            names = standard_names({american[text]: places[text] for text in places}, context)
+            return {text: names[american[text]] for text in places}
     orders = [context.format.date_order] if context.format.date_order else list(_NUMERIC)
     readings = [{text: _as_time(text, order) for text in places} for order in orders]
     times, *others = sorted(readings, key=lambda found: list(found.values()).count(None))
@@ -41,6 +74,53 @@ def standard_names(places: Mapping[str, str], context: Context) -> dict[str, str
                     f"{places[text]}: in dates like {text!r} nothing tells the day from the month; "
                     f"set {context.section}.date_order to dmy or mdy"
                 )
+    return _alike(times)
+
+
+def is_time(text: str) -> bool:
+    """Whether one cell, by itself, looks like a time."""
+    return bool(_as_time(text, "dmy") or _as_time(text, "mdy") or _counted_times([text]))
+
+
+def is_period_label(text: str) -> bool:
+    """Whether a header could name a period: a time, a quarter, a month's name, or Week 3."""
+    numbered = r"(t|p|day|week|month|year|period|hour|[hqw])[ _]?\d+|(19|20)\d\d([ -]?[qhw]\d\d?)?"
+    patterns = (
+        _PART_OF_A_YEAR,
+        re.compile(numbered, re.IGNORECASE),
+        re.compile(r"\d\d?:\d\d(:\d\d)?"),
+    )
+    return is_time(text) or text.lower() in _CALENDAR or any(p.fullmatch(text) for p in patterns)
+
+
+def _counted_times(texts: list[str]) -> tuple[str, list[str]] | None:
+    """Times that are written as plain numbers, if all are of one kind, with what kind that is."""
+    if not all(map(_NUMBER.fullmatch, texts)):
+        return None
+    with suppress(ValueError):
+        dates = [_from_digits(text if text.isdigit() else "") for text in texts]
+        if min(dates) >= _FIRST and max(dates) < _LAST:
+            return "year, month, day and time", list(map(_spelled, dates))
+    numbers = [float(text.replace(",", ".")) for text in texts]
+    kinds = {"Excel's serial dates": (_EXCEL_EPOCH, 86_400.0)} | {
+        f"{prefix}seconds since 1970": (_EPOCH, 1000.0**-power)
+        for power, prefix in enumerate(["", "milli", "micro", "nano"])
+    }
+    for how, (origin, seconds) in kinds.items():
+        low, high = ((limit - origin).total_seconds() / seconds for limit in (_FIRST, _LAST))
+        if low <= min(numbers) and max(numbers) < high:
+            digits_kept = 0 if seconds > 1 else 3
+            steps = (timedelta(seconds=round(number * seconds, digits_kept)) for number in numbers)
+            return how, [_spelled(origin + step) for step in steps]
+    return None
+
+
+def _spelled(time: datetime) -> str:
+    return time.isoformat().removesuffix(":00").removesuffix("T00:00")
+
+
+def _alike(times: Mapping[str, str | None]) -> dict[str, str]:
+    """Among times of day, a midnight is spelled as one too."""
     timed = any(time and "T" in time for time in times.values())
     return {
         text: f"{time}T00:00" if timed and time and len(time) == 10 else time or text
@@ -50,7 +130,17 @@ def standard_names(places: Mapping[str, str], context: Context) -> dict[str, str
 
 def in_order(names: Iterable[str], context: Context) -> list[str]:
     """By the time within the names if each has one, and otherwise naturally: 2 before 10."""
-    ordered = sorted(names, key=_natural)
+    ordered = sorted(names)
+    if all(map(_ISO.fullmatch, ordered)):
+        return ordered
+    ordered.sort(key=_natural)
+    if all(quarters := [_PART_OF_A_YEAR.fullmatch(name) for name in ordered]):
+        keys = {
+            m[0]: (int(m[3]) % 100 + 100 * (int(m[3]) % 100 < 70), int(m[1] or m[2]))
+            for m in quarters
+            if m
+        }
+        return sorted(ordered, key=keys.__getitem__)
     if all(name.lower() in _CALENDAR for name in ordered):
         return sorted(ordered, key=lambda name: _CALENDAR[name.lower()])
     parts = {name: match[0] for name in ordered if (match := _EMBEDDED.search(name))}
@@ -68,6 +158,11 @@ def _natural(name: str) -> tuple[list[tuple[int, str]], str]:
 
 
 def _as_time(text: str, order: str) -> str | None:
+    if len(text) > 80:
+        return None
+    if _ISO.fullmatch(text) or (not text.isdigit() and _DIGITS.fullmatch(text)):
+        with suppress(ValueError):
+            return _spelled(_from_digits(text))
     if whole := _as_date(text, order):
         day, has_day = whole
         return day.isoformat()[: 10 if has_day else 7]
@@ -80,8 +175,23 @@ def _as_time(text: str, order: str) -> str | None:
         hour = hour % 12 + 12 * (clock["half"].upper() == "PM")
     zone = timedelta(hours=int(clock["hours"] or 0), minutes=int(clock["minutes"] or 0))
     time = date[0] - (-zone if clock["sign"] == "-" else zone)
-    time += timedelta(hours=hour, minutes=int(clock["minute"]), seconds=float(clock["second"] or 0))
-    return time.isoformat().removesuffix(":00").removesuffix("T00:00")
+    seconds = float((clock["second"] or "0").replace(",", "."))
+    time += timedelta(hours=hour, minutes=int(clock["minute"]), seconds=seconds)
+    if (name := clock["zone"]) and not clock["sign"]:
+        try:
+            offset = ZoneInfo(name).utcoffset(time) if "/" in name else None
+        except (KeyError, ValueError, OSError):
+            return None
+        time -= offset or timedelta(hours=_ZONES.get(name.upper(), 0))
+    return _spelled(time)
+
+
+def _from_digits(text: str) -> datetime:
+    """A year, a month, a day and an hour, then perhaps minutes and seconds, all in two digits."""
+    digits = re.sub(r"\D", "", text)
+    if len(digits) not in (10, 12, 14):
+        raise ValueError(text)
+    return datetime.fromisoformat(f"{digits[:8]}T{digits[8:]}")
 
 
 @lru_cache(maxsize=4096)

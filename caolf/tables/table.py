@@ -1,99 +1,136 @@
 """A table with known columns, found wherever it stands in a sheet."""
 
+import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from caolf.errors import InputError, suggestion
+from caolf.tables.columns import ColumnJudge, Schema
 from caolf.tables.files import File
-from caolf.tables.headers import Header
-from caolf.tables.numbers import BadNumberError, NumberReader
-from caolf.tables.sheets import Sheet, is_blank, sheets
+from caolf.tables.headers import SYNONYMS, Header, is_total
+from caolf.tables.numbers import BadNumberError, NumberReader, has_no_value, is_number
+from caolf.tables.sheets import Block, Sheet, UnsavedFormula, is_blank, sheets
 from caolf.tables.text import Context, clean_name
+from caolf.tables.units import is_unit
 
-
-@dataclass(frozen=True)
-class Schema:
-    required: tuple[str, ...]
-    optional: tuple[str, ...]
-    numeric: tuple[str, ...]
-    expected_extras: tuple[str, ...] = ()
-    """Columns that are ignored without a word."""
-
-    @property
-    def columns(self) -> tuple[str, ...]:
-        return self.required + self.optional
-
-    def missing_from(self, cells: Sequence[object]) -> list[str]:
-        headers = [Header.of(cell) for cell in cells]
-        return [name for name in self.required if all(h.rank(name) is None for h in headers)]
+_CELLS_A_BLOCK = 2**18
+MISFIT = "more cells than the header has; is a comma unquoted?"
 
 
 @dataclass(frozen=True)
 class Table:
     sheet: Sheet
     header_line: int
+    """Just above the first row, if the table has no header."""
     header: Sequence[object]
     schema: Schema
     context: Context
 
     @cached_property
     def columns(self) -> dict[str, list[int]]:
-        """Where each column is. Only a period may stand in two: a date and a time of day."""
-        headers, columns = [Header.of(cell) for cell in self.header], {}
-        for name in self.schema.columns:
-            ranks = {at: rank for at, h in enumerate(headers) if (rank := h.rank(name)) is not None}
-            found = sorted(ranks, key=ranks.__getitem__)
-            words = {headers[at].word for at in found}
-            if len(found) == len(words) > 1 and name == "period" and ranks[found[0]]:
-                columns[name] = sorted(found, key=lambda at: headers[at].word in ("time", "hour"))
-            elif len(found) > 1 and (
-                len(words) < len(found) or (ranks[found[0]] and name != "link")
-            ):
-                listed = " and ".join(repr(clean_name(self.header[at])) for at in found)
-                raise InputError(f"{self._place}: {listed} could each be the {name}; rename one")
-            elif found:
-                columns[name] = found[:1]
-        for name in columns.keys() & set(self.schema.numeric):
-            place = f"{self.sheet.label}, column {clean_name(self.header[columns[name][0]])!r}"
-            self.context.findings.declare_unit(headers[columns[name][0]].unit, place)
-        return columns
+        sample = [row.cells for row in itertools.islice(self.rows(), 40)]
+        return ColumnJudge(self.header, sample, self.schema, self.context, self.place).columns()
 
     @property
-    def ignored(self) -> list[str]:
-        used = {at for places in self.columns.values() for at in places}
-        names = [clean_name(cell) for at, cell in enumerate(self.header) if at not in used]
-        return [n for n in names if n and Header.of(n).word not in self.schema.expected_extras]
+    def place(self) -> str:
+        return self.sheet.place(self.header_line)
 
-    def note_ignored(self) -> None:
-        for name in self.ignored:
-            unused = [column for column in self.schema.columns if column not in self.columns]
-            hint = suggestion(name, unused, cutoff=0.7)
-            self.context.findings.note(f"the column {name!r} is ignored{hint}.", self.sheet.label)
+    @cached_property
+    def units(self) -> list[str]:
+        """By column: as its header states it, or a row of units below that."""
+        below = self._unit_row[1] if self._unit_row else []
+        stated = [clean_name(cell).strip("[]()") for cell in below] + [""] * len(self.header)
+        return [
+            unit if is_unit(unit) else Header.of(cell).unit
+            for cell, unit in zip(self.header, stated, strict=False)
+        ]
+
+    @property
+    def ignored(self) -> list[int]:
+        used = {at for places in self.columns.values() for at in places}
+        return [
+            at
+            for at, cell in enumerate(self.header)
+            if at not in used
+            and clean_name(cell)
+            and Header.of(cell).word not in self.schema.expected_extras
+        ]
+
+    def explain(self, read_too: Sequence[int] = ()) -> None:
+        """Record what each column was taken for, and note those that are ignored."""
+        findings, names = self.context.findings, list(map(clean_name, self.header))
+        roles = {names[at]: role for role, places in self.columns.items() for at in places}
+        findings.columns.setdefault(self.context.section, {}).update(roles)
+        unused = [column for column in self.schema.columns if column not in self.columns]
+        for at in sorted(set(self.ignored) - set(read_too)):
+            hint = suggestion(names[at], unused, cutoff=0.7)
+            findings.note(f"the column {names[at]!r} is ignored{hint}.", self.sheet.label)
 
     def rows(self) -> Iterator["TableRow"]:
         width = max(at for at, cell in enumerate(self.header) if not is_blank(cell)) + 1
+        last_skipped = self._unit_row[0] if self._unit_row else self.header_line
         for line, cells in self.sheet.rows():
-            if line <= self.header_line or cells == self.header:
+            if line <= last_skipped or cells == self.header:
                 continue
-            if len(cells) < width:
-                if len(cells) == 1 and str(cells[0]).startswith("#"):
+            if (missing := width - len(cells)) > 0:
+                if len(cells) == 1 and str(cells[0]).strip().lower() == "summary":
+                    return
+                if str(cells[0]).startswith("#"):
                     continue
-                cells = [*cells, *[None] * (width - len(cells))]
-            yield TableRow(self, line, cells, not all(map(is_blank, cells[width:])))
+                cells = [*cells, *[None] * missing]
+            overflows = missing < 0 and not all(map(is_blank, cells[width:]))
+            yield TableRow(self, line, cells, overflows)
+
+    def blocks(self) -> Iterator[tuple[Block, dict[int, str]]]:
+        """The rows by column, with what is wrong with those that do not fit the header."""
+        if self.sheet.blocks:
+            yield from ((block, {}) for block in self.sheet.blocks())
+            return
+        rows, size = self.rows(), _CELLS_A_BLOCK // len(self.header) + 1
+        last = max(at for places in self.columns.values() for at in places) if self.columns else -1
+        last = last if "demand" in self.columns else len(clean_cells(self.header)) - 1
+        while some := list(itertools.islice(rows, size)):
+            misfits = {at: MISFIT for at, row in enumerate(some) if row.overflows}
+            if self.sheet.delimiter:  # A line that ends early was cut off, and has no blank.
+                misfits |= {
+                    at: "fewer cells than the header has"
+                    for at, row in enumerate(some)
+                    if row.cells[last] is None
+                }
+            columns = list(zip(*(row.cells for row in some), strict=False))
+            yield (np.array([row.line for row in some]), columns), misfits
 
     @cached_property
     def numbers(self) -> NumberReader:
         places = [self.columns[name][0] for name in self.schema.numeric if name in self.columns]
+        places = places or self.ignored
         return NumberReader(
             self.sheet,
             lambda: ((row.line, row.cells[at]) for row in self.rows() for at in places),
             self.context,
         )
 
-    @property
-    def _place(self) -> str:
-        return self.sheet.place(self.header_line)
+    @cached_property
+    def _unit_row(self) -> tuple[int, Sequence[object]] | None:
+        for line, cells in self.sheet.head:
+            if line > self.header_line:
+                texts = [clean_name(cell).strip("[]()") for cell in cells if not has_no_value(cell)]
+                words = [
+                    text for text in texts if not is_unit(text) and text.lower() not in _NO_UNITS
+                ]
+                return (line, cells) if any(map(is_unit, texts)) and not words else None
+        return None
+
+
+_NO_UNITS = {"", "unit", "units", "km", "s", "utc", "text", "name", "node"}
+
+
+def clean_cells(cells: Sequence[object]) -> Sequence[object]:
+    """Without the blanks at the end."""
+    return cells[: max((at for at, cell in enumerate(cells) if not is_blank(cell)), default=-1) + 1]
 
 
 @dataclass(slots=True)
@@ -107,42 +144,114 @@ class TableRow:
     def place(self) -> str:
         return self.table.sheet.place(self.line)
 
+    @property
+    def is_total(self) -> bool:
+        """A row that names one thing, a total, where others name a link."""
+        names = [self.cell(column) for column in ("period", "link", "source", "target")]
+        named = [name for name in names if not is_blank(name)] or self.cells[:1]
+        return len(named) == 1 and is_total(named[0]) and is_blank(self.cell("target"))
+
     def cell(self, column: str) -> object:
         places = self.table.columns.get(column)
         if places is None:
             return None
         if len(places) == 1:
             return self.cells[places[0]]
-        return " ".join(clean_name(self.cells[at]).removesuffix(" 00:00:00") for at in places)
+        return joined_time(self.table, [self.cells[at] for at in places])
 
     def name(self, column: str) -> str:
-        if name := clean_name(self.cell(column)):
+        if isinstance(cell := self.cell(column), UnsavedFormula):
+            raise InputError(f"{self.place}: the {column} is {cell}")
+        if name := clean_name(cell):
             return name
         raise InputError(f"{self.place}: the {column} is missing")
 
-    def amount(self, column: str) -> float:
+    def amount(self, column: str, unit: str = "") -> float:
+        """`unit` takes the place of the one in the header."""
         if self.overflows:
-            raise InputError(f"{self.place}: more cells than the header has; is a comma unquoted?")
-        if "unit" in self.table.columns:
-            self.table.context.findings.declare_unit(clean_name(self.cell("unit")), self.place)
+            raise InputError(f"{self.place}: {MISFIT}")
+        unit = (
+            clean_name(self.cell("unit")) or unit or self.table.units[self.table.columns[column][0]]
+        )
         try:
-            return self.table.numbers(self.cell(column), self.line)
+            return self.table.numbers(self.cell(column), self.line, unit)
         except BadNumberError as error:
             raise InputError(f"{self.place}: the {column} {error}") from None
 
 
+def joined_time(table: Table, cells: Sequence[object]) -> str:
+    """A period that stands in several columns, spelled so that a time is read as one."""
+    words = [Header.of(table.header[at]).word for at in table.columns["period"]]
+    parts = dict(
+        zip(words, (clean_name(cell).removesuffix(" 00:00:00") for cell in cells), strict=True)
+    )
+    if parts.get("hour", "").isdigit() and "time" not in list(parts)[1:]:
+        parts["hour"] += f":{parts.pop('minute', '0'):0>2}"
+    if parts.get("month", "").isdigit():
+        parts["month"] = f"{parts['month']:0>2}"
+    return " ".join(parts.values())
+
+
 def tables_in(grids: Sequence[Sheet], schema: Schema, context: Context) -> list[Table]:
     """One table for each worksheet that has the columns; at most one for a text file."""
+    _check_column_names(context)
     tables = []
     for sheet in grids:
-        for line, cells in sheet.head:
-            # A lone cell is a title, or a whole line under the wrong delimiter.
-            if sum(not is_blank(cell) for cell in cells) > 1 and not schema.missing_from(cells):
-                tables.append(Table(sheet, line, cells, schema, context))
-                if sheet.delimiter:
-                    return tables
+        find = _without_header if context.format.header is False else _under_a_header
+        if table := find(sheet, schema, context):
+            tables.append(table)
+            if sheet.delimiter:
                 break
     return tables
+
+
+def _under_a_header(sheet: Sheet, schema: Schema, context: Context) -> Table | None:
+    for line, cells in sheet.head:
+        # A lone cell is a title, or a whole line under the wrong delimiter.
+        if sum(not is_blank(cell) for cell in cells) < 2 or schema.missing_from(cells, context):
+            continue
+        if sheet.delimiter == " " and any(mark in str(cell) for cell in cells for mark in ",;|"):
+            continue
+        table = Table(sheet, line, cells, schema, context)
+        if table.columns.keys() >= set(schema.required) and (
+            context.format.header or not _is_data(table)
+        ):
+            return table
+    return None
+
+
+def _is_data(table: Table) -> bool:
+    """A row of nodes A and B looks like a header, but its names turn up again in other rows."""
+    ends = [table.columns[end][0] for end in ("source", "target") if end in table.columns]
+    names = {clean_name(table.header[at]) for at in ends}
+    others = [cells for _, cells in table.sheet.head if cells != table.header]
+    seen = {clean_name(cells[at]) for cells in others for at in ends if at < len(cells)}
+    if all(len(name) == 1 for name in names):
+        return bool(ends) and (bool(names & seen) or any(map(is_number, table.header)))
+    return len(names) == 2 and names <= seen and names != {"source", "target"}
+
+
+def _without_header(sheet: Sheet, schema: Schema, context: Context) -> Table | None:
+    rows = [(line, clean_cells(cells)) for line, cells in sheet.head if len(clean_cells(cells)) > 1]
+    if not rows or not schema.by_position:
+        return None
+    line, first = rows[0]
+    order = ["period"] * ("period" in schema.columns and len(first) > len(schema.by_position))
+    given = context.format.columns
+    places: dict[str, int | str] = {
+        name: at + 1 for at, name in enumerate([*order, *schema.by_position][: len(first)])
+    }
+    places = given if given.keys() >= set(schema.required) else places | given
+    if not places.keys() >= set(schema.required):
+        return None
+    numbered = replace(context, format=context.format.model_copy(update={"columns": places}))
+    return Table(sheet, line - 1, [f"no. {at + 1}" for at in range(len(first))], schema, numbered)
+
+
+def _check_column_names(context: Context) -> None:
+    for name in context.format.columns.keys() - SYNONYMS.keys():
+        hint = suggestion(name, SYNONYMS, cutoff=0)
+        raise InputError(f"{context.section}.columns: there is no such column as {name!r}{hint}")
 
 
 def only_table(tables: Sequence[Table], context: Context) -> Table:
@@ -170,22 +279,28 @@ def only_table(tables: Sequence[Table], context: Context) -> Table:
 
 
 def find_table(file: File, schema: Schema, context: Context) -> Table:
-    grids = sheets(file, context)
+    grids = sheets(file := file.unpacked(), context)
     if tables := tables_in(grids, schema, context):
         return only_table(tables, context)
-    raise no_header(file, grids, schema)
+    raise no_header(file, grids, schema, context)
 
 
 def no_header(
-    file: File, grids: Sequence[Sheet], schema: Schema, otherwise: str = ""
+    file: File, grids: Sequence[Sheet], schema: Schema, context: Context, otherwise: str = ""
 ) -> InputError:
     rows = [(sheet, line, cells) for sheet in grids for line, cells in sheet.head]
     if not rows:
         return InputError(f"{file.label}: the file is empty")
-    sheet, line, cells = min(rows, key=lambda row: (len(schema.missing_from(row[2])), -len(row[2])))
-    missing = schema.missing_from(cells) or ["source", "target"]
-    found = ", ".join(repr(clean_name(cell)[:30]) for cell in cells[:8])
+
+    def unlikeness(row: tuple[Sheet, int, Sequence[object]]) -> tuple[bool, int, int]:
+        names = sum(not is_blank(cell) and not is_number(cell) for cell in row[2][:200])
+        return row[0].delimiter == " ", -names, len(schema.missing_from(row[2], context))
+
+    sheet, line, cells = min(rows, key=unlikeness)
+    missing = " or the ".join(schema.missing_from(cells, context) or ["source", "target"])
+    found, section = ", ".join(repr(clean_name(cell)[:30]) for cell in cells[:8]), context.section
     return InputError(
-        f"{sheet.place(line)}: no column for the {' or the '.join(missing)} "
-        f"among {found}; expected a header with {', '.join(schema.required)}{otherwise}"
+        f"{sheet.place(line)}: no column for the {missing} among {found}; expected a header with "
+        f"{', '.join(schema.required)}{otherwise}. Name the columns with {section}.columns, or "
+        f"say with {section}.header=false or true that the first row is data, or a header"
     )

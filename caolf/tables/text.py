@@ -12,6 +12,7 @@ from caolf.settings import TableFormat
 from caolf.tables.files import File, reading
 from caolf.tables.findings import Findings
 
+MOST_LINE_LENGTH = 30_000_000
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -61,11 +62,22 @@ def encoding_of(file: File, context: Context) -> str:
 def lines(file: File, encoding: str, context: Context) -> Iterator[str]:
     with reading(file.label), io.TextIOWrapper(file.open(), encoding, newline="") as stream:
         try:
-            yield from stream
+            while line := stream.readline(MOST_LINE_LENGTH):
+                if len(line) == MOST_LINE_LENGTH:
+                    raise InputError(
+                        f"{file.label}: a line is over the limit of {len(line):,} characters"
+                    )
+                yield line
         except UnicodeError:
             raise InputError(
                 f"{file.label}: not text in {encoding}; set {context.section}.encoding"
             ) from None
+
+
+def whole_text(file: File, context: Context) -> str:
+    """For the formats that are parsed whole."""
+    file.read()
+    return "".join(lines(file, encoding_of(file, context), context))
 
 
 def clean_name(cell: object) -> str:

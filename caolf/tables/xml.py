@@ -6,6 +6,8 @@ from xml.parsers import expat
 from caolf.errors import InputError
 from caolf.tables.files import File
 
+MOST_NESTING = 100
+
 
 @dataclass(slots=True)
 class Element:
@@ -37,6 +39,9 @@ def parse_xml(file: File) -> Element:
         element = Element(tag.rpartition(" ")[2], parser.CurrentLineNumber, attributes)
         open_elements[-1].children.append(element)
         open_elements.append(element)
+        if len(open_elements) > MOST_NESTING:
+            place = f"{file.label}, line {element.line}"
+            raise InputError(f"{place}: nested over {MOST_NESTING} deep, which is the limit")
 
     def text(data: str) -> None:
         if not open_elements[-1].children:

@@ -14,6 +14,7 @@ from caolf import InputError
 from caolf.network.topology import Link
 from caolf.store.network_tables import arc_table, network_from, node_table, write_link_table
 from caolf.tables.text import clean_name
+from tests.inputs.test_formats import OTHER_FORMATS
 from tests.support import DATA, example, instance_of, needs_data, network_of, write
 
 NATIVE = """?SNDlib native format; type: network; version: 1.0
@@ -154,7 +155,7 @@ amounts = st.floats(1e-9, 1e12)
 
 
 @settings(max_examples=100)
-@given(st.data(), st.lists(names, min_size=2, max_size=5, unique=True), st.booleans())
+@given(st.data(), st.lists(names, min_size=2, max_size=5, unique_by=str.casefold), st.booleans())
 def test_writing_then_reading_a_network_changes_nothing(data, nodes, directed):
     links = [
         Link(
@@ -181,8 +182,17 @@ def _samples():
     pd.read_csv("traffic.csv").head(30).to_parquet("traffic.parquet")
     write("days/1.csv", ",Alder,Elm\nAlder,0,1\nElm,2,0\n")
     demands = ["traffic.xlsx", "traffic.parquet", "days/1.csv"]
+    np.save("traffic.npy", np.ones((2, 8, 8)))
+    pd.read_csv("traffic.csv").head(30).to_csv("traffic.csv.gz", index=False)
+    demands += [
+        "traffic.npy",
+        "traffic.csv.gz",
+        write("wide.csv", "time,Elm -> Alder\n1930089600,1 Gb/s"),
+    ]
+    base["demands.nodes"] = sorted(pd.read_csv("traffic.csv")["source"].unique())
     demands += [shutil.make_archive("days", packing, "days") for packing in ("zip", "gztar")]
     graphs = [write("a.gml", GML), write("a.graphml", graphml())]
+    graphs += [write(name, text) for name, text in OTHER_FORMATS.items()]
     return [
         *((name, base) for name in ("links.csv", "traffic.csv", "capacities.csv")),
         *((name, base | {"demands.source": name}) for name in demands),
@@ -191,7 +201,7 @@ def _samples():
     ]
 
 
-@pytest.mark.parametrize("sample", range(12))
+@pytest.mark.parametrize("sample", range(19))
 def test_damaged_input_only_ever_raises_our_own_error(sample):
     name, overrides = _samples()[sample]
     sound = Path(name).read_bytes()

@@ -132,8 +132,8 @@ def test_limits_are_refused_before_the_data_is_read():
     Path("huge.tar").write_bytes(entry.tobuf())
     with pytest.raises(InputError, match="more than 2 GiB"):
         read("huge.tar")
-    with pytest.raises(InputError, match="more than 100,000 periods"):
-        read(long_table(dict.fromkeys(range(100_001), 1)))
+    with pytest.raises(InputError, match="more than 250,000 periods"):
+        read(long_table(dict.fromkeys(range(250_001), 1)))
     chain = "source,target\n" + "".join(f"{n},{n + 1}\n" for n in range(1000))
     with pytest.raises(InputError, match="line 1001: more than 1,000 nodes"):
         instance_of({"network": write("chain.csv", chain)})

@@ -139,7 +139,7 @@ def test_several_errors_at_once_with_file_line_and_cause():
     rows = [
         "1,Zurich,NA,1",
         "1,NA,007,-4",
-        "1,NA,007,",
+        "1,NA,007",
         "2,NA,007,lots",
         "2,7,NA,1",
         "2,NA,007,1,5",
@@ -149,7 +149,7 @@ def test_several_errors_at_once_with_file_line_and_cause():
     assert refusal.value.problems == (
         "traffic.csv, line 2: unknown node 'Zurich' (did you mean 'Zürich'?)",
         "traffic.csv, line 3: the demand is negative (-4)",
-        "traffic.csv, line 4: the demand is missing",
+        "traffic.csv, line 4: fewer cells than the header has",
         "traffic.csv, line 5: the demand is not a number ('lots')",
         "traffic.csv, line 6: unknown node '7' (did you mean '007'?)",
         "traffic.csv, line 7: more cells than the header has; is a comma unquoted?",
@@ -164,7 +164,7 @@ def test_several_errors_at_once_with_file_line_and_cause():
         ({"demands": DEMANDS.replace("target", "goal")}, "line 1: no column for the target"),
         ({"demands": DEMANDS.replace("0.25", '"0,25"')}, "line 4: .*decimal mark"),
         ({"demands": "when,from,to,demand\n1,NA,007,1\n2,NA,007,1"}, "'when' names the periods"),
-        ({"demands": "from,to,demand,unit\nNA,007,1,Mbps\n007,NA,1,Gbit/s"}, "line 3: mixed units"),
+        ({"links": "from,to,advance_cost\nNA,007,€1\nNA,Zürich,$1"}, "line 3: mixed currencies"),
         ({"links": LINKS.replace(",3", ",")}, "links.csv, line 3: the advance_cost is missing"),
         ({"links": LINKS.replace(",3", ",0")}, "line 3: the advance_cost is 0"),
         ({"links": LINKS + "L1,Zürich,NA,1"}, "line 4: link 'L1' is already listed"),
@@ -195,7 +195,7 @@ def test_capacities_for_each_period_match_across_spellings_and_directions():
         ("period,link,capacity\n2024-01-05,L1,1\n2024-01-05,L2,1", "for period '2024-01-13'"),
         ("link,capacity\nL1,1", "no capacity for link 'L2' from 'NA' to '007'"),
         ("link,capacity\nL1,1\nL1,2\nL3,1", "line 3: a second capacity(.|\n)*line 4: unknown link"),
-        ("link,capacity (Gbps)\nL1,1\nL2,1", "mixed units: Gbit/s here, but Mbit/s in traffic.csv"),
+        ("link,capacity (GB)\nL1,1\nL2,1", "Gbyte here, but Mbit/s in traffic.csv.*interval"),
     ],
 )
 def test_capacity_refusals(text, message):
@@ -223,5 +223,5 @@ def test_a_matrix_header_in_capitals():
 
 
 def test_nodes_that_look_alike_are_pointed_out():
-    notes = read(links=LINKS + "L3,zürich,NA,1").notes
-    assert "links.csv: 'Zürich' and 'zürich' count as two different nodes." in notes
+    notes = read(links=LINKS + "L3,Zürich.,NA,1").notes
+    assert "links.csv: 'Zürich' and 'Zürich.' count as two different nodes." in notes

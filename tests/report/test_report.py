@@ -146,6 +146,6 @@ def test_a_newer_or_damaged_run_folder_is_refused_clearly(server, no_figures):
     write(folder / "plans.parquet", "junk")
     with pytest.raises(InputError, match=r"plans\.parquet: missing or damaged"):
         read_run(folder)
-    write(folder / "manifest.json", json.dumps({"format_version": 2}))
-    with pytest.raises(InputError, match=r"format version 2.*upgrade"):
+    write(folder / "manifest.json", json.dumps({"format_version": 99}))
+    with pytest.raises(InputError, match=r"format version 99.*upgrade"):
         read_run(folder)

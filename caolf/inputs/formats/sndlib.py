@@ -19,6 +19,7 @@ class SndlibRecords:
         self.geographic: bool | None = None
         self._file, self._findings = file, findings
         self._nodes: dict[str, tuple[float, float] | None] = {}
+        self._factor = 1.0
         self._links: list[Link] = []
         self._demands: list[Demand] = []
 
@@ -27,7 +28,7 @@ class SndlibRecords:
 
     def unit(self, line: int, text: str) -> None:
         with self.problems.gathering():
-            self._findings.declare_unit(text, self.place(line))
+            self._factor = self._findings.factor(text, self.place(line))
 
     def ignore(self, what: str) -> None:
         self._findings.note(f"{what} are ignored: the model has none.", self._file.label)
@@ -64,15 +65,23 @@ class SndlibRecords:
             source,
             target,
             name,
-            flow_cost=self._amount(line, "routing cost", routing_cost),
-            module_price=cost / size if size else None,
-            owned=self._amount(line, "pre-installed capacity", owned),
+            flow_cost=self._amount(line, "routing cost", routing_cost) / self._factor,
+            module_price=cost / size / self._factor if size else None,
+            owned=self._amount(line, "pre-installed capacity", owned) * self._factor,
             place=self.place(line),
         )
         self._links.append(link)
 
-    def demand(self, line: int, source: str, target: str, amount: str) -> None:
-        self._demands.append((source, target, self._amount(line, "demand", amount), line))
+    def demand(self, line: int, source: str, target: str, amount: str, routing_unit: str) -> None:
+        """SNDlib counts a demand in its routing units."""
+        size = (
+            1.0 if routing_unit in ("", "1") else self._amount(line, "routing unit", routing_unit)
+        )
+        if size != 1:
+            self._findings.note("demands are multiplied by their routing units.", self._file.label)
+        self._demands.append(
+            (source, target, self._amount(line, "demand", amount) * size * self._factor, line)
+        )
 
     def document(self) -> Document:
         for link in self._links:

@@ -14,7 +14,7 @@ _NAME = r"\s*([^\s()]+)\s*"
 _ENDS = rf"{_NAME}\(\s*([^\s()]+)\s+([^\s()]+)\s*\)"
 _NODE = re.compile(rf"{_NAME}(?:\(([^()]*)\))?(?:\s*\([^()]*\))*")
 _LINK = re.compile(rf"{_ENDS}\s*([^\s(]+)\s+[^\s(]+\s+([^\s(]+)\s+([^\s(]+)\s*\(([^()]*)\)")
-_DEMAND = re.compile(rf"{_ENDS}\s*\S+\s+(\S+)\s+(\S+)")
+_DEMAND = re.compile(rf"{_ENDS}\s*(\S+)\s+(\S+)\s+(\S+)")
 _SHAPES = {
     "NODES": "name ( x y )",
     "LINKS": "name ( source target ) capacity cost routing_cost setup_cost ( modules )",
@@ -22,12 +22,12 @@ _SHAPES = {
 }
 
 
-def read_native(file: File, context: Context) -> Document:
+def read(file: File, context: Context) -> Document:
     records = SndlibRecords(file, context.findings)
     for section, number, line in _entries(file, context):
         if section == "DEMANDS" and (match := _DEMAND.fullmatch(line)):
-            records.demand(number, match[2], match[3], match[4])
-            if match[5] != "UNLIMITED":
+            records.demand(number, match[2], match[3], match[5], match[4])
+            if match[6] != "UNLIMITED":
                 records.ignore("hop limits")
         elif section == "NODES" and (match := _NODE.fullmatch(line)):
             records.node(number, match[1], (match[2] or "").split())

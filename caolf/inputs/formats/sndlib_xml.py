@@ -4,10 +4,11 @@ from caolf.inputs.document import Document
 from caolf.inputs.formats.sndlib import SndlibRecords
 from caolf.tables.files import File
 from caolf.tables.text import Context
-from caolf.tables.xml import Element
+from caolf.tables.xml import parse_xml
 
 
-def read_sndlib_xml(file: File, root: Element, context: Context) -> Document:
+def read(file: File, context: Context) -> Document:
+    root = parse_xml(file)
     records = SndlibRecords(file, context.findings)
     for unit in root.all("meta", "unit"):
         records.unit(unit.line, unit.text.strip())
@@ -30,7 +31,8 @@ def read_sndlib_xml(file: File, root: Element, context: Context) -> Document:
     for demand in root.all("demands", "demand"):
         parts = {child.tag: child.text.strip() for child in demand.children}
         records.demand(
-            demand.line, *(parts.get(tag, "") for tag in ("source", "target", "demandValue"))
+            demand.line,
+            *(parts.get(tag, "") for tag in ("source", "target", "demandValue", "routingUnit")),
         )
         if parts.get("maxPathLength", "UNLIMITED") != "UNLIMITED":
             records.ignore("hop limits")

@@ -1,0 +1,278 @@
+"""Demands as long arrays, whatever shape they were written in, and the periods that they make."""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from caolf.arrays import Indices, Mask, Matrix, Vector
+from caolf.errors import InputError
+from caolf.inputs.nodes import Nodes
+from caolf.network.traffic import seconds_of
+from caolf.settings import DemandInput, seconds_in
+from caolf.tables import polls
+from caolf.tables.files import check_period_count
+from caolf.tables.headers import is_total
+from caolf.tables.period_names import in_order, standard_names
+from caolf.tables.sheets import Cells, UnsavedFormula, is_blank
+from caolf.tables.text import Context, clean_name
+
+Reading = tuple[str, Matrix | InputError]
+"""A period's name, and its demands or what is wrong with them."""
+
+_UNKNOWN, _TOTAL = -1, -2
+_MOST_PROBLEMS = 200
+
+
+@dataclass(frozen=True)
+class Series:
+    label: str
+    periods: list[str]
+    """In order."""
+    read: Callable[[Collection[str]], Iterator[Reading]]
+    """Reads the periods asked for, in any order."""
+    problems: tuple[str, ...] = ()
+    """What is wrong outside any one period."""
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Some demands, one a row. `amounts` is NaN where there is no value."""
+
+    label: str
+    place: Callable[[int], str]
+    lines: Indices
+    periods: Cells
+    sources: Cells
+    targets: Cells
+    amounts: Vector
+    faults: Mapping[int, str]
+    """What is wrong already, by row."""
+
+
+class Entries:
+    """A *stamp* is one spelling of a period in one file or sheet."""
+
+    def __init__(self, nodes: Nodes, context: Context) -> None:
+        self.nodes, self.context = nodes, context
+        self.stamps: dict[tuple[str, str], int] = {}
+        self.is_volume = False
+        """Whether amounts that fall into one interval add up, as bytes do and rates do not."""
+        self.separating: dict[str, Callable[[], str | None]] = {}
+        """By file: finds an unknown column that tells its repeated pairs apart."""
+        self._settings = (
+            context.format if isinstance(context.format, DemandInput) else DemandInput()
+        )
+        self._places: list[str] = []
+        self._parts: list[tuple[Indices, Indices, Vector]] = []
+        self._problems: defaultdict[int, list[tuple[int, str]]] = defaultdict(list)
+
+    def add(self, rows: Rows) -> None:
+        stamp, source, target = (
+            self._stamps(rows),
+            self._ends(rows.sources),
+            self._ends(rows.targets),
+        )
+        is_sum = (stamp == _TOTAL) | (source == _TOTAL) | (target == _TOTAL)
+        is_empty = np.isnan(rows.amounts) & self._blank(rows.sources) & self._blank(rows.targets)
+        known = (stamp >= 0) & (source >= 0) & (target >= 0)
+        lost = known & (rows.amounts > 0) & ~self.nodes.reachable[source * known, target * known]
+        faulty = (~known & ~is_empty) | lost
+        faulty[list(rows.faults)] = True
+        for row in np.flatnonzero(faulty & ~is_sum).tolist():
+            if len(problems := self._problems[int(stamp[row])]) < _MOST_PROBLEMS:
+                line = int(rows.lines[row])
+                problems += [
+                    (line, f"{rows.place(line)}: {why}")
+                    for why in self._causes(rows, row, stamp[row])
+                ]
+        for happened, text in [
+            (is_sum, "totals are ignored."),
+            (
+                known & (source == target) & (rows.amounts > 0),
+                "demands from a node to itself are ignored.",
+            ),
+            (
+                known & (source != target) & np.isnan(rows.amounts),
+                "blank values count as no demand.",
+            ),
+        ]:
+            if happened.any():
+                self.context.findings.note(text, rows.label)
+        kept = known & ~faulty & (source != target) & ~np.isnan(rows.amounts)
+        pair = source * len(self.nodes.names) + target
+        self._parts.append(
+            (stamp[kept].astype(np.int32), pair[kept].astype(np.int32), rows.amounts[kept])
+        )
+
+    def series(self, label: str) -> Series:
+        empty = np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0)
+        stamp, pair, amount = (
+            np.concatenate(each) for each in zip(empty, *self._parts, strict=True)
+        )
+        self._parts.clear()
+        names, size = self._names(stamp, pair, label), len(self.nodes.names)
+        periods = in_order(set(names), self.context)
+        number = {name: at for at, name in enumerate(periods)}
+        period_of = np.array([number[name] for name in names], dtype=np.int64)
+        cell, amount = self._merged(period_of[stamp] * size**2 + pair, stamp, amount, periods)
+        starts = np.searchsorted(cell, np.arange(len(periods) + 1) * size**2)
+        problems: defaultdict[str, list[tuple[int, str]]] = defaultdict(list)
+        for each, found in self._problems.items():
+            problems[names[each] if each >= 0 else ""] += found
+
+        def read(wanted: Collection[str]) -> Iterator[Reading]:
+            for name in wanted:
+                if name in problems:
+                    yield (
+                        name,
+                        InputError(
+                            *dict.fromkeys(
+                                text for _, text in sorted(problems[name], key=lambda p: p[0])
+                            )
+                        ),
+                    )
+                    continue
+                part, matrix = slice(*starts[number[name] : number[name] + 2]), np.zeros(size**2)
+                matrix[cell[part] % size**2] = amount[part]
+                yield name, matrix.reshape(size, size)
+
+        return Series(label, periods, read, tuple(text for _, text in problems.get("", [])))
+
+    def _stamps(self, rows: Rows) -> Indices:
+        codes, first = np.unique(rows.periods.codes, return_index=True)
+        stamps = np.full(len(rows.periods.values), _UNKNOWN)
+        for code, row in zip(codes.tolist(), first.tolist(), strict=True):
+            cell = rows.periods.values[code]
+            if len(codes) > 1 and is_total(cell):
+                stamps[code] = _TOTAL
+            elif (text := clean_name(cell)) and not isinstance(cell, UnsavedFormula):
+                stamps[code] = self.stamps.setdefault((rows.label, text), len(self.stamps))
+                if len(self._places) < len(self.stamps):
+                    self._places.append(rows.place(rows.lines[row]))
+        # Polls that jitter have many stamps for each period.
+        check_period_count(len(self.stamps) // 20, rows.label)
+        return stamps[rows.periods.codes]
+
+    def _ends(self, cells: Cells) -> Indices:
+        found = ((self.nodes.find(cell), cell) for cell in cells.values)
+        ends = [
+            at if at is not None else _TOTAL if is_total(cell) else _UNKNOWN for at, cell in found
+        ]
+        return np.array(ends, dtype=np.intp)[cells.codes]
+
+    def _blank(self, cells: Cells) -> Mask:
+        return np.array(list(map(is_blank, cells.values)), dtype=bool)[cells.codes]
+
+    def _causes(self, rows: Rows, row: int, stamp: int) -> list[str]:
+        ends = [cells.values[cells.codes[row]] for cells in (rows.sources, rows.targets)]
+        causes = [rows.faults[row]] if row in rows.faults else []
+        if stamp < 0:
+            causes.append(
+                f"the period is {rows.periods.values[rows.periods.codes[row]] or 'missing'}"
+            )
+        causes += [self.nodes.unknown(cell) for cell in ends if not self.nodes.has(cell)]
+        route = f"from {clean_name(ends[0])!r} to {clean_name(ends[1])!r}"
+        return causes or [f"the demand {route} has no path"]
+
+    def _names(self, stamp: Indices, pair: Indices, label: str) -> list[str]:
+        """Each stamp's period."""
+        texts = [text for _, text in self.stamps]
+        standard = standard_names(
+            dict(zip(texts[::-1], self._places[::-1], strict=True)), self.context
+        )
+        names = [standard[text] for text in texts]
+        if names and (seconds := seconds_of(np.array(names))) is not None:
+            if interval := seconds_in(self._settings.interval or ""):
+                if np.any((bins := polls.binned(seconds, interval)) != seconds):
+                    names = polls.spelled(bins).tolist()
+            elif (rounds := polls.clustered(seconds)) is not None and _count(
+                rounds[stamp], pair
+            ) == _count(seconds[stamp], pair):
+                self.context.findings.note("polls a few seconds apart count as one period.", label)
+                names = polls.spelled(rounds).tolist()
+            elif _is_staggered(seconds, stamp, pair):
+                raise InputError(
+                    f"{label}: each time has only a few of the pairs, as if they were polled in "
+                    "turn; set demands.interval to the length of a period, such as 5min"
+                )
+        check_period_count(len(set(names)), label)
+        return names
+
+    def _merged(
+        self, cell: Indices, stamp: Indices, amount: Vector, periods: list[str]
+    ) -> tuple[Indices, Vector]:
+        """One amount for each period and pair, in their order."""
+        if np.all(cell[1:] > cell[:-1]):
+            return cell, amount
+        order = np.lexsort((stamp, cell))
+        cell, stamp, amount = cell[order], stamp[order], amount[order]
+        new_cell = np.append(True, cell[1:] != cell[:-1])
+        if new_cell.all():
+            return cell, amount
+        new_stamp = new_cell | np.append(True, stamp[1:] != stamp[:-1])
+        first, how = np.flatnonzero(new_cell), self._settings.repeats
+        if how == "max":
+            return cell[first], np.maximum.reduceat(amount, first)
+        total, samples = (
+            np.add.reduceat(amount, first),
+            np.add.reduceat(new_stamp, first, dtype=int),
+        )
+        labels = [label for label, _ in self.stamps]
+        if not new_stamp.all():
+            in_doubt = np.unique(cell[~new_stamp] // len(self.nodes.names) ** 2)
+            is_rare = (
+                2 * len(in_doubt) < len(periods)
+                and 2 * np.sum(~new_stamp)
+                >= np.isin(cell // len(self.nodes.names) ** 2, in_doubt).sum()
+            )
+            self._note_repeats(
+                {labels[each] for each in np.unique(stamp[~new_stamp])},
+                periods[in_doubt[0]] if is_rare else None,
+            )
+        if how == "sum" or samples.max() == 1 or (self.is_volume and self._settings.interval):
+            return cell[first], total
+        differing = np.maximum.reduceat(amount, first) != np.minimum.reduceat(amount, first)
+        if not self._settings.interval and (twice := first[differing & (samples > 1)]).size:
+            places = " and ".join(self._places[each] for each in stamp[[twice[0], twice[0] + 1]])
+            raise InputError(
+                f"{places}: the same period and pair, with different demands; {_SETTLE}"
+            )
+        self.context.findings.note(
+            "Where a pair has several samples in a period, their mean counts."
+        )
+        return cell[first], total / samples
+
+    def _note_repeats(self, labels: set[str], doubled: str | None) -> None:
+        for label in sorted(labels):
+            if self._settings.repeats is None:
+                if column := self.separating.get(label, lambda: None)():
+                    raise InputError(
+                        f"{label}: pairs repeat, and differ in the column {column!r}. "
+                        f"If {column!r} names the periods, set "
+                        f"demands.columns={{period: {column}}}; else {_SETTLE}"
+                    )
+                if doubled and "T" in doubled:
+                    raise InputError(
+                        f"{label}: period {doubled!r} is given twice, as when clocks go back or "
+                        f"exports overlap; give times in UTC or with their zone, or {_SETTLE}"
+                    )
+            self.context.findings.note("repeated demand pairs are added up.", label)
+
+
+_SETTLE = "set demands.repeats to sum or max"
+
+
+def _count(times: Vector, pair: Indices) -> int:
+    """Of distinct times and pairs."""
+    return len(
+        np.unique(np.unique(times, return_inverse=True)[1] * (int(pair.max(initial=0)) + 1) + pair)
+    )
+
+
+def _is_staggered(seconds: Vector, stamp: Indices, pair: Indices) -> bool:
+    times = np.unique(seconds)
+    if len(times) < 4 or not np.any(times % 60) or np.median(np.diff(times)) > 120:
+        return False
+    return bool(len(stamp) / len(times) <= len(np.unique(pair)) / 2)

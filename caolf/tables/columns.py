@@ -1,0 +1,160 @@
+"""What each column of a table holds, judged from its name and its contents together."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from caolf.errors import InputError, suggestion
+from caolf.tables.headers import Header
+from caolf.tables.numbers import has_no_value, is_number
+from caolf.tables.period_names import is_time
+from caolf.tables.text import Context, clean_name
+
+_ENDS = ("source", "target")
+_PARTS_OF_A_TIME = ("year", "quarter", "month", "week", "day", "date", "hour", "minute", "time")
+
+
+@dataclass(frozen=True)
+class Schema:
+    required: tuple[str, ...]
+    optional: tuple[str, ...]
+    numeric: tuple[str, ...]
+    expected_extras: tuple[str, ...] = ()
+    """Columns that are ignored without a word."""
+    by_position: tuple[str, ...] = ()
+    """The columns of a table that has no header."""
+    is_end: Callable[[object], bool] | None = None
+    """Tells a source or a target from other cells, where the ends are known beforehand."""
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self.required + self.optional
+
+    def missing_from(self, cells: Sequence[object], context: Context) -> list[str]:
+        headers, given = [Header.of(cell) for cell in cells[:200]], context.format.columns
+        return [
+            name
+            for name in self.required
+            if (
+                _position(given[name], cells) is None
+                if name in given
+                else all(header.rank(name) is None for header in headers)
+            )
+        ]
+
+
+class ColumnJudge:
+    def __init__(
+        self,
+        header: Sequence[object],
+        sample: Sequence[Sequence[object]],
+        schema: Schema,
+        context: Context,
+        place: str,
+    ) -> None:
+        """`sample` has the first rows below the header."""
+        self._names, self._headers = header, [Header.of(cell) for cell in header]
+        self._sample, self._schema, self._context, self._place = sample, schema, context, place
+
+    def columns(self) -> dict[str, list[int]]:
+        """Where each column is. Only a period may stand in several: a date and an hour, say."""
+        found = self._given()
+        for name in sorted(self._schema.columns, key=lambda name: name not in _ENDS):
+            taken = {at for places in found.values() for at in places}
+            ranks = {
+                at: rank
+                for at, header in enumerate(self._headers)
+                if at not in taken and (rank := header.rank(name)) is not None
+            }
+            named = sorted(ranks, key=ranks.__getitem__)
+            if name not in found and (
+                places := self._period(named, taken) if name == "period" else self._one(name, named)
+            ):
+                found[name] = places
+        return found
+
+    def _given(self) -> dict[str, list[int]]:
+        found, setting = {}, f"{self._context.section}.columns"
+        for name, wanted in self._context.format.columns.items():
+            if name in self._schema.columns:
+                if (at := _position(wanted, self._names)) is None:
+                    hint = suggestion(str(wanted), [clean_name(each) for each in self._names], 0)
+                    raise InputError(
+                        f"{self._place}: no column {wanted!r}, as {setting} says{hint}"
+                    )
+                found[name] = [at]
+        return found
+
+    def _one(self, name: str, named: list[int]) -> list[int]:
+        if name in _ENDS:
+            named = [
+                at
+                for at in named
+                if self._headers[at].word == name or not self._mostly(at, _is_date)
+            ]
+        if len(named) > 1 and (
+            fits := self._schema.is_end
+            if name in (*_ENDS, "pair")
+            else is_number
+            if name in self._schema.numeric
+            else None
+        ):
+            named = [at for at in named if self._mostly(at, fits)] or named
+        words = [self._headers[at].word for at in named]
+        is_clear = len(named) < 2 or (
+            words.count(words[0]) == 1 and (words[0] == name.replace("_", "") or name == "link")
+        )
+        if not is_clear:
+            listed = " and ".join(repr(clean_name(self._names[at])) for at in named)
+            raise InputError(
+                f"{self._place}: {listed} could each be the {name}; say which, as in "
+                f"{self._context.section}.columns={{{name}: {clean_name(self._names[named[0]])}}}"
+            )
+        return named[:1]
+
+    def _period(self, named: list[int], taken: set[int]) -> list[int]:
+        words = [self._headers[at].word for at in named]
+        by_word = dict(zip(words, named, strict=True))
+        if "period" in words or len(by_word) < len(words):
+            return self._one("period", named)
+        if "demand" not in self._schema.numeric:  # Elsewhere, these may be a contract's dates.
+            named = [at for at in named if self._headers[at].word not in ("start", "starttime")]
+        elif not named or words == ["interval"]:
+            unnamed = (at for at in range(len(self._headers)) if at not in taken)
+            named = [at for at in unnamed if self._mostly(at, _is_date)][:1] or named
+        labels = [by_word[word] for word in ("scenario", "snapshot") if word in by_word]
+        dated = [at for at in named if self._mostly(at, lambda cell: is_time(clean_name(cell)))]
+        if not dated:
+            order = {word: rank for rank, word in enumerate(_PARTS_OF_A_TIME)}
+            return sorted(named, key=lambda at: order.get(self._headers[at].word, -1))
+        # A date makes a weekday or a month redundant, and a full time an hour too.
+        finest = max(dated, key=lambda at: len({clean_name(row[at]) for row in self._sample}))
+        clock = [
+            by_word[w] for w in ("hour", "minute", "time") if by_word.get(w, finest) not in dated
+        ]
+        if self._mostly(
+            finest, lambda cell: ":" in (text := clean_name(cell)) and "00:00:00" not in text
+        ):
+            clock = []
+        clock = (
+            clock[-1:]
+            if clock and self._mostly(clock[-1], lambda cell: ":" in str(cell))
+            else clock
+        )
+        return [*(at for at in labels if at != finest), finest, *clock]
+
+    def _mostly(self, at: int, fits: Callable[[object], bool]) -> bool:
+        cells = [row[at] for row in self._sample if not has_no_value(row[at])]
+        return 2 * sum(map(fits, cells)) > len(cells)
+
+
+def _is_date(cell: object) -> bool:
+    """A time that could be no name and no amount."""
+    return not is_number(cell) and is_time(clean_name(cell))
+
+
+def _position(wanted: int | str, header: Sequence[object]) -> int | None:
+    """Of a column that the user named, or else counted from 1."""
+    names = [clean_name(cell).casefold() for cell in header]
+    if isinstance(wanted, int):
+        return wanted - 1 if 0 < wanted <= len(header) else None
+    return names.index(name) if (name := clean_name(wanted).casefold()) in names else None

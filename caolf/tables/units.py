@@ -1,0 +1,54 @@
+"""The units that headers and cells state."""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+
+_TRAFFIC = re.compile(
+    r"(?P<prefix>kilo|mega|giga|tera|peta|[kmgtp]i?)?(?P<base>bits?|bytes?|octets?|b)"
+    r"(?P<rate>(?:/|per|p)(?:second|sec|s))?",
+    re.IGNORECASE,
+)
+_CURRENCIES = {"€": "EUR", "$": "USD", "£": "GBP", "¥": "JPY"}
+_CURRENCY = r"[€$£¥]|EUR|USD|GBP|JPY|CHF"
+
+
+@dataclass(frozen=True)
+class TrafficUnit:
+    name: str
+    bits: float
+    is_rate: bool
+    """False for a volume, such as the bytes of an interval."""
+
+
+@lru_cache(maxsize=256)
+def traffic_unit(text: str) -> TrafficUnit | None:
+    """One spelling for Mbps, Mb/s, Mbit/s and MBITPERSEC; None if the text is no such unit."""
+    text = re.sub(r"[\s_]", "", text)
+    match = _TRAFFIC.fullmatch(text)
+    if not match or (len(match["base"]) == 1 and not match["rate"] and not match["prefix"]):
+        return None
+    prefix = (match["prefix"] or "").lower()
+    power, binary = ("kmgtp".index(prefix[0]) + 1 if prefix else 0), prefix[1:] == "i"
+    # In MB/s and MBps the capital means bytes; in MBPS it is only a shouted Mbps.
+    in_bytes = match["base"].lower().startswith(("by", "oc")) or (
+        match["base"] == "B" and match["rate"] != "PS"
+    )
+    short = prefix[:1].upper().replace("K", "K" if binary else "k") + "i" * binary
+    name = f"{short}{'byte' if in_bytes else 'bit'}{'/s' if match['rate'] else ''}"
+    bits = (1024 if binary else 1000) ** power * (8 if in_bytes else 1)
+    return TrafficUnit(name, float(bits), bool(match["rate"]))
+
+
+def price_unit(text: str) -> tuple[str, TrafficUnit | None] | None:
+    """The currency and what it is paid for, of texts like €, EUR/Gbps and per Gbit/s."""
+    match = re.fullmatch(
+        rf"({_CURRENCY})?(?:\s*(?:/|per )\s*(.+?)(?:/month|/year)?)?", text.strip(), re.IGNORECASE
+    )
+    if not match or not (match[1] or traffic_unit(match[2] or "")):
+        return None
+    return _CURRENCIES.get(match[1], (match[1] or "").upper()), traffic_unit(match[2] or "")
+
+
+def is_unit(text: str) -> bool:
+    return bool(traffic_unit(text) or price_unit(text))
