@@ -202,3 +202,24 @@ def http_server(handler):
 
 def serving(folder):
     return http_server(functools.partial(http.server.SimpleHTTPRequestHandler, directory=folder))
+
+
+@contextlib.contextmanager
+def browser_page(path, **options):
+    """The page in an offline Chromium. It must fetch nothing and raise no error."""
+    chromium = shutil.which("chromium") or shutil.which("google-chrome")
+    if not chromium and not os.environ.get("CAOLF_TEST_BROWSER"):
+        pytest.skip("no Chromium on PATH")
+    from playwright.sync_api import sync_playwright
+
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=quiet)
+        page, requests, errors = browser.new_page(offline=True, **options), [], []
+        page.on("request", lambda request: requests.append(request.url))
+        page.on("pageerror", lambda error: errors.append(error))
+        page.on("console", lambda said: said.type == "error" and errors.append(said.text))
+        page.goto(path.as_uri())
+        yield page
+    assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
+    assert not errors

@@ -11,7 +11,7 @@ PLAN = "plan"
 """What the backtest calls the method itself."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Trial:
     """One method in one fold."""
 

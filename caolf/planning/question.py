@@ -47,7 +47,8 @@ class Question:
             )
         routing = plan.routing or ("any" if np.isnan(network.igp_weight).all() else "ecmp")
         limits = Limits.of(network, study.purchase.symmetric)
-        question = cls(goal, routing, limits, failures, study.recommend.budget, plan)
+        settled = plan.model_copy(update={"goal": goal, "routing": routing})
+        question = cls(goal, routing, limits, failures, study.recommend.budget, settled)
         if question.budget is not None and not question.whole.allows(question.budget):
             raise InputError(
                 f"the budget of {question.budget:.9g} is too low: the minimum capacities need "

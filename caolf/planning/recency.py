@@ -13,7 +13,7 @@ from caolf.settings import seconds_in
 FEWEST_PERIODS = 8
 """With fewer, nothing can be tried on some periods and checked on others."""
 _DAY = 86_400.0
-_HALF_LIVES = np.array([1 / 7, 2 / 7, 4 / 7, 1, 2, np.inf])
+_HALF_LIVES = np.array([1 / 7, 2 / 7, 4 / 7, 1, np.inf])
 """In horizons. One below a day would favour the hours at which the series ends."""
 _TRIALS = 8
 _DOUBT = 0.03
@@ -41,7 +41,7 @@ def clock_of(traffic: Traffic) -> Clock:
     dated = seconds is not None and bool(np.all(np.diff(seconds) > 0))
     steps = np.diff(seconds) if seconds is not None and dated else np.ones(len(traffic) - 1)
     usual = float(np.median(steps)) if len(steps) else 1.0
-    longest = max(10 * usual, _DAY * dated)
+    longest = max(3 * usual, _DAY * dated)
     if not dated and len(traffic) >= FEWEST_PERIODS:
         notes.append("The periods' names are no times, so they count as evenly spaced, in order.")
     if np.any(steps > longest):
@@ -112,6 +112,6 @@ def _by_trials(clock: Clock, network: Network, load: Matrix) -> tuple[Vector, tu
 
 
 def _fading(ticks: Vector, half_life: float) -> Vector:
-    steps = np.pad(np.diff(ticks), 1, constant_values=np.inf)
+    steps = np.pad(np.diff(ticks), 1, constant_values=np.median(np.diff(ticks)))
     weights = np.minimum(steps[:-1], steps[1:]) * 0.5 ** ((ticks[-1] - ticks) / half_life)
     return weights / weights.sum()

@@ -43,7 +43,6 @@ _DAMAGE = (
     zlib.error,
     lzma.LZMAError,
     RuntimeError,
-    UnicodeError,
 )
 _NOT_DATA = re.compile(
     r"^(\.|~\$|__MACOSX$|thumbs\.db$|desktop\.ini$|readme|licen[cs]e)|\.(md|part|tmp|crdownload)$|~$",

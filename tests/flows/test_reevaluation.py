@@ -11,7 +11,8 @@ from caolf.flows import reevaluate, run_study
 from caolf.progress import LISTENER
 from caolf.store.cache import cache_entries
 from caolf.store.run_folder import read_run
-from tests.support import EXAMPLE, wait_for, write
+from tests import second_opinions
+from tests.support import EXAMPLE, instance_of, wait_for, write
 
 STEADY = "source,target,demand\nAlder,Rowan,{}\nCedar,Hazel,40\n"
 SHIFTED = "source,target,demand\nMaple,Birch,{}\nLarch,Elm,40\n"
@@ -37,6 +38,13 @@ def ledger(folder):
     return pd.read_parquet(folder / "ledger.parquet")
 
 
+def plain_cost(folder, day):
+    """What a day costs under a run's plan, by the plain LP."""
+    found = instance_of({"network": EXAMPLE / "links.csv", "demands": f"days/{day}.csv"})
+    capacity = pd.read_csv(folder / "plan.csv")["capacity"].to_numpy()
+    return second_opinions.mccf(found.network, found.periods[0].demand, capacity)
+
+
 def files(folder):
     return {path: path.read_bytes() for path in folder.rglob("[!.]*") if path.is_file()}
 
@@ -51,8 +59,7 @@ def test_steady_traffic_adds_exactly_its_rows_and_no_proposal(standing):
     write("days/2027-01-04.csv", STEADY.format(102))
     assert reevaluate(standing) is None
     (row,) = ledger(standing).itertuples()
-    scored = read_run(standing).tables.evaluations.set_index("period")["value"]
-    assert (row.period, row.value, row.ratio) == ("2027-01-04", approx(scored["2027-01-02"]), 1)
+    assert (row.period, row.value) == ("2027-01-04", approx(plain_cost(standing, "2027-01-04")))
     assert (standing / "figures" / "cost_over_time.png").exists()
     before = files(standing)
     reevaluate(standing)
@@ -68,10 +75,12 @@ def test_shifted_traffic_brings_a_proposal_and_an_event(standing):
     assert files(standing).items() >= before.items()
     proposed, kept = read_run(proposal), read_run(standing)
     plans = proposed.tables.plans.set_index("method")
-    assert plans.loc["given", "gamma_realised"] == approx(0, abs=1e-7)
-    assert plans.loc["exact", "gamma_realised"] < -0.05
+    days = ["2027-01-04", "2027-01-05", "2027-01-06"]
+    gamma = max(plain_cost(proposal, day) / plain_cost(standing, day) - 1 for day in days)
+    assert plans.loc["exact", "gamma_realised"] == approx(gamma)
+    assert gamma < -0.05
     assert plans.loc["exact", "budget"] == kept.tables.recommended["budget"]
-    assert list(proposed.tables.periods["period"]) == ["2027-01-04", "2027-01-05", "2027-01-06"]
+    assert list(proposed.tables.periods["period"]) == days
     changes = pd.read_csv(proposal / "changes.csv").merge(pd.read_csv(proposal / "plan.csv"))
     assert (changes["standing"] + changes["change"]).tolist() == approx(
         changes["capacity"].tolist()
@@ -82,6 +91,17 @@ def test_shifted_traffic_brings_a_proposal_and_an_event(standing):
     query = {"filter": {"event": {"name": ["caolf.plan.proposed"]}}}
     with get_client(sync_client=True) as client:
         wait_for(lambda: str(proposal) in client.request("POST", "/events/filter", json=query).text)
+
+
+def test_growth_is_noticed_and_brings_a_larger_order(standing, said):
+    for day in range(10, 20):
+        write(f"days/2027-01-{day}.csv", STEADY.format(408).replace("40\n", "160\n"))
+    proposal = reevaluate(standing)
+    text = " ".join(said)
+    assert "with 4 times the traffic" in text
+    assert "stays as it was" not in text
+    before, after = (read_run(folder).tables.recommended for folder in (standing, proposal))
+    assert after["spend"] > 3 * before["spend"]
 
 
 def test_a_bad_file_is_reported_and_tried_again_while_the_others_go_on(standing, said):

@@ -28,7 +28,7 @@ def stored(request):
 
 
 def test_it_opens_whole_and_its_report_is_drawn(stored):
-    for name, table in vars(read_run(stored).tables).items():
+    for name, table in read_run(stored).tables.present().items():
         kept = pd.read_parquet(stored / f"{name}.parquet")
         assert len(kept)
         pd.testing.assert_frame_equal(table[kept.columns], kept)

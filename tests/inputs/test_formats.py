@@ -18,9 +18,11 @@ OTHER_FORMATS = {
             ],
         }
     ),
-    "a.graph": "NODES 3\nlabel x y\nz 0 0\nx 1 0\ny 0 1\n\nEDGES 6\nlabel src dest weight bw delay\n"
+    "a.graph": "NODES 3\nlabel x y\nz 0 0\nx 1 0\ny 0 1\n\n"
+    "EDGES 6\nlabel src dest weight bw delay\n"
     + "".join(f"e{a}{b} {a} {b} 5 80 1\n" for a in "012" for b in "012" if a != b),
-    "model.csv": "INTERFACES_TABLE\nnode_object_name\tremote_node_object_name\tname\tcost\tcapacity\n"
+    "model.csv": "INTERFACES_TABLE\n"
+    "node_object_name\tremote_node_object_name\tname\tcost\tcapacity\n"
     + "".join(f"{a}\t{b}\tto-{b}\t5\t80\n" for a in "xyz" for b in "xyz" if a != b)
     + "\nDEMANDS_TABLE\nsource\tdest\ttraffic\tname\nz\ty\t7\td\n",
     "a.yaml": "network:\n  nodes: {x: {}, y: {}, z: {}}\n  links:\n"
@@ -33,8 +35,8 @@ OTHER_FORMATS = {
 GRAPHML = """<graphml><key id="o" for="edge" attr.name="owned"><default>80</default></key>
 <key id="p" for="edge" attr.name="advnce_cost"/><graph edgedefault="undirected">
 <node id="Arn"/><node id="Bex"/><edge id="0" source="Arn" target="Bex"><data key="p">3</data></edge>
-<edge id="0" source="Arn" target="Bex"><data key="o">5</data></edge><edge source="Bex" target="Arm"/>
-</graph></graphml>"""
+<edge id="0" source="Arn" target="Bex"><data key="o">5</data></edge>
+<edge source="Bex" target="Arm"/></graph></graphml>"""
 
 
 def read(name, text, demands="generated:gravity"):
@@ -78,7 +80,8 @@ def test_gml_exponents():
 
 
 def test_sndlibs_routing_unit_multiplies_its_demand():
-    text = "NODES (\n a\n b\n)\nLINKS (\n L ( a b ) 0 0 1 0 ( )\n)\nDEMANDS (\n D ( a b ) 4 3 UNLIMITED\n)"
+    text = "NODES (\n a\n b\n)\nLINKS (\n L ( a b ) 0 0 1 0 ( )\n)\n"
+    text += "DEMANDS (\n D ( a b ) 4 3 UNLIMITED\n)"
     assert read("a.txt", text, None).periods[0].demand.sum() == 12
 
 

@@ -191,7 +191,7 @@ HOURS = [f"0{hour}:00,Arn,Cly,1" for hour in (0, 1, 2, 2, 3)]
         ("Arn,Cly,5\nBex,Cly,1\n", LINKS, "demands.header", False, 6),
         ("from,to,value\nA,C,5\n", "A,B\nB,C\nC,A\n", "network.header", False, 5),
         ("0,1,2\n3,0,4\n5,6,0\n", LINKS, "demands.nodes", ["Cly", "Bex", "Arn"], 21),
-        ("0,2,3\n1,0,2\n2,1,0\n", "from,to\n1,2\n2,3\n", "demands.header", False, 9),
+        ("0,2,3\n1,0,2\n2,1,0\n", "from,to\n1,2\n2,3\n", "demands.header", False, 11),
         (
             polls(
                 "00:00:10,Arn,Cly,1",

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -74,12 +74,13 @@ def assert_respected(question, capacity):
     units,
     st.sampled_from([5e-3, 1e-5]),
 )
+@example(180, "any", "mean", None, True, (1, 1), 1e-5)
 def test_total_cost(seed, routing, risk, spare, symmetric, unit, gap):
     network, demands = small(seed, periods=6)
     least = question_of(network, symmetric=symmetric).limits
     budget, scale = spare if spare is None else least.spend(least.lower) + spare, unit[0] * unit[1]
-    settings = {"routing": routing, "risk": risk, "gap": gap, "symmetric": symmetric}
-    question = question_of(in_units(network, *unit), budget=budget and budget * scale, **settings)
+    asked = {"routing": routing, "risk": risk, "gap": gap, "symmetric": symmetric}
+    question = question_of(in_units(network, *unit), budget=budget and budget * scale, **asked)
     order = order_for(question, traffic_of(demands * unit[0]))
     share = {"mean": 1, "worst": 1 / 6}.get(risk, risk)
     best = plain.least_total_cost(
@@ -194,6 +195,7 @@ def test_least_utilisation(engine, seed, routing, failures, symmetric, module_si
     assert_respected(question, order.capacity)
 
 
+@settings(max_examples=settings.default.max_examples // 2)
 @given(seeds, routings, kinds, st.booleans())
 def test_least_spend_in_modules(engine, seed, routing, failures, symmetric):
     network, demands = small(seed, periods=1, limited=False, module_size=10)

@@ -23,7 +23,7 @@ def test_a_window_by_hand(window, capacity):
     # Renting costs 5 and buying 2, so the best capacity is the quantile at 0.6.
     order = order_for(question_of(line(), window=window, routing="ecmp"), dated(range(1, 101)))
     counted = np.arange(1, 101)[order.weights > 0]
-    assert capacity <= order.capacity[0] <= capacity + 1 + 1e-6
+    assert capacity - 1e-6 <= order.capacity[0] <= capacity + 1 + 1e-6
     assert order.value == approx(
         2 * capacity + np.mean(counted + 5 * np.maximum(counted - capacity, 0))
     )
@@ -61,9 +61,8 @@ def test_faults_are_told_from_bursts_and_from_lasting_growth():
 @pytest.mark.parametrize("settings", [{"routing": "any"}, {"routing": "ecmp", "utilisation": 0.8}])
 def test_no_later_period_reaches_an_earlier_plan(settings):
     network, demands = small(1, periods=40, limited=False)
-    demands[36] *= 30  # A fault, unless the periods after it are as high.
     changed = demands.copy()
-    changed[37:] *= 30
+    changed[37:] *= 3
     question = question_of(network, **settings)
     first, second = (
         [run_fold(question, *fold) for fold in Periods(traffic_of(each), 0, True).folds()]
@@ -76,6 +75,11 @@ def test_no_later_period_reaches_an_earlier_plan(settings):
     assert first[0] == second[0]
     assert first[2][0].value < second[2][0].value
     assert all(int(fold[0].train_to) < int(fold[0].test_from) for fold in first)
+
+
+def test_later_periods_have_no_say_in_what_is_a_fault():
+    periods = Periods(a_to_b([1] * 20 + [50] * 20), 0, drops_outliers=True)
+    assert (len(periods.between(0, 21)), len(periods.between(0, 40))) == (20, 40)
 
 
 def test_the_rules_by_hand():

@@ -30,6 +30,13 @@ def test_a_cluster_gives_the_local_numbers_even_when_a_worker_is_killed(server):
         workers[0].kill()
         assert "Score the plans" not in Path("run.log").read_text()
         assert run.wait(300) == 0, Path("run.log").read_text()
+        order = ["plan", "--failures", "links"]
+        caolf(*order, "--out", "local order", env=os.environ | {"CAOLF_DATA_DIR": "other"})
+        caolf(*order, "--set", f"execution.dask_address={address}", "--out", "remote order")
+    assert "backtest fold" in Path("worker1.log").read_text()
+    for name in ("capacities", "utilisation", "backtest"):
+        tables = [pd.read_parquet(f"{side} order/{name}.parquet") for side in ("local", "remote")]
+        pd.testing.assert_frame_equal(*tables, check_exact=True)
     assert all("Task run" in Path(f"worker{n}.log").read_text() for n in (0, 1))
     for name in ("capacities", "evaluations", "failures"):
         tables = [pd.read_parquet(f"{side}/{name}.parquet") for side in ("local", "remote")]

@@ -55,8 +55,9 @@ def test_caolf_serve_starts_a_server_and_its_schedule_fires(study, data_dir, mon
         wait_for(lambda: len(httpx.post(f"{api}/deployments/filter").json()) == 3)
         assert assert_described(api)["timezone"] == "Europe/Berlin"
 
-        run_deployment("caolf-study/study")
+        run_deployment("caolf-plan/plan", "--param", "failures=links")
         (standing,) = (data_dir / "runs").iterdir()
+        assert (standing / "utilisation.parquet").exists()
         for day in (3, 4):
             write(f"days/{day}.csv", SHIFTED.format(100))
         wait_for(lambda: list(standing.glob("proposals/*/changes.csv")), seconds=300)

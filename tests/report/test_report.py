@@ -1,6 +1,5 @@
 import html
 import json
-import os
 import re
 import shutil
 from pathlib import Path
@@ -14,7 +13,7 @@ from caolf import IncompleteRunError, InputError, SolverError
 from caolf.flows import evaluate_plan, run_study
 from caolf.report.figures import FIGURES
 from caolf.store.run_folder import read_run
-from tests.support import EXAMPLE, SMALL, caolf, example, write
+from tests.support import EXAMPLE, SMALL, browser_page, caolf, example, write
 
 ODD_NAMES = {
     "Alder": "<script>alert(1)</script>",
@@ -117,18 +116,8 @@ def test_names_stay_text(odd_run, no_figures):
 
 
 def test_in_a_browser_nothing_overflows_or_is_fetched(odd_run):
-    chromium = shutil.which("chromium") or shutil.which("google-chrome")
-    if not chromium and not os.environ.get("CAOLF_TEST_BROWSER"):
-        pytest.skip("no Chromium on PATH")
-    from playwright.sync_api import sync_playwright
-
-    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-    address = (odd_run[0] / "report.html").as_uri()
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=quiet)
-        page, requests = browser.new_page(), []
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto(address)
+    with browser_page(odd_run[0] / "report.html") as page:
+        assert page.locator("[data-map] .arc").count() == 26
         page.evaluate("document.querySelector('details').open = true")
         for width, media in ((1280, "screen"), (360, "screen"), (700, "print")):
             page.set_viewport_size({"width": width, "height": 800})
@@ -138,7 +127,6 @@ def test_in_a_browser_nothing_overflows_or_is_fetched(odd_run):
             assert len(sizes) >= 9
             assert min(sizes) > 100
         assert page.pdf().startswith(b"%PDF")
-    assert [url for url in requests if not url.startswith("data:")] == [address]
 
 
 def test_a_newer_or_damaged_run_folder_is_refused_clearly(server, no_figures):

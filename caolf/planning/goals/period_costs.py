@@ -40,7 +40,8 @@ class PeriodCosts:
         firmness = _STIFFNESS if isinstance(routed, Flows) else 1e9
         self._slope = firmness * network.rental_cost / (typical + 0.1 * typical.mean())
         self._tolls = np.zeros_like(routed.load)
-        self._paid = routed.least_paid(network.flow_cost)
+        # A plane holds only for the very tolls that were priced, and the sweeps move on from those.
+        self._priced, self._paid = self._tolls.copy(), routed.least_paid(network.flow_cost)
 
     @property
     def load(self) -> Matrix:
@@ -50,7 +51,7 @@ class PeriodCosts:
         routed, rental = self._routed, self._network.rental_cost
         if isinstance(routed, FixedLoads):
             self._tolls = rental * (routed.load > x)
-            self._paid = routed.least_paid(self._network.flow_cost + self._tolls)
+            self._price(np.arange(len(routed.load)))
             return self._costs(routed.load, x), self._planes()
         for _ in range(0, _MOST_SWEEPS, _SWEEPS_A_CHECK):
             if not len(active := self._unsettled(self._costs(routed.load, x), x, slack)):
@@ -63,7 +64,7 @@ class PeriodCosts:
             if self._watch.seconds_left:
                 found = router.route(self._demand[period], x)
                 costs[period] = self._network.spend(x).sum() + found.cost
-                self._tolls[period], self._paid[period] = found.tolls, found.cost_with_tolls
+                self._priced[period], self._paid[period] = found.tolls, found.cost_with_tolls
         return costs, self._planes()
 
     def search(
@@ -112,6 +113,7 @@ class PeriodCosts:
         routed.improve(base, self._slope, knee, network.rental_cost, active)
 
     def _price(self, active: Indices) -> None:
+        self._priced[active] = self._tolls[active]
         self._paid[active] = self._routed.least_paid(self._network.flow_cost + self._tolls, active)
 
     def _unsettled(self, costs: Vector, capacity: Vector, slack: float) -> Indices:
@@ -130,4 +132,4 @@ class PeriodCosts:
 
     def _planes(self) -> Cuts:
         price = self._network.advance_cost
-        return Cuts(self._paid - price @ self._network.owned, price - self._tolls)
+        return Cuts(self._paid - price @ self._network.owned, price - self._priced)

@@ -1,0 +1,119 @@
+"""The page of an order, in a real Chromium that is offline."""
+
+import shutil
+from pathlib import Path
+
+import openpyxl
+import pandas as pd
+import pytest
+
+from caolf.flows import evaluate_plan, plan_capacity
+from caolf.inputs.sources import bundle
+from tests.support import browser_page, caolf, write
+
+ODD = {"Alder": "</script><img src=x>", "Birch": "=1+1", "L6,": "<b>L6</b>,"}
+ASKED = {"utilisation": "80%", "growth": "30%"}
+
+
+@pytest.fixture
+def inputs(server):
+    files = {}
+    for role, name in (("network", "example-links.csv"), ("demands", "example-traffic.csv")):
+        text = (bundle() / name).read_text()
+        for plain, odd in ODD.items():
+            text = text.replace(plain, odd)
+        files[role] = write(name, text)
+    return files
+
+
+def shown(page):
+    cells = page.locator("#order [data-role=planned]")
+    return dict(
+        cells.evaluate_all("all => all.map(c => [+c.parentNode.dataset.arc, c.textContent])")
+    )
+
+
+@pytest.mark.parametrize("routing", ["ecmp", "any"])
+def test_a_chosen_failure_shows_what_evaluate_finds_for_it(inputs, routing):
+    asked = ASKED | {"routing": routing, "overrides": {"history.periods": 6}}
+    folder = plan_capacity(**inputs, **asked, failures="links")
+    group = write("group.csv", "group,link\ncut,L8")
+    loads = pd.read_parquet(
+        evaluate_plan(folder / "plan.csv", **inputs, **asked, failures=group) / "loads.parquet"
+    )
+    loads = loads[loads["failure"] == "group cut"].reset_index()
+
+    def expected(growth):
+        return {
+            arc.Index: "down" if arc.closed else f"{growth * arc.utilisation:.1%}"
+            for arc in loads.itertuples()
+        }
+
+    with browser_page(folder / "report.html") as page:
+        options = page.get_by_label("Failure").locator("option").all_text_contents()
+        assert [text.split(" (")[0] for text in options[:2]] == ["Worst case", "Intact network"]
+        harm = [float(text.rpartition("(")[2][:-2]) for text in options[2:]]
+        assert harm == sorted(harm, reverse=True)
+        page.get_by_label("Failure").select_option(
+            label=next(text for text in options if "L8" in text)
+        )
+        assert shown(page) == expected(1)
+        page.get_by_label("Growth").fill("1.5")
+        assert shown(page) == expected(1.5)
+        worst = loads.loc[loads["utilisation"].idxmax()]
+        assert (
+            f"({worst['link']}) in period {worst['period']}: {1.5 * worst['utilisation']:.1%}"
+            in page.inner_text("#verdict")
+        )
+        assert page.locator("[data-map=planned] .closed").count() == 2
+        assert (
+            page.locator("[data-map=planned] .full").count()
+            == (1.5 * loads["utilisation"] > 1).sum()
+        )
+
+
+def test_names_keyboard_phone_print_and_no_scripts(inputs):
+    folder = plan_capacity(**inputs, **ASKED, failures="links")
+    order = pd.read_csv(folder / "plan.csv")
+    cells = [cell for row in openpyxl.load_workbook(folder / "plan.xlsx").active for cell in row]
+    assert {cell.data_type for cell in cells if cell.value == "=1+1"} == {"s"}
+
+    with browser_page(folder / "report.html") as page:
+        assert not page.locator("img, b").count()
+        assert ODD["Alder"] in page.locator("[data-map=planned] .arc title").first.text_content()
+        assert page.locator(".chart .scatterlayer .trace").count() == 3
+        with page.expect_download() as download:
+            page.get_by_text("Download as CSV").press("Enter")
+        assert Path(download.value.path()).read_text() == (folder / "plan.csv").read_text()
+        assert "'=1+1" in set(order["source"])
+
+        page.get_by_role("button", name="Owned").press("Enter")
+        owned = page.locator("#order tbody td:nth-child(3)").all_text_contents()
+        assert list(map(float, owned)) == sorted(order["owned"], reverse=True)
+        page.get_by_label("Search").fill("l13")
+        assert page.locator("#order tbody tr:visible").count() == 2
+        page.locator("#order tbody tr:visible").first.focus()
+        assert "(L13)" in page.locator("[data-map=planned] .marked title").text_content()
+        page.get_by_label("Search").fill("")
+        whole = page.get_attribute("[data-map=planned]", "viewBox")
+        page.get_by_label("Zoom in").press("Enter")
+        assert page.get_attribute("[data-map=planned]", "viewBox") != whole
+
+        page.set_viewport_size({"width": 360, "height": 800})
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+        assert page.pdf().startswith(b"%PDF")
+
+    with browser_page(folder / "report.html", java_script_enabled=False) as page:
+        assert f"for {order['cost'].sum():,.0f} EUR" in page.inner_text("#headline")
+        assert page.locator("#order tbody tr:visible").count() == len(order)
+        assert not page.get_by_label("Failure").is_visible()
+
+
+def test_the_page_is_made_from_the_run_folder_alone(inputs, data_dir):
+    folder = plan_capacity(**inputs, out="first")
+    page = (folder / "report.html").read_bytes()
+    shutil.rmtree(data_dir)
+    for path in [*Path().glob("*.csv"), folder / "report.html"]:
+        path.unlink()
+    caolf("report", folder.rename("moved"))
+    assert Path("moved/report.html").read_bytes() == page
