@@ -9,7 +9,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def main() -> None:
-    from benchmarks import processes, quality, solvers
+    from benchmarks import orders, processes, release, solvers
     from benchmarks.measuring import DATA
 
     benchmarks = {
@@ -18,7 +18,12 @@ def main() -> None:
         "start": processes.start_up,
         "periods": processes.more_periods,
         "nodes": processes.more_nodes,
-        "plans": quality.real_traffic,
+        "release": release.beside_the_release,
+        "lp": orders.against_one_program,
+        "ecmp": orders.against_netgraph,
+        "plans": orders.whole_plans,
+        "large": orders.large_networks,
+        "weeks": orders.following_weeks,
     }
     names = sys.argv[1:] or list(benchmarks)
     if unknown := set(names) - set(benchmarks):
@@ -29,7 +34,7 @@ def main() -> None:
         os.environ.pop("PREFECT_API_URL", None)
         for name in names:
             print(f"\n== {name}", flush=True)
-            if name in ("start", "nodes") or DATA.is_dir():
+            if name in ("start", "nodes", "large") or DATA.is_dir():
                 benchmarks[name]()
             else:
                 print(f"skipped: no data in {DATA}; see docs/performance.md")

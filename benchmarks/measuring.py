@@ -1,6 +1,7 @@
 """Running a command as a user would, with its time and its peak memory."""
 
 import contextlib
+import itertools
 import json
 import os
 import subprocess
@@ -38,7 +39,7 @@ class Measured:
 
     @property
     def report(self) -> float:
-        return self.run.manifest.timings["Draw the report"]
+        return self.run.manifest.timings.get("Draw the report", 0)
 
     def __str__(self) -> str:
         return (
@@ -63,14 +64,24 @@ def watch(command: Sequence[str], **environment: str) -> Usage:
     return Usage(time.perf_counter() - started, peak / 1e6)
 
 
-def run_study(settings: dict[str, object], study: str = "", data_dir: str = "") -> Measured:
-    """`caolf run` in a fresh process and, unless a data folder is given, with an empty cache."""
+def run_study(
+    settings: dict[str, object],
+    study: str = "",
+    data_dir: str = "",
+    verb: str = "run",
+    code: str = "",
+) -> Measured:
+    """In a fresh process, by default with an empty cache. `code` is the folder of another caolf."""
     with tempfile.TemporaryDirectory() as scratch:
-        command = [sys.executable, "-P", "-m", "caolf", "run", *([study] if study else [])]
-        for key, value in (settings | {"execution.workers": CORES}).items():
-            command += ["--set", f"{key}={json.dumps(value, default=str)}"]
-        usage = watch([*command, "--out", f"{scratch}/run"], CAOLF_DATA_DIR=data_dir or scratch)
+        arguments = [verb, *([study] if study else []), "--out", f"{scratch}/run"]
+        command = caolf(*arguments, settings=settings | {"execution.workers": CORES})
+        usage = watch(command, CAOLF_DATA_DIR=data_dir or scratch, PYTHONPATH=code)
         return Measured(read_run(Path(scratch, "run")), usage)
+
+
+def caolf(*arguments: str, settings: dict[str, object]) -> list[str]:
+    sets = [("--set", f"{key}={json.dumps(value, default=str)}") for key, value in settings.items()]
+    return [sys.executable, "-P", "-m", "caolf", *arguments, *itertools.chain(*sets)]
 
 
 def require(agreed: object, what: str) -> None:

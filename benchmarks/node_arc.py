@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from caolf.arrays import Matrix, Sparse, Vector
+from caolf.arrays import Mask, Matrix, Sparse, Vector
 from caolf.errors import SolverError
 from caolf.network.instance import Period
 from caolf.network.network import Network
@@ -72,3 +72,26 @@ def exact_as_one_program(
         if "Time limit" not in str(error):
             raise
         return None
+
+
+def order_as_one_program(
+    network: Network, demands: Sequence[Matrix], closed: Sequence[Mask], limit: float | None
+) -> float:
+    """The least spend at a limit or, without one, the least mean total cost; by interior point."""
+    conservation, load, cost = _routing(network)
+    count, arcs = len(demands), network.arc_count
+    bounding = -(limit or 1) * sparse.vstack([sparse.eye_array(arcs)] * count)
+    blocks = [
+        [None, sparse.block_diag([conservation] * count)],
+        [bounding, sparse.block_diag([load] * count)],
+    ]
+    supply = np.concatenate([supplies(demand).ravel() for demand in demands])
+    shut = [np.append(np.tile(each, network.node_count), each | bool(limit)) for each in closed]
+    costs = np.append(network.advance_cost, np.tile(cost * (limit is None) / count, count))
+    program = LinearProgram(solver="ipm", run_crossover="off")
+    program.add_columns(costs, 0 * costs, np.where(np.append([False] * arcs, shut), 0, np.inf))
+    room = np.zeros(count * arcs)
+    program.add_rows(
+        sparse.block_array(blocks), np.append(supply, room - np.inf), np.append(supply, room)
+    )
+    return program.solve()

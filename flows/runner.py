@@ -16,6 +16,7 @@ from prefect.utilities.callables import get_call_parameters
 from caolf.errors import CaolfError, InputError
 from caolf.progress import LISTENER
 from caolf.settings import Execution
+from caolf.store.cache import trim_cache
 from caolf.store.manifest import TaskCounts
 from caolf.store.state import cache_dir
 from caolf.threads import core_count
@@ -42,6 +43,7 @@ class Runner:
 
     def __enter__(self) -> Self:
         cache_dir().mkdir(parents=True, exist_ok=True)
+        trim_cache()
         self._workers = self._stack.enter_context(_task_runner(self._execution))
         return self
 

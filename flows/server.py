@@ -42,6 +42,7 @@ class Server:
             env={key: value for key, value in os.environ.items() if not _is_the_users(key)},
             # Ctrl-C is for the parent, which needs the server to record how the run ended.
             start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         _started.append(self)
 

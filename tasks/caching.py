@@ -10,6 +10,7 @@ from typing import Any, ParamSpec, TypeVar
 from prefect import Task, task
 from prefect.context import TaskRunContext
 
+from caolf.store.cache import mark_used
 from caolf.tasks.digest import code_digest, digest
 
 _Parameters = ParamSpec("_Parameters")
@@ -23,7 +24,8 @@ def content_key(context: TaskRunContext, parameters: dict[str, Any]) -> str:
     """A task's name, its inputs' content and the code. A `label` only names the task's run."""
     inputs = sorted((name, value) for name, value in parameters.items() if name != "label")
     name = context.task.name
-    return f"{name}-{digest([_CODE, name, inputs]).hex()[:40]}"
+    mark_used(key := f"{name}-{digest([_CODE, name, inputs]).hex()[:40]}")
+    return key
 
 
 def cached_task(

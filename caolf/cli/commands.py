@@ -278,14 +278,15 @@ def cache(
     clear: Annotated[bool, typer.Option("--clear", help="Remove every cached result.")] = False,
 ) -> None:
     """Show what the task cache holds, or clear it."""
-    from caolf.store.cache import cache_entries, clear_cache
+    from caolf.store.cache import cache_entries, cache_limit, clear_cache
     from caolf.store.state import cache_dir
 
     if clear:
         print(f"Removed {clear_cache():,} cached results from {cache_dir()}")
         return
     entries = cache_entries()
-    print(f"{cache_dir()}: {sum(map(len, entries.values())):,} cached results")
+    count, limit = sum(map(len, entries.values())), cache_limit() / 1e9
+    print(f"{cache_dir()}: {count:,} cached results, trimmed to {limit:g} GB (CAOLF_CACHE_GB)")
     for task, paths in entries.items():
         print(f"  {task:<22}{len(paths):>7,}{sum(p.stat().st_size for p in paths) / 1e6:>9.1f} MB")
 

@@ -57,6 +57,8 @@ class Survey:
     period: Indices
     peak_today: Matrix
     """All three are failure × arc. Today's network is what is owned."""
+    mean_load: Vector
+    """Of the periods' worst loads."""
     utilisation: float
     """The worst in the scenarios planned for, in the share of periods that has to hold."""
     least_utilisation: float
@@ -110,7 +112,7 @@ def survey(question: Question, traffic: Traffic, capacity: Vector, own: PeakLoad
     if len(shown) < len(traffic) and (failures is not planned or today is not peak):
         notes.append(
             f"Today's network, and failures that were not planned for, are shown for {len(shown)} "
-            "peak periods only; caolf evaluate tries them all."
+            "peak periods only; caolf evaluate --failures links tries them all."
         )
     by_igp = (
         None
@@ -123,6 +125,7 @@ def survey(question: Question, traffic: Traffic, capacity: Vector, own: PeakLoad
         peak,
         period,
         today,
+        loads.envelope.mean(axis=0),
         worst(loads),
         worst(loads) if exact else lower,
         by_igp,

@@ -17,7 +17,7 @@ def backtest_sentence(tables: Tables, goal: str, money: Callable[[float], str]) 
             "There is no backtest" + f": it takes {FEWEST_PERIODS} periods" * bool(is_short) + "."
         )
     opening = f"In {counted(trials['fold'].nunique(), 'backtest')} on later periods,"
-    methods = trials.groupby("method").agg(
+    methods = trials.groupby("method", sort=False).agg(
         {"spend": "mean", "value": "mean" if goal == "cost" else "max"}
     )
     ours, rules = methods.loc[PLAN], methods.drop(PLAN).sort_values(["value", "spend"])

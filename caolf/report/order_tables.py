@@ -117,7 +117,10 @@ def _loads(decision: Decision, names: NDArray[np.str_]) -> pd.DataFrame:
         pd.Series(names, dtype="str").array.take(survey.period.ravel()),
         decision.order.capacity,
     )
-    return load_table(network, survey.failures, survey.peak, period, capacity, survey.peak_today)
+    loads = load_table(network, survey.failures, survey.peak, period, capacity, survey.peak_today)
+    if decision.question.goal == "cost":  # Its order is meant to be overrun at the peaks.
+        loads["mean_load"] = pd.Series(survey.mean_load)
+    return loads
 
 
 def _utilisation(decision: Decision, names: NDArray[np.str_]) -> pd.DataFrame:

@@ -109,7 +109,7 @@ class OrderWords:
         ):
             found.append(f"Under ECMP, {reaching(by_igp)}.")
         if self.asked.goal == "cost":
-            found.append("Load beyond 100% is rented, and that is in the total cost.")
+            found.append("Peaks go beyond 100%: that load is rented, and is in the total cost.")
         elif not self.asked.failure_count and loads["failure"].nunique() > 1:
             worst = loads.loc[loads["utilisation"].idxmax()]
             found.append(

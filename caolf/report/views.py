@@ -7,12 +7,12 @@ import numpy as np
 from caolf.arrays import Matrix, Vector
 from caolf.report.weather_map import Geometry, WeatherMap, bands_for
 from caolf.report.words import amount, arc_name, in_failure, percent
-from caolf.routing.loads import FITS
+from caolf.routing.loads import FITS, utilisation
 from caolf.store.run_folder import Run
 
 _MOST_NUMBERS = 250_000
 """Failures × arcs in one page. Beyond that, it has the most harmful failures only."""
-WORST = "worst"
+WORST, MEAN = "worst", "mean"
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,12 @@ class Views:
         self.first = WORST if planned_failures else "0"
         rows = slice(None) if planned_failures else slice(1)
         self.shares = {side: each[rows].max(axis=0) for side, each in self._shares.items()}
+        if "mean_load" in loads:
+            mean, self.first = loads["mean_load"].to_numpy()[: network.arc_count], MEAN
+            self.shares = {
+                "planned": utilisation(mean, capacity),
+                "today": utilisation(mean, network.owned),
+            }
         self.labels = {side: list(map(percent, each)) for side, each in self.shares.items()}
 
         self.bands = bands_for(limit)
@@ -61,6 +67,7 @@ class Views:
         return [
             Option(WORST, f"Worst case ({percent(worst.max())})"),
             Option("0", f"Intact network ({percent(worst[0])})"),
+            *[Option(MEAN, "Intact network, mean loads")] * (self.first == MEAN),
             *(
                 Option(str(each), f"{self._failures[each]} ({percent(worst[each])})")
                 for each in kept
@@ -79,11 +86,19 @@ class Views:
         }
 
     def _view(self, key: str) -> dict[str, object]:
+        if key == MEAN:
+            arc = int(self.shares["planned"].argmax())
+            words = {
+                "when": "With nothing down and mean loads",
+                "where": self._name(arc),
+                "lost": "",
+            }
+            sides = {side: _compact(each) for side, each in self.shares.items()}
+            return {**sides, "closed": [], "arc": arc, **words}
         rows = np.arange(len(self._failures)) if key == WORST else np.array([int(key)])
         shares = self._shares["planned"][rows]
         row, arc = divmod(int(shares.argmax()), shares.shape[1])
         failure, period = self._failures[rows[row]], self._periods[rows[row], arc]
-        where = arc_name(*self._run.tables.arcs.iloc[arc][["link", "source", "target"]])
         lost, unit = self._run.tables.cut_off, self._run.manifest.traffic_unit
         volumes = (
             lost.loc[lost["failure"] == failure, "volume"] if len(lost) and key != WORST else []
@@ -95,11 +110,14 @@ class Views:
             "when": f"In the worst case, {in_failure(failure)}"
             if key == WORST
             else f"W{in_failure(failure)[1:]}",
-            "where": f"{where} in period {period}",
+            "where": f"{self._name(arc)} in period {period}",
             "lost": "".join(
                 f" Up to {amount(volume, unit)} of traffic is cut off." for volume in volumes
             ),
         }
+
+    def _name(self, arc: int) -> str:
+        return arc_name(*self._run.tables.arcs.iloc[arc][["link", "source", "target"]])
 
 
 def _compact(shares: Vector) -> list[float | None]:

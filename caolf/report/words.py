@@ -52,7 +52,7 @@ def percent(share: float) -> str:
 def reaching(share: float) -> str:
     if math.isinf(share):
         return "traffic meets a link without capacity"
-    return f"the fullest link reaches {percent(share)}"
+    return f"the fullest link reaches {percent(share) if share < 10 else f'{share:,.0%}'}"
 
 
 def arc_name(link: str, source: str, target: str) -> str:

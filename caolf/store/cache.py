@@ -1,11 +1,47 @@
-"""Looking into the task cache, and emptying it."""
+"""Looking into the task cache, keeping it within its size, and emptying it."""
 
+import os
+import time
 from collections import defaultdict
+from contextlib import suppress
 from pathlib import Path
 
+from caolf.errors import InputError
 from caolf.store.state import cache_dir
 
 _ENTRY = "*-" + "[0-9a-f]" * 40
+_DEFAULT_GIGABYTES = 5.0
+_IN_USE_SECONDS = 3600
+"""What was used this lately may belong to a flow that is still running."""
+
+
+def cache_limit() -> float:
+    """In bytes."""
+    text = os.environ.get("CAOLF_CACHE_GB") or _DEFAULT_GIGABYTES
+    with suppress(ValueError):
+        if float(text) >= 0:
+            return 1e9 * float(text)
+    raise InputError(f"CAOLF_CACHE_GB is {text!r}; expected a number of gigabytes, such as 5")
+
+
+def mark_used(key: str) -> None:
+    with suppress(OSError):
+        os.utime(cache_dir() / key)
+
+
+def trim_cache() -> None:
+    """Remove the least recently used results until the rest are within the limit."""
+    entries, limit = [], cache_limit()
+    for path in cache_dir().glob(_ENTRY):
+        with suppress(OSError):
+            entries.append((path.stat().st_mtime, path.stat().st_size, path))
+    excess = sum(size for _, size, _ in entries) - limit
+    for used, size, path in sorted(entries):
+        if excess <= 0 or used > time.time() - _IN_USE_SECONDS:
+            return
+        with suppress(OSError):  # Another run took it first or, on Windows, has it open.
+            path.unlink()
+        excess -= size
 
 
 def cache_entries() -> dict[str, list[Path]]:

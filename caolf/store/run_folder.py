@@ -6,7 +6,7 @@ import json
 import re
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, fields
 from datetime import UTC, datetime
 from pathlib import Path
@@ -60,6 +60,8 @@ def drafting(path: Path) -> Iterator[Draft]:
         yield draft
         for number in itertools.count(1):
             draft.folder = path if number == 1 else path.with_name(f"{path.name}-{number}")
+            with suppress(OSError):  # Windows renames onto no folder, not even an empty one.
+                draft.folder.rmdir()
             try:
                 hidden.rename(draft.folder)
                 return

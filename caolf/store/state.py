@@ -1,12 +1,13 @@
 """The data folder, and writing files so that they appear whole or not at all."""
 
 import os
+import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from caolf.errors import InputError
+from caolf.errors import CaolfError, InputError
 
 
 def data_dir() -> Path:
@@ -24,7 +25,7 @@ def runs_dir() -> Path:
 def check_free(out: str | Path) -> Path:
     """The place for a new run folder, unless something would have to make way for it."""
     path = Path(out).expanduser().resolve()
-    if path == Path.cwd() or path.is_mount():
+    if path == Path.cwd() or os.path.ismount(path):
         raise InputError(
             f"--out {out}: a run cannot take this folder's place; name a new one inside it"
         )
@@ -50,6 +51,16 @@ def replacing(path: Path) -> Iterator[Path]:
     draft = draft_of(path)
     try:
         yield draft
-        draft.replace(path)
+        _replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _replace(draft: Path, path: Path) -> None:
+    """Windows refuses while another program has the file open, as a virus scanner briefly does."""
+    for pause in (0.05, 0.2, 0.5, 1.0):
+        with suppress(PermissionError):
+            draft.replace(path)
+            return
+        time.sleep(pause)
+    raise CaolfError(f"{path}: cannot be replaced; close any program that has it open")

@@ -15,6 +15,7 @@ from caolf.planning.what_if import cut_off, what_if
 from caolf.routing.ecmp import ecmp_loads
 from caolf.routing.loads import utilisation
 from tests import second_opinions as plain
+from tests.netgraph import NetGraph
 from tests.support import (
     network_of,
     order_for,
@@ -231,6 +232,10 @@ def test_ecmp_with_ties_parallel_links_and_weights_that_differ_by_direction(seed
     network, demands = small(seed, periods=3)
     closed = question_of(network, ["links", "nodes"]).failures.closed
     expected = np.array([[plain.ecmp_load(network, d, each) for d in demands] for each in closed])
+    by_netgraph = NetGraph(network, demands[0])
+    assert np.array([by_netgraph.loads(each) for each in closed]) == approx(
+        expected[:, 0], abs=1e-3
+    )
     for weights in (network.igp_weight, network.igp_weight / 10):
         found = ecmp_loads(network, weights, demands, closed)
         assert found.peak == approx(expected.max(axis=1))
