@@ -1,7 +1,8 @@
-"""The stages of the planner's question, up to a decision."""
+"""The stages of the planner's question, from its inputs to its run folder."""
 
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from caolf.arrays import Vector
 from caolf.errors import CaolfError
 from caolf.flows import stages
+from caolf.flows.publishing import AddFiles, manifest_of, write_folder
 from caolf.flows.runner import Runner
 from caolf.inputs.for_planning import Case, pose_case
 from caolf.network.instance import Period
@@ -19,8 +21,10 @@ from caolf.planning.history import MeasuredPeriod
 from caolf.planning.question import Order
 from caolf.planning.scoring import Score
 from caolf.progress import StoppedError, interrupted
+from caolf.report.order_tables import tabulate_decision
 from caolf.settings import Study
 from caolf.solvers.status import Status
+from caolf.store.manifest import Asked
 from caolf.tasks import data, ordering, planning
 
 INTERRUPTED = "interrupted"
@@ -99,6 +103,42 @@ def decide(runner: Runner, study: Study, case: Case, order: Order) -> Decision:
         past,
         runner.timings.get("Find the order", 0.0),
     )
+
+
+def publish_decision(
+    runner: Runner,
+    study: Study,
+    case: Case,
+    decision: Decision,
+    path: Path,
+    add_files: AddFiles | None = None,
+) -> Path:
+    question, plan = decision.question, study.plan
+    with runner.stage("Tabulate the results"):
+        tables = tabulate_decision(decision, case.provenance.demand_digests)
+    manifest = manifest_of(
+        runner,
+        study,
+        case.provenance,
+        tables,
+        network=question.network.name,
+        provenance=list(case.origins),
+        notes=[*case.notes, *decision.order.notes, *decision.survey.notes],
+        mean_spend=None,
+        demand_digests={},
+        asked=Asked(
+            goal=question.goal,
+            routing=question.routing,
+            limit=question.limit,
+            failure_count=len(question.failures) - 1,
+            **plan.model_dump(include={"growth", "coverage", "risk", "failures"}),
+        ),
+    )
+    # With its routing named, the stored study also tells `caolf evaluate` which question it is.
+    settled = study.model_copy(
+        update={"plan": plan.model_copy(update={"routing": question.routing})}
+    )
+    return write_folder(path, settled, manifest, tables, {}, add_files)
 
 
 def _against_the_past(

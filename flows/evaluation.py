@@ -7,7 +7,7 @@ from typing import Any
 from caolf.arrays import Vector
 from caolf.flows import deciding, stages
 from caolf.flows.connection import connected_flow
-from caolf.flows.publishing import publish, publish_decision
+from caolf.flows.publishing import publish
 from caolf.flows.runner import Runner
 from caolf.inputs.capacities import read_plan
 from caolf.inputs.reading import Provenance
@@ -72,7 +72,7 @@ def _what_breaks(runner: Runner, study: Study, plan: Path, path: Path) -> Path:
         case, provenance=case.provenance.with_input("plan", plan), notes=(*case.notes, *notes)
     )
     decision = deciding.decide(runner, study, case, deciding.given_order(runner, case, capacity))
-    return publish_decision(runner, study, case, decision, path)
+    return deciding.publish_decision(runner, study, case, decision, path)
 
 
 def _gamma(runner: Runner, study: Study, plan: Path, path: Path) -> Path:

@@ -6,7 +6,6 @@ from typing import Any
 from caolf.errors import IncompleteRunError
 from caolf.flows import deciding
 from caolf.flows.connection import connected_flow
-from caolf.flows.publishing import publish_decision
 from caolf.flows.runner import Runner
 from caolf.inputs.study import EXAMPLE, input_overrides, load_study
 from caolf.progress import interrupted, stopping_gently
@@ -52,7 +51,7 @@ def plan_capacity(
         case = deciding.get_case(runner, settings)
         with stopping_gently():
             decision = deciding.decide(runner, settings, case, deciding.find_order(runner, case))
-            folder = publish_decision(runner, settings, case, decision, path)
+            folder = deciding.publish_decision(runner, settings, case, decision, path)
             if interrupted():
                 raise IncompleteRunError(folder, ["interrupted; the best order so far is kept"])
     return folder

@@ -10,16 +10,13 @@ from prefect.artifacts import create_markdown_artifact, create_table_artifact
 
 from caolf.errors import IncompleteRunError
 from caolf.flows.runner import Runner
-from caolf.inputs.for_planning import Case
 from caolf.inputs.reading import Provenance
-from caolf.planning.decision import Decision
 from caolf.planning.history import left_out
 from caolf.planning.outcome import Outcome
-from caolf.report.order_tables import tabulate_decision
 from caolf.report.page import summary_markdown, write_report
 from caolf.report.picture import Picture
 from caolf.settings import Study
-from caolf.store.manifest import Asked, Manifest, versions
+from caolf.store.manifest import Manifest, versions
 from caolf.store.run_folder import drafting, read_run, write_run
 from caolf.store.run_tables import Tables
 from caolf.tasks import results
@@ -42,7 +39,7 @@ def publish(
     with runner.stage("Draw the report"):
         pictures = runner.call(results.draw_figures, tables)
     instance = outcome.instance
-    manifest = _manifest(
+    manifest = manifest_of(
         runner,
         study,
         provenance,
@@ -53,49 +50,13 @@ def publish(
         mean_spend=instance.mean_spend,
         demand_digests=provenance.demand_digests,
     )
-    folder = _write(path, study, manifest, tables, pictures, add_files)
+    folder = write_folder(path, study, manifest, tables, pictures, add_files)
     if outcome.failed:
         raise IncompleteRunError(folder, [f"{cell.plan_id}: {why}" for cell, why in outcome.failed])
     return folder
 
 
-def publish_decision(
-    runner: Runner,
-    study: Study,
-    case: Case,
-    decision: Decision,
-    path: Path,
-    add_files: AddFiles | None = None,
-) -> Path:
-    question, plan = decision.question, study.plan
-    with runner.stage("Tabulate the results"):
-        tables = tabulate_decision(decision, case.provenance.demand_digests)
-    manifest = _manifest(
-        runner,
-        study,
-        case.provenance,
-        tables,
-        network=question.network.name,
-        provenance=list(case.origins),
-        notes=[*case.notes, *decision.order.notes, *decision.survey.notes],
-        mean_spend=None,
-        demand_digests={},
-        asked=Asked(
-            goal=question.goal,
-            routing=question.routing,
-            limit=question.limit,
-            failure_count=len(question.failures) - 1,
-            **plan.model_dump(include={"growth", "coverage", "risk", "failures"}),
-        ),
-    )
-    # With its routing named, the stored study also tells `caolf evaluate` which question it is.
-    settled = study.model_copy(
-        update={"plan": plan.model_copy(update={"routing": question.routing})}
-    )
-    return _write(path, settled, manifest, tables, {}, add_files)
-
-
-def _manifest(
+def manifest_of(
     runner: Runner, study: Study, files: Provenance, tables: Tables, **own: Any
 ) -> Manifest:
     return Manifest(
@@ -112,7 +73,7 @@ def _manifest(
     )
 
 
-def _write(
+def write_folder(
     path: Path,
     study: Study,
     manifest: Manifest,

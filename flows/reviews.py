@@ -10,7 +10,7 @@ import pandas as pd
 
 from caolf.errors import SolverError
 from caolf.flows import deciding, stages
-from caolf.flows.publishing import publish, publish_decision
+from caolf.flows.publishing import publish
 from caolf.flows.runner import Runner
 from caolf.inputs.arrivals import Arrivals
 from caolf.inputs.failures import read_failures
@@ -179,7 +179,9 @@ def review_order(
         deciding.decide(runner, study, case, order),
         partial(standing.write_changes, order.capacity),
     )
-    proposal = publish_decision(runner, study, case, decision, _proposal_folder(standing), changes)
+    proposal = deciding.publish_decision(
+        runner, study, case, decision, _proposal_folder(standing), changes
+    )
     # JSON has no infinity, which is the utilisation of a loaded arc without capacity.
     figures = {"value_standing": min(before, 1e300), "value_proposed": float(after)}
     return Verdict(rows, sentences, proposal, figures)

@@ -18,7 +18,7 @@ from caolf.tables.columns import Schema
 from caolf.tables.files import File, shown
 from caolf.tables.findings import Findings
 from caolf.tables.table import find_table
-from caolf.tables.text import Context
+from caolf.tables.text import Context, likeness
 
 KINDS: dict[str, Callable[[Network], dict[str, Mask]]] = {
     "links": link_failures,
@@ -46,10 +46,15 @@ def _read_groups(path: Path, network: Network, context: Context) -> dict[str, Ma
     table = find_table(file, _SCHEMA, context)
     arcs, problems = ArcFinder(network, table), Complaints()
     closed: defaultdict[str, Mask] = defaultdict(lambda: np.zeros(network.arc_count, dtype=bool))
+    spellings: dict[str, str] = {}
     for row in table.rows():
         with problems.gathering():
             members = arcs.named_by(row, as_link=True)
-            closed[f"group {row.name('group')}"][[*members, *network.opposite()[members]]] = True
+            # A group that a slip of the keyboard split in two would no longer fail together.
+            name = spellings.setdefault(likeness(typed := row.name("group")), typed)
+            if name != typed:
+                context.findings.note(f"{typed!r} counts as the group {name!r}.", table.sheet.label)
+            closed[f"group {name}"][[*members, *network.opposite()[members]]] = True
     problems.check()
     if not closed:
         raise InputError(f"{table.sheet.label}: holds no groups")

@@ -12,7 +12,7 @@ from caolf.settings import Study, TableFormat
 _INTRODUCTION = """\
 # A caolf study. Fill in network.source and demands.source, then:
 #   caolf check {name}
-#   caolf run {name}
+#   caolf plan {name}   or   caolf run {name}
 # Paths are relative to this file. Each commented setting shows its default.
 """
 

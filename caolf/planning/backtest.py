@@ -4,11 +4,8 @@ from dataclasses import dataclass
 
 from caolf.network.traffic import Traffic
 from caolf.planning.goals import GOALS
-from caolf.planning.question import Question
+from caolf.planning.question import PLAN, Question
 from caolf.progress import Watch
-
-PLAN = "plan"
-"""What the backtest calls the method itself."""
 
 
 @dataclass(frozen=True)

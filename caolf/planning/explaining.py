@@ -7,11 +7,10 @@ import numpy as np
 from caolf.arrays import Indices, Matrix, Vector
 from caolf.network.failures import Failures, link_failures
 from caolf.network.traffic import Traffic
-from caolf.planning.question import Order, Question
+from caolf.planning.question import ON_ANY_PATHS, WITHOUT_FAILURES, Order, Question
 from caolf.planning.what_if import CutOff, cut_off, what_if
 from caolf.routing.loads import FITS, PeakLoads, utilisation
 
-WITHOUT_FAILURES, ON_ANY_PATHS = "no-failures", "any-paths"
 _ROUGH_GAP, _ROUGH_SECONDS = 0.02, 30.0
 _FLOWS_FOR_A_GLANCE = 2_000_000
 _SCENARIOS_FOR_A_GLANCE, _PERIODS_FOR_A_GLANCE = 2_000, 12

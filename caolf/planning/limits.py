@@ -51,7 +51,7 @@ class Limits:
     def capped(self, useful: Vector | float) -> Self:
         """With no ceiling above what could be of use, so that every ceiling is finite."""
         upper = np.minimum(
-            self.upper, self.round_up(self.both_ways(np.maximum(self.lower, useful)))
+            self.upper, self.round_up(self.holding(useful + 1e-6 * self.network.module_size))
         )
         return replace(self, upper=upper)
 

@@ -16,6 +16,8 @@ from caolf.routing.loads import PeakLoads
 from caolf.settings import PlanSettings, Study
 
 DEFAULT_LIMIT = 0.8
+PLAN, WITHOUT_FAILURES, ON_ANY_PATHS = "plan", "no-failures", "any-paths"
+"""What the tables call the order, and two of the plans that explain it."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from caolf.planning.backtest import PLAN
+from caolf.planning.question import PLAN
 from caolf.planning.recency import FEWEST_PERIODS
 from caolf.report.words import counted, reaching, rule_name
 from caolf.store.run_tables import Tables
@@ -23,12 +23,13 @@ def backtest_sentence(tables: Tables, goal: str, money: Callable[[float], str]) 
     ours, rules = methods.loc[PLAN], methods.drop(PLAN).sort_values(["value", "spend"])
     rule, name = rules.iloc[0], rule_name(rules.index[0])
     if goal == "cost":
-        lead = 1 - ours["value"] / rule["value"]
+        lead = 1 - ours["value"] / rule["value"] if rule["value"] else -float(ours["value"] > 0)
         if abs(lead) < 5e-4:
             return f"{opening} this method tied with the best simple rule, {name}."
         if lead > 0:
             return f"{opening} this method cost {lead:.1%} less than the best simple rule, {name}."
-        return f"{opening} a simple rule won: this method cost {-lead:.1%} more than {name}."
+        more = f"{-lead:.1%} more" if rule["value"] else "more"
+        return f"{opening} a simple rule won: this method cost {more} than {name}."
     own = f"{opening} {reaching(ours['value'])} for a mean spend of {money(ours['spend'])}"
     if all(map(math.isclose, ours, rule)):
         return f"{own}, as with buying for {name}."

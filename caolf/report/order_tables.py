@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from caolf.planning.backtest import PLAN, Trial
+from caolf.planning.backtest import Trial
 from caolf.planning.decision import Decision
 from caolf.planning.grid import GIVEN
-from caolf.planning.question import Order, Question
+from caolf.planning.question import PLAN, Order, Question
 from caolf.report.tabulation import (
     PLAN_COLUMNS,
     evaluation_table,

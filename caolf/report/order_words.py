@@ -7,8 +7,8 @@ from pathlib import PurePath
 import pandas as pd
 
 from caolf.errors import listed
-from caolf.planning.explaining import ON_ANY_PATHS, WITHOUT_FAILURES
 from caolf.planning.grid import GIVEN
+from caolf.planning.question import ON_ANY_PATHS, WITHOUT_FAILURES
 from caolf.report.backtest_words import backtest_sentence
 from caolf.report.words import (
     amount,

@@ -5,6 +5,7 @@ numba compiles a kernel on its first call and keeps the result on disk.
 
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, Self, TypeVar, cast
 
@@ -20,7 +21,10 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 def kernel(function: _Function) -> _Function:
     # numba would not notice a change in this file from the kernels that call into it.
     function.__qualname__ += f"_{zlib.crc32(Path(__file__).read_bytes()):x}"
-    return cast("_Function", numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    with suppress(RuntimeError):  # There is no place to keep it, so each process compiles it.
+        compiled.enable_caching()
+    return cast("_Function", compiled)
 
 
 class Graph(NamedTuple):

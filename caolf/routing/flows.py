@@ -17,6 +17,8 @@ from caolf.settings import MOST_BYTES
 from caolf.threads import in_parallel
 
 _FLOWS_A_BATCH = 2**22
+_TRACE = 1e-12
+"""A smaller share of an origin's traffic is left over from rounding, and needs no capacity."""
 _BY_SCENARIO = ("period", "closed", "flow", "load")
 
 
@@ -91,12 +93,13 @@ class Flows:
         batches = -(-len(chosen) * math.prod(self.flow.shape[1:]) // _FLOWS_A_BATCH)
         loads = []
         for batch in np.array_split(chosen, max(batches, 1)):
-            flow = np.where(self.closed[batch, None], 0, np.maximum(self.flow[batch], 0))
-            demand = self._demand[self.period[batch]]
+            flow, demand = self.flow[batch], self._demand[self.period[batch]]
+            is_trace = flow < _TRACE * demand.sum(axis=2, keepdims=True)
+            flow = np.where(self.closed[batch, None] | is_trace, 0, flow)
             arrived = (flow.reshape(-1, flow.shape[2]) @ self.incidence.T).reshape(demand.shape)
             lacking = np.maximum(demand - arrived, 0)
             # The top-up goes where the flow is, or it would make a thin arc look full.
-            length = np.where(self.closed[batch], np.inf, 1 / (self.load[batch] + 1e-200))
+            length = np.where(self.closed[batch], np.inf, 1 / (flow.sum(axis=1) + 1e-200))
             each = np.arange(len(batch))
             shifting.load_trees(self._graph, lacking, each, length, flow, each)
             loads.append(flow.sum(axis=1))

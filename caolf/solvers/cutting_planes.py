@@ -47,21 +47,20 @@ def minimise(
     gap: float,
     watch: Watch,
     *,
-    relative: bool = False,
+    relative_above: float | None = None,
     known: Cuts | None = None,
 ) -> Bracket:
     """Improve on a feasible origin until the bracket is narrower than `gap` or time is up.
 
-    A `relative` gap is a share of the lower bound. `known` are further planes below the risk.
+    With `relative_above`, the gap is a share of the lower bound, or of that if it is larger.
+    `known` are further planes below the risk.
     The clock is read between rounds, and the first always runs. The point that is returned
     is feasible to rounding error, and was evaluated without slack.
     """
     best, lower, confirmed = start.origin, -np.inf, True
     upper, cuts = probe(terms, risk, best, lower)
-    cuts, scale = (
-        Cuts.join([cuts, known]) if known else cuts,
-        abs(upper) or 1.0 if relative else 1.0,
-    )
+    cuts = Cuts.join([cuts, known]) if known else cuts
+    scale = 1.0 if relative_above is None else max(abs(upper), relative_above) or 1.0
     master, levels = (
         Master(feasible, start, cuts, gap * scale / 100),
         LevelSets(feasible, start.unit),
@@ -69,7 +68,7 @@ def minimise(
     for rounds_left in reversed(range(MOST_ROUNDS)):
         outer, bound = master.solve(upper)
         lower, rose = max(lower, bound), bound > lower + 1e-3 * gap * scale
-        enough = gap * max(lower, 1e-9 * scale) if relative else gap
+        enough = gap * (1 if relative_above is None else max(lower, relative_above))
         watch.report(upper, lower)
         stopped = None if watch.seconds_left else Status.TIME_LIMIT
         stopped = stopped or (None if rounds_left else Status.ROUND_LIMIT)

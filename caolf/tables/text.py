@@ -89,6 +89,11 @@ def clean_name(cell: object) -> str:
     return name[1:] if name.startswith("'") and _FORMULA.match(name) else name
 
 
+def likeness(name: str) -> str:
+    """The same for names that a reader would take for one."""
+    return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+
+
 def as_cell(name: str) -> str:
     """A name that a spreadsheet will not run as a formula. `clean_name` undoes this."""
     return f"'{name}" if _FORMULA.match(name) else name

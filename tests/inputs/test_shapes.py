@@ -265,6 +265,7 @@ GROUPS = "group,link\nduct,Arn-Bex\nduct,Bex-Cly\nbridge,Bex-Cly\n"
     ("text", "encoding"),
     [
         (GROUPS, "utf-16"),
+        (GROUPS.replace("duct,Bex", "DUCT,Bex"), "utf-8"),
         (
             "Risks 2031\n\n" + GROUPS.replace(",", ";").replace("group;link", "SRLG;Link"),
             "utf-8-sig",

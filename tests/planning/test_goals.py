@@ -300,3 +300,26 @@ def test_demands_that_a_failure_cuts_off():
         "node c": (1, 20),
         "node d": (1, 12),
     }
+
+
+@pytest.mark.parametrize("routing", ["any", "ecmp"])
+@pytest.mark.parametrize("ample", [2, 10])
+def test_huge_owned_capacity_swallows_nothing(routing, ample):
+    network, demands = small(3, periods=4, limited=False)
+    owned = np.where(np.arange(network.arc_count) < ample * network.arc_count / 10, 1e3, 0)
+    network = replace(network, owned=owned, flow_cost=0 * owned)
+    huge = replace(network, owned=owned * 1e11)
+    for asked, best in [
+        ({}, plain.least_total_cost(network, demands, 1, routing)),
+        ({"utilisation": 1}, plain.least_spend(network, demands, [owned < 0], 1, routing)),
+    ]:
+        order = order_for(
+            question_of(huge, routing=routing, gap=1e-5, **asked), traffic_of(demands)
+        )
+        assert (order.lower_bound, order.value) == approx((best, best), rel=2e-5, abs=1e-9)
+
+
+@pytest.mark.parametrize("routing", ["any", "ecmp"])
+def test_the_smallest_load_needs_a_module(routing):
+    question = question_of(line(module_size=1e9), routing=routing, utilisation=1)
+    assert order_for(question, a_to_b([1e-3])).capacity.tolist() == [1e9]

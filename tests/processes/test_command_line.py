@@ -22,7 +22,8 @@ def test_version():
 
 
 def test_help_check_and_the_library_import_little():
-    heavy = {"prefect", "pyomo", "pandas", "matplotlib"}
+    heavy = {"prefect", "pyomo", "pandas", "matplotlib", "numba"}
+    assert "numba" not in imports_of("-c", "import caolf.flows.study")
     assert not imports_of("-m", "caolf", "--help") & {*heavy, "numpy"}
     assert not imports_of("-m", "caolf", "check", *flags(example())) & heavy
     library = imports_of(

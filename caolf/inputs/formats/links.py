@@ -1,7 +1,6 @@
 """Links from a table's rows or a graph's edges."""
 
 import itertools
-import unicodedata
 from collections.abc import Callable, Collection
 from dataclasses import replace
 
@@ -14,7 +13,7 @@ from caolf.tables.headers import Header
 from caolf.tables.numbers import unit_beside
 from caolf.tables.sheets import is_blank
 from caolf.tables.table import MISFIT, Table, TableRow, find_table
-from caolf.tables.text import Context, clean_name
+from caolf.tables.text import Context, clean_name, likeness
 from caolf.tables.units import price_unit, traffic_unit
 
 PRICES = ("flow_cost", "advance_cost", "rental_cost", "igp_weight")
@@ -94,9 +93,7 @@ def _in_one_case(links: list[Link], label: str, context: Context) -> list[Link]:
 
     def usual(node: str) -> str:
         first = node if node.casefold() in apart else spellings.setdefault(node.casefold(), node)
-        other = lookalikes.setdefault(
-            unicodedata.normalize("NFKC", first).casefold().rstrip("."), first
-        )
+        other = lookalikes.setdefault(likeness(first), first)
         if first != node:
             context.findings.note(f"{node!r} counts as the node {first!r}.", label)
         elif other != node:

@@ -116,6 +116,7 @@ class _Search:
         self.is_solved, self._value, self._fitting = True, np.inf, self._under_the_ceilings()
         self._keep_loads()
         if self._flows.flow.size > _SMALL_PROGRAM:
+            self._try_the_floors()
             self._sweep(gap)
         is_open = self._value > self.lower * (1 + gap) or self._flows.flow.size <= _SMALL_PROGRAM
         if is_open and self._flows.flow.size <= _LARGEST_PROGRAM and self._watch.seconds_left:
@@ -156,6 +157,21 @@ class _Search:
                 ):
                     return load, lower
         return fewer_modules(target, flows, self.load, self.proof, self._watch)
+
+    def _try_the_floors(self) -> None:
+        """Where nothing needs buying there are no tolls, and the sweeps would only creep to 0."""
+        if isinstance(target := self._target, LeastSpend) and target.limits.lower.any():
+            flows, effort = (
+                self._flows.part(np.arange(len(self.scenarios))),
+                Effort(1e-4, self._watch),
+            )
+            load = (
+                Balance(flows, target.limits.lower)
+                .lower_to(target.limit, effort, target.limit)
+                .load
+            )
+            if (value := target.order(load.max(axis=0))[1]) < self._value:
+                self.load, self._value = load, value
 
     def _sweep(self, gap: float) -> None:
         target, flows, price = self._target, self._flows, self._network.advance_cost

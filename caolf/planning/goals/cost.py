@@ -53,13 +53,16 @@ class CostGoal:
             frame,
             settings.gap,
             watch,
-            relative=True,
+            relative_above=terms.noise,
             known=known,
         )
+        capacity = limits.enforce(found.x, budget)
+        capacity = np.where(capacity <= limits.lower * (1 + 1e-12), limits.lower, capacity)
+        value = found.upper if found.upper > 1e-6 * terms.noise else 0.0
         order = Order(
-            limits.enforce(found.x, budget),
-            found.upper,
-            found.lower,
+            capacity,
+            value,
+            float(np.clip(found.lower, 0, value)),
             found.status,
             notes,
             weights=weights,
@@ -73,7 +76,11 @@ class CostGoal:
         )
         # With fixed loads, the mean and no budget, each arc is a problem of its own, solved above.
         separate = (question.routing, settings.risk, question.budget) == ("ecmp", "mean", None)
-        lower = value if separate else checked_bound(found.lower, value, value)
+        lower = (
+            value
+            if separate
+            else checked_bound(max(found.lower, 0), value, max(value, terms.noise))
+        )
         proven = value - lower <= settings.gap * lower
         status = (
             Status.OPTIMAL
@@ -127,7 +134,7 @@ class CostGoal:
             routed = Flows(network, demand, np.arange(len(demand)), intact, self._lengths)
         few = len(demand) * network.node_count * network.arc_count <= _FEW_FLOWS
         finest = 1e-8 if few else self._question.settings.gap / 25
-        return PeriodCosts(network, demand, routed, risk, finest, watch)
+        return PeriodCosts(self._question.whole, demand, routed, risk, finest, watch)
 
     def _round_arc_by_arc(
         self, limits: Limits, capacity: Vector, load: Matrix, weights: Vector

@@ -6,6 +6,7 @@ height is its load plus what it carries over from the last round.
 """
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -62,6 +63,7 @@ def crossing(excess: Callable[[float], tuple[float, Vector]], guess: float) -> V
 
     sides: dict[bool, tuple[float, float, Vector]] = {}
 
+    @cache  # A second try from another guess could fall on the other side of 0.
     def tried(exponent: float) -> float:
         amount, found = excess(guess * np.exp(exponent))
         sides[amount > 0] = exponent, amount, found

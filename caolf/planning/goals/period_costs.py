@@ -3,7 +3,6 @@
 import numpy as np
 
 from caolf.arrays import Indices, Matrix, Vector
-from caolf.network.network import Network
 from caolf.planning.goals.levels import Levels
 from caolf.planning.limits import Limits
 from caolf.progress import Watch
@@ -26,7 +25,7 @@ class PeriodCosts:
 
     def __init__(
         self,
-        network: Network,
+        limits: Limits,
         demand: Matrix,
         routed: Flows | FixedLoads,
         risk: Risk,
@@ -34,9 +33,16 @@ class PeriodCosts:
         watch: Watch,
     ) -> None:
         """No evaluation is more exact than `finest`, a share of the value."""
+        network = limits.network
         self._network, self._demand, self._routed = network, demand, routed
         self._risk, self._finest, self._watch = risk, finest, watch
-        typical = routed.load.mean(axis=0)
+        self._totals, typical = demand.sum(axis=(1, 2)), routed.load.mean(axis=0)
+        # Nothing is bought on an arc that owns more than all traffic. What it owns stays out of
+        # the planes, where it would swallow the other arcs' last digits.
+        needs_more = np.maximum(self._totals.max(), limits.lower) > network.owned
+        self._unit_price = network.advance_cost * needs_more
+        self.noise = 1e-7 * float(self._unit_price @ network.owned)
+        """A total cost below this is known only as exactly as this one would be."""
         firmness = _STIFFNESS if isinstance(routed, Flows) else 1e9
         self._slope = firmness * network.rental_cost / (typical + 0.1 * typical.mean())
         self._tolls = np.zeros_like(routed.load)
@@ -99,7 +105,7 @@ class PeriodCosts:
                 if (proven := cut.intercepts[0] - np.interp(budget, spends, gains)) > bound:
                     proof, bound = cut, proven
                 self._watch.report(least, bound)
-                if least - bound <= gap * bound or not self._watch.seconds_left:
+                if least - bound <= gap * max(bound, self.noise) or not self._watch.seconds_left:
                     break
         return best, proof
 
@@ -120,16 +126,17 @@ class PeriodCosts:
         """The periods that can count, with loose bounds; none if the risk is known well enough."""
         planes = self._planes().at(capacity)
         upper, lower = (self._risk.weights(each) for each in (costs, planes))
-        slack = max(slack, self._finest * float(upper @ costs))
+        slack = max(slack, self._finest * float(upper @ costs), 1e-7 * self.noise)
         if upper @ costs - lower @ planes <= slack or not self._watch.seconds_left:
             return np.zeros(0, dtype=np.intp)
         return np.flatnonzero((costs >= planes[lower > 0].min()) & (costs - planes > slack / 2))
 
     def _costs(self, load: Matrix, capacity: Vector) -> Vector:
         network = self._network
-        rent = np.maximum(load - capacity, 0) @ network.rental_cost
+        short = load - capacity
+        rent = np.where(short > 1e-14 * self._totals[:, None], short, 0) @ network.rental_cost
         return network.spend(capacity).sum() + load @ network.flow_cost + rent
 
     def _planes(self) -> Cuts:
-        price = self._network.advance_cost
+        price = self._unit_price
         return Cuts(self._paid - price @ self._network.owned, price - self._priced)

@@ -34,7 +34,9 @@ class LeastSpend:
         limits = self.limits
         capacity = limits.holding(peak / self.limit)
         capacity = np.where(capacity <= limits.lower * FITS, limits.lower, capacity)
-        capacity = limits.round_up(capacity) if whole else capacity
+        if whole:  # However small a load is, it needs a module.
+            rounded = limits.round_up(capacity)
+            capacity = rounded + limits.network.module_size * (rounded * FITS < capacity)
         if np.any(capacity > limits.upper * FITS):
             return capacity, np.inf
         capacity = np.minimum(capacity, limits.upper)
@@ -45,8 +47,8 @@ class LeastSpend:
         return float(np.interp(proof.paid / self.limit, gains, spends))
 
     def levels(self, levels: Levels, peak: Vector) -> Vector:
-        """What each arc may carry in the next sweep."""
-        return self.limit * levels.at(1, self.limit)
+        """What each arc may carry in the next sweep: a trifle less, since loads come from above."""
+        return self.limit * levels.at(1, self.limit) * (1 - 1e-6)
 
     def route_exactly(
         self, flows: Flows, whole: bool = False, **options: float
