@@ -1,7 +1,7 @@
 """Every folder here is a run and its ledger as one format version stored them. Never edit one.
 
 Each is the example's first six months, re-evaluated on all twelve, without its report and
-figures, and with `/example` as the inputs' folder.
+figures, and with `/example` as the inputs' folder. A name that ends in -order is of `caolf plan`.
 """
 
 import shutil
@@ -11,29 +11,34 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from caolf.flows import reevaluate, run_study
+from caolf.flows import plan_capacity, reevaluate, run_study
 from caolf.store.ledger import read_ledger
 from caolf.store.manifest import FORMAT_VERSION
 from caolf.store.run_folder import read_run
 from tests.support import EXAMPLE, caolf, write
 
+ORDERS = [f"v{version}-order" for version in range(2, FORMAT_VERSION + 1)]
+RUNS = [f"v{version}" for version in range(1, FORMAT_VERSION + 1)]
 
-@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+
+@pytest.fixture(params=RUNS + ORDERS)
 def stored(request):
     inputs = shutil.copytree(EXAMPLE, Path("example").resolve())
-    folder = shutil.copytree(Path(__file__).with_name(f"v{request.param}"), Path("run"))
+    folder = shutil.copytree(Path(__file__).with_name(request.param), Path("run"))
     study = folder / "study.yaml"
     write(study, study.read_text().replace("/example/", f"{inputs}/"))
     return folder
 
 
 def test_it_opens_whole_and_its_report_is_drawn(stored):
-    for name, table in read_run(stored).tables.present().items():
+    tables = read_run(stored).tables.present()
+    assert set(tables) == {path.stem for path in stored.glob("*.parquet")} - {"ledger"}
+    for name, table in tables.items():
         kept = pd.read_parquet(stored / f"{name}.parquet")
         assert len(kept)
         pd.testing.assert_frame_equal(table[kept.columns], kept)
     caolf("report", stored)
-    assert "At a budget of 250,000" in (stored / "report.html").read_text()
+    assert "budget of 250,000" in (stored / "report.html").read_text()
 
 
 def test_its_ledger_goes_on_where_it_ended(stored, server, no_figures):
@@ -46,6 +51,14 @@ def test_its_ledger_goes_on_where_it_ended(stored, server, no_figures):
     assert set(after["period"][len(before) :]) == {"2027-01"}
 
 
+@pytest.mark.parametrize("stored", ORDERS, indirect=True)
+def test_its_study_gives_the_same_order(stored, server):
+    then, now = read_run(stored).tables, read_run(plan_capacity(stored / "study.yaml")).tables
+    for name in ("capacities", "utilisation", "backtest"):
+        pd.testing.assert_frame_equal(getattr(now, name), getattr(then, name))
+
+
+@pytest.mark.parametrize("stored", RUNS, indirect=True)
 def test_its_study_gives_the_same_numbers(stored, server, no_figures):
     then = read_run(stored).tables
     # The first release counted what is owned into the past spend, so compare at equal budgets.
