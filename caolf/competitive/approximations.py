@@ -25,7 +25,7 @@ from caolf.errors import InputError
 from caolf.solvers.feasibility import cheapest_point
 from caolf.solvers.formulation import Formulation
 from caolf.solvers.gamma_model import GammaModel
-from caolf.solvers.highs import UnboundedError
+from caolf.solvers.highs import UnboundedError, leaving_no_pool
 from caolf.solvers.polyhedron import Polyhedron
 from caolf.solvers.status import Status
 
@@ -113,6 +113,7 @@ def _all_bounds(objective: Objective, norm: Norm) -> list[Bound]:
     return bounds
 
 
+@leaving_no_pool()
 def _solve(
     objectives: Iterable[Objective],
     bounds_of: Callable[[Objective], Sequence[Bound]],

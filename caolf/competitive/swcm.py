@@ -27,7 +27,7 @@ from caolf.progress import Watch
 from caolf.solvers.cuts import Cuts
 from caolf.solvers.cutting_planes import minimise
 from caolf.solvers.feasibility import repaired
-from caolf.solvers.highs import UnboundedError
+from caolf.solvers.highs import UnboundedError, leaving_no_pool
 from caolf.solvers.local import minimise_locally
 from caolf.solvers.polyhedron import Polyhedron
 from caolf.solvers.risks import Worst
@@ -71,6 +71,7 @@ def solve_swcm(
     )
 
 
+@leaving_no_pool()
 def attain_goals(
     objectives: Sequence[Objective],
     goals: ArrayLike,
@@ -103,6 +104,7 @@ def attain_goals(
     return _Goals(members, targets, scales).attain(region, starts, gap, time_limit)
 
 
+@leaving_no_pool()
 def solve_strict(
     objectives: Iterable[Objective],
     feasible: FeasibleSet | None = None,

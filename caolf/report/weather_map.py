@@ -104,7 +104,7 @@ class Geometry:
         for arc in network.first_arcs():
             ends = tuple(sorted((network.source[arc], network.target[arc])))
             start, end = self._points[list(ends)]
-            bow = 0.2 * ((seen[ends] + 1) // 2) * (-1) ** seen[ends]
+            bow = 0.3 * ((seen[ends] + 1) // 2) * (-1) ** seen[ends]
             tips[[arc, network.opposite()[arc]]] = (start + end) / 2 + bow * (end - start)[::-1] * (
                 1,
                 -1,

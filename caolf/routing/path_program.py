@@ -80,7 +80,9 @@ class PathProgram:
 
     def load(self) -> Vector:
         moved = self._program.values()[len(self._arcs) :]
-        change = self._loads(self._detours, moved) - self._loads(self._home[:, self._owner], moved)
+        used = np.flatnonzero(moved)
+        ways = self._detours[:, used], self._home[:, self._owner[used]]
+        change = self._loads(ways[0], moved[used]) - self._loads(ways[1], moved[used])
         return np.maximum(self._home_load + change, 0)
 
     def improve(self, trees: Trees, lengths: Vector) -> bool:

@@ -3,6 +3,9 @@
 HiGHS reports most trouble through return codes and carries on; here every code is checked.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import highspy
 import numpy as np
 from scipy import sparse
@@ -11,7 +14,8 @@ from caolf.arrays import Indices, Matrix, Sparse, Vector
 from caolf.errors import SolverError
 
 _ModelStatus = highspy.HighsModelStatus
-_OPTIONS = {"output_flag": False, "small_matrix_value": 1e-12}
+# Parallelism comes from running several programs at once, which keeps answers reproducible.
+_OPTIONS = {"output_flag": False, "threads": 1, "small_matrix_value": 1e-12}
 _NO_INDICES = np.zeros(0, dtype=np.intp)
 
 
@@ -21,6 +25,15 @@ class InfeasibleError(SolverError):
 
 class UnboundedError(SolverError):
     """The objective improves without limit."""
+
+
+@contextmanager
+def leaving_no_pool() -> Iterator[None]:
+    """HiGHS keeps one pool of workers for each thread, and refuses runs of another size."""
+    try:
+        yield
+    finally:
+        highspy.Highs.resetGlobalScheduler(False)
 
 
 class LinearProgram:
@@ -110,15 +123,11 @@ class LinearProgram:
         return np.array(self._highs.getSolution().row_dual)
 
     def _run(self) -> None:
-        """HiGHS keeps one pool of workers for each thread, and refuses a run of another size."""
-        # Parallelism comes from running several programs at once, which keeps answers reproducible.
-        _check(self._highs.setOptionValue("threads", 1), "option threads")
         refused = self._highs.run() == highspy.HighsStatus.kError
         if refused and self._highs.getModelStatus() == _ModelStatus.kNotset:
+            # The caller's own highspy has made a pool of another size, so work in that.
             _check(self._highs.setOptionValue("threads", 0), "option threads")
-            self._highs.run()  # In the pool that the caller's own highspy made.
-        else:
-            highspy.Highs.resetGlobalScheduler(False)  # The caller may want another size later.
+            self._highs.run()
 
     def _solved(self) -> bool:
         status = self._highs.getModelStatus()

@@ -34,9 +34,10 @@ class LevelSets:
                 level - self._cuts.at(centre),
             ]
         )
-        rows = np.vstack([self._sides, self._cuts.slopes]) * stretch
         used = np.isfinite(room)
-        if (found := _shortest_step(rows[used], room[used], self._multipliers[used])) is None:
+        rows = np.vstack([self._sides, self._cuts.slopes])[used]
+        rows *= stretch
+        if (found := _shortest_step(rows, room[used], self._multipliers[used])) is None:
             return None
         step, self._multipliers[used] = found
         x = feasible.clip(centre + stretch * step)
@@ -58,7 +59,7 @@ def _shortest_step(rows: Matrix, limits: Vector, first: Vector) -> tuple[Vector,
     """
     from scipy.optimize import nnls  # Slow to import, and most commands do without.
 
-    size = np.linalg.norm(rows, axis=1)
+    size = np.sqrt(np.einsum("ij,ij->i", rows, rows))
     size[size == 0] = 1
     rows, limits = rows / size[:, None], limits / size
     scale = -limits.min()
