@@ -13,6 +13,7 @@ from caolf import InputError
 from caolf.network.topology import Link
 from caolf.planning.what_if import cut_off, what_if
 from caolf.routing.ecmp import ecmp_loads
+from caolf.routing.flows import Flows
 from caolf.routing.loads import utilisation
 from tests import second_opinions as plain
 from tests.netgraph import NetGraph
@@ -323,3 +324,11 @@ def test_huge_owned_capacity_swallows_nothing(routing, ample):
 def test_the_smallest_load_needs_a_module(routing):
     question = question_of(line(module_size=1e9), routing=routing, utilisation=1)
     assert order_for(question, a_to_b([1e-3])).capacity.tolist() == [1e9]
+
+
+def test_what_a_solvers_flows_fail_to_deliver_is_sent_on_top():
+    network = network_of([Link(*ends) for ends in ("ab", "bc")], directed=True)
+    demand = np.array([[[0, 1, 6.0], [0, 0, 0], [0, 0, 0]]])
+    flows = Flows(network, demand, [0], [[False, False]], np.ones(2))
+    flows.flow /= 2
+    assert flows.checked_load().tolist() == [[7, 6]]

@@ -105,3 +105,9 @@ def test_the_rules_by_hand():
 def test_refusals_say_what_would_work(settings, message):
     with pytest.raises(InputError, match=message):
         case_of(example() | settings)
+
+
+def test_the_rules_buy_whole_modules_and_both_sides_grow():
+    question = question_of(line(module_size=30), window="all", growth=2)
+    peak = run_fold(question, a_to_b(range(1, 101)), a_to_b([110]))[1]
+    assert (peak.spend, peak.value) == (2 * 210, 2 * 210 + 220 + 5 * 10)

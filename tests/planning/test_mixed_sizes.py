@@ -103,6 +103,14 @@ def test_a_bound_above_a_measured_gamma_is_an_error():
     false = replace(plan, answer=replace(plan.answer, lower_bound=score.gamma + 1e-3))
     with pytest.raises(SolverError, match="passed a value that was attained"):
         certify(problem, [(false, score)])
+    with pytest.raises(SolverError, match="passed a value that was attained"):
+        certify(problem, [(plan, replace(score, gamma=1e3))])
+
+
+def test_lambda2_is_refused_where_floats_cannot_tell_it():
+    period = Period("1", 1 - np.eye(4), np.r_[1e18, 1e18, np.ones(8)])
+    with pytest.raises(SolverError, match="span over 12 orders"):
+        problem_of(ring(), [period], ["lambda2"])
 
 
 def layout_of(network, past, budget=None):
