@@ -78,10 +78,10 @@ def _tables_in(file: File, grids: list[Sheet], entries: Entries) -> dict[str | N
     if not found:
         raise no_header(file, grids, LONG_TABLE, entries.context, _OTHER_SHAPES)
     # Beside a sheet of traffic there may be one of links, with a column such as bandwidth.
-    named = {
-        title: read for title, read in found.items() if re.search("(?i)demand|traffic", title or "")
+    others = {
+        title for title in found if re.search("(?i)link|network|circuit|capacit", title or "")
     }
-    return named if len(named) == 1 else found
+    return {title: read for title, read in found.items() if title not in others} or found
 
 
 def _array_in(file: File) -> Matrix:

@@ -23,7 +23,7 @@ from caolf.network.network import Network
 # Good plans push the lowest eigenvalues together, so the next few are about to bind too.
 _EIGENVECTORS = 4
 _RESOLVED = 1e-13
-"""Below this share of the largest eigenvalue, floats no longer tell the lowest ones apart."""
+"""Below this share of the largest capacity, floats no longer tell the low eigenvalues apart."""
 
 
 class Lambda2(Metric):
@@ -46,6 +46,13 @@ class Lambda2(Metric):
         """The demands play no part, so all periods share the evaluation at one capacity."""
         if self._last is None or not np.array_equal(capacity, self._last[0]):
             self._last = capacity.copy(), self._solve(capacity)
+        # An all but cut network is at noise level too, but there the noise is too small to matter.
+        noise = _RESOLVED * capacity.max()
+        if 0 < self._last[1].values[0] < noise and noise > 1e-6 * demand.sum():
+            raise SolverError(
+                "lambda2 cannot be measured, as the capacities span over 12 orders of magnitude; "
+                "give the largest a realistic size, or leave lambda2 out of the metrics"
+            )
         return self._last[1]
 
     def _solve(self, capacity: Vector) -> Evaluation:
@@ -56,11 +63,6 @@ class Lambda2(Metric):
         _, vectors = linalg.eigh(laplacian + lift, subset_by_index=(0, count - 1))
         slopes = (vectors[network.source] - vectors[network.target]).T ** 2 / 2
         pieces = csgraph.connected_components(laplacian < 0, directed=False, return_labels=False)
-        if pieces == 1 and slopes[0] @ capacity < _RESOLVED * laplacian.diagonal().max():
-            raise SolverError(
-                "lambda2 cannot be measured, as the capacities span over 12 orders of magnitude; "
-                "give the largest a realistic size, or leave lambda2 out of the metrics"
-            )
         return Evaluation(
             values=np.array([slopes[0] @ capacity if pieces == 1 else 0.0]),
             intercepts=np.zeros(count),

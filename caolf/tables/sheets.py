@@ -101,6 +101,8 @@ def sheets(file: File, context: Context) -> list[Sheet]:
     return [
         Sheet(file.label, partial(_text_rows, file, encoding, mark, context), delimiter=mark)
         for mark in _DELIMITERS
+        # Spaces part the cells only where nothing else does, or a title could pass for a header.
+        if mark != " " or not re.search(rb"[,;|]", b"".join(file.head.splitlines()[2:12]))
     ]
 
 

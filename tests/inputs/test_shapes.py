@@ -284,3 +284,16 @@ def test_an_unknown_link_in_a_group():
         InputError, match=r"line 5: unknown link 'Bex-Clx' \(did you mean 'Bex-Cly'"
     ):
         read("src,dst,value\nArn,Cly,3\n", plan__failures=write("g.csv", GROUPS + "x,Bex-Clx"))
+
+
+def test_a_title_or_a_node_that_looks_like_a_pair_is_none():
+    links = "source,target\na,b\nb,a-b\n"
+    assert read("a:b report\n,a,b,a-b\na,0,1,2\nb,4,0,0\n", links).series.traffic.demand.sum() == 7
+
+
+def test_a_workbook_with_links_beside_sheets_of_traffic():
+    with pd.ExcelWriter("all.xlsx") as book:
+        for title, amount in (("Links", 100), ("Traffic 1", 1), ("2", 2)):
+            rows = pd.DataFrame({"source": ["Arn"], "target": ["Bex"], "bandwidth": [amount]})
+            rows.to_excel(book, sheet_name=title, index=False)
+    assert totals(read("all.xlsx")) == {"2": 2, "Traffic 1": 1}

@@ -23,11 +23,14 @@ _SCHEMA = Schema((), ("period",), ("demand",), expected_extras=("result", "table
 
 def column_for_each_pair(sheet: Sheet, entries: Entries) -> Callable[[str], None] | None:
     context = entries.context
-    for line, cells in sheet.head[:10] if context.format.header is not False else ():
+    if context.format.header is False:
+        return None
+    for line, cells in sheet.head[:10]:
         pairs = {
             at: pair
             for at, cell in enumerate(cells)
-            if not is_number(cell) and (pair := entries.nodes.pair(cell))
+            if not (is_number(cell) or entries.nodes.has(cell))
+            and (pair := entries.nodes.pair(cell))
         }
         named = [cell for cell in cells if clean_name(cell)]
         if (
