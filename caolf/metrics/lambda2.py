@@ -42,7 +42,7 @@ class Lambda2(Metric):
         largest = float(linalg.eigvalsh(self._laplacian(np.ones(self._network.arc_count)))[-1])
         return {"1": 1.0, "2": largest**0.5, "inf": largest}[norm]
 
-    def evaluate(self, demand: Matrix, capacity: Vector, slack: float = 0.0) -> Evaluation:
+    def evaluate(self, demand: Matrix, capacity: Vector) -> Evaluation:
         """The demands play no part, so all periods share the evaluation at one capacity."""
         if self._last is None or not np.array_equal(capacity, self._last[0]):
             self._last = capacity.copy(), self._solve(capacity)

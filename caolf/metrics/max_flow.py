@@ -37,7 +37,7 @@ class MaxFlow(Metric):
         largest_cut = float(np.triu(np.maximum(arcs, arcs.T)).sum())
         return {"1": 1.0, "2": largest_cut**0.5, "inf": largest_cut}[norm]
 
-    def evaluate(self, demand: Matrix, capacity: Vector, slack: float = 0.0) -> Evaluation:
+    def evaluate(self, demand: Matrix, capacity: Vector) -> Evaluation:
         pairs = largest_pairs(demand)
         cuts = self._between(pairs, capacity)
         crossing = np.array([cut.crossing for cut in cuts], dtype=float)

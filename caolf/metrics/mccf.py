@@ -6,7 +6,8 @@ Convex and non-increasing in b. The subgradient is minus the capacities' shadow 
 lie between 0 and the rental costs c_a.
 """
 
-from typing import ClassVar
+from functools import cached_property
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -16,7 +17,10 @@ from caolf.competitive.objective import Sense
 from caolf.metrics.protocol import Evaluation, Metric
 from caolf.metrics.replay_bounds import RentTheShortfall
 from caolf.network.network import Network
-from caolf.routing.router import Router
+from caolf.routing.router import Router, Routing
+
+if TYPE_CHECKING:
+    from caolf.routing.rerouter import Rerouter
 
 
 class Mccf(Metric):
@@ -26,14 +30,28 @@ class Mccf(Metric):
 
     def __init__(self, network: Network) -> None:
         self._network = network
-        self._router = Router(network)
 
     def certified_constant(self, norm: Norm) -> float:
         return float(length(self._network.rental_cost, DUAL[norm]))
 
-    def evaluate(self, demand: Matrix, capacity: Vector, slack: float = 0.0) -> Evaluation:
+    def evaluate(self, demand: Matrix, capacity: Vector) -> Evaluation:
+        return self._evaluation(self._rerouter.route(demand, capacity))
+
+    def measure(self, demand: Matrix, capacity: Vector) -> Evaluation:
+        return self._evaluation(self._router.route(demand, capacity))
+
+    @cached_property
+    def _router(self) -> Router:
+        return Router(self._network)
+
+    @cached_property
+    def _rerouter(self) -> "Rerouter":
+        from caolf.routing.rerouter import Rerouter  # A cached run does without numba's import.
+
+        return Rerouter(self._network)
+
+    def _evaluation(self, routing: Routing) -> Evaluation:
         network = self._network
-        routing = self._router.route(demand, capacity, slack=slack)
         cost, carrying = routing.cost, float(network.flow_cost @ routing.load)
         return Evaluation(
             values=np.array([routing.cost]),

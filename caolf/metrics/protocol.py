@@ -49,6 +49,11 @@ class Metric(Protocol):
         """A Lipschitz constant for every period and all capacities. Only `caolf` needs one."""
         return math.inf
 
-    def evaluate(self, demand: Matrix, capacity: Vector, slack: float = 0.0) -> Evaluation:
-        """With a `slack`, a value may err on the bad side, up to that far from its plane."""
-        ...
+    def evaluate(self, demand: Matrix, capacity: Vector) -> Evaluation: ...
+
+    def measure(self, demand: Matrix, capacity: Vector) -> Evaluation:
+        """An evaluation that plans are built on, and not only judged by.
+
+        Its choice among equally good slopes and solutions must stay the same in every release.
+        """
+        return self.evaluate(demand, capacity)

@@ -52,7 +52,7 @@ def fit_constants(
         certified = {norm: metric.certified_constant(norm) for norm in NORMS}
         fitted = dict(reference.steepness)
         if points:
-            evaluations = [metric.evaluate(period.demand, point) for point in points]
+            evaluations = [metric.measure(period.demand, point) for point in points]
             where = np.array([period.capacity, *points])
             values = np.array([reference.values, *(each.values for each in evaluations)])
             subgradients = np.array([each.subgradients for each in evaluations])

@@ -8,7 +8,6 @@ import numpy as np
 from caolf.arrays import Matrix, Vector
 from caolf.network.network import Network
 from caolf.routing.paths import connected
-from caolf.routing.router import Router
 
 
 @dataclass(frozen=True)
@@ -24,7 +23,9 @@ class Failure:
 def fail_links(
     network: Network, demand: Matrix, capacity: Vector, arcs: Sequence[int]
 ) -> list[Failure]:
-    router = Router(network)
+    from caolf.routing.rerouter import Rerouter  # A cached run does without numba's import.
+
+    router = Rerouter(network)
     intact = router.route(demand, capacity)
     failures = []
     for arc in arcs:

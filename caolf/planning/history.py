@@ -70,7 +70,7 @@ class MeasuredPeriod:
 def evaluate_period(network: Network, period: Period, metrics: Sequence[str]) -> MeasuredPeriod:
     references = []
     for metric in metrics:
-        found = METRICS[metric](network).evaluate(period.demand, period.capacity)
+        found = METRICS[metric](network).measure(period.demand, period.capacity)
         steepness = {norm: length(found.subgradients, DUAL[norm]) for norm in NORMS}
         references.append(Measurement(metric, found.values, found.pairs, found.reuse, steepness))
     return MeasuredPeriod(period, tuple(references))

@@ -46,7 +46,7 @@ class Losses:
 
     def __init__(self, network: Network, history: Sequence[MeasuredPeriod]) -> None:
         shared = {ref.metric: METRICS[ref.metric](network) for ref in history[0].references}
-        self._terms: list[tuple[Measurement, Callable[[Vector, float], Evaluation]]] = []
+        self._terms: list[tuple[Measurement, Callable[[Vector], Evaluation]]] = []
         for record in history:
             for reference in record.counted:
                 kind = METRICS[reference.metric]
@@ -68,7 +68,7 @@ class Losses:
             if cuts and losses[term] < floor:
                 break
             reference, evaluate = self._terms[term]
-            evaluation = evaluate(x, slack * reference.values.min())
+            evaluation = evaluate(x)
             self._latest[term] = evaluation.reuse, evaluation.values
             losses[term] = reference.losses(evaluation.values).max()
             cuts.append(reference.cuts(evaluation))

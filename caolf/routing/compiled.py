@@ -11,20 +11,27 @@ from typing import NamedTuple, Self, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 from caolf.arrays import Indices, Vector
 from caolf.network.network import NO_ARC, Network
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
+# numba would not notice a change in one file from the kernels of another that call into it.
+_EDITION = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
 
 
 def kernel(function: _Function) -> _Function:
-    # numba would not notice a change in this file from the kernels that call into it.
-    function.__qualname__ += f"_{zlib.crc32(Path(__file__).read_bytes()):x}"
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    function.__qualname__ += f"_{_EDITION:x}"
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     with suppress(RuntimeError):  # There is no place to keep it, so each process compiles it.
         compiled.enable_caching()
     return cast("_Function", compiled)
+
+
+def subroutine(function: _Function) -> _Function:
+    """A part of a kernel that allocates nothing. Python cannot call it, so it compiles sooner."""
+    return register_jitable(error_model="numpy", no_cfunc_wrapper=True, _nrt=False)(function)
 
 
 class Graph(NamedTuple):

@@ -1,10 +1,11 @@
 """The linear program behind `mccf`, solved exactly by generating paths.
 
 The duals of the capacities act as tolls. Cheapest paths under any tolls give both new columns
-and a lower bound, so each answer comes with its own proof.
+and a lower bound, so each answer comes with its own proof. For many routings, see `Rerouter`.
 """
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from caolf.errors import SolverError
 from caolf.network.network import Network
 from caolf.routing.path_program import PathProgram
 from caolf.routing.paths import PathFinder, cost_unit, in_cost_units
+from caolf.routing.toll_estimate import estimate_tolls, worth_estimating
 
 _GAP = 1e-9
 _GAP_ACCEPTED = 1e-6
@@ -20,9 +22,6 @@ _MOST_ROUNDS = 2000
 # HiGHS's tolerances are absolute; in these units they are far below the gap accepted.
 _MEAN_FLOW = 1e3
 _MEAN_COST = 1e2
-# From this many demands on, estimating the tolls first is faster than finding them by pivots.
-_MANY_DEMANDS = 4000
-_TOLL_STEPS = 150
 # Old detours slow every pivot. Past so many an arc a fresh start is faster, and sooner so when
 # they were found for other demands.
 _DETOURS_KEPT, _DETOURS_CARRIED_OVER = 20, 5
@@ -36,6 +35,30 @@ class Routing:
     cost_with_tolls: float
     """What the demands pay on cheapest paths, tolls included. For any capacities b, the least
     cost is at least this minus `tolls · b`."""
+
+    @classmethod
+    def of(cls, network: Network, load: Vector, room: Vector, tolls: Vector, paid: float) -> Self:
+        rented = np.maximum(load - room, 0)
+        cost = float(network.flow_cost @ load + network.rental_cost @ rented)
+        return cls(cost, load, tolls, paid)
+
+    def gap(self, network: Network, demand: Matrix, room: Vector, doubt: float = 0.0) -> float:
+        """The distance from the cost to the tolls' bound, and any `doubt`, as a share of it."""
+        # Where carrying is free and everything fits, the cost is 0 and only its noise is left.
+        size = max(self.cost, 1e-6 * cost_unit(network) * float(demand.sum()))
+        return (abs(self.cost - self.cost_with_tolls + float(self.tolls @ room)) + doubt) / size
+
+
+def terms_of(
+    demand: Matrix, capacity: Vector, closed: Mask | None, flow_cost: Vector, rental: Vector
+) -> tuple[Vector, Vector]:
+    """Each arc's room, and the price of exceeding it."""
+    # No arc can use more than all the traffic, and HiGHS reads huge bounds as infinite.
+    room = np.minimum(capacity, 2 * demand.sum(), dtype=float)
+    if closed is None:
+        return room, rental
+    # Dearer than any way round, a closed arc is never worth renting.
+    return np.where(closed, 0, room), np.where(closed, (flow_cost + rental).sum(), rental)
 
 
 class Router:
@@ -52,65 +75,38 @@ class Router:
         self._program: PathProgram | None = None
         self._demand: Matrix | None = None
 
-    def route(
-        self, demand: Matrix, capacity: Vector, closed: Mask | None = None, slack: float = 0.0
-    ) -> Routing:
-        """The cheapest routing, or one that costs at most `slack` more.
-
-        `closed` arcs carry nothing; each demand must keep a path.
-        """
+    def route(self, demand: Matrix, capacity: Vector, closed: Mask | None = None) -> Routing:
+        """`closed` arcs carry nothing; each demand must keep a path."""
         network = self._network
         flow_unit = float(demand.sum()) / network.arc_count / _MEAN_FLOW
-        # No arc can use more than all the traffic, and HiGHS reads huge bounds as infinite.
-        room = np.minimum(capacity, 2 * demand.sum()) / flow_unit
-        rental = self._rental_cost
-        if closed is not None:
-            # Dearer than any way round, a closed arc is never worth renting.
-            room = np.where(closed, 0, room)
-            rental = np.where(closed, (self._flow_cost + rental).sum(), rental)
-        program = self._prepared(demand, flow_unit, room, rental)
+        room, rental = terms_of(demand, capacity, closed, self._flow_cost, self._rental_cost)
+        program = self._prepared(demand, flow_unit, room / flow_unit, rental)
 
         for _ in range(_MOST_ROUNDS):
             cost, self._tolls = program.solve()
             lengths = self._flow_cost + self._tolls
             trees = self._finder.trees(lengths)
             with_tolls = program.cost_on(trees)
-            bound = with_tolls - self._tolls @ room
-            enough = max(_GAP * cost, slack / (self._cost_unit * flow_unit))
-            if cost - bound <= enough or not program.improve(trees, lengths):
+            bound = with_tolls - self._tolls @ (room / flow_unit)
+            if cost - bound <= _GAP * cost or not program.improve(trees, lengths):
                 break
 
-        load = program.load() * flow_unit
-        rented = np.maximum(load - capacity, 0)
-        cost = float(network.flow_cost @ load + network.rental_cost @ rented)
-        # Where carrying is free and everything fits, the cost is 0 and only its noise is left.
-        size = max(cost, 1e-6 * self._cost_unit * float(demand.sum()))
-        gap = (cost - bound * self._cost_unit * flow_unit) / size
-        if not -_GAP_ACCEPTED <= gap <= _GAP_ACCEPTED + slack / size:
+        tolls, paid = self._tolls * self._cost_unit, with_tolls * self._cost_unit * flow_unit
+        found = Routing.of(network, program.load() * flow_unit, room, tolls, paid)
+        if not (gap := found.gap(network, demand, room)) <= _GAP_ACCEPTED:
             raise SolverError(f"routing the demands stopped {gap:.1e} short of a proven optimum")
-        tolls = self._tolls * self._cost_unit
-        return Routing(cost, load, tolls, with_tolls * self._cost_unit * flow_unit)
+        return found
 
     def _prepared(self, demand: Matrix, unit: float, room: Vector, rental: Vector) -> PathProgram:
         most = _DETOURS_KEPT if demand is self._demand else _DETOURS_CARRIED_OVER
         if self._program is None or self._program.detours_an_arc > most:
             self._program, self._demand = PathProgram(self._flow_cost), None
-            if np.count_nonzero(demand) >= _MANY_DEMANDS:
-                self._tolls = self._estimate_tolls(demand / unit, room, rental)
+            if worth_estimating(demand):
+                prices = self._flow_cost, self._rental_cost, rental
+                self._tolls = estimate_tolls(self._finder, demand / unit, room, *prices)
         if demand is not self._demand:
             self._demand = demand
             trees = self._finder.trees(self._flow_cost + self._tolls)
             self._program.set_demand(demand / unit, trees)
         self._program.set_capacity(room, rental)
         return self._program
-
-    def _estimate_tolls(self, demand: Matrix, room: Vector, rental: Vector) -> Vector:
-        """Raise tolls where cheapest paths overflow and lower the rest, in ever finer steps."""
-        tolls = self._rental_cost / 3
-        drift = variance = np.zeros(len(room))
-        for remaining in np.linspace(1, 0, _TOLL_STEPS, endpoint=False):
-            overflow = self._finder.trees(self._flow_cost + tolls).loads(demand) - room
-            drift, variance = (drift + overflow) / 2, 0.8 * variance + 0.2 * overflow**2
-            step = 0.1 * remaining**2 * drift / np.sqrt(variance + 1e-12)
-            tolls = np.clip(tolls + step * self._rental_cost, 0, rental)
-        return tolls

@@ -44,15 +44,18 @@ def test_mccf_agrees_with_the_node_arc_lp_from_cold_and_warm_starts(seed):
         capacity = random_capacity(rng, network, zeros=0.2)
         expected = second_opinions.mccf(network, demand, capacity)
         assert metric.evaluate(demand, capacity).values == approx([expected], rel=1e-8)
+        assert metric.measure(demand, capacity).values == approx([expected], rel=1e-8)
 
 
 def test_mccf_agrees_when_it_first_estimates_the_tolls(monkeypatch):
-    monkeypatch.setattr("caolf.routing.router._MANY_DEMANDS", 1)
+    monkeypatch.setattr("caolf.routing.toll_estimate._MANY_DEMANDS", 1)
     rng = np.random.default_rng(0)
     network = random_network(rng, nodes=14)
     demand, capacity = random_demand(rng, network), random_capacity(rng, network)
     expected = second_opinions.mccf(network, demand, capacity)
-    assert METRICS["mccf"](network).evaluate(demand, capacity).values == approx([expected], 1e-8)
+    metric = METRICS["mccf"](network)
+    assert metric.evaluate(demand, capacity).values == approx([expected], 1e-8)
+    assert metric.measure(demand, capacity).values == approx([expected], 1e-8)
 
 
 @given(seeds, st.sampled_from([0, 12]))
@@ -92,19 +95,6 @@ def test_the_subgradient_inequality_and_every_other_plane(seed, name):
     assert np.all(sign * (other - found.values - found.subgradients @ (there - here)) >= -slack)
     planes = found.intercepts + found.slopes @ there
     assert np.all(sign * (other[np.minimum(range(len(planes)), count - 1)] - planes) >= -slack)
-
-
-@given(seeds, names, st.sampled_from([0.01, 0.5]))
-def test_with_a_slack_the_truth_lies_between_a_value_and_its_plane(seed, name, share):
-    rng, network, demand, metric = setting(seed, name)
-    capacity, sign = random_capacity(rng, network) / 3, LOSS_SIGN[metric.sense]
-    truth = METRICS[name](network).evaluate(demand, capacity).values
-    slack, noise = share * truth.min(), 1e-6 * truth.max()
-    found = metric.evaluate(demand, capacity, slack)
-    planes = (found.intercepts + found.slopes @ capacity)[: len(truth)]
-    assert np.all(sign * (found.values - truth) >= -noise)
-    assert np.all(sign * (truth - planes) >= -noise)
-    assert np.all(sign * (found.values - planes) <= slack + noise)
 
 
 @given(seeds, names, st.sampled_from(NORMS))

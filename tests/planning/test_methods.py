@@ -173,7 +173,7 @@ def test_a_metric_needs_only_a_value_and_a_subgradient(monkeypatch):
         def __init__(self, network):
             pass
 
-        def evaluate(self, demand, capacity, slack=0.0):
+        def evaluate(self, demand, capacity):
             return Evaluation(capacity.sum(keepdims=True), np.zeros(1), np.ones((1, len(capacity))))
 
     monkeypatch.setitem(METRICS, "total", Total)

@@ -7,7 +7,7 @@ from caolf.planning.goals.levels import Levels
 from caolf.planning.limits import Limits
 from caolf.progress import Watch
 from caolf.routing.flows import FixedLoads, Flows
-from caolf.routing.router import Router
+from caolf.routing.rerouter import Rerouter
 from caolf.solvers.cuts import Cuts
 from caolf.solvers.risks import Risk
 
@@ -65,7 +65,7 @@ class PeriodCosts:
             for _ in range(_SWEEPS_A_CHECK):
                 self._sweep(x, active)
             self._price(active)
-        costs, router = self._costs(routed.checked_load(), x), Router(self._network)
+        costs, router = self._costs(routed.checked_load(), x), Rerouter(self._network)
         for period in self._unsettled(costs, x, 2 * slack):
             if self._watch.seconds_left:
                 found = router.route(self._demand[period], x)
