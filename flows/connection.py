@@ -22,6 +22,8 @@ from caolf.flows.server import private_server
 
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
+_IMPORTED_MEANWHILE = "pyomo.core", "scipy.optimize", "numba", "matplotlib.figure"
+"""The slow imports that tasks will need fill the wait for the private server."""
 
 
 def configured_server() -> str | None:
@@ -56,7 +58,8 @@ def prefect_server() -> Iterator[None]:
         yield
         return
     server = private_server()
-    import_module("pyomo.core")  # The slowest import that is left fills the wait for the server.
+    for module in _IMPORTED_MEANWHILE:
+        import_module(module)
     api = f"{server.address}/api"
     # The user's default storage block, if there is one, is on another server.
     with temporary_settings(

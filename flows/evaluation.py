@@ -8,6 +8,7 @@ from caolf.arrays import Vector
 from caolf.flows import deciding, stages
 from caolf.flows.connection import connected_flow
 from caolf.flows.publishing import publish
+from caolf.flows.recall import runner_for
 from caolf.flows.runner import Runner
 from caolf.inputs.capacities import read_plan
 from caolf.inputs.reading import Provenance
@@ -60,7 +61,7 @@ def evaluate_plan(
     settings = load_either(study, changes)
     settings = settings.model_copy(update={"name": f"{settings.name} (evaluation)"})
     path, score = destination(out, settings), _what_breaks if settings.is_for_planning else _gamma
-    with Runner(settings.execution) as runner:
+    with runner_for(settings.execution) as runner:
         return score(runner, settings, Path(plan), path)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from caolf.errors import IncompleteRunError
 from caolf.flows import deciding
 from caolf.flows.connection import connected_flow
-from caolf.flows.runner import Runner
+from caolf.flows.recall import runner_for
 from caolf.inputs.study import EXAMPLE, input_overrides, load_study
 from caolf.progress import interrupted, stopping_gently
 from caolf.store.run_folder import destination
@@ -47,7 +47,7 @@ def plan_capacity(
     given = input_overrides(network, demands, capacities, budget, **plan)
     settings = load_study(study, (overrides or {}) | given, default=EXAMPLE)
     path = destination(out, settings)
-    with Runner(settings.execution) as runner:
+    with runner_for(settings.execution) as runner:
         case = deciding.get_case(runner, settings)
         with stopping_gently():
             decision = deciding.decide(runner, settings, case, deciding.find_order(runner, case))

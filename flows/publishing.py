@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
+from prefect.context import FlowRunContext
 
 from caolf.errors import IncompleteRunError
 from caolf.flows.runner import Runner
@@ -17,7 +18,7 @@ from caolf.report.page import summary_markdown, write_report
 from caolf.report.picture import Picture
 from caolf.settings import Study
 from caolf.store.manifest import Manifest, versions
-from caolf.store.run_folder import drafting, read_run, write_run
+from caolf.store.run_folder import Run, drafting, read_run, write_run
 from caolf.store.run_tables import Tables
 from caolf.tasks import results
 
@@ -87,10 +88,14 @@ def write_folder(
         write_report(draft.folder, run, pictures)
         if add_files:
             add_files(draft.folder)
-    plans = tables.plans.drop(columns=_NOT_IN_THE_ARTIFACT)
+    if FlowRunContext.get():  # A run recalled from the cache has no server to show them.
+        _create_artifacts(run, draft.folder)
+    return draft.folder
+
+
+def _create_artifacts(run: Run, folder: Path) -> None:
+    plans = run.tables.plans.drop(columns=_NOT_IN_THE_ARTIFACT)
     rows = json.loads(plans.to_json(orient="records", double_precision=15))
     create_table_artifact(rows, key="caolf-plans", description="Every plan of the run")
-    create_markdown_artifact(
-        summary_markdown(run, draft.folder), key="caolf-summary", description="The answer"
-    )
-    return draft.folder
+    summary = summary_markdown(run, folder)
+    create_markdown_artifact(summary, key="caolf-summary", description="The answer")

@@ -1,9 +1,10 @@
 """Running a flow's tasks: on threads or on a Dask cluster, in timed stages, counted."""
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from types import TracebackType
 from typing import Any, Generic, ParamSpec, Self, TypeVar
 
@@ -29,7 +30,8 @@ _Result = TypeVar("_Result")
 class Job(Generic[_Result]):
     """A task that has been submitted."""
 
-    future: PrefectFuture[_Result]
+    outcome: Callable[[], _Result | Exception]
+    """Waits for its result, or for what it failed with."""
 
 
 class Runner:
@@ -96,24 +98,26 @@ class Runner:
         parameters = (
             _quoted(task, args, kwargs) if local else get_call_parameters(task.fn, args, kwargs)
         )
-        return Job(self._workers.submit(self._stored(task), parameters))
+        return Job(partial(self._wait, self._workers.submit(self._stored(task), parameters)))
 
     def attempts(self, jobs: Sequence[Job[_Result]]) -> list[_Result | Exception]:
         """Each job's result, or what it failed with."""
         results: list[_Result | Exception] = []
         for done, job in enumerate(jobs):
             self._report(done, len(jobs))
-            try:
-                job.future.result(raise_on_failure=False)
-            except Exception as error:
-                # Not the task's own failure, which is in its state, but its workers'.
-                results.append(CaolfError(f"the workers lost a task: {error}"))
-            else:
-                results.append(self._result(job.future.state))
+            results.append(job.outcome())
         return results
 
     def results(self, jobs: Sequence[Job[_Result]]) -> list[_Result]:
         return [_unless_failed(result) for result in self.attempts(jobs)]
+
+    def _wait(self, future: PrefectFuture[_Result]) -> _Result | Exception:
+        try:
+            future.result(raise_on_failure=False)
+        except Exception as error:
+            # Not the task's own failure, which is in its state, but its workers'.
+            return CaolfError(f"the workers lost a task: {error}")
+        return self._result(future.state)
 
     def _result(self, state: State[Any]) -> Any:
         if state.name == "Cached":

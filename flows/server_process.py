@@ -1,5 +1,6 @@
 """The process behind `Server`: prints its address when it is ready, and ends with its input."""
 
+import asyncio
 import contextlib
 import gc
 import os
@@ -11,10 +12,10 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable
-from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
-from caolf.store.state import cache_dir, data_dir, replacing
+from caolf.store.state import data_dir
 
 _ALWAYS = {
     "DO_NOT_TRACK": "1",
@@ -24,6 +25,7 @@ _ALWAYS = {
 # Nobody reads a private server's records, so it makes as few as it can.
 _PRIVATE = {
     "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
+    "PREFECT_API_DATABASE_MIGRATE_ON_START": "false",
     **{
         f"PREFECT_SERVER_SERVICES_{service}_ENABLED": "false"
         for service in ("EVENT_PERSISTER", "TASK_RUN_RECORDER", "TRIGGERS")
@@ -40,37 +42,20 @@ def serve_lasting(port: int) -> None:
         sys.exit(f"port {port}: {os.strerror(error.errno or 0)}; choose another with --port")
     _end_with_parent(lambda: None)
     settings = {"PREFECT_UI_API_URL": "/api", "PREFECT_UI_STATIC_DIRECTORY": str(home / "ui")}
-    _serve(listener, home, settings, ephemeral=False, when_ready=lambda: None)
+    _serve(listener, home, settings, private=False)
 
 
 def serve_private() -> None:
-    """On a throwaway copy of an empty database, so that runs share nothing and skip migrating."""
+    """On a throwaway database, so that runs share nothing."""
     home = Path(tempfile.mkdtemp(prefix="caolf-prefect-"))
     _end_with_parent(lambda: shutil.rmtree(home, ignore_errors=True))
-    database, template = home / "prefect.db", cache_dir() / f"prefect-{version('prefect')}.db"
-    migrated = _copy_database(template, database)
-
-    def keep_template() -> None:
-        if not migrated:
-            with contextlib.suppress(OSError), replacing(template) as draft:
-                if not _copy_database(database, draft):
-                    raise OSError("the template is only a shortcut")
-
-    settings = _PRIVATE | {"PREFECT_API_DATABASE_MIGRATE_ON_START": str(not migrated)}
     try:
-        listener = socket.create_server(("127.0.0.1", 0))
-        _serve(listener, home, settings, ephemeral=True, when_ready=keep_template)
+        _serve(socket.create_server(("127.0.0.1", 0)), home, _PRIVATE, private=True)
     finally:
         shutil.rmtree(home, ignore_errors=True)
 
 
-def _serve(
-    listener: socket.socket,
-    home: Path,
-    settings: dict[str, str],
-    ephemeral: bool,
-    when_ready: Callable[[], None],
-) -> None:
+def _serve(listener: socket.socket, home: Path, settings: dict[str, str], private: bool) -> None:
     # Only the address may reach the parent's pipe.
     to_parent = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)
@@ -83,13 +68,14 @@ def _serve(
     import uvicorn
     from prefect.server.api.server import create_app
 
-    app = create_app(ephemeral=ephemeral, final=True)
+    if private:
+        _create_tables(home / "prefect.db")
+    app = create_app(ephemeral=private, final=True)
     server = uvicorn.Server(uvicorn.Config(app, log_level="warning", timeout_keep_alive=60))
 
     def announce() -> None:
         while not server.started:
             time.sleep(0.02)
-        when_ready()
         print(address, file=to_parent, flush=True)
 
     threading.Thread(target=announce, daemon=True).start()
@@ -108,22 +94,25 @@ def _end_with_parent(clean_up: Callable[[], None]) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _copy_database(source: Path, target: Path) -> bool:
-    """False, and no target, if the source is missing or damaged."""
+def _create_tables(database: Path) -> None:
+    """As Prefect's models declare them. Its migrations take seconds to arrive at the same."""
+    from prefect.server.database import provide_database_interface
+    from sqlalchemy import create_mock_engine
+
+    interface = provide_database_interface()
     try:
-        with (
-            contextlib.closing(sqlite3.connect(f"{source.as_uri()}?mode=ro", uri=True)) as original,
-            contextlib.closing(sqlite3.connect(target)) as copy,
-        ):
-            original.backup(copy)
-            copy.execute("pragma journal_mode=delete")
-            copy.execute("select count(*) from flow_run")
-            if copy.execute("pragma quick_check").fetchone() == ("ok",):
-                return True
-    except sqlite3.Error:
-        pass
-    target.unlink(missing_ok=True)
-    return False
+        with contextlib.closing(sqlite3.connect(database)) as connection:
+            connection.execute("pragma synchronous=off")
+
+            def execute(statement: Any, *_: object, **__: object) -> None:
+                statement.if_not_exists = True  # The models declare some indexes twice.
+                connection.execute(str(statement.compile(dialect=engine.dialect)))
+
+            engine = create_mock_engine("sqlite://", execute)
+            interface.Base.metadata.create_all(engine, checkfirst=False)
+    except Exception:  # Whatever a later Prefect changes, its migrations will work.
+        database.unlink(missing_ok=True)
+        asyncio.run(interface.create_db())
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from typing import Any
 from caolf.flows import stages
 from caolf.flows.connection import connected_flow
 from caolf.flows.publishing import publish
-from caolf.flows.runner import Runner
+from caolf.flows.recall import runner_for
 from caolf.inputs.study import input_overrides, load_study
 from caolf.planning.grid import lay_out
 from caolf.planning.limits import Limits
@@ -41,7 +41,7 @@ def run_study(
         study, (overrides or {}) | input_overrides(network, demands, capacities, budget)
     )
     path = destination(out, settings)
-    with Runner(settings.execution) as runner:
+    with runner_for(settings.execution) as runner:
         provenance, instance = stages.get_data(runner, settings)
         limits = Limits.of(instance.network, settings.purchase.symmetric)
         layout = lay_out(settings, instance, limits)

@@ -111,9 +111,9 @@ def plan(
 ) -> None:
     """Find the cheapest order for the coming traffic."""
     from caolf import flows
-    from caolf.cli.running import flow_session, summarising
+    from caolf.cli.running import answer, flow_session
 
-    with flow_session(verbose), summarising() as summarise:
+    with flow_session(verbose):
         given = _given(
             network,
             demands,
@@ -126,7 +126,7 @@ def plan(
             routing=routing,
         )
         _check_early(study, given, out)
-        summarise(flows.plan_capacity(study, overrides=given, out=out))
+        answer(flows.plan_capacity, study, overrides=given, out=out)
 
 
 @app.command()
@@ -142,12 +142,12 @@ def run(
 ) -> None:
     """Compare plans by how much worse any past period gets."""
     from caolf import flows
-    from caolf.cli.running import flow_session, summarising
+    from caolf.cli.running import answer, flow_session
 
-    with flow_session(verbose), summarising() as summarise:
+    with flow_session(verbose):
         given = _given(network, demands, capacities, budget, assignments)
         _check_early(study, given, out)
-        summarise(flows.run_study(study, overrides=given, out=out))
+        answer(flows.run_study, study, overrides=given, out=out)
 
 
 @app.command()
@@ -201,9 +201,9 @@ def evaluate(
 ) -> None:
     """Score any capacities: what breaks, or else their γ."""
     from caolf import flows
-    from caolf.cli.running import flow_session, summarising
+    from caolf.cli.running import answer, flow_session
 
-    with flow_session(verbose), summarising() as summarise:
+    with flow_session(verbose):
         given = _given(
             network,
             demands,
@@ -216,7 +216,7 @@ def evaluate(
             routing=routing,
         )
         _check_early(study, given, out)
-        summarise(flows.evaluate_plan(plan, study, overrides=given, out=out))
+        answer(flows.evaluate_plan, plan, study, overrides=given, out=out)
 
 
 @app.command()

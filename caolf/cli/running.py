@@ -1,9 +1,10 @@
 """The console while a flow runs, and its summary afterwards."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.status import Status
@@ -12,6 +13,9 @@ from rich.text import Text
 from caolf.errors import IncompleteRunError
 from caolf.flows.server import private_server
 from caolf.progress import LISTENER
+
+if TYPE_CHECKING:
+    from prefect import Flow
 
 
 def quieten_prefect() -> None:
@@ -45,14 +49,17 @@ def flow_session(verbose: bool) -> Iterator[None]:
         yield
 
 
-@contextmanager
-def summarising() -> Iterator[Callable[[Path], None]]:
-    """Gives `print_summary`, and also calls it for a run in which some plans failed."""
+def answer(flow: "Flow[..., Path]", *args: object, **kwargs: object) -> None:
+    """Run a flow and print its summary, also if some plans failed."""
+    from caolf.flows.recall import recall_or_run
+
     try:
-        yield print_summary
+        # Without our console, as under --verbose, the user is there to read Prefect's log.
+        folder = recall_or_run(flow, *args, **kwargs) if LISTENER.get() else flow(*args, **kwargs)
     except IncompleteRunError as error:
         print_summary(error.folder)
         raise
+    print_summary(folder)
 
 
 def print_summary(folder: Path) -> None:

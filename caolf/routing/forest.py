@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from caolf.arrays import Mask, Matrix, Vector
+from caolf.arrays import Indices, Mask, Matrix, Vector
 from caolf.routing.compiled import Graph, new_tree, search, subroutine
 
 # Unsigned, so that numba does not test each index for counting from the end.
@@ -92,7 +92,7 @@ def mark_subtree(forest: Forest, origin: int, top: int, inside: Mask) -> None:
 
 
 @subroutine
-def graft(forest: Forest, origin: int, arc: int, inside: Mask, spare: _Places) -> None:
+def graft(forest: Forest, origin: int, arc: int, inside: Mask, spare: Indices) -> None:
     """Hang the subtree of the arc's head, which `inside` marks, from the arc."""
     top, below, order = forest.head[arc], forest.below[origin], forest.order[origin]
     moved = below[top]

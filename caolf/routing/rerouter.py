@@ -64,10 +64,12 @@ class Rerouter:
 
     def _optimise(self, demand: Matrix, room: Vector, rental: Vector) -> bool:
         state = self._forest, self._basis, self._work
-        program = demand, self._flow_cost, rental, room, _FLOW_TOLERANCE * demand.sum()
+        tolerance = _FLOW_TOLERANCE * float(demand.sum())
         left = _MOST_PIVOTS_AN_ARC * len(room)
         while True:
-            pivots, optimal = dual_simplex.optimise(*state, *program, left)
+            pivots, optimal = dual_simplex.optimise(
+                *state, demand, self._flow_cost, rental, room, tolerance, left
+            )
             left -= pivots
             if optimal or not left or not dual_simplex.invert_afresh(*state):
                 return optimal

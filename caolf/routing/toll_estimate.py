@@ -10,7 +10,7 @@ _STEPS = 150
 
 
 def worth_estimating(demand: Matrix) -> bool:
-    return np.count_nonzero(demand) >= _MANY_DEMANDS
+    return int(np.count_nonzero(demand)) >= _MANY_DEMANDS
 
 
 def estimate_tolls(
