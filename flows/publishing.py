@@ -18,7 +18,7 @@ from caolf.report.page import summary_markdown, write_report
 from caolf.report.picture import Picture
 from caolf.settings import Study
 from caolf.store.manifest import Manifest, versions
-from caolf.store.run_folder import Run, drafting, read_run, write_run
+from caolf.store.run_folder import Run, drafting, dump_study, write_run
 from caolf.store.run_tables import Tables
 from caolf.tasks import results
 
@@ -84,7 +84,7 @@ def write_folder(
 ) -> Path:
     with drafting(path) as draft:
         write_run(draft.folder, tables, study, manifest)
-        run = read_run(draft.folder)
+        run = Run(manifest, dump_study(study), tables)
         write_report(draft.folder, run, pictures)
         if add_files:
             add_files(draft.folder)

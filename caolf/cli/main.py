@@ -17,6 +17,8 @@ BAD_INPUT, FAILURE = 2, 1
 def main() -> None:
     # Tasks already fill the cores, and the matrices are too small for threads to pay.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Arrow's own allocator would not reuse what numpy has freed.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     os.environ.setdefault("DO_NOT_TRACK", "1")
     # Collecting garbage among the imports, and once more at exit, costs a second and frees nothing.
     gc.set_threshold(100_000)

@@ -1,5 +1,6 @@
 """The console while a flow runs, and its summary afterwards."""
 
+import gc
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -67,6 +68,7 @@ def print_summary(folder: Path) -> None:
     from caolf.store.run_folder import PLAN, REPORT, read_run
     from caolf.tables.files import shown
 
+    gc.collect()  # A long run's tables are about to be read again.
     lines = ["", *console_summary(read_run(folder))]
     lines += ["", f"Results: {shown(folder)}"]
     lines += [f"  {shown(folder / name)}" for name in (PLAN, REPORT) if (folder / name).exists()]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -23,7 +24,7 @@ from caolf.competitive.objective import (
 from caolf.competitive.result import Result, binding_names
 from caolf.errors import InputError
 from caolf.solvers.feasibility import cheapest_point
-from caolf.solvers.formulation import Formulation
+from caolf.solvers.formulation import compile_bounds
 from caolf.solvers.gamma_model import GammaModel
 from caolf.solvers.highs import UnboundedError, leaving_no_pool
 from caolf.solvers.polyhedron import Polyhedron
@@ -132,14 +133,14 @@ class Approximation:
     """Bounds on the losses, compiled once and then solved for any feasible set."""
 
     bounds: tuple[Bound, ...]
+    written: tuple[Bound, ...]
+    """Those in the model, which imply the others."""
     model: GammaModel
 
     @classmethod
     def compile(cls, bounds: Sequence[Bound]) -> Self:
-        model = Formulation(len(bounds[0].point))
-        for bound in _collapsed(bounds):
-            bound.constrain(model)
-        return cls(tuple(bounds), model.compile(least_gamma=1e-9))
+        written = tuple(_collapsed(bounds))
+        return cls(tuple(bounds), written, compile_bounds(written, len(bounds[0].point), 1e-9))
 
     def solve(self, feasible: Polyhedron, cost: Vector | None = None) -> Result:
         names = [bound.name for bound in self.bounds]
@@ -147,16 +148,13 @@ class Approximation:
         try:
             x = self._harmless(feasible, np.zeros(len(start)) if cost is None else cost)
             if x is None:
-                x = self.model.solve(feasible, lambda x: self._losses(x).max(), start, cost)
+                x = self.model.solve(feasible, partial(_losses, self.written), start, cost)
         except UnboundedError:
             raise InputError("γ or the cost falls without limit; bound the feasible set") from None
-        losses = self._losses(x)
+        losses = _losses(self.bounds, x)
         gamma = float(losses.max())
         tolerance = 1e-5 * abs(gamma) + 1e-12
         return Result(x, gamma, Status.OPTIMAL, binding_names(names, losses, tolerance))
-
-    def _losses(self, x: Vector) -> Vector:
-        return np.array([bound.at(x) for bound in self.bounds])
 
     def _harmless(self, feasible: Polyhedron, cost: Vector) -> Vector | None:
         """The cheapest point with γ = 0, if there is one and all bounds are Lipschitz.
@@ -171,6 +169,10 @@ class Approximation:
                 lower = np.where(bound.harm <= 0, np.maximum(lower, bound.point), lower)
                 upper = np.where(bound.harm >= 0, np.minimum(upper, bound.point), upper)
         return cheapest_point(replace(feasible, lower=lower, upper=upper), cost)
+
+
+def _losses(bounds: Sequence[Bound], x: Vector) -> Vector:
+    return np.array([bound.at(x) for bound in bounds])
 
 
 def _collapsed(bounds: Sequence[Bound]) -> list[Bound]:

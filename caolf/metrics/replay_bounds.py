@@ -4,6 +4,7 @@ The old solution, patched, is one candidate under the new capacities b, so its l
 true loss from above. Each bound gives its value and writes the constraint `bound(b) ≤ γ`.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,3 +54,14 @@ class ScaleToFit:
 
 
 ReplayBound = RentTheShortfall | ScaleToFit
+
+
+def merged(bounds: Sequence[ReplayBound]) -> list[ReplayBound]:
+    """Fewer bounds with the same maximum: of one resource, only the largest need counts."""
+    fits: dict[bytes, ScaleToFit] = {}
+    for bound in bounds:
+        if isinstance(bound, ScaleToFit):
+            supply = bound.supply
+            key = supply.indptr.tobytes() + supply.indices.tobytes() + supply.data.tobytes()
+            fits[key] = ScaleToFit(supply, np.maximum(bound.needed, fits.get(key, bound).needed))
+    return [*(bound for bound in bounds if not isinstance(bound, ScaleToFit)), *fits.values()]

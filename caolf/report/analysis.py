@@ -17,8 +17,8 @@ NO_WORSE = 1e-6
 
 
 def with_losses(evaluations: pd.DataFrame) -> pd.DataFrame:
-    signs = {name: LOSS_SIGN[metric.sense] for name, metric in METRICS.items()}
-    sign = evaluations["metric"].map(signs).astype(float)
+    is_metric = [evaluations["metric"] == name for name in METRICS]
+    sign = np.select(is_metric, [LOSS_SIGN[metric.sense] for metric in METRICS.values()], np.nan)
     return evaluations.assign(loss=sign * (evaluations["ratio"] - 1))
 
 
@@ -162,9 +162,18 @@ class Analysis:
         plans = self.grid.loc[
             self.grid["method"] == "caolf", ["plan_id", "label", "budget_fraction", "place"]
         ]
-        ratios = self.losses[self.losses["split"] == "train"].merge(plans, on="plan_id")
+        ratios = self.losses.loc[self.losses["split"] == "train", ["plan_id", "metric", "ratio"]]
+        # A long history has millions of rows, which share their few labels.
+        labels = plans.astype({"label": "category", "place": "category"})
+        ratios = ratios.merge(labels, on="plan_id")
         groups = ratios.groupby(["metric", "label", "budget_fraction", "place"], sort=False)
-        return groups["ratio"].agg(["mean", "std"]).fillna(0).reset_index()
+        return (
+            groups["ratio"]
+            .agg(["mean", "std"])
+            .fillna(0)
+            .reset_index()
+            .astype(plans.dtypes[["label", "place"]])
+        )
 
     @cached_property
     def largest_changes(self) -> pd.DataFrame:

@@ -1,12 +1,13 @@
 """A compiled "minimise γ" model: solved by HiGHS, or by Clarabel if it has cones."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from caolf.arrays import Vector
+from caolf.arrays import Indices, Mask, Vector
 from caolf.errors import SolverError
 from caolf.solvers.cones import Cone, solve_cone_program
 from caolf.solvers.feasibility import repaired
@@ -14,6 +15,8 @@ from caolf.solvers.highs import UnboundedError
 from caolf.solvers.polyhedron import ROUNDING, Polyhedron
 from caolf.solvers.scaling import MOST_FRAMES, ZOOM, Frame, reach
 
+SHARED = -1
+_FEW_BOUNDS, _BOUNDS_A_ROUND = 64, 8
 _AGREEMENT = 2e-6
 _LEAST_PRICE = 1e-5
 # The least γ is known to a tolerance and leaves no interior, so the tie-break gets some room.
@@ -30,18 +33,66 @@ class GammaModel:
     size: Vector
     power: Vector
     least_gamma: float
+    bound_of_row: Indices
+    bound_of_column: Indices
+    """Which of the model's bounds wrote it. `SHARED` for x and γ."""
 
     def solve(
+        self,
+        feasible: Polyhedron,
+        bounds_at: Callable[[Vector], Vector],
+        start: Vector,
+        cost: Vector | None,
+    ) -> Vector:
+        """The feasible x of least γ and, among those, of least `cost · x`. `start` is feasible.
+
+        `bounds_at` works out each bound at a point without a solver, to check the answer.
+        Of many bounds few bind, so each joins in only once a point has broken it.
+        """
+        values = bounds_at(start)
+        if len(values) > _FEW_BOUNDS:
+            taken = np.zeros(len(values), dtype=bool)
+            with suppress(SolverError):  # A part may be unbounded where the whole is not.
+                while len(broken := np.flatnonzero(values > values[taken].max(initial=-np.inf))):
+                    taken[broken[np.argsort(values[broken])[-_BOUNDS_A_ROUND:]]] = True
+                    x = self._part(taken)._solve_whole(
+                        feasible, lambda x: bounds_at(x)[taken].max(), start, cost
+                    )
+                    values = bounds_at(x)
+                return x
+        return self._solve_whole(feasible, lambda x: bounds_at(x).max(), start, cost)
+
+    def _part(self, bounds: Mask) -> "GammaModel":
+        whole, rows = self.constraints, bounds[self.bound_of_row]
+        columns = bounds[self.bound_of_column] | (self.bound_of_column == SHARED)
+        place = np.cumsum(columns) - 1
+        return replace(
+            self,
+            constraints=Polyhedron(
+                whole.lower[columns],
+                whole.upper[columns],
+                whole.rows[rows][:, columns],
+                whole.row_lower[rows],
+                whole.row_upper[rows],
+            ),
+            cones=tuple(
+                replace(cone, columns=place[cone.columns])
+                for cone in self.cones
+                if columns[cone.columns].all()
+            ),
+            size=self.size[columns],
+            power=self.power[columns],
+            bound_of_row=self.bound_of_row[rows],
+            bound_of_column=self.bound_of_column[columns],
+        )
+
+    def _solve_whole(
         self,
         feasible: Polyhedron,
         gamma_at: Callable[[Vector], float],
         start: Vector,
         cost: Vector | None,
     ) -> Vector:
-        """The feasible x of least γ and, among those, of least `cost · x`. `start` is feasible.
-
-        `gamma_at` works out the model's γ at a point without a solver, to check the answer.
-        """
         x, gamma_unit, zoom = start, max(abs(gamma_at(start)) or 1, self.least_gamma), 1.0
         near_miss, failure = None, SolverError("the solver's point does not attain its γ")
         for _ in range(MOST_FRAMES):

@@ -8,8 +8,9 @@ from caolf.arrays import Vector
 from caolf.competitive import Status
 from caolf.competitive.norms import Norm
 from caolf.errors import InputError
+from caolf.metrics.replay_bounds import merged
 from caolf.planning.brief import Answer, Brief
-from caolf.solvers.formulation import Formulation
+from caolf.solvers.formulation import compile_bounds
 
 
 class Replay:
@@ -21,18 +22,15 @@ class Replay:
         measured = [reference for record in problem.history for reference in record.counted]
         if lacking := {each.metric for each in measured if each.reuse is None}:
             raise InputError(f"the method replay cannot bound the metric {min(lacking)}")
-        self._bounds = [each.reuse for each in measured if each.reuse]
+        self._bounds = merged([each.reuse for each in measured if each.reuse])
         self._past = np.mean([record.period.capacity for record in problem.history], axis=0)
-        model = Formulation(problem.limits.network.arc_count)
-        for bound in self._bounds:
-            bound.constrain(model)
-        self._model = model.compile(least_gamma=0.1)
+        self._model = compile_bounds(self._bounds, self._limits.network.arc_count, least_gamma=0.1)
 
     def plan(self, budget: float) -> Answer:
         feasible, price = self._limits.feasible_set(budget), self._limits.network.advance_cost
         start = self._limits.scale_to_budget(self._past, budget)
-        capacity = self._model.solve(feasible, self._gamma, start, price)
-        return Answer(capacity, Status.OPTIMAL.value, self._gamma(capacity))
+        capacity = self._model.solve(feasible, self._losses, start, price)
+        return Answer(capacity, Status.OPTIMAL.value, float(self._losses(capacity).max()))
 
-    def _gamma(self, capacity: Vector) -> float:
-        return max(bound.at(capacity) for bound in self._bounds)
+    def _losses(self, capacity: Vector) -> Vector:
+        return np.array([bound.at(capacity) for bound in self._bounds])
