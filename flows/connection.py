@@ -22,8 +22,6 @@ from caolf.flows.server import private_server
 
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
-_IMPORTED_MEANWHILE = "pyomo.core", "scipy.optimize", "numba", "matplotlib.figure"
-"""The slow imports that tasks will need fill the wait for the private server."""
 
 
 def configured_server() -> str | None:
@@ -58,8 +56,7 @@ def prefect_server() -> Iterator[None]:
         yield
         return
     server = private_server()
-    for module in _IMPORTED_MEANWHILE:
-        import_module(module)
+    _load_meanwhile()
     api = f"{server.address}/api"
     # The user's default storage block, if there is one, is on another server.
     with temporary_settings(
@@ -70,6 +67,15 @@ def prefect_server() -> Iterator[None]:
         }
     ):
         yield
+
+
+def _load_meanwhile() -> None:
+    """What tasks would be slow to load fills the wait for the private server."""
+    from caolf.routing.compiled import warm_up
+
+    warm_up()
+    for module in ("pyomo.core", "scipy.optimize", "matplotlib.figure"):
+        import_module(module)
 
 
 class _ConnectedFlow(Flow[_Parameters, _Result]):

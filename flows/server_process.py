@@ -95,7 +95,7 @@ def _end_with_parent(clean_up: Callable[[], None]) -> None:
 
 
 def _create_tables(database: Path) -> None:
-    """As Prefect's models declare them. Its migrations take seconds to arrive at the same."""
+    """As Prefect's models declare them. Its migrations take seconds, and add nothing in use."""
     from prefect.server.database import provide_database_interface
     from sqlalchemy import create_mock_engine
 

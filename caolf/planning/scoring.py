@@ -8,12 +8,14 @@ import numpy as np
 
 from caolf.arrays import Vector
 from caolf.metrics import METRICS
-from caolf.metrics.protocol import Evaluation
+from caolf.metrics.protocol import Evaluation, Metric
 from caolf.network.network import Network
 from caolf.planning.history import MeasuredPeriod, Measurement
 from caolf.solvers.cuts import Cuts
 
 _CUTS_KEPT = 8
+_WARM_ENTRIES = 40_000_000
+"""A warm start holds arcs × arcs numbers. Beyond so many in all, periods share them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +47,13 @@ class Losses:
     """Each metric's worst loss in each period, as `Terms`, warm-started from plan to plan."""
 
     def __init__(self, network: Network, history: Sequence[MeasuredPeriod]) -> None:
-        shared = {ref.metric: METRICS[ref.metric](network) for ref in history[0].references}
+        warm, metrics = max(_WARM_ENTRIES // network.arc_count**2, 1), dict[object, Metric]()
         self._terms: list[tuple[Measurement, Callable[[Vector], Evaluation]]] = []
-        for record in history:
+        for number, record in enumerate(history):
             for reference in record.counted:
                 kind = METRICS[reference.metric]
-                metric = kind(network) if kind.warms_up_by_period else shared[reference.metric]
+                key = kind, number % warm if kind.warms_up_by_period else 0
+                metrics[key] = metric = metrics.get(key) or kind(network)
                 self._terms.append((reference, partial(metric.evaluate, record.period.demand)))
         self._latest = [(reference.reuse, reference.values) for reference, _ in self._terms]
 

@@ -110,3 +110,9 @@ def search(graph: Graph, length: Vector, root: int, tree: Tree) -> int:
                 keys[hole], nodes[hole] = further, head
                 size += 1
     return reached
+
+
+def warm_up() -> None:
+    """The first kernel of a process takes half a second longer than the others to load."""
+    none, first = np.zeros(0, np.intp), np.zeros(1, np.intp)
+    new_tree(Graph(none, none, first, none, first, none))

@@ -173,3 +173,14 @@ def test_a_fit_of_a_linear_function(seed, norm):
 def test_errors_name_the_objective(attempt):
     with pytest.raises(InputError, match="objective 'odd'"):
         attempt()
+
+
+def test_many_planes_of_which_the_highest_at_the_start_bound_nothing():
+    rising = [
+        Objective(f"up {i}", [-1 - i / 100], 1.0, gradient=[1], curvature="concave")
+        for i in range(80)
+    ]
+    falling = Objective("down", [-5], 1.0, gradient=[-1], curvature="concave")
+    result = solve_approx([*rising, falling])
+    # x + 1.79 meets −x − 5.
+    assert (result.gamma, *result.x) == approx((-1.605, -3.395))

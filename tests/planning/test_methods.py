@@ -182,3 +182,29 @@ def test_a_metric_needs_only_a_value_and_a_subgradient(monkeypatch):
     best = 1 - 100 / network.advance_cost.min() / max(p.capacity.sum() for p in periods)
     assert plan_with(problem, "exact", 100).answer.gamma == approx(best, abs=1e-3)
     assert realised(problem, plan_with(problem, "caolf", 100, "1").answer.capacity) >= best - 1e-9
+
+
+@pytest.mark.parametrize(
+    ("method", "norm"), [("caolf", "1"), ("caolf", "2"), ("caolf", "inf"), ("replay", None)]
+)
+def test_taking_in_only_the_periods_that_bind_gives_the_whole_models_gamma(
+    method, norm, monkeypatch
+):
+    rng = np.random.default_rng(4)
+    network = random_network(rng)
+    problem = problem_of(network, random_periods(rng, network, 70), ["mccf"])
+    budgets = np.array([0.5, 1.5]) * mean_spend(problem)
+    in_parts = [plan_with(problem, method, budget, norm).answer.gamma for budget in budgets]
+    monkeypatch.setattr("caolf.solvers.gamma_model._FEW_BOUNDS", 70)
+    whole = [plan_with(problem, method, budget, norm).answer.gamma for budget in budgets]
+    assert in_parts == approx(whole, rel=1e-5)
+
+
+@given(seeds)
+def test_replay_promises_the_worst_of_every_periods_own_bounds(seed):
+    rng = np.random.default_rng(seed)
+    network = random_network(rng)
+    problem = problem_of(network, random_periods(rng, network), ALL_METRICS)
+    answer = plan_with(problem, "replay", mean_spend(problem)).answer
+    each = [one.reuse.at(answer.capacity) for past in problem.history for one in past.counted]
+    assert answer.gamma == approx(max(each))
