@@ -10,7 +10,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 def main() -> None:
     from benchmarks import orders, processes, release, solvers
-    from benchmarks.measuring import DATA
+    from benchmarks.measuring import DATA, run_study
 
     benchmarks = {
         "study": solvers.reference_studies,
@@ -32,6 +32,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as home:
         os.environ["PREFECT_HOME"] = home
         os.environ.pop("PREFECT_API_URL", None)
+        for verb in ("run", "plan"):  # An installation compiles its kernels once.
+            run_study({}, "default" if verb == "run" else "", verb=verb)
         for name in names:
             print(f"\n== {name}", flush=True)
             if name in ("start", "nodes", "large") or DATA.is_dir():

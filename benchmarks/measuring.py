@@ -70,12 +70,13 @@ def run_study(
     data_dir: str = "",
     verb: str = "run",
     code: str = "",
+    **environment: str,
 ) -> Measured:
     """In a fresh process, by default with an empty cache. `code` is the folder of another caolf."""
     with tempfile.TemporaryDirectory() as scratch:
         arguments = [verb, *([study] if study else []), "--out", f"{scratch}/run"]
         command = caolf(*arguments, settings=settings | {"execution.workers": CORES})
-        usage = watch(command, CAOLF_DATA_DIR=data_dir or scratch, PYTHONPATH=code)
+        usage = watch(command, CAOLF_DATA_DIR=data_dir or scratch, PYTHONPATH=code, **environment)
         return Measured(read_run(Path(scratch, "run")), usage)
 
 

@@ -7,6 +7,10 @@ import tempfile
 
 from benchmarks.measuring import DATA, require, run_study, watch
 
+ONE_DAY: dict[str, object] = {
+    "network.source": DATA / "sndlib/sndlib-networks-native/germany50.txt",
+    "demands.source": DATA / "sndlib/directed-germany50-DFN-aggregated-5min-over-1day-native.tgz",
+}
 _EMPTY_FLOW = "from prefect import flow\n@flow\ndef nothing(): pass\nnothing()"
 _EPHEMERAL = {
     "PREFECT_SERVER_EPHEMERAL_ENABLED": "true",
@@ -18,9 +22,11 @@ _EPHEMERAL = {
 
 def start_up() -> None:
     with tempfile.TemporaryDirectory() as data_dir:
+        print(f"no kernel compiled yet: {run_study({}, 'default', NUMBA_CACHE_DIR=data_dir)}")
         first = run_study({}, "default", data_dir)
-        share = first.report / first.usage.seconds
-        print(f"default study, first run: {first}; the report takes {share:.0%} of it")
+        print(f"default study, first run: {first}")
+        for stage, seconds in first.run.manifest.timings.items():
+            print(f"  {stage}: {seconds:.1f} s")
         empty_flow = [sys.executable, "-c", _EMPTY_FLOW]
         watch(empty_flow, **_EPHEMERAL)  # Its first start also creates its database.
         cached, empty = [], []
@@ -39,13 +45,8 @@ def start_up() -> None:
 
 
 def more_periods() -> None:
-    sources = {
-        "network.source": DATA / "sndlib/sndlib-networks-native/germany50.txt",
-        "demands.source": DATA
-        / "sndlib/directed-germany50-DFN-aggregated-5min-over-1day-native.tgz",
-    }
     for study in ("paper-metrics", ""):
-        few, many = (run_study(sources | {"history.periods": n}, study) for n in (10, 100))
+        few, many = (run_study(ONE_DAY | {"history.periods": n}, study) for n in (10, 100))
         print(f"{study or 'neutral settings'}; {sorted(set(many.run.tables.plans['status']))}")
         print(f"  10 periods: {few}\n  100 periods: {many}")
         whole = many.usage.seconds / few.usage.seconds
@@ -53,7 +54,7 @@ def more_periods() -> None:
 
 
 def more_nodes() -> None:
-    for nodes in (25, 50, 100, 200):
+    for nodes in (25, 50, 100, 200, 500):
         settings = {
             "network.source": f"topohub:gabriel/{nodes}/0",
             "demands.source": "generated:gravity",
@@ -62,5 +63,7 @@ def more_nodes() -> None:
             "grid.budget_fractions": [0.6, 1.0, 1.4],
             "recommend.method": None,
         }
+        if nodes == 500:
+            settings |= {"metrics": ["mccf"], "history.periods": 2}
         measured = run_study(settings)
         print(f"{nodes} nodes, {len(measured.run.tables.arcs)} arcs: {measured}", flush=True)

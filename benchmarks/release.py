@@ -8,8 +8,11 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-from benchmarks.measuring import Usage, caolf, run_study, watch
+import numpy as np
+
+from benchmarks.measuring import Measured, Usage, caolf, require, run_study, watch
 from benchmarks.orders import files
+from benchmarks.processes import ONE_DAY
 from benchmarks.solvers import REFERENCE
 
 RELEASE = "b488e66"
@@ -18,19 +21,23 @@ RELEASE = "b488e66"
 def beside_the_release() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         old = _checked_out(Path(scratch))
-        sides = [(old, f"{scratch}/theirs"), ("", f"{scratch}/ours")]
-        for name in ("first caolf run", "the same, cached"):
-            _compare(
-                name, *(run_study({}, "default", data, code=code).usage for code, data in sides)
+
+        def both(name: str, settings: dict[str, object], study: str = "") -> None:
+            theirs, ours = (
+                run_study(settings, study, f"{scratch}/{side}-{study}" if study else "", code=code)
+                for side, code in (("theirs", old), ("ours", ""))
             )
+            _compare(name, theirs.usage, ours.usage)
+            _agree(theirs, ours)
+
+        both("first caolf run", {}, "default")
+        both("the same, cached", {}, "default")
         check = caolf("check", settings=files("abilene"))
         _compare("check of Abilene", *(watch(check, PYTHONPATH=code) for code in (old, "")))
         for method in ("caolf", "exact"):
             settings = REFERENCE | {"metrics": ["mccf"], "grid.methods": [method]}
-            _compare(
-                f"mccf study by {method}",
-                *(run_study(settings, code=code).usage for code in (old, "")),
-            )
+            both(f"mccf study by {method}", settings)
+        both("288 periods of germany50", ONE_DAY | {"history.periods": 288})
 
 
 def _checked_out(folder: Path) -> str:
@@ -49,3 +56,13 @@ def _compare(name: str, theirs: Usage, ours: Usage) -> None:
         f"{ours.seconds:.1f} s and {ours.megabytes:.0f} MB; {theirs.seconds / ours.seconds:.2f}×",
         flush=True,
     )
+
+
+def _agree(theirs: Measured, ours: Measured) -> None:
+    """`exact` stops at a gap of 0.001, so two right answers may be that far apart."""
+    then, now = theirs.run.tables.plans, ours.run.tables.plans
+    require(then["method"].equals(now["method"]), "the plans")
+    for column in ("gamma", "gamma_realised"):
+        require(np.allclose(then[column], now[column], 1e-3, 1e-3, equal_nan=True), column)
+        apart = (then[column] - now[column]).abs().groupby(now["method"]).max().dropna()
+        print(f"  {column} differs by at most", ", ".join(f"{m} {d:.0e}" for m, d in apart.items()))
