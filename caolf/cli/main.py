@@ -20,6 +20,8 @@ def main() -> None:
     # Arrow's own allocator would not reuse what numpy has freed.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     os.environ.setdefault("DO_NOT_TRACK", "1")
+    # After Ctrl-C, Python's resource tracker frees a lock of Pyomo's, and need not say so.
+    os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
     # Collecting garbage among the imports, and once more at exit, costs a second and frees nothing.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
