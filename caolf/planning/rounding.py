@@ -24,7 +24,7 @@ from caolf.solvers.scaling import Frame
 
 ROUNDED = "rounded"
 _MOST_ROUNDS = 12
-# Limits on nodes, unlike limits on time, give the same plan on every machine.
+# Limits on nodes, unlike limits on time, do not depend on the machine's speed.
 _SEARCH: dict[str, float] = {"mip_max_nodes": 50, "mip_rel_gap": 1e-3, "mip_abs_gap": 1e-3}
 
 

@@ -5,6 +5,7 @@ multipliers). A scenario's toll on an arc is `slope · clip(height − capacity,
 height is its load plus what it carries over from the last round.
 """
 
+import math
 from collections.abc import Callable
 from functools import cache
 
@@ -65,7 +66,8 @@ def crossing(excess: Callable[[float], tuple[float, Vector]], guess: float) -> V
 
     @cache  # A second try from another guess could fall on the other side of 0.
     def tried(exponent: float) -> float:
-        amount, found = excess(guess * np.exp(exponent))
+        # The last digit of numpy's exp depends on the processor, and the sweeps amplify it.
+        amount, found = excess(guess * math.exp(exponent))
         sides[amount > 0] = exponent, amount, found
         return amount
 

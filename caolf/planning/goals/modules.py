@@ -20,7 +20,7 @@ from caolf.routing.loads import FITS
 from caolf.solvers.scaling import Frame
 
 _MOST_PROPOSALS = 60
-# Limits on nodes and sweeps, unlike limits on time, give the same order on every machine.
+# Limits on nodes and sweeps, unlike limits on time, do not depend on the machine's speed.
 _SEARCH = {"mip_max_nodes": 30, "mip_rel_gap": 0.005}
 _SWEEPS = 120
 
