@@ -30,7 +30,7 @@ def caolf(network: Network, past: Matrix, rates: Vector, norm: str, budget: floa
         for before, rate in zip(past, rates, strict=True)
     ]
     solver = cp.CLARABEL if norm == "2" else cp.HIGHS
-    return cp.Brief(cp.Minimize(gamma), constraints).solve(solver=solver)
+    return cp.Problem(cp.Minimize(gamma), constraints).solve(solver=solver)
 
 
 def _mccf(network: Network, demand: Matrix, capacity: Vector) -> float:
@@ -38,7 +38,7 @@ def _mccf(network: Network, demand: Matrix, capacity: Vector) -> float:
     rented, load = cp.Variable(network.arc_count, nonneg=True), cp.sum(flow, axis=1)
     constraints = [incidence(network) @ flow == supplies(demand).T, load <= capacity + rented]
     cost = network.flow_cost @ load + network.rental_cost @ rented
-    return cp.Brief(cp.Minimize(cost), constraints).solve(solver=cp.HIGHS)
+    return cp.Problem(cp.Minimize(cost), constraints).solve(solver=cp.HIGHS)
 
 
 def _max_flow(network: Network, capacity: Vector, source: int, target: int) -> float:
@@ -46,4 +46,4 @@ def _max_flow(network: Network, capacity: Vector, source: int, target: int) -> f
     ends = np.zeros(network.node_count)
     ends[[source, target]] = 1, -1
     constraints = [incidence(network) @ flow == sent * ends, flow <= capacity]
-    return cp.Brief(cp.Maximize(sent), constraints).solve(solver=cp.HIGHS)
+    return cp.Problem(cp.Maximize(sent), constraints).solve(solver=cp.HIGHS)
