@@ -4,6 +4,7 @@ One objective for each of the largest 5% of a period's demands. Each is the leas
 cut between the pair, so it is concave and non-decreasing, and a minimum cut is a supergradient.
 """
 
+from collections.abc import Iterator, Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -38,7 +39,15 @@ class MaxFlow(Metric):
         return {"1": 1.0, "2": largest_cut**0.5, "inf": largest_cut}[norm]
 
     def evaluate(self, demand: Matrix, capacity: Vector) -> Evaluation:
-        pairs = largest_pairs(demand)
+        return self._evaluation(largest_pairs(demand), capacity)
+
+    def evaluate_all(self, demands: Sequence[Matrix], capacity: Vector) -> Iterator[Evaluation]:
+        """One call for the cuts of all periods costs far less than one for each period."""
+        by_period = [largest_pairs(demand) for demand in demands]
+        self._between(np.vstack(by_period), capacity)
+        return (self._evaluation(pairs, capacity) for pairs in by_period)
+
+    def _evaluation(self, pairs: Indices, capacity: Vector) -> Evaluation:
         cuts = self._between(pairs, capacity)
         crossing = np.array([cut.crossing for cut in cuts], dtype=float)
         return Evaluation(
@@ -54,7 +63,7 @@ class MaxFlow(Metric):
         if not np.array_equal(capacity, self._capacity):
             self._capacity, self._cuts = capacity.copy(), {}
         keys = [(source, target) for source, target in pairs.tolist()]
-        if missing := [key for key in keys if key not in self._cuts]:
+        if missing := [key for key in dict.fromkeys(keys) if key not in self._cuts]:
             found = min_cuts(self._network, capacity, np.array(missing))
             self._cuts.update(zip(missing, found, strict=True))
         return [self._cuts[key] for key in keys]

@@ -1,6 +1,7 @@
 """What every metric provides."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
@@ -50,6 +51,9 @@ class Metric(Protocol):
         return math.inf
 
     def evaluate(self, demand: Matrix, capacity: Vector) -> Evaluation: ...
+
+    def evaluate_all(self, demands: Sequence[Matrix], capacity: Vector) -> Iterator[Evaluation]:
+        return (self.evaluate(demand, capacity) for demand in demands)
 
     def measure(self, demand: Matrix, capacity: Vector) -> Evaluation:
         """An evaluation that plans are built on, and not only judged by.

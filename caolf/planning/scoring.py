@@ -29,11 +29,12 @@ class Score:
 
 
 def score_plan(network: Network, history: Sequence[MeasuredPeriod], capacity: Vector) -> Score:
-    metrics = {ref.metric: METRICS[ref.metric](network) for ref in history[0].references}
+    metrics = [METRICS[reference.metric](network) for reference in history[0].references]
+    demands = [record.period.demand for record in history]
+    by_metric = [metric.evaluate_all(demands, capacity) for metric in metrics]
     values, gamma = [], -np.inf
     cuts = [Cuts(np.zeros(0), np.zeros((0, network.arc_count)))]
-    for record in history:
-        found = [metric.evaluate(record.period.demand, capacity) for metric in metrics.values()]
+    for record, *found in zip(history, *by_metric, strict=True):
         values.append(tuple(evaluation.values for evaluation in found))
         if record.period.split == "train":
             for reference, evaluation in zip(record.references, found, strict=True):

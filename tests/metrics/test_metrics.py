@@ -77,6 +77,16 @@ def test_lambda2_agrees_with_networkx(seed):
 
 
 @given(seeds, names)
+def test_periods_evaluated_together_get_what_each_gets_alone(seed, name):
+    rng, network, _, metric = setting(seed, name)
+    demands = [random_demand(rng, network) for _ in range(4)]
+    for capacity in (random_capacity(rng, network, zeros=0.2) for _ in range(2)):
+        for demand, found in zip(demands, metric.evaluate_all(demands, capacity), strict=True):
+            alone = METRICS[name](network).evaluate(demand, capacity)
+            assert found.values == approx(alone.values, rel=1e-7)
+
+
+@given(seeds, names)
 def test_more_capacity_never_hurts(seed, name):
     rng, network, demand, metric = setting(seed, name)
     less = random_capacity(rng, network, zeros=0.3)
