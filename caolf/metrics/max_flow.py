@@ -71,6 +71,6 @@ class MaxFlow(Metric):
 
 def largest_pairs(demand: Matrix) -> Indices:
     """The largest ⌈5%⌉ of the positive demands. Ties go by source name, then by target name."""
-    pairs = np.argwhere(demand > 0)
-    order = np.argsort(-demand[demand > 0], kind="stable")
-    return pairs[order[: -(-len(pairs) // _ONE_IN)]]
+    count = -(-np.count_nonzero(demand) // _ONE_IN)
+    large = demand >= np.partition(demand, -count, axis=None)[-count]
+    return np.argwhere(large)[np.argsort(-demand[large], kind="stable")[:count]]

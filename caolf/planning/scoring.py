@@ -1,14 +1,13 @@
 """What a plan really does to each period, by the true metrics."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
-from caolf.arrays import Vector
+from caolf.arrays import Matrix, Vector
 from caolf.metrics import METRICS
-from caolf.metrics.protocol import Evaluation, Metric
+from caolf.metrics.protocol import Metric
 from caolf.network.network import Network
 from caolf.planning.history import MeasuredPeriod, Measurement
 from caolf.solvers.cuts import Cuts
@@ -49,31 +48,35 @@ class Losses:
 
     def __init__(self, network: Network, history: Sequence[MeasuredPeriod]) -> None:
         warm, metrics = max(_WARM_ENTRIES // network.arc_count**2, 1), dict[object, Metric]()
-        self._terms: list[tuple[Measurement, Callable[[Vector], Evaluation]]] = []
+        self._terms: list[tuple[Measurement, Metric, Matrix]] = []
         for number, record in enumerate(history):
             for reference in record.counted:
                 kind = METRICS[reference.metric]
                 key = kind, number % warm if kind.warms_up_by_period else 0
                 metrics[key] = metric = metrics.get(key) or kind(network)
-                self._terms.append((reference, partial(metric.evaluate, record.period.demand)))
-        self._latest = [(reference.reuse, reference.values) for reference, _ in self._terms]
+                self._terms.append((reference, metric, record.period.demand))
+        self._latest = [(reference.reuse, reference.values) for reference, *_ in self._terms]
 
     def at(self, x: Vector, floor: float = -np.inf, slack: float = 0.0) -> tuple[Vector, Cuts]:
         """Terms that provably lose less than `floor`, a lower bound on γ, are not evaluated."""
         losses = np.array(
             [
                 reference.ceiling(reuse.at(x), values) if reuse else np.inf
-                for (reference, _), (reuse, values) in zip(self._terms, self._latest, strict=True)
+                for (reference, *_), (reuse, values) in zip(self._terms, self._latest, strict=True)
             ]
         )
-        cuts = list[Cuts]()
+        due = dict[Metric, list[int]]()
         for term in np.argsort(losses, kind="stable")[::-1]:
             # At an optimum, rounding alone can put the worst term's ceiling below the floor.
-            if cuts and losses[term] < floor:
+            if due and losses[term] < floor:
                 break
-            reference, evaluate = self._terms[term]
-            evaluation = evaluate(x)
-            self._latest[term] = evaluation.reuse, evaluation.values
-            losses[term] = reference.losses(evaluation.values).max()
-            cuts.append(reference.cuts(evaluation))
+            due.setdefault(self._terms[term][1], []).append(term)
+        cuts = list[Cuts]()
+        for metric, terms in due.items():
+            found = metric.evaluate_all([self._terms[term][2] for term in terms], x)
+            for term, evaluation in zip(terms, found, strict=True):
+                reference = self._terms[term][0]
+                self._latest[term] = evaluation.reuse, evaluation.values
+                losses[term] = reference.losses(evaluation.values).max()
+                cuts.append(reference.cuts(evaluation))
         return losses, Cuts.join(cuts)

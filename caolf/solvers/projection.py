@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from caolf.arrays import Matrix, Vector
+from caolf.arrays import Mask, Matrix, Vector
 from caolf.solvers.cuts import Cuts
 from caolf.solvers.polyhedron import ROUNDING, Polyhedron
 
@@ -15,13 +15,15 @@ class LevelSets:
     def __init__(self, feasible: Polyhedron, unit: Vector) -> None:
         self._feasible, self._unit = feasible, unit
         rows = np.vstack([feasible.rows.toarray(), np.eye(len(unit))])
-        self._sides = np.vstack([rows, -rows])
-        self._cuts = Cuts(np.zeros(0), np.zeros((0, len(unit))))
-        self._multipliers = np.zeros(len(self._sides))
+        self._rows, self._intercepts = np.vstack([rows, -rows]), np.zeros(0)
+        self._side_count = len(self._rows)
+        self._multipliers = np.zeros(self._side_count)
 
     def nearest(self, centre: Vector, new: Cuts, level: float) -> Vector | None:
         """Coordinates far above their floor may move further, which halves the rounds."""
-        feasible, self._cuts = self._feasible, Cuts.join([self._cuts, new])
+        feasible, self._rows = self._feasible, np.vstack([self._rows, new.slopes])
+        self._intercepts = np.append(self._intercepts, new.intercepts)
+        cuts = Cuts(self._intercepts, self._rows[self._side_count :])
         self._multipliers = np.append(self._multipliers, np.ones(len(new.intercepts)))
         above = np.where(np.isfinite(feasible.lower), centre - feasible.lower, self._unit)
         size = above / np.where(self._unit > 0, self._unit, 1)
@@ -31,15 +33,12 @@ class LevelSets:
             [
                 np.append(feasible.row_upper, feasible.upper) - activity,
                 activity - np.append(feasible.row_lower, feasible.lower),
-                level - self._cuts.at(centre),
+                level - cuts.at(centre),
             ]
         )
-        used = np.isfinite(room)
-        rows = np.vstack([self._sides, self._cuts.slopes])[used]
-        rows *= stretch
-        if (found := _shortest_step(rows, room[used], self._multipliers[used])) is None:
+        if (found := _shortest_step(self._rows, stretch, room, self._multipliers)) is None:
             return None
-        step, self._multipliers[used] = found
+        step, self._multipliers = found
         x = feasible.clip(centre + stretch * step)
         # Small errors add up from centre to centre, and are removed at the end.
         allowed = np.maximum(feasible.row_excess(centre), 0) + 1e-6 * (
@@ -52,24 +51,30 @@ class LevelSets:
         )
 
 
-def _shortest_step(rows: Matrix, limits: Vector, first: Vector) -> tuple[Vector, Vector] | None:
-    """The shortest d with `rows @ d ≤ limits` and the rows' multipliers; None if it is not found.
+def _shortest_step(
+    rows: Matrix, stretch: Vector, limits: Vector, first: Vector
+) -> tuple[Vector, Vector] | None:
+    """The shortest d with `rows @ (stretch * d) ≤ limits` and the rows' multipliers, if found.
 
     Few rows ever bind, so it starts from those where `first` is positive and adds violated ones.
+    The others, which grow to tens of thousands, are never copied.
     """
     from scipy.optimize import nnls  # Slow to import, and most commands do without.
 
-    size = np.sqrt(np.einsum("ij,ij->i", rows, rows))
-    size[size == 0] = 1
-    rows, limits = rows / size[:, None], limits / size
-    scale = -limits.min()
+    def normalised(chosen: Mask) -> tuple[Matrix, Vector]:
+        stretched = rows[chosen] * stretch
+        size = np.sqrt(np.einsum("ij,ij->i", stretched, stretched))
+        size[size == 0] = 1
+        return stretched / size[:, None], limits[chosen] / size
+
+    scale = -normalised(limits < 0)[1].min(initial=0)
     if scale <= 0:
         return None
-    limits = limits / scale
     target = np.append(np.zeros(rows.shape[1]), 1)
     working = (first > 0) | (limits < 0)
     for _ in range(_MOST_PASSES):
-        dual = -np.vstack([rows[working].T, limits[working]])
+        normals, distances = normalised(working)
+        dual = -np.vstack([normals.T, distances / scale])
         try:
             weights, _ = nnls(dual, target, maxiter=10 * sum(dual.shape))
         except RuntimeError:
@@ -78,7 +83,9 @@ def _shortest_step(rows: Matrix, limits: Vector, first: Vector) -> tuple[Vector,
         if residual[-1] > -1e-10:
             return None
         step = residual[:-1] / -residual[-1]
-        violated = rows @ step > limits + 1e-7
+        violated = rows @ (stretch * step * scale) > limits
+        normals, distances = normalised(violated)
+        violated[violated] = normals @ step > distances / scale + 1e-7
         if not violated.any():
             multipliers = np.zeros(len(limits))
             multipliers[working] = weights
