@@ -42,8 +42,9 @@ class Measured:
         return self.run.manifest.timings.get("Draw the report", 0)
 
     def __str__(self) -> str:
+        figures = f"figures {self.report:.1f} s, " if self.report else ""
         return (
-            f"work {self.work:.1f} s, report {self.report:.1f} s, "
+            f"work {self.work:.1f} s, {figures}"
             f"whole process {self.usage.seconds:.1f} s, {self.usage.megabytes:.0f} MB"
         )
 
