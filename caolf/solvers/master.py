@@ -10,6 +10,8 @@ from caolf.solvers.polyhedron import Polyhedron
 from caolf.solvers.scaling import MOST_FRAMES, ZOOM, Frame
 
 _IDLE_SOLVES, _IDLE_CUTS = 5, 30
+_IDLE_SHARE = 1 / 8
+"""Of all solves so far. The bound of a long search stalls if it forgets as fast as a short one."""
 
 
 class CutProgram:
@@ -60,6 +62,7 @@ class Master:
     def __init__(self, feasible: Polyhedron, frame: Frame, cuts: Cuts, precision: float) -> None:
         self._feasible, self._cuts, self._precision = feasible, cuts, precision
         self._idle = self._weights = np.zeros(len(cuts.intercepts))
+        self._solves = 0
         self._reframe(frame, abs(cuts.at(frame.origin).max()))
 
     def add(self, cuts: Cuts) -> None:
@@ -69,6 +72,7 @@ class Master:
 
     def solve(self, upper: float | None = None) -> tuple[Vector, float]:
         """The lowest point and the bound. Both may be the rougher, the further off `upper` is."""
+        self._solves += 1
         width = self._feasible.upper - self._feasible.lower
         for _ in range(MOST_FRAMES):
             x, claimed = self._solve_somehow()
@@ -96,7 +100,8 @@ class Master:
     def drop_idle_cuts(self) -> None:
         """Cuts that held up none of the last few bounds only slow the next solves."""
         self._idle = np.where(self._weights > 0, 0, self._idle + 1)
-        if (idle := self._idle > _IDLE_SOLVES).sum() >= _IDLE_CUTS:
+        patience = max(_IDLE_SOLVES, _IDLE_SHARE * self._solves)
+        if (idle := self._idle > patience).sum() >= _IDLE_CUTS:
             self._program.delete(idle)
             self._cuts, self._idle = self._cuts.where(~idle), self._idle[~idle]
 
