@@ -114,7 +114,3 @@ def reference_line(axes: Axes, level: float) -> None:
 def short_numbers() -> FuncFormatter:
     """Ticks such as 250k and 1.5M, without an offset that hides in a corner."""
     return FuncFormatter(lambda value, _: brief(value))
-
-
-def shortened(name: str, most: int = 20) -> str:
-    return name if len(name) <= most else f"{name[: most // 2 - 1]}…{name[-(most // 2) :]}"

@@ -11,8 +11,10 @@ from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize
 from caolf.arrays import Matrix, Vector
 from caolf.network.network import Network
 from caolf.report.analysis import Analysis
-from caolf.report.canvas import BLUE, INK, VERMILION, Drawing, new_figure, short_numbers, shortened
+from caolf.report.canvas import BLUE, INK, VERMILION, Drawing, new_figure, short_numbers
+from caolf.report.labels import Labels
 from caolf.report.layout import aspect, has_coordinates, node_positions
+from caolf.report.words import shortened
 from caolf.store.network_tables import network_from
 
 _SIDE = 5.4
@@ -118,21 +120,12 @@ def _curves(network: Network, positions: Matrix, arcs: list[int]) -> list[Matrix
 def _name_nodes(axes: Axes, network: Network, positions: Matrix, by_weight: list[int]) -> None:
     """Name the weightiest nodes, wherever a name covers no node and no other name."""
     pixel = axes.figure.dpi / 72
-    points = axes.transData.transform(positions)
-    taken = [np.r_[point - 2 * pixel, point + 2 * pixel] for point in points]
-    frame = axes.bbox.extents
+    labels = Labels(axes.transData.transform(positions), 2 * pixel, np.array(axes.bbox.extents))
+    backing = {"facecolor": "white", "alpha": 0.7, "pad": 0.5, "linewidth": 0}
     for node in by_weight[:_MOST_LABELS]:
         name = shortened(network.nodes[node], 16)
-        half = np.array([0.33 * len(name) + 0.2, 0.65]) * _LABEL_POINTS * pixel
-        for direction in ((0, 1), (0, -1), (1, 0), (-1, 0)):
-            centre = points[node] + (half + 3 * pixel) * direction
-            box, others = np.r_[centre - half, centre + half], np.array(taken)
-            clear = np.any((others[:, :2] > box[2:]) | (others[:, 2:] < box[:2]), axis=1).all()
-            if clear and np.all(box[:2] > frame[:2]) and np.all(box[2:] < frame[2:]):
-                x, y = axes.transData.inverted().transform(centre)
-                backing = {"facecolor": "white", "alpha": 0.7, "pad": 0.5, "linewidth": 0}
-                axes.text(
-                    x, y, name, size=_LABEL_POINTS, ha="center", va="center", bbox=backing, zorder=4
-                )
-                taken.append(box)
-                break
+        if (centre := labels.place(node, name, _LABEL_POINTS * pixel)) is not None:
+            x, y = axes.transData.inverted().transform(centre)
+            axes.text(
+                x, y, name, size=_LABEL_POINTS, ha="center", va="center", bbox=backing, zorder=4
+            )

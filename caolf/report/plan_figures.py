@@ -16,9 +16,8 @@ from caolf.report.canvas import (
     legend_below,
     new_figure,
     short_numbers,
-    shortened,
 )
-from caolf.report.words import metric_name
+from caolf.report.words import metric_name, shortened
 
 _MOST_TICKS = 16
 _MOST_BARS = 10

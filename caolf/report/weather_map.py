@@ -7,8 +7,9 @@ import numpy as np
 
 from caolf.arrays import Matrix, Vector
 from caolf.network.network import Network
+from caolf.report.labels import Labels
 from caolf.report.layout import aspect, node_positions
-from caolf.report.words import amount, arc_name, percent
+from caolf.report.words import amount, arc_name, percent, shortened
 from caolf.routing.loads import FITS
 
 _WIDTH, _MARGIN = 800, 55
@@ -43,9 +44,17 @@ class Arrow:
 
 
 @dataclass(frozen=True)
+class Label:
+    text: str
+    font: float
+    x: float
+    y: float
+
+
+@dataclass(frozen=True)
 class Dot:
     name: str
-    label: str
+    label: Label | None
     x: float
     y: float
 
@@ -65,11 +74,12 @@ class Geometry:
         centred = positions - positions.min(axis=0) - extent / 2
         self._points = centred * scale + (self.width / 2, self.height / 2)
         self._fineness = float(np.clip(3.2 / network.node_count**0.5, 0.25, 1))
-        self.dot, self.font = round(7 * self._fineness, 1), round(5 + 16 * self._fineness, 1)
+        self.dot = round(7 * self._fineness, 1)
         self.has_room = network.arc_count <= _LABELLED_ARCS
+        labels = Labels(self._points, self.dot, np.array([0, 0, self.width, self.height]), up=-1)
         self.nodes = [
-            Dot(name, name if len(name) <= 16 else f"{name[:15]}…", x, y)
-            for name, (x, y) in zip(network.nodes, self._points.round(1).tolist(), strict=True)
+            Dot(network.nodes[node], self._label(node, labels), x, y)
+            for node, (x, y) in enumerate(self._points.round(1).tolist())
         ]
 
     def drawn(self, capacity: Vector, shares: Vector, bands: list[Band]) -> "WeatherMap":
@@ -96,6 +106,15 @@ class Geometry:
                 )
             )
         return WeatherMap(self, arrows)
+
+    def _label(self, node: int, labels: Labels) -> Label | None:
+        """Smaller where it is crowded. A name that fits nowhere is left to the dot's tooltip."""
+        text = shortened(self._network.nodes[node], 16)
+        for share in (1, 0.75, 0.5):
+            font = round(share * (5 + 16 * self._fineness), 1)
+            if (centre := labels.place(node, text, font)) is not None:
+                return Label(text, font, *centre.round(1).tolist())
+        return None
 
     def _tips(self) -> Matrix:
         """Where the two directions meet. Parallel links meet to either side of the middle."""

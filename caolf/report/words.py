@@ -90,3 +90,7 @@ def metric_name(metric: str) -> str:
 def markdown_text(text: str) -> str:
     """Text that Markdown shows as it is."""
     return re.sub(r"([\\`*_\[\]<>#|~&!$:@])", r"\\\1", " ".join(text.split()))
+
+
+def shortened(name: str, most: int) -> str:
+    return name if len(name) <= most else f"{name[: most // 2 - 1]}…{name[-(most // 2) :]}"

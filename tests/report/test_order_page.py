@@ -1,6 +1,7 @@
 """The page of an order, in a real Chromium that is offline."""
 
 import shutil
+from itertools import combinations
 from pathlib import Path
 
 import openpyxl
@@ -117,3 +118,15 @@ def test_the_page_is_made_from_the_run_folder_alone(inputs, data_dir):
         path.unlink()
     caolf("report", folder.rename("moved"))
     assert Path("moved/report.html").read_bytes() == page
+
+
+def test_a_crowded_map_prints_no_name_over_another(server):
+    folder = plan_capacity(network="topohub:sndlib/germany50", routing="ecmp", utilisation="80%")
+    with browser_page(folder / "report.html") as page:
+        names = page.locator(".map").last.locator(".node text")
+        boxes = names.evaluate_all("all => all.map(name => name.getBoundingClientRect().toJSON())")
+    assert len(boxes) == 50
+    for one, other in combinations(boxes, 2):
+        across = min(one["right"], other["right"]) - max(one["left"], other["left"])
+        down = min(one["bottom"], other["bottom"]) - max(one["top"], other["top"])
+        assert min(across, down) < 1
