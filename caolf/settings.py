@@ -61,6 +61,21 @@ def _as_risk(value: object) -> object:
     raise ValueError("should be mean, worst, or a share above 0 and up to 1, such as 0.1")
 
 
+def _as_tune(value: object) -> object:
+    text = str(value).strip().lower()
+    if text == "all":
+        return text
+    if re.fullmatch(r"[0-9]+", text):
+        return int(text)
+    raise ValueError("should be all, or the most links whose weights may change, such as 5")
+
+
+def _as_stretch(factor: float) -> float:
+    if factor < 1:
+        raise ValueError(f"is a factor on a path's length; write {factor:.0%} or {1 + factor:g}")
+    return factor
+
+
 def _as_window(value: object) -> str:
     text = str(value).strip().lower()
     if text in ("auto", "all") or re.fullmatch(r"0*[1-9][0-9]*", text) or seconds_in(text):
@@ -352,6 +367,14 @@ class PlanSettings(Section):
     """The highest load ÷ capacity allowed, as 0.8 or 80%. By default 0.8."""
     failures: Annotated[list[str], BeforeValidator(_as_failures), AfterValidator(_distinct)] = []
     """Any of `links`, `nodes` and files of shared-risk groups."""
+    tune: Annotated[int | Literal["all"], BeforeValidator(_as_tune)] = 0
+    """Under `ecmp`: the most links whose IGP weights the order may change, or `all`."""
+    tune_directions: Literal["alike", "apart"] = "alike"
+    """Whether a changed link's two directions get the same weight."""
+    max_stretch: Annotated[
+        Annotated[Positive, AfterValidator(_as_stretch)] | None, BeforeValidator(_as_factor)
+    ] = None
+    """How much longer, in `length`, tuning may make any intact path, as 1.2 or 20%."""
     coverage: Annotated[Positive, Field(le=1), BeforeValidator(_as_share)] = 1.0
     """For `utilisation`: the share of periods in which each arc must hold, as 0.95 for P95."""
     risk: Annotated[Literal["mean", "worst"] | float, BeforeValidator(_as_risk)] = "mean"

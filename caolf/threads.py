@@ -10,13 +10,13 @@ import numpy as np
 
 from caolf.arrays import Indices
 
-_WORTH_A_THREAD = 20_000
+WORTH_A_THREAD = 20_000
 """Arcs to visit, below which handing work to another thread takes longer than doing it."""
 
 
 def in_parallel(work: Callable[[Indices], object], items: Indices, arcs_each: int) -> None:
     """Share out items that are independent, so that the result does not depend on the cores."""
-    parts = min(core_count(), len(items), len(items) * arcs_each // _WORTH_A_THREAD)
+    parts = min(core_count(), len(items), len(items) * arcs_each // WORTH_A_THREAD)
     if parts <= 1:
         work(np.ascontiguousarray(items))
         return

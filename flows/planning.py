@@ -35,6 +35,7 @@ def plan_capacity(
     catalogue: str | Path | None = None,
     horizon: str | None = None,
     yearly_growth: float | str | None = None,
+    tune: int | str | None = None,
     overrides: dict[str, Any] | None = None,
     out: str | Path | None = None,
 ) -> Path:
@@ -55,6 +56,7 @@ def plan_capacity(
         catalogue: A table of the modules on offer, or "network" for an SNDlib file's own.
         horizon: How far ahead to plan from the last period, as "3y".
         yearly_growth: A rate such as "30%", or "trend" to fit it to the history.
+        tune: The most links whose IGP weights may change, or "all".
         overrides: Settings by dotted key, such as {"plan.risk": 0.1}.
         out: A new folder for the results. By default one under the data folder's runs/.
     """
@@ -71,6 +73,7 @@ def plan_capacity(
         catalogue=catalogue,
         horizon=horizon,
         yearly_growth=yearly_growth,
+        tune=tune,
     )
     settings = load_study(study, (overrides or {}) | given, default=EXAMPLE).asking("plan")
     if settings.plan.horizon is None and (settings.plan.yearly_growth or settings.plan.growth_by):

@@ -85,6 +85,10 @@ YearlyGrowth = Annotated[
     str | None,
     typer.Option("--yearly-growth", metavar="30%|trend", help="From the last period on."),
 ]
+Tune = Annotated[
+    str | None,
+    typer.Option("--tune", metavar="N|all", help="The most links whose IGP weights may change."),
+]
 Assignments = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a setting; VALUE is YAML. Repeatable."),
@@ -126,6 +130,7 @@ def plan(
     catalogue: CatalogueFile = None,
     horizon: Horizon = None,
     yearly_growth: YearlyGrowth = None,
+    tune: Tune = None,
     assignments: Assignments = None,
     out: Out = None,
     verbose: Verbose = False,
@@ -149,6 +154,7 @@ def plan(
             catalogue=catalogue,
             horizon=horizon,
             yearly_growth=yearly_growth,
+            tune=tune,
         )
         _check_early(study, given, out)
         answer(flows.plan_capacity, study, overrides=given, out=out)
@@ -198,6 +204,7 @@ def check(
     catalogue: CatalogueFile = None,
     horizon: Horizon = None,
     yearly_growth: YearlyGrowth = None,
+    tune: Tune = None,
     assignments: Assignments = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
 ) -> None:
@@ -219,6 +226,7 @@ def check(
         catalogue=catalogue,
         horizon=horizon,
         yearly_growth=yearly_growth,
+        tune=tune,
     )
     found = check_study(load_either(study, given))
     print(json.dumps(found.model_dump(), indent=2) if as_json else describe(found))
