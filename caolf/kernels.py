@@ -83,4 +83,6 @@ def kernel(function: _Function) -> _Function:
 
 def subroutine(function: _Function) -> _Function:
     """A part of a kernel that allocates nothing. Python cannot call it, so it compiles sooner."""
-    return register_jitable(error_model="numpy", no_cfunc_wrapper=True, _nrt=False)(function)
+    return register_jitable(
+        error_model="numpy", no_cfunc_wrapper=True, _nrt=False, forceinline=True
+    )(function)

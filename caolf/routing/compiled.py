@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from caolf.arrays import Indices, Vector
-from caolf.kernels import kernel
+from caolf.kernels import kernel, subroutine
 from caolf.network.network import NO_ARC, Network
 
 
@@ -63,6 +63,40 @@ def new_tree(graph: Graph) -> Tree:
     )
 
 
+@subroutine
+def push(keys: Vector, nodes: Indices, size: int, key: float, node: int) -> int:
+    """Add an entry to a binary heap, and return its new size."""
+    hole = size
+    while hole > 0 and keys[(hole - 1) // 2] > key:
+        parent = (hole - 1) // 2
+        keys[hole] = keys[parent]
+        nodes[hole] = nodes[parent]
+        hole = parent
+    keys[hole] = key
+    nodes[hole] = node
+    return size + 1
+
+
+@subroutine
+def pop_least(keys: Vector, nodes: Indices, size: int) -> int:
+    """Remove the first entry of a binary heap, and return its new size."""
+    size -= 1
+    hole = 0
+    child = 1
+    while child < size:
+        if child + 1 < size and keys[child + 1] < keys[child]:
+            child += 1
+        if keys[size] <= keys[child]:
+            break
+        keys[hole] = keys[child]
+        nodes[hole] = nodes[child]
+        hole = child
+        child = 2 * child + 1
+    keys[hole] = keys[size]
+    nodes[hole] = nodes[size]
+    return size
+
+
 @kernel
 def search(graph: Graph, length: Vector, root: int, tree: Tree) -> int:
     """Fill `tree` with the shortest paths from `root`, and count the nodes that they reach.
@@ -79,20 +113,8 @@ def search(graph: Graph, length: Vector, root: int, tree: Tree) -> int:
     size = 1
     reached = 0
     while size:
-        # Pop the nearest node, and sift the last entry down.
         near, node = keys[0], nodes[0]
-        size -= 1
-        hole = 0
-        child = 1
-        while child < size:
-            if child + 1 < size and keys[child + 1] < keys[child]:
-                child += 1
-            if keys[size] <= keys[child]:
-                break
-            keys[hole], nodes[hole] = keys[child], nodes[child]
-            hole = child
-            child = 2 * child + 1
-        keys[hole], nodes[hole] = keys[size], nodes[size]
+        size = pop_least(keys, nodes, size)
         if near > distance[node]:
             continue
         order[reached] = node
@@ -104,15 +126,7 @@ def search(graph: Graph, length: Vector, root: int, tree: Tree) -> int:
             if further < distance[head]:
                 distance[head] = further
                 last_arc[head] = arc
-                # Push the head, and sift it up.
-                hole = size
-                while hole > 0 and keys[(hole - 1) // 2] > further:
-                    parent = (hole - 1) // 2
-                    keys[hole] = keys[parent]
-                    nodes[hole] = nodes[parent]
-                    hole = parent
-                keys[hole], nodes[hole] = further, head
-                size += 1
+                size = push(keys, nodes, size, further, head)
     return reached
 
 

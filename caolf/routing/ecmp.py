@@ -1,32 +1,39 @@
 """Equal-cost multipath (ECMP), as in OSPF and IS-IS: an even split over next hops at each node.
 
-For each target, an arc a from u to v is a next hop if  w_a + dist(v) = dist(u),  and carries
-
-    y_a = passing(u) ÷ the number of next hops of u,    passing(u) = d(u) + Σ y over arcs into u
-
-w: the arc weights. dist: the distance to the target. d(u): the demand from u to the target.
-
-Dijkstra's algorithm runs backwards from the target. The nodes then pass their traffic on, the
-furthest first, for all periods at once. Parallel links are next hops of their own. A demand that
-has no path is left out.
-
-An arc of weight 0, as from a LAN's pseudonode, joins nodes at the same distance. Those pass their
-traffic on in a topological order of such arcs.
+The first scenario is routed in full. Each further one differs from it in a few closed arcs, so
+`incremental.reroute` moves only the load that those carry, and then takes the change back. Parallel
+links are next hops of their own. Periods are routed side by side, in blocks that bound the memory.
 """
 
-from threading import Lock
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from caolf.arrays import Indices, Mask, Matrix, Vector
-from caolf.kernels import kernel, subroutine
+from caolf.kernels import kernel
 from caolf.network.network import Network
-from caolf.routing.compiled import Graph, Tree, new_tree, search
+from caolf.routing.compiled import Graph
+from caolf.routing.incremental import (
+    Journal,
+    Paths,
+    is_affected,
+    new_journal,
+    no_paths,
+    reroute,
+    undo,
+    unsigned_graph,
+    zero_depth,
+)
 from caolf.routing.loads import PeakLoads
-from caolf.threads import in_parallel
+from caolf.workers import on_workers, worker_count
 
-_TIE = 1e-12
-"""Paths count as equally long if only rounding tells them apart, as 0.1 + 0.2 and 0.3."""
+_CANCELLED = 1e-12
+"""What is left of a load that has moved away, up to this share of it, is rounding."""
+_BLOCK_ENTRIES = 2**22
+_CACHED_ENTRIES = 2**17
+_FEWEST_PERIODS = 8
+_MOST_PERIODS = 256
 
 
 def igp_weights(network: Network) -> Vector:
@@ -35,96 +42,159 @@ def igp_weights(network: Network) -> Vector:
 
 def ecmp_loads(network: Network, weights: Vector, demand: Matrix, closed: Mask) -> PeakLoads:
     """`demand` is period × source × target, and `closed` is failure × arc."""
-    graph = Graph.of(network)
-    by_target = np.array(demand.T, float, order="C")
-    found = PeakLoads.empty(len(closed), len(demand), network.arc_count)
-    depth = zero_depth(network, weights)
-    targets = np.arange(network.node_count)
-    lock = Lock()
+    work = network.arc_count * network.node_count * len(closed) * (1 + len(demand) // 32)
+    workers = worker_count(work)
+    router = _Router(unsigned_graph(network), zero_depth(network, weights), weights, closed[0])
+    if len(demand) >= workers * _block_size(network.node_count):
+        periods = np.array_split(np.arange(len(demand)), workers)
+        parts = [(demand[each[0] : each[-1] + 1], closed) for each in periods]
+        found = on_workers(router.loads, parts, work)
+        return PeakLoads.join(list(zip(periods, found, strict=True)))
 
-    def route(failures: Indices) -> None:
-        for failure in failures:
-            load = np.zeros((network.arc_count, len(demand)))
-            open_weights = np.where(closed[failure], np.inf, weights)
-            split_towards(graph, graph.reversed(), open_weights, depth, targets, by_target, load)
-            with lock:
-                found.record(failure, load.T)
-
-    in_parallel(route, np.arange(len(closed)), network.arc_count * network.node_count * len(demand))
-    return found
-
-
-def zero_depth(network: Network, weights: Vector) -> Indices:
-    """For each node, the most arcs of weight 0 that a path from it can start with.
-
-    Only the IGP's zeros are known to form no cycle. For others, the search's own order stands,
-    which sends nothing round in a loop.
-    """
-    depth = np.zeros(network.node_count, np.intp)
-    is_zero = weights == 0
-    if not np.array_equal(is_zero, network.igp_weight == 0):
-        return depth
-    for _ in range(network.node_count):
-        before = depth.copy()
-        np.maximum.at(depth, network.source[is_zero], before[network.target[is_zero]] + 1)
-        if np.array_equal(depth, before):
-            break
-    return depth
+    step = min(workers, len(closed))
+    found = on_workers(router.loads, [(demand, closed[at::step]) for at in range(step)], work)
+    loads = PeakLoads.empty(len(closed), len(demand), network.arc_count)
+    for at, part in enumerate(found):
+        loads.peak[at::step] = part.peak
+        loads.period[at::step] = part.period
+        np.maximum(loads.envelope, part.envelope, out=loads.envelope)
+    return loads
 
 
-@subroutine
-def _order_ties(tree: Tree, reached: int, depth: Indices) -> None:
-    """An insertion sort by depth among the nodes at one distance."""
-    for rank in range(2, reached):
-        node = tree.order[rank]
-        place = rank
-        while place > 1:
-            before = tree.order[place - 1]
-            if depth[before] <= depth[node]:
-                break
-            if tree.distance[node] > tree.distance[before] * (1 + _TIE):
-                break
-            tree.order[place] = before
-            place -= 1
-        tree.order[place] = node
+def _block_size(nodes: int) -> int:
+    return min(max(_BLOCK_ENTRIES // nodes**2, _FEWEST_PERIODS), _MOST_PERIODS)
+
+
+@dataclass(frozen=True, eq=False)
+class _Router:
+    graph: Graph
+    depth: Vector
+    weights: Vector
+    first_closed: Mask
+
+    def loads(self, part: tuple[Matrix, Mask]) -> PeakLoads:
+        demand, closed = part
+        nodes = len(self.depth)
+        arcs = len(self.weights)
+        found = PeakLoads.empty(len(closed), len(demand), arcs)
+        before = np.where(self.first_closed, np.inf, self.weights).astype(float)
+        after = np.where(closed, np.inf, self.weights).astype(float)
+        for start in range(0, len(demand), _block_size(nodes)):
+            block = slice(start, start + _block_size(nodes))
+            by_target = np.array(demand[block].T, float, order="C")
+            routed = Routed.of(self.graph, self.depth, before, np.arange(nodes), by_target)
+            envelope = np.zeros_like(routed.load)
+            # A few failures at a time, so that one target's paths stay in the processor's cache.
+            step = max(_CACHED_ENTRIES // envelope.size, 1)
+            for first in range(0, len(closed), step):
+                few = slice(first, first + step)
+                change = routed.load_changes(after[few])
+                _record(routed.load, change, start, found.peak[few], found.period[few], envelope)
+            found.envelope[block] = envelope.T
+        return found
+
+
+@dataclass(frozen=True, eq=False)
+class Routed:
+    """Traffic towards some targets, on one set of weights."""
+
+    graph: Graph
+    depth: Vector
+    weight: Vector
+    by_target: Matrix
+    """Target × source × period."""
+    paths: Paths
+    journal: Journal
+    load: Matrix
+    """Arc × period."""
+
+    @classmethod
+    def of(
+        cls, graph: Graph, depth: Vector, weight: Vector, targets: Indices, by_target: Matrix
+    ) -> Self:
+        periods = by_target.shape[2]
+        unrouted = cls(
+            graph=graph,
+            depth=depth,
+            weight=np.full(len(weight), np.inf),
+            by_target=by_target,
+            paths=no_paths(graph, targets, periods),
+            journal=new_journal(graph, periods),
+            load=np.zeros((len(weight), periods)),
+        )
+        unrouted.change_to(weight)
+        return unrouted
+
+    def load_changes(self, weights: Matrix) -> Matrix:
+        """Case × arc × period, for each case × arc of other weights. Nothing is kept."""
+        return self._reroute(weights, keep=False)
+
+    def change_to(self, weight: Vector) -> None:
+        self.load[:] += self._reroute(weight[None], keep=True)[0]
+        self.weight[:] = weight
+
+    def _reroute(self, weights: Matrix, keep: bool) -> Matrix:
+        cases, arcs = np.nonzero(weights != self.weight)
+        first_arc = np.searchsorted(cases, np.arange(len(weights) + 1))
+        change = np.zeros((len(weights), *self.load.shape))
+        _reroute_each(
+            self.graph,
+            self.depth,
+            np.ascontiguousarray(weights, float),
+            arcs.astype(np.uint32),
+            first_arc,
+            self.by_target,
+            self.paths,
+            self.journal,
+            change,
+            keep,
+        )
+        return change
 
 
 @kernel
-def split_towards(
+def _reroute_each(
     graph: Graph,
-    backwards: Graph,
-    weight: Vector,
-    depth: Indices,
-    targets: Indices,
+    depth: Vector,
+    weights: Matrix,
+    changed: Indices,
+    first_changed: Indices,
     by_target: Matrix,
-    load: Matrix,
+    paths: Paths,
+    journal: Journal,
+    change: Matrix,
+    keep: bool,
 ) -> None:
-    """`by_target` is target × source × period, and `load` is arc × period."""
-    tree = new_tree(graph)
-    passing = np.empty_like(by_target[0])
-    hops = np.empty(len(weight), np.intp)
-    rank_of = np.empty(len(passing), np.intp)
-    for number in range(len(targets)):
-        reached = search(backwards, weight, targets[number], tree)
-        _order_ties(tree, reached, depth)
-        for rank in range(reached):
-            node = tree.order[rank]
-            rank_of[node] = rank
-            for period in range(passing.shape[1]):
-                passing[node, period] = by_target[number, node, period]
-        for rank in range(reached - 1, 0, -1):
-            node = tree.order[rank]
-            count = 0
-            for at in range(graph.first_leaving[node], graph.first_leaving[node + 1]):
-                arc = graph.leaving[at]
-                via = weight[arc] + tree.distance[graph.target[arc]]
-                if via <= tree.distance[node] * (1 + _TIE) and rank_of[graph.target[arc]] < rank:
-                    hops[count] = arc
-                    count += 1
-            for hop in range(count):
-                here = passing[node]
-                there = passing[graph.target[hops[hop]]]
-                on_arc = load[hops[hop]]
-                for period in range(len(here)):
-                    on_arc[period] += here[period] / count
-                    there[period] += here[period] / count
+    """Case c changes the arcs `changed[first_changed[c] : first_changed[c + 1]]`."""
+    for row in range(len(by_target)):
+        for case in range(len(weights)):
+            arcs = changed[first_changed[case] : first_changed[case + 1]]
+            weight = weights[case]
+            if is_affected(graph, weight, arcs, paths, row):
+                demand = by_target[row]
+                reroute(graph, depth, weight, arcs, demand, paths, row, journal, change[case])
+                if not keep:
+                    undo(paths, row, journal)
+
+
+@kernel
+def _record(
+    first_load: Matrix,
+    change: Matrix,
+    first_period: int,
+    peak: Matrix,
+    peak_period: Indices,
+    envelope: Matrix,
+) -> None:
+    """Raise the maxima of `PeakLoads`. Here `envelope` is arc × period, like the loads."""
+    failures, arcs, periods = change.shape
+    for failure in range(failures):
+        for arc in range(arcs):
+            for period in range(periods):
+                load = first_load[arc, period] + change[failure, arc, period]
+                if load <= _CANCELLED * first_load[arc, period]:
+                    continue
+                envelope[arc, period] = max(envelope[arc, period], load)
+                if load > peak[failure, arc]:
+                    peak[failure, arc] = load
+                    peak_period[failure, arc] = first_period + period

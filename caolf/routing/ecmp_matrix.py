@@ -4,38 +4,34 @@ R is arc × pair, with the pair from s to t at s × node count + t. A pair witho
 entry. Each target's columns come from routing one unit from every source, side by side.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 
-from caolf.arrays import Indices, Mask, Matrix, Sparse, Vector
+from caolf.arrays import Mask, Sparse, Vector
 from caolf.network.network import Network
-from caolf.routing.compiled import Graph
-from caolf.routing.ecmp import split_towards, zero_depth
+from caolf.routing.ecmp import Routed
+from caolf.routing.incremental import unsigned_graph, zero_depth
 
 _ROUNDING = 1e-14
 
 
 def routing_matrix(network: Network, weights: Vector) -> Sparse:
-    graph, nodes = Graph.of(network), network.node_count
-    depth = zero_depth(network, weights)
-    by_target = [
-        sparse.csc_array(_shares(graph, weights, depth, target)) for target in range(nodes)
-    ]
+    nodes = network.node_count
+    by_target = [sparse.csc_array(routed.load) for routed in _unit_flows(network, weights)]
     by_source = np.arange(nodes**2).reshape(nodes, nodes).T.ravel()
     return sparse.hstack(by_target, format="csc")[:, by_source].tocsr()
 
 
 def routing_changes(network: Network, weights: Vector, closed: Mask) -> list[Sparse]:
     """For each arc, a failure × pair matrix of (R_f − R_0)_a. `closed` is failure × arc."""
-    graph, nodes, count = Graph.of(network), network.node_count, len(closed)
-    depth = zero_depth(network, weights)
+    nodes = network.node_count
+    count = len(closed)
     rows, pairs, values = [np.zeros(0, np.intp)], [np.zeros(0, np.intp)], [np.zeros(0)]
-    for target in range(nodes):
-        intact = _shares(graph, weights, depth, target)
-        for failure in np.flatnonzero(closed @ intact.any(axis=1)):
-            change = (
-                _shares(graph, np.where(closed[failure], np.inf, weights), depth, target) - intact
-            )
+    for target, routed in enumerate(_unit_flows(network, weights)):
+        for failure in np.flatnonzero(closed @ routed.paths.is_hop[0]):
+            change = routed.load_changes(np.where(closed[[failure]], np.inf, weights))[0]
             arcs, sources = np.nonzero(np.abs(change) > _ROUNDING)
             rows.append(arcs * count + failure)
             pairs.append(sources * nodes + target)
@@ -45,11 +41,10 @@ def routing_changes(network: Network, weights: Vector, closed: Mask) -> list[Spa
     return [stacked[arc * count : (arc + 1) * count] for arc in range(network.arc_count)]
 
 
-def _shares(graph: Graph, weights: Vector, depth: Indices, target: int) -> Matrix:
-    """Arc × source."""
-    nodes = len(graph.first_leaving) - 1
-    shares = np.zeros((len(weights), nodes))
-    split_towards(
-        graph, graph.reversed(), weights, depth, np.array([target]), np.eye(nodes)[None], shares
-    )
-    return shares
+def _unit_flows(network: Network, weights: Vector) -> Iterator[Routed]:
+    """For each target in turn. The sources take the place of periods."""
+    graph = unsigned_graph(network)
+    depth = zero_depth(network, weights)
+    units = np.eye(network.node_count)[None]
+    for target in range(network.node_count):
+        yield Routed.of(graph, depth, weights, np.array([target]), units)

@@ -1,0 +1,387 @@
+"""Dynamic shortest paths with ECMP flows, by the algorithm of Ramalingam and Reps.
+
+For one target, an arc a from u to v is a next hop if  w_a + dist(v) = dist(u),  and carries
+
+    share(u) = (d(u) + Σ share(s) over next hops from s into u) ÷ the number of next hops of u
+
+w: the arc weights, infinite where closed. dist: the distance to the target. d(u): the demand from
+u to the target, for several periods side by side. A demand that has no path is left out.
+
+When some weights change, `reroute` does only the work that they cause:
+
+1. Nodes that have lost all their next hops forget their distance.
+2. Dijkstra's algorithm runs from those, and from the arcs that got shorter.
+3. The arcs beside a node whose distance moved are tested for being next hops.
+4. Shares are computed again, from the arcs that changed their role down to the target.
+
+A share is always summed afresh, so one that should be 0 is 0, however long the sequence of changes.
+Routing from nothing is the same update, from a state in which only the target has a distance.
+
+Ties: paths count as equally long if only rounding tells them apart, as 0.1 + 0.2 and 0.3. An arc of
+weight 0, as from a LAN's pseudonode, joins nodes at the same distance. Their `depth` orders them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from caolf.arrays import Indices, Mask, Matrix, Vector
+from caolf.kernels import subroutine
+from caolf.network.network import Network
+from caolf.routing.compiled import Graph, pop_least, push
+
+_TIE = 1e-12
+_NEXT_FLOAT = 1 + 2.0**-51
+_AT_TARGET = 1e-200
+"""The target's own distance. It is above 0, so that a relative tolerance works there too."""
+_MOVED, _FLIPPED, _SHARED, _HEAP = range(4)
+
+
+class Paths(NamedTuple):
+    """The routing towards several targets, a row each."""
+
+    distance: Matrix
+    """Row × node."""
+    is_hop: Mask
+    """Row × arc."""
+    share: Matrix
+    """Row × node × period: what the node sends over each of its next hops."""
+
+
+class Journal(NamedTuple):
+    """What the last `reroute` changed in its row, and its scratch space."""
+
+    counts: Indices
+    """How many entries `moved`, `flipped`, `shared` and the heap have."""
+    moved: Indices
+    old_distance: Vector
+    is_moved: Mask
+    flipped: Indices
+    is_flipped: Mask
+    shared: Indices
+    old_share: Matrix
+    is_queued: Mask
+    heap_keys: Vector
+    heap_nodes: Indices
+
+
+def unsigned_graph(network: Network) -> Graph:
+    """numba tests each signed index for being negative, which takes a third of these kernels."""
+    return Graph(*(each.astype(np.uint32) for each in Graph.of(network)))
+
+
+def no_paths(graph: Graph, targets: Indices, periods: int) -> Paths:
+    rows = len(targets)
+    nodes = len(graph.first_leaving) - 1
+    distance = np.full((rows, nodes), np.inf)
+    distance[np.arange(rows), targets] = _AT_TARGET
+    is_hop = np.zeros((rows, len(graph.source)), bool)
+    return Paths(distance, is_hop, share=np.zeros((rows, nodes, periods)))
+
+
+def new_journal(graph: Graph, periods: int) -> Journal:
+    nodes = len(graph.first_leaving) - 1
+    arcs = len(graph.source)
+    return Journal(
+        counts=np.zeros(4, np.uint32),
+        moved=np.zeros(nodes, np.uint32),
+        old_distance=np.zeros(nodes),
+        is_moved=np.zeros(nodes, bool),
+        flipped=np.zeros(arcs, np.uint32),
+        is_flipped=np.zeros(arcs, bool),
+        shared=np.zeros(nodes, np.uint32),
+        old_share=np.zeros((nodes, periods)),
+        is_queued=np.zeros(nodes, bool),
+        heap_keys=np.zeros(nodes + 2 * arcs + 1),
+        heap_nodes=np.zeros(nodes + 2 * arcs + 1, np.uint32),
+    )
+
+
+def zero_depth(network: Network, weights: Vector) -> Vector:
+    """By node: a factor on its distance that puts it before the ends of its arcs of weight 0.
+
+    It grows with the most such arcs that a path from the node can start with. Only the IGP's zeros
+    are known to form no cycle. Others count as the least weight that floating point can add.
+    """
+    depth = np.zeros(network.node_count)
+    is_zero = weights == 0
+    others = weights[~is_zero & np.isfinite(weights)]
+    is_clear = others.min(initial=np.inf) > 100 * _TIE * others.sum()
+    if not is_clear or not np.array_equal(is_zero, network.igp_weight == 0):
+        return depth + 1
+    for _ in range(network.node_count):
+        before = depth.copy()
+        np.maximum.at(depth, network.source[is_zero], before[network.target[is_zero]] + 1)
+        if np.array_equal(depth, before):
+            break
+    return 1 + 4 * _TIE * depth
+
+
+@subroutine
+def is_affected(graph: Graph, weight: Vector, arcs: Indices, paths: Paths, row: int) -> bool:
+    """Whether any of these arcs was a next hop, or is short enough to be one."""
+    for number in range(len(arcs)):
+        arc = arcs[number]
+        via = weight[arc] + paths.distance[row, graph.target[arc]]
+        if paths.is_hop[row, arc] or _is_tie(via, paths.distance[row, graph.source[arc]]):
+            return True
+    return False
+
+
+@subroutine
+def reroute(
+    graph: Graph,
+    depth: Vector,
+    weight: Vector,
+    arcs: Indices,
+    demand: Matrix,
+    paths: Paths,
+    row: int,
+    journal: Journal,
+    load: Matrix,
+) -> int:
+    """Update one row after `arcs` got their `weight`, and count the nodes that took work.
+
+    `demand` is source × period. The change is added to `load`, which is arc × period.
+    """
+    distance = paths.distance[row]
+    is_hop = paths.is_hop[row]
+    counts = journal.counts
+    counts[_MOVED] = counts[_FLIPPED] = counts[_SHARED] = counts[_HEAP] = 0
+    _forget_distances(graph, weight, arcs, distance, is_hop, journal)
+    _find_distances(graph, weight, arcs, distance, journal)
+    _find_hops(graph, depth, weight, arcs, distance, is_hop, journal)
+    shares = paths.share[row]
+    periods = shares.shape[1]
+    if periods == 1:  # As a constant, it lets the compiler remove the loops over the periods.
+        _find_shares(graph, depth, demand, distance, is_hop, shares, journal, load, 1)
+    else:
+        _find_shares(graph, depth, demand, distance, is_hop, shares, journal, load, periods)
+    for number in range(counts[_MOVED]):
+        journal.is_moved[journal.moved[number]] = False
+    for number in range(counts[_FLIPPED]):
+        journal.is_flipped[journal.flipped[number]] = False
+    return counts[_MOVED] + counts[_SHARED]
+
+
+@subroutine
+def undo(paths: Paths, row: int, journal: Journal) -> None:
+    """Take back the last `reroute`, but not what it added to the load."""
+    for number in range(journal.counts[_MOVED]):
+        paths.distance[row, journal.moved[number]] = journal.old_distance[number]
+    for number in range(journal.counts[_FLIPPED]):
+        arc = journal.flipped[number]
+        paths.is_hop[row, arc] = not paths.is_hop[row, arc]
+    for number in range(journal.counts[_SHARED]):
+        share = paths.share[row, journal.shared[number]]
+        old_share = journal.old_share[number]
+        for period in range(len(share)):
+            share[period] = old_share[period]
+
+
+@subroutine
+def newly_cut_off(paths: Paths, row: int, journal: Journal, has_demand: Mask) -> int:
+    """How many sources with demand the last `reroute` cut off, less those that it connected."""
+    count = 0
+    for number in range(journal.counts[_MOVED]):
+        node = journal.moved[number]
+        if has_demand[node]:
+            count += paths.distance[row, node] == np.inf
+            count -= journal.old_distance[number] == np.inf
+    return count
+
+
+@subroutine
+def _is_tie(via: float, distance: float) -> bool:
+    return via <= distance * (1 + _TIE) and via < np.inf
+
+
+@subroutine
+def _extended(distance: float, weight: float) -> float:
+    """Always further, so that no traffic goes round in a loop."""
+    return max(distance + weight, distance * _NEXT_FLOAT)
+
+
+@subroutine
+def _move(node: int, new: float, distance: Vector, journal: Journal) -> None:
+    if not journal.is_moved[node]:
+        journal.is_moved[node] = True
+        journal.moved[journal.counts[_MOVED]] = node
+        journal.old_distance[journal.counts[_MOVED]] = distance[node]
+        journal.counts[_MOVED] += 1
+    distance[node] = new
+
+
+@subroutine
+def _forget_distances(
+    graph: Graph, weight: Vector, arcs: Indices, distance: Vector, is_hop: Mask, journal: Journal
+) -> None:
+    for number in range(len(arcs)):
+        if is_hop[arcs[number]]:
+            node = graph.source[arcs[number]]
+            if not _keeps_a_hop(graph, weight, node, distance, is_hop):
+                _move(node, np.inf, distance, journal)
+    done = 0
+    while done < journal.counts[_MOVED]:
+        forgotten = journal.moved[done]
+        done += 1
+        for at in range(graph.first_entering[forgotten], graph.first_entering[forgotten + 1]):
+            if is_hop[graph.entering[at]]:
+                node = graph.source[graph.entering[at]]
+                if not _keeps_a_hop(graph, weight, node, distance, is_hop):
+                    _move(node, np.inf, distance, journal)
+
+
+@subroutine
+def _keeps_a_hop(graph: Graph, weight: Vector, node: int, distance: Vector, is_hop: Mask) -> bool:
+    for at in range(graph.first_leaving[node], graph.first_leaving[node + 1]):
+        arc = graph.leaving[at]
+        if is_hop[arc] and _is_tie(weight[arc] + distance[graph.target[arc]], distance[node]):
+            return True
+    return False
+
+
+@subroutine
+def _find_distances(
+    graph: Graph, weight: Vector, arcs: Indices, distance: Vector, journal: Journal
+) -> None:
+    keys = journal.heap_keys
+    nodes = journal.heap_nodes
+    size = 0
+    for number in range(journal.counts[_MOVED]):
+        node = journal.moved[number]
+        best = np.inf
+        for at in range(graph.first_leaving[node], graph.first_leaving[node + 1]):
+            arc = graph.leaving[at]
+            best = min(best, _extended(distance[graph.target[arc]], weight[arc]))
+        if best < np.inf:
+            distance[node] = best
+            size = push(keys, nodes, size, best, node)
+    for number in range(len(arcs)):
+        node = graph.source[arcs[number]]
+        via = _extended(distance[graph.target[arcs[number]]], weight[arcs[number]])
+        if via < distance[node]:
+            _move(node, via, distance, journal)
+            size = push(keys, nodes, size, via, node)
+    while size:
+        near = keys[0]
+        nearest = nodes[0]
+        size = pop_least(keys, nodes, size)
+        if near > distance[nearest]:
+            continue
+        for at in range(graph.first_entering[nearest], graph.first_entering[nearest + 1]):
+            node = graph.source[graph.entering[at]]
+            via = _extended(near, weight[graph.entering[at]])
+            if via < distance[node]:
+                _move(node, via, distance, journal)
+                size = push(keys, nodes, size, via, node)
+
+
+@subroutine
+def _find_hops(
+    graph: Graph,
+    depth: Vector,
+    weight: Vector,
+    arcs: Indices,
+    distance: Vector,
+    is_hop: Mask,
+    journal: Journal,
+) -> None:
+    for number in range(len(arcs)):
+        _test_hop(graph, depth, weight, arcs[number], distance, is_hop, journal)
+    for number in range(journal.counts[_MOVED]):
+        node = journal.moved[number]
+        for at in range(graph.first_leaving[node], graph.first_leaving[node + 1]):
+            _test_hop(graph, depth, weight, graph.leaving[at], distance, is_hop, journal)
+        for at in range(graph.first_entering[node], graph.first_entering[node + 1]):
+            if not journal.is_moved[graph.source[graph.entering[at]]]:
+                _test_hop(graph, depth, weight, graph.entering[at], distance, is_hop, journal)
+
+
+@subroutine
+def _test_hop(
+    graph: Graph,
+    depth: Vector,
+    weight: Vector,
+    arc: int,
+    distance: Vector,
+    is_hop: Mask,
+    journal: Journal,
+) -> None:
+    tail = graph.source[arc]
+    head = graph.target[arc]
+    is_one = _is_tie(weight[arc] + distance[head], distance[tail])
+    is_one = is_one and distance[head] * depth[head] < distance[tail] * depth[tail]
+    if is_one != is_hop[arc]:
+        is_hop[arc] = is_one
+        journal.is_flipped[arc] = True
+        journal.flipped[journal.counts[_FLIPPED]] = arc
+        journal.counts[_FLIPPED] += 1
+
+
+@subroutine
+def _queue(node: int, depth: Vector, distance: Vector, journal: Journal) -> None:
+    """The furthest comes first. The target sends nothing on."""
+    if not journal.is_queued[node] and distance[node] != _AT_TARGET:
+        journal.is_queued[node] = True
+        key = -distance[node] * depth[node]
+        size = journal.counts[_HEAP]
+        journal.counts[_HEAP] = push(journal.heap_keys, journal.heap_nodes, size, key, node)
+
+
+@subroutine
+def _find_shares(
+    graph: Graph,
+    depth: Vector,
+    demand: Matrix,
+    distance: Vector,
+    is_hop: Mask,
+    shares: Matrix,
+    journal: Journal,
+    load: Matrix,
+    periods: int,
+) -> None:
+    counts = journal.counts
+    for number in range(counts[_FLIPPED]):
+        _queue(graph.source[journal.flipped[number]], depth, distance, journal)
+        _queue(graph.target[journal.flipped[number]], depth, distance, journal)
+    while counts[_HEAP]:
+        node = journal.heap_nodes[0]
+        counts[_HEAP] = pop_least(journal.heap_keys, journal.heap_nodes, counts[_HEAP])
+        journal.is_queued[node] = False
+        journal.shared[counts[_SHARED]] = node
+        old = journal.old_share[counts[_SHARED]]
+        counts[_SHARED] += 1
+        new = shares[node]
+        _sum_share(graph, node, demand[node], is_hop, shares, old, periods)
+        for at in range(graph.first_leaving[node], graph.first_leaving[node + 1]):
+            arc = graph.leaving[at]
+            was_hop = is_hop[arc] != journal.is_flipped[arc]
+            if is_hop[arc]:
+                _queue(graph.target[arc], depth, distance, journal)
+            if is_hop[arc] or was_hop:
+                on_arc = load[arc]
+                for period in range(periods):
+                    on_arc[period] += is_hop[arc] * new[period] - was_hop * old[period]
+
+
+@subroutine
+def _sum_share(
+    graph: Graph, node: int, demand: Vector, is_hop: Mask, shares: Matrix, old: Vector, periods: int
+) -> None:
+    """The node's share before goes to `old`."""
+    share = shares[node]
+    for period in range(periods):
+        old[period] = share[period]
+        share[period] = demand[period]
+    for at in range(graph.first_entering[node], graph.first_entering[node + 1]):
+        if is_hop[graph.entering[at]]:
+            arriving = shares[graph.source[graph.entering[at]]]
+            for period in range(periods):
+                share[period] += arriving[period]
+    hops = 0
+    for at in range(graph.first_leaving[node], graph.first_leaving[node + 1]):
+        hops += is_hop[graph.leaving[at]]
+    if hops > 1:
+        for period in range(periods):
+            share[period] /= hops
