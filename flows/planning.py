@@ -86,8 +86,11 @@ def plan_capacity(
             order = find_order(runner, problem, coming)
             result = explain_and_backtest(runner, settings, instance, problem, coming, order)
             folder = aggregate_and_publish(runner, settled(settings, problem), result, path)
+            failures = [f"{omission.part}; the order is kept" for omission in runner.omissions]
             if interrupted():
-                raise IncompleteRunError(folder, ["interrupted; the best order so far is kept"])
+                failures.append("interrupted; the best order so far is kept")
+            if failures:
+                raise IncompleteRunError(folder, failures)
     return folder
 
 

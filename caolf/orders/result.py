@@ -26,7 +26,8 @@ class OrderResult:
     instance: Instance
     problem: OrderProblem
     order: Order
-    survey: Survey
+    survey: Survey | None
+    """None if it failed."""
     alternatives: dict[str, tuple[OrderProblem, Order]] = field(default_factory=dict)
     """By plan name: the related problems that explain the order, each with its own."""
     refusals: dict[str, str] = field(default_factory=dict)

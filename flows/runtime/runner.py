@@ -15,6 +15,7 @@ from prefect.utilities.annotations import quote
 from prefect.utilities.callables import get_call_parameters
 
 from caolf.errors import CaolfError, InputError
+from caolf.flows.runtime.omissions import Omissions
 from caolf.progress import LISTENER
 from caolf.settings import Execution
 from caolf.store.cache import trim_cache
@@ -40,6 +41,7 @@ class Runner:
     def __init__(self, execution: Execution) -> None:
         self.counts = TaskCounts()
         self.timings: dict[str, float] = {}
+        self.omissions = Omissions()
         self._execution = execution
         self._stack = ExitStack()
         self._stage = ""

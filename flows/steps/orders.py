@@ -12,12 +12,12 @@ from caolf.flows.runtime.runner import Job, Runner
 from caolf.flows.steps.history import evaluate_history
 from caolf.network.history import TrafficHistory
 from caolf.network.instance import Instance
+from caolf.orders.backtest import Trial
 from caolf.orders.checking import check_order
 from caolf.orders.explaining import alternatives
 from caolf.orders.folds import backtest_folds
 from caolf.orders.problem import AT_LIMIT, Order, OrderProblem
 from caolf.orders.result import OrderResult, PastComparison
-from caolf.orders.sensitivity import Sensitivity
 from caolf.progress import StoppedError, interrupted
 from caolf.settings import Study
 from caolf.solvers.status import Status
@@ -26,6 +26,8 @@ from caolf.tasks.grid import score_plan
 
 _Result = TypeVar("_Result")
 _MOST_PAST_PERIODS = 100
+_SURVEY = "the loads under the order, and the warnings on them, such as of demand that is cut off"
+_OTHER_PLAN = "the comparison with the plan {}"
 
 
 def find_order(runner: Runner, problem: OrderProblem, traffic: TrafficHistory) -> Order:
@@ -56,18 +58,53 @@ def explain_and_backtest(
     traffic: TrafficHistory,
     order: Order,
 ) -> OrderResult:
-    """`traffic` is what the order is for, growth included. A part that fails leaves a note."""
-    is_ours = order.status != Status.GIVEN and not interrupted()
-    others = alternatives(problem, order) if is_ours else {}
-    folds = backtest_folds(instance.traffic) if is_ours and study.plan.backtest else []
-    in_one_stage = problem.in_one_stage()
-    is_varied = is_ours and problem.schedule is None
-    with runner.stage("Explain and backtest" if is_ours else "Try the failures"):
+    """`traffic` is what the order is for, growth included. No failure here loses the order."""
+    result = OrderResult(instance, problem, order, survey=None)
+    if order.status == Status.GIVEN:
+        result = _survey_given(runner, result, traffic)
+    else:
+        with runner.omissions.tolerating("all that explains the order"):
+            result = _explain(runner, study, result, traffic)
+    with runner.omissions.tolerating("the comparison with the past capacities"):
+        past = _against_the_past(runner, study, instance, order.capacity)
+        result = replace(result, against_the_past=past)
+        if past and len(past.history) < len(traffic):
+            note = f"γ is measured on the latest {len(past.history)} periods."
+            result = replace(result, notes=(*result.notes, note))
+    return result
+
+
+def settled(study: Study, problem: OrderProblem) -> Study:
+    """The study to store, which names the routing that was chosen by default."""
+    plan = study.plan.model_copy(update={"routing": problem.routing.name})
+    return study.model_copy(update={"plan": plan})
+
+
+def _survey_given(runner: Runner, result: OrderResult, traffic: TrafficHistory) -> OrderResult:
+    """Of given capacities the survey is the answer itself, so its failure ends the run."""
+    order = result.order
+    with runner.stage("Try the failures"):
+        job = runner.submit(tasks.survey, result.problem, traffic, order.capacity, order.loads)
+        survey = _result_so_far(runner, job)
+    if np.isnan(order.value):
+        order = replace(order, value=survey.utilisation)
+    return replace(result, order=order, survey=survey)
+
+
+def _explain(
+    runner: Runner, study: Study, result: OrderResult, traffic: TrafficHistory
+) -> OrderResult:
+    problem = result.problem
+    order = result.order
+    goes_on = not interrupted()
+    others = alternatives(problem, order) if goes_on else {}
+    is_varied = goes_on and problem.schedule is None
+    with runner.stage("Explain and backtest" if goes_on else "Try the failures"):
         survey_job = runner.submit(tasks.survey, problem, traffic, order.capacity, order.loads)
-        fold_jobs = {
-            str(number): runner.submit(tasks.run_fold, in_one_stage, train, test, f"fold {number}")
-            for number, (train, test) in enumerate(folds, start=1)
-        }
+        fold_jobs = {}
+        if goes_on and study.plan.backtest:
+            with runner.omissions.tolerating("the backtest"):
+                fold_jobs = _submit_folds(runner, problem, result.instance.traffic)
         other_jobs = {
             name: runner.submit(tasks.find_order, other, traffic, name)
             for name, other in others.items()
@@ -78,49 +115,51 @@ def explain_and_backtest(
         export_jobs = {}
         if is_varied and problem.is_robust:
             export_jobs["advice"] = runner.submit(tasks.try_flow_export, problem, traffic, order)
-        survey = _so_far(lambda: runner.results([survey_job])[0])
-        trials, failed_folds = _outcomes(runner, fold_jobs)
-        other_orders, failed_plans = _outcomes(runner, other_jobs)
-        exports, _ = _outcomes(runner, export_jobs)
-        varied = Sensitivity()
+
+        with runner.omissions.tolerating(_SURVEY):
+            result = replace(result, survey=_result_so_far(runner, survey_job))
+        trials, failed_folds = _outcomes(runner, fold_jobs, "backtest fold {}")
+        other_orders, failed_plans = _outcomes(runner, other_jobs, _OTHER_PLAN)
+        exports, _ = _outcomes(runner, export_jobs, "the {} on flow export")
         if varied_job is not None:
-            varied = _so_far(lambda: runner.results([varied_job])[0])
+            with runner.omissions.tolerating("the orders at other limits and coverages"):
+                result = replace(result, sensitivity=_result_so_far(runner, varied_job))
+    checked = {}
     for name, found in other_orders.items():
-        check_order(others[name], found)
+        with runner.omissions.tolerating(_OTHER_PLAN.format(name)):
+            check_order(others[name], found)
+            checked[name] = (others[name], found)
 
     refusals = {AT_LIMIT: failed_plans.pop(AT_LIMIT)} if AT_LIMIT in failed_plans else {}
     notes = [f"Backtest fold {name} is left out: {cause}" for name, cause in failed_folds.items()]
     notes += [f"The plan {name} is left out: {cause}" for name, cause in failed_plans.items()]
-    past = _against_the_past(runner, study, instance, order.capacity)
-    if past and len(past.history) < len(traffic):
-        notes.append(f"γ is measured on the latest {len(past.history)} periods.")
-    if np.isnan(order.value):
-        order = replace(order, value=survey.utilisation)
-    return OrderResult(
-        instance=instance,
-        problem=problem,
-        order=order,
-        survey=survey,
-        alternatives={name: (others[name], found) for name, found in other_orders.items()},
+    return replace(
+        result,
+        alternatives=checked,
         refusals=refusals,
-        sensitivity=varied,
         folds=list(trials.values()),
         flow_export=exports.get("advice"),
-        against_the_past=past,
         notes=tuple(notes),
     )
 
 
-def settled(study: Study, problem: OrderProblem) -> Study:
-    """The study to store, which names the routing that was chosen by default."""
-    plan = study.plan.model_copy(update={"routing": problem.routing.name})
-    return study.model_copy(update={"plan": plan})
+def _submit_folds(
+    runner: Runner, problem: OrderProblem, traffic: TrafficHistory
+) -> dict[str, Job[list[Trial]]]:
+    in_one_stage = problem.in_one_stage()
+    return {
+        str(number): runner.submit(tasks.run_fold, in_one_stage, train, test, f"fold {number}")
+        for number, (train, test) in enumerate(backtest_folds(traffic), start=1)
+    }
 
 
 def _outcomes(
-    runner: Runner, jobs: Mapping[str, Job[_Result]]
+    runner: Runner, jobs: Mapping[str, Job[_Result]], part: str
 ) -> tuple[dict[str, _Result], dict[str, str]]:
-    """The results of the jobs that finish, and in one line why each of those that fail did."""
+    """The results of the jobs that finish, and in one line why each of those that refuse does.
+
+    Any other failure is an omission, which `part` describes with the job's name filled in.
+    """
     finished = {}
     causes = {}
     for name, result in runner.attempts_by_key(jobs).items():
@@ -129,7 +168,7 @@ def _outcomes(
         elif isinstance(result, CaolfError):
             causes[name] = str(result).splitlines()[0]
         elif not isinstance(result, StoppedError):
-            raise result
+            runner.omissions.add(part.format(name), result)
     return finished, causes
 
 
@@ -147,6 +186,10 @@ def _against_the_past(
     with runner.stage("Score against the past"):
         score = runner.call(score_plan, network, history, capacity, "the order")
     return PastComparison(history, score)
+
+
+def _result_so_far(runner: Runner, job: Job[_Result]) -> _Result:
+    return _so_far(lambda: runner.results([job])[0])
 
 
 def _so_far(work: Callable[[], _Result]) -> _Result:

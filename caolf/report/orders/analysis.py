@@ -41,10 +41,14 @@ class OrderAnalysis:
         self.has_budget = not math.isnan(self.plan["budget"])
         self.has_fixed_loads = ROUTINGS[self.asked.routing].has_fixed_loads
         self.is_robust = self.asked.counters == "robust"
+        self.has_loads = not run.tables.utilisation.empty
+        """A run whose survey of the failures failed has the order without them."""
 
     @cached_property
     def order(self) -> pd.DataFrame:
         """By arc: what is bought, and its highest utilisation."""
+        if not self.has_loads:
+            return self._run.order
         peaks = self._tables.utilisation[["intact", "worst", "failure", "period"]]
         return pd.concat([self._run.order, peaks], axis=1)
 
@@ -62,9 +66,11 @@ class OrderAnalysis:
         table = order.assign(
             other=other, cost=order["cost"] + is_both * order["cost"].to_numpy()[other]
         )
-        peak = ["worst", "failure", "period"]
-        is_lower = is_both & (order["worst"].to_numpy() < order["worst"].to_numpy()[other])
-        table.loc[is_lower, peak] = order.loc[other[is_lower], peak].set_axis(table.index[is_lower])
+        if self.has_loads:
+            peak = ["worst", "failure", "period"]
+            is_lower = is_both & (order["worst"].to_numpy() < order["worst"].to_numpy()[other])
+            higher = order.loc[other[is_lower], peak]
+            table.loc[is_lower, peak] = higher.set_axis(table.index[is_lower])
         if network.catalogue and not self.is_given:
             counts = self._tables.order.groupby(["link", "source", "target", "module"], sort=False)
             texts: dict[tuple[str, ...], list[str]] = {}
@@ -138,10 +144,10 @@ class OrderAnalysis:
         findings: list[Finding | None] = []
         if (ecmp := self._under_ecmp()) and not ecmp.needs_engineering:
             findings.append(ecmp)
-        if self.asked.goal == "cost":
+        if self.has_loads and self.asked.goal == "cost":
             peak = Quantity.between(self.plan["utilisation_lower_bound"], self.order["worst"].max())
             findings.append(found.Renting(peak))
-        else:
+        elif self.has_loads:
             findings.append(self._unplanned_failures())
         if not math.isnan(self.plan["gamma_realised"]):
             findings.append(found.AgainstThePast(self.plan["gamma_realised"]))
@@ -253,7 +259,7 @@ class OrderAnalysis:
         )
 
     def _losses(self) -> list[Finding | None]:
-        if not self.asked.failure_count:
+        if not (self.asked.failure_count and self.has_loads):
             return []
         splits, own = [], []
         for row in self.cut_off.itertuples():

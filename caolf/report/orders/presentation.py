@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+from caolf.errors import CaolfError
 from caolf.network.network import NO_ARC
 from caolf.report.orders.analysis import OrderAnalysis
 from caolf.report.orders.charts import charts_of
@@ -65,6 +66,8 @@ class OrderPresentation:
 
     def page(self, pictures: Mapping[str, Picture]) -> dict[str, object]:
         analysis, asked = self._analysis, self._analysis.asked
+        if not analysis.has_loads:
+            raise CaolfError("the page shows the loads under the order, and the run has none")
         charts = charts_of(self.run, analysis)
         capacity = analysis.order["capacity"].to_numpy()
         # The map starts to warn at the limit, or else where renting starts.

@@ -1,6 +1,6 @@
 """The result of `caolf plan` as the tables of a run folder, in the user's own units and names."""
 
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from caolf.orders.attribution import spend_by_period
 from caolf.orders.backtest import Trial
 from caolf.orders.problem import FOR_THE_ESTIMATE, PLAN, Order, OrderProblem
 from caolf.orders.result import OrderResult
+from caolf.orders.surveying import Survey
 from caolf.orders.trend import fit_trend
 from caolf.orders.what_if import CutOff
 from caolf.report.orders.purchases import purchase_table, stage_table
@@ -45,10 +46,24 @@ _ORDER_COLUMNS = PLAN_COLUMNS | dict.fromkeys(
 
 def aggregate(result: OrderResult) -> Aggregate:
     problem = result.problem
+    asked = _asked(result)
+    if problem.yearly is not None or problem.settings.growth != 1:
+        asked = asked.model_copy(update={"trend": fit_trend(result.instance.traffic.training())})
+    notes = (*result.order.notes, *result.notes, *(result.survey.notes if result.survey else ()))
+    return Aggregate(_tables(result), notes, asked=asked)
+
+
+def aggregate_order_alone(result: OrderResult) -> Aggregate:
+    """What to buy, with nothing that explains it."""
+    alone = OrderResult(result.instance, result.problem, result.order, survey=None)
+    return Aggregate(_order_tables(alone), result.order.notes, asked=_asked(result))
+
+
+def _asked(result: OrderResult) -> Asked:
+    problem = result.problem
     counters = result.instance.traffic.counters
     method: CounterMethod = "robust" if problem.is_robust else "estimate"
-    is_growing = problem.yearly is not None or problem.settings.growth != 1
-    asked = Asked(
+    return Asked(
         goal=problem.goal,
         routing=problem.routing.name,
         limit=problem.limit,
@@ -57,11 +72,8 @@ def aggregate(result: OrderResult) -> Aggregate:
         tolerance=None if counters is None else counters.tolerance,
         failure_count=len(problem.failures) - 1,
         yearly=_yearly(problem),
-        trend=fit_trend(result.instance.traffic.training()) if is_growing else None,
         **problem.settings.model_dump(include={"growth", "coverage", "risk", "failures"}),
     )
-    notes = (*result.order.notes, *result.notes, *result.survey.notes)
-    return Aggregate(_tables(result), notes, asked=asked)
 
 
 def _yearly(problem: OrderProblem) -> YearlyGrowth | None:
@@ -77,38 +89,48 @@ def _yearly(problem: OrderProblem) -> YearlyGrowth | None:
     )
 
 
-def _tables(result: OrderResult) -> Tables:
+def _order_tables(result: OrderResult) -> Tables:
     network = result.problem.network
-    names = result.instance.traffic.training().names
     orders = {PLAN: (result.problem, result.order)} | result.alternatives
-    loads = _loads(result, names)
-    trials = [
-        {"fold": n + 1} | asdict(trial) for n, fold in enumerate(result.folds) for trial in fold
-    ]
     is_given = result.order.status == Status.GIVEN
-    past = {}
-    if result.against_the_past:
-        score = result.against_the_past.score
-        past["history"] = history_table(network, result.against_the_past.history)
-        past["evaluations"] = evaluation_table(past["history"], [PLAN], [score])
     return Tables(
         plans=_plans(result, orders),
         capacities=stacked(
             network, "plan_id", list(orders), [o.capacity for _, o in orders.values()]
         ),
-        periods=_periods(result),
+        periods=period_table(result.instance.traffic),
         arcs=arc_table(network),
         nodes=node_table(network),
-        utilisation=_utilisation(result, names),
-        loads=loads,
         order=pd.DataFrame() if is_given else purchase_table(result.problem, result.order),
         stages=stage_table(result.problem, result.order),
         catalogue=catalogue_table(network),
-        flow_export=_flow_export(result),
-        cut_off=_cut_off(result, names),
-        backtest=pd.DataFrame(trials, columns=["fold", *(field.name for field in fields(Trial))]),
-        **past,
     )
+
+
+def _tables(result: OrderResult) -> Tables:
+    tables = _order_tables(result)
+    trials = [
+        {"fold": n + 1} | asdict(trial) for n, fold in enumerate(result.folds) for trial in fold
+    ]
+    tables = replace(
+        tables,
+        periods=_periods(result, tables.periods),
+        flow_export=_flow_export(result),
+        backtest=pd.DataFrame(trials, columns=["fold", *(field.name for field in fields(Trial))]),
+    )
+    if past := result.against_the_past:
+        history = history_table(result.problem.network, past.history)
+        evaluations = evaluation_table(history, [PLAN], [past.score])
+        tables = replace(tables, history=history, evaluations=evaluations)
+    if survey := result.survey:
+        names = result.instance.traffic.training().names
+        tables = replace(
+            tables,
+            utilisation=_utilisation(result, survey, names),
+            loads=_loads(result, survey, names),
+            cut_off=_cut_off(survey, names),
+        )
+    return tables
 
 
 def _plans(result: OrderResult, orders: dict[str, tuple[OrderProblem, Order]]) -> pd.DataFrame:
@@ -125,14 +147,19 @@ def _plans(result: OrderResult, orders: dict[str, tuple[OrderProblem, Order]]) -
             "lower_bound": order.lower_bound,
         }
 
-    rows, survey = [describe(name, *pair) for name, pair in orders.items()], result.survey
+    rows = [describe(name, *pair) for name, pair in orders.items()]
     rows[0] |= {
         "seconds": result.order.seconds,
         "gamma_realised": result.against_the_past and result.against_the_past.score.gamma,
-        "utilisation": survey.utilisation,
-        "utilisation_lower_bound": survey.least_utilisation,
-        "utilisation_ecmp": survey.under_ecmp,
     }
+    if survey := result.survey:
+        rows[0] |= {
+            "utilisation": survey.utilisation,
+            "utilisation_lower_bound": survey.least_utilisation,
+            "utilisation_ecmp": survey.under_ecmp,
+        }
+    elif result.problem.goal == "utilisation" and result.problem.budget is not None:
+        rows[0]["utilisation"] = result.order.value
     for limit, order in result.sensitivity.by_limit.items():
         row = describe(f"limit-{limit:.4g}", result.problem, order)
         rows.append(row | {"budget": None, "on_grid": True, "utilisation": limit})
@@ -171,8 +198,8 @@ def _flow_export(result: OrderResult) -> pd.DataFrame:
     return pd.DataFrame({"node": nodes, "value": result.flow_export.value})
 
 
-def _periods(result: OrderResult) -> pd.DataFrame:
-    periods = period_table(result.instance.traffic)
+def _periods(result: OrderResult, periods: pd.DataFrame) -> pd.DataFrame:
+    periods = periods.copy()
     is_training = periods["split"] == "train"
     order = result.order
 
@@ -183,14 +210,14 @@ def _periods(result: OrderResult) -> pd.DataFrame:
 
     weights = 1 / is_training.sum() if order.weights is None else order.weights
     periods["weight"] = of_training(weights, otherwise=0.0)
-    periods["utilisation"] = of_training(result.survey.period_utilisation, otherwise=np.nan)
+    if result.survey:
+        periods["utilisation"] = of_training(result.survey.period_utilisation, otherwise=np.nan)
     if order.needed is not None and order.stages is None:
         periods["spend_set"] = of_training(spend_by_period(result.problem, order), otherwise=0.0)
     return periods
 
 
-def _cut_off(result: OrderResult, names: NDArray[np.str_]) -> pd.DataFrame:
-    survey = result.survey
+def _cut_off(survey: Survey, names: NDArray[np.str_]) -> pd.DataFrame:
     rows = [
         asdict(each)
         | {"failure": survey.failures.names[each.failure], "period": names[each.period]}
@@ -199,8 +226,8 @@ def _cut_off(result: OrderResult, names: NDArray[np.str_]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[field.name for field in fields(CutOff)])
 
 
-def _loads(result: OrderResult, names: NDArray[np.str_]) -> pd.DataFrame:
-    survey, network = result.survey, result.problem.network
+def _loads(result: OrderResult, survey: Survey, names: NDArray[np.str_]) -> pd.DataFrame:
+    network = result.problem.network
     period, capacity = (
         pd.Series(names, dtype="str").array.take(survey.period.ravel()),
         result.order.capacity,
@@ -211,8 +238,8 @@ def _loads(result: OrderResult, names: NDArray[np.str_]) -> pd.DataFrame:
     return loads
 
 
-def _utilisation(result: OrderResult, names: NDArray[np.str_]) -> pd.DataFrame:
-    survey, problem = result.survey, result.problem
+def _utilisation(result: OrderResult, survey: Survey, names: NDArray[np.str_]) -> pd.DataFrame:
+    problem = result.problem
     planned, arcs = survey.peak[: len(problem.failures)], np.arange(problem.network.arc_count)
     # A failure is blamed only if it adds more than rounding does.
     worst = (planned >= planned.max(axis=0) * (1 - 1e-12)).argmax(axis=0)
