@@ -1,12 +1,15 @@
 """Spreading the parts of one large solve: over a cluster if the flow has one, or else threads."""
 
-from collections.abc import Callable, Sequence
+import copyreg
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Protocol, TypeVar
 
 import numpy as np
 
 from caolf.arrays import Indices
+from caolf.progress import Watch
 from caolf.threads import WORTH_A_THREAD, core_count, in_parallel
 
 _Part = TypeVar("_Part")
@@ -26,11 +29,26 @@ class Cluster(Protocol):
 CLUSTER: ContextVar[Cluster | None] = ContextVar("cluster", default=None)
 """Set in the flow's own process only, so that a worker never waits for other workers."""
 
+# Another machine's clock counts from another moment, so a watch travels as the time that is left.
+copyreg.pickle(Watch, lambda watch: (Watch, (watch.seconds_left,)))
+
+
+@contextmanager
+def spreading_over(cluster: Cluster | None) -> Iterator[None]:
+    token = CLUSTER.set(cluster)
+    try:
+        yield
+    finally:
+        CLUSTER.reset(token)
+
 
 def on_workers(
     work: Callable[[_Part], _Result], parts: Sequence[_Part], arcs_in_all: float
 ) -> list[_Result]:
-    """`work` and the parts must be picklable, and only what `work` returns comes back."""
+    """`work` and the parts must be picklable, and only what `work` returns comes back.
+
+    A worker gets `work` once, so what the parts share belongs there: large arrays, and a `Watch`.
+    """
     if cluster := _cluster_for(arcs_in_all):
         return cluster.map(work, parts)
     results: dict[int, _Result] = {}
@@ -51,4 +69,8 @@ def worker_count(arcs_in_all: float) -> int:
 
 
 def _cluster_for(arcs_in_all: float) -> Cluster | None:
-    return CLUSTER.get() if arcs_in_all >= _WORTH_A_CLUSTER else None
+    """A cluster that has no workers yet leaves the work to the threads."""
+    cluster = CLUSTER.get()
+    if cluster and arcs_in_all >= _WORTH_A_CLUSTER and cluster.size():
+        return cluster
+    return None

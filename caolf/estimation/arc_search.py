@@ -2,15 +2,15 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from caolf.arrays import Mask, Sparse, Vector
+from caolf.arrays import Indices, Mask, Sparse, Vector
 from caolf.errors import SolverError
 from caolf.estimation.measurements import Measurements
 from caolf.estimation.programs import FEASIBLE, DualBounds, LoadProgram, packing_duals
 from caolf.progress import Watch
-from caolf.routing.loads import PeakLoads
 
 _MANY_PAIRS = 1_000
 """With fewer, a warm start of the full program is quicker than building the small one."""
@@ -24,8 +24,32 @@ class Shared:
     bounds: DualBounds
     closed: Mask
     """Failure × arc."""
-    start: LoadProgram | None
-    """Every arc starts from its basis, so that no result depends on the order of the arcs."""
+
+    @cached_property
+    def start(self) -> LoadProgram | None:
+        """Every arc starts from its basis, so that no result depends on the order of the arcs."""
+        measurements = self.measurements
+        program = LoadProgram(measurements)
+        busiest = int(measurements.lower.sum(axis=0).argmax())
+        try:
+            program.solve(measurements.routing.sum(axis=0), busiest)
+        except SolverError:
+            return None
+        return program
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """A solver cannot be pickled, so each worker finds the same start for itself."""
+        return Shared, (self.measurements, self.bounds, self.closed)
+
+
+@dataclass(frozen=True, eq=False)
+class ArcLoads:
+    """One arc's column of each table in `PeakLoads`."""
+
+    peak: Vector
+    period: Indices
+    envelope: Vector
+    attained: Vector
 
 
 class ArcSearch:
@@ -80,20 +104,17 @@ class ArcSearch:
             if watch.seconds_left:
                 self._solve_relaxation(objective, int(upper.argmax()))
 
-    def record(self, loads: PeakLoads) -> None:
-        assert loads.attained is not None
+    def loads(self) -> ArcLoads:
+        peak = np.zeros(len(self._shared.closed))
+        period = np.zeros(len(peak), np.intp)
         if not len(self._failures):
-            return
-        arc = self._arc
+            return ArcLoads(peak, period, np.zeros(len(self._lower)), self._lower)
         upper = np.maximum(self._upper, 0)
-        for table, values in [
-            (loads.peak, upper.max(axis=1)),
-            (loads.period, upper.argmax(axis=1)),
-        ]:
-            table[self._unchanged, arc] = values[0]
-            table[self._failures, arc] = values
-        loads.envelope[:, arc] = upper.max(axis=0)
-        loads.attained[:, arc] = np.minimum(self._lower, loads.envelope[:, arc])
+        for column, values in [(peak, upper.max(axis=1)), (period, upper.argmax(axis=1))]:
+            column[self._unchanged] = values[0]
+            column[self._failures] = values
+        envelope = upper.max(axis=0)
+        return ArcLoads(peak, period, envelope, np.minimum(self._lower, envelope))
 
     def _cost(self, failure: int) -> Vector:
         changes = self._changes

@@ -17,22 +17,22 @@ The duals of every step bound all periods at once. The upper bounds hold wheneve
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
-from caolf.arrays import Indices, Mask, Matrix, Vector
-from caolf.errors import SolverError
-from caolf.estimation.arc_search import ArcSearch, Shared
+from caolf.arrays import Mask, Matrix, Vector
+from caolf.estimation.arc_search import ArcLoads, ArcSearch, Shared
 from caolf.estimation.measurements import Measurements
-from caolf.estimation.programs import DualBounds, LoadProgram
+from caolf.estimation.programs import DualBounds
 from caolf.network.counters import Counters
 from caolf.network.network import Network
 from caolf.progress import Watch
 from caolf.routing.ecmp import ecmp_loads
 from caolf.routing.ecmp_matrix import routing_changes, routing_matrix
 from caolf.routing.loads import PeakLoads, covered_count
-from caolf.threads import in_parallel
+from caolf.workers import on_workers
 
 _EXACT = 1e-9
 _MANY_PERIODS_ABOVE = 100
@@ -56,41 +56,32 @@ class WorstCase:
             self.changes = [sparse.csr_array(each @ growth) for each in self.changes]
         self._estimated = ecmp_loads(network, weights, estimate, closed).envelope
         bounds = DualBounds(self.measurements)
-        self._shared = Shared(self.measurements, bounds, closed, _first_program(self.measurements))
+        self._shared = Shared(self.measurements, bounds, closed)
 
     def loads(self, coverage: float, gap: float, watch: Watch) -> PeakLoads:
         """Upper bounds, which are attained at each arc's coverage unless time runs out."""
         periods = self.measurements.period_count
         rank = covered_count(coverage, periods) - 1
         enough = gap if periods - rank > _MANY_PERIODS_ABOVE else _EXACT
-        return self._for_each_arc(lambda search: search.refine(rank, enough, watch))
+        return self._for_each_arc(partial(ArcSearch.refine, rank=rank, gap=enough, watch=watch))
 
     def peaks(self, watch: Watch) -> Matrix:
         """Failure × arc: upper bounds that are fair in every failure, and exact in none."""
-        return self._for_each_arc(lambda search: search.relax_each(watch)).peak
+        return self._for_each_arc(partial(ArcSearch.relax_each, watch=watch)).peak
 
     def _for_each_arc(self, work: Callable[[ArcSearch], None]) -> PeakLoads:
-        periods, arc_count = self._estimated.shape
-        failures = len(self._shared.closed)
-        found = PeakLoads.empty(failures, periods, arc_count, attained=self._estimated.copy())
+        arc_count = len(self.changes)
+        entries = arc_count * len(self._shared.closed) * self.measurements.matrix.nnz
+        arcs = on_workers(partial(self._search, work), range(arc_count), entries)
+        return PeakLoads(
+            peak=np.column_stack([arc.peak for arc in arcs]),
+            period=np.column_stack([arc.period for arc in arcs]),
+            envelope=np.column_stack([arc.envelope for arc in arcs]),
+            attained=np.column_stack([arc.attained for arc in arcs]),
+        )
 
-        def search_arcs(arcs: Indices) -> None:
-            for arc in arcs.tolist():
-                intact = self.intact[[arc]].toarray()[0]
-                attained = self._estimated[:, arc]
-                search = ArcSearch(self._shared, arc, intact, self.changes[arc], attained)
-                work(search)
-                search.record(found)
-
-        in_parallel(search_arcs, np.arange(arc_count), failures * self.measurements.matrix.nnz)
-        return found
-
-
-def _first_program(measurements: Measurements) -> LoadProgram | None:
-    program = LoadProgram(measurements)
-    busiest = int(measurements.lower.sum(axis=0).argmax())
-    try:
-        program.solve(measurements.routing.sum(axis=0), busiest)
-    except SolverError:
-        return None
-    return program
+    def _search(self, work: Callable[[ArcSearch], None], arc: int) -> ArcLoads:
+        intact = self.intact[[arc]].toarray()[0]
+        search = ArcSearch(self._shared, arc, intact, self.changes[arc], self._estimated[:, arc])
+        work(search)
+        return search.loads()

@@ -23,6 +23,7 @@ from caolf.store.manifest import TaskCounts
 from caolf.store.state import cache_dir, check_writable
 from caolf.tasks.cache import stored_in_cache
 from caolf.threads import core_count
+from caolf.workers import Cluster, spreading_over
 
 _Parameters = ParamSpec("_Parameters")
 _Key = TypeVar("_Key")
@@ -45,13 +46,14 @@ class Runner:
         self._execution = execution
         self._stack = ExitStack()
         self._stage = ""
+        self._cluster: Cluster | None = None
         self._tasks: dict[str, Task[..., Any]] = {}
 
     def __enter__(self) -> Self:
         check_writable(cache_dir())
         cache_dir().mkdir(parents=True, exist_ok=True)
         trim_cache()
-        self._workers = self._stack.enter_context(_task_runner(self._execution))
+        self._workers, self._cluster = self._stack.enter_context(_workers(self._execution))
         return self
 
     def __exit__(
@@ -88,8 +90,9 @@ class Runner:
         *args: _Parameters.args,
         **kwargs: _Parameters.kwargs,
     ) -> _Result:
-        """Run a task in the flow's own process."""
-        state = self._stored(task)(**_quoted(task, args, kwargs), return_state=True)
+        """Run a task in the flow's own process. It may spread a large solve over the cluster."""
+        with spreading_over(self._cluster):
+            state = self._stored(task)(**_quoted(task, args, kwargs), return_state=True)
         return _unless_failed(self._result(state))
 
     def submit(
@@ -159,13 +162,15 @@ def _unless_failed(result: _Result | Exception) -> _Result:
 
 
 @contextmanager
-def _task_runner(execution: Execution) -> Iterator[TaskRunner[Any]]:
+def _workers(execution: Execution) -> Iterator[tuple[TaskRunner[Any], Cluster | None]]:
     if execution.dask_address is None:
         with ThreadPoolTaskRunner[Any](max_workers=execution.workers or core_count()) as threads:
-            yield threads
+            yield threads, None
         return
     try:
         from prefect_dask import DaskTaskRunner
+
+        from caolf.flows.runtime.cluster import DaskCluster
     except ImportError:
         raise InputError(
             "execution.dask_address needs the dask extra: pip install '.[dask]' in the project"
@@ -182,4 +187,4 @@ def _task_runner(execution: Execution) -> Iterator[TaskRunner[Any]]:
             ) from None
         if not workers:
             get_run_logger().warning("The Dask cluster has no workers yet; tasks wait for one.")
-        yield cluster
+        yield cluster, DaskCluster(cluster.client)
