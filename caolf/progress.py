@@ -44,10 +44,12 @@ class Watch:
         return 0.0 if interrupted() else max(self._started + self._time_limit - time.monotonic(), 0)
 
     def report(self, upper: float, lower: float) -> None:
+        self.say(_state(upper, lower))
+
+    def say(self, state: str) -> None:
         now, listener = time.monotonic(), LISTENER.get()
         if listener and self._label and now - self._reported >= _REPORT_SECONDS:
             self._reported = now
-            state = _state(upper, lower)
             listener.say(f"  {self._label}: {state} after {now - self._started:.0f} s")
 
 

@@ -8,9 +8,10 @@ from caolf.arrays import Matrix, Vector
 from caolf.network.history import TrafficHistory
 from caolf.orders import backtest, scoring, surveying
 from caolf.orders.backtest import Trial
+from caolf.orders.designs.choosing import bound_on_any_paths, design_and_order
 from caolf.orders.exhaustion import Exhaustion, exhaustion
 from caolf.orders.flow_export import FlowExport, advise_flow_export
-from caolf.orders.goals import GOALS, best_order
+from caolf.orders.goals import GOALS
 from caolf.orders.goals.cost import CostGoal
 from caolf.orders.problem import Order, OrderProblem
 from caolf.orders.sensitivity import Sensitivity, sensitivity, time_allowance
@@ -27,8 +28,13 @@ _Result = TypeVar("_Result")
 def find_order(problem: OrderProblem, traffic: TrafficHistory, label: str) -> Order:
     watch = Watch(problem.settings.time_limit, label)
     started = time.perf_counter()
-    order = best_order(problem, traffic, watch)
+    order = design_and_order(problem, traffic, watch)
     return _unless_stopped(replace(order, seconds=time.perf_counter() - started))
+
+
+@cached_task("bound what any weights could save")
+def bound_designs(problem: OrderProblem, traffic: TrafficHistory) -> float | None:
+    return _unless_stopped(bound_on_any_paths(problem, traffic))
 
 
 @cached_task("try the failures")

@@ -32,7 +32,7 @@ from caolf.network.assembly import assemble_network
 from caolf.network.failures import Failures
 from caolf.network.history import Period, TrafficHistory
 from caolf.network.topology import Link, Topology, to_arcs
-from caolf.orders.goals import best_order
+from caolf.orders.designs.choosing import design_and_order
 from caolf.orders.problem import OrderProblem
 from caolf.progress import Watch
 from caolf.purchase.limits import Limits
@@ -141,7 +141,7 @@ def traffic_of(demands, names=None):
 
 
 def order_for(question, traffic):
-    return best_order(question, traffic, Watch(question.settings.time_limit))
+    return design_and_order(question, traffic, Watch(question.settings.time_limit))
 
 
 def example():

@@ -24,7 +24,7 @@ class Measurements:
         self.routing = routing_matrix(network, counters.weights)
         self.rows: Indices = np.flatnonzero(np.isfinite(counters.upper).any(axis=0))
         """Each one's place among the counters' measurements."""
-        self.has_path: Mask = connected(network).ravel()
+        self.has_path: Mask = connected(network, np.isfinite(counters.weights)).ravel()
         """By pair. One without a path has no traffic."""
         whole = _constraint_matrix(self.routing, network.node_count, counters.pairs)
         self.matrix: Sparse = sparse.csr_array(whole[self.rows].multiply(self.has_path))

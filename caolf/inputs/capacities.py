@@ -99,6 +99,7 @@ def _read(table: Table, network: Network, periods: dict[str, str]) -> dict[str, 
             capacity[mirrored] = capacity[other[mirrored]]
             note = "a capacity given for one direction of a link holds for both."
             table.context.findings.note(note, table.sheet.label)
+        capacity[np.isnan(capacity) & network.is_candidate] = 0
         when = f" in period {period!r}" if period else ""
         for arc in np.flatnonzero(np.isnan(capacity)):
             problems.add(f"{table.sheet.label}: no capacity for {network.describe_arc(arc)}{when}")

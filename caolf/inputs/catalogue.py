@@ -57,7 +57,7 @@ def with_offers(
     setup_cost = np.array([arc.setup_cost or 0.0 for arc in arcs])
     setup_cost = np.maximum(setup_cost, setup_cost[network.opposite()])
     if "setup_costs" in study.network.ignore:
-        setup_cost[:] = 0
+        setup_cost[~network.is_candidate] = 0
     return with_catalogue(network, Catalogue.of([offers[arc] for arc in first], setup_cost))
 
 
@@ -72,7 +72,7 @@ def _say_what_is_ignored(
         )
     is_given = {
         "further_module_types": any(len(arc.modules) > 1 for arc in arcs),
-        "setup_costs": any(arc.setup_cost for arc in arcs),
+        "setup_costs": any(arc.setup_cost and not arc.candidate for arc in arcs),
     }
     for key in is_given:
         if is_given[key] and key not in study.network.ignore:

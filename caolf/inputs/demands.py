@@ -7,6 +7,7 @@ import numpy as np
 from caolf.arrays import Matrix
 from caolf.errors import InputError
 from caolf.inputs.generated import sparsify
+from caolf.network.candidates import existing, traffic_among
 from caolf.network.history import TrafficHistory
 from caolf.network.instance import Instance
 from caolf.network.network import Network
@@ -46,6 +47,7 @@ def sparsify_demands(instance: Instance, study: Study) -> Instance:
 
     A single matrix becomes as many periods as the study asks for, each sparsified on its own.
     """
+    instance = _without_candidates(instance)
     read, history = instance.traffic, study.history
     keep = history.outliers != "drop"
     warnings = outlier_warnings(read.names, read.totals(), keep)
@@ -94,6 +96,20 @@ def derive_demand(
     if drop:
         demand = sparsify(demand, drop, study.seed, name)
     return demand if study.demands.scale == 1 else demand * study.demands.scale
+
+
+def _without_candidates(instance: Instance) -> Instance:
+    exists = ~instance.network.is_candidate
+    if exists.all():
+        return instance
+    network = existing(instance.network)
+    for source, target in np.argwhere(instance.traffic.demand.any(axis=0) & ~connected(network)):
+        raise InputError(
+            f"only candidate links lead from {network.nodes[source]!r} to "
+            f"{network.nodes[target]!r}, and caolf run builds none; use caolf plan"
+        )
+    instance = replace(instance, network=network, traffic=traffic_among(instance.traffic, exists))
+    return instance.noting(["The candidate links are left out; only caolf plan builds any."])
 
 
 def _copied(single: TrafficHistory, copies: int) -> TrafficHistory:

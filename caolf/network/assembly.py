@@ -39,6 +39,7 @@ def assemble_network(topology: Topology, arcs: Arcs, purchase: Purchase) -> Netw
         length=_column(links, "length"),
         module_price=_column(links, "module_price"),
         interfaces=_interfaces(arcs),
+        candidate_cost=_candidate_cost(arcs),
     )
     _check_zero_weights(links)
     _check_bounds(network, links)
@@ -48,6 +49,26 @@ def assemble_network(topology: Topology, arcs: Arcs, purchase: Purchase) -> Netw
 def _column(links: Sequence[Link], name: str, default: float = np.nan) -> Vector:
     values = [getattr(link, name) for link in links]
     return np.array([default if value is None else value for value in values], dtype=float)
+
+
+def _candidate_cost(arcs: Arcs) -> Vector | None:
+    if not any(link.candidate for link in arcs.links):
+        return None
+    if all(link.candidate for link in arcs.links):
+        raise InputError(
+            f"{arcs.links[0].place}: every link is a candidate; to design a network from nothing, "
+            "leave that column out, and give --catalogue and --routing any"
+        )
+    costs = []
+    for link, reverse in zip(arcs.links, arcs.reverse, strict=True):
+        back = link if reverse == NO_ARC else arcs.links[reverse]
+        if link.candidate != back.candidate:
+            raise InputError(
+                f"{link.place}: link {link.name!r} is a candidate in one direction only; "
+                f"its other direction is at {back.place}"
+            )
+        costs.append(max(link.setup_cost or 0, back.setup_cost or 0) if link.candidate else np.nan)
+    return np.array(costs, dtype=float)
 
 
 def _interfaces(arcs: Arcs) -> tuple[tuple[str, str], ...]:

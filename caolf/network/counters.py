@@ -58,7 +58,7 @@ class Counters:
     down: Mask
     """Period × arc: where an interface says that it is down."""
     weights: Vector
-    """The IGP weights that routed the traffic while it was measured."""
+    """The IGP weights that routed the traffic while it was measured; infinite for candidates."""
     pairs: Indices
     """Those whose flow was measured, each as source × node count + target."""
     tolerance: float

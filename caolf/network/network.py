@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from caolf.arrays import Indices, Matrix, Vector
+from caolf.arrays import Indices, Mask, Matrix, Vector
 from caolf.network.catalogue import Catalogue
 
 NO_ARC = -1
@@ -50,6 +50,10 @@ class Network:
     """Each arc's interface at its source and at its target, or "". Empty if none is known."""
     catalogue: Catalogue | None = None
     """If there is one, `advance_cost` is only the least that a unit of it can cost."""
+    candidate_cost: Vector | None = None
+    """If some links exist only if they are built: what that costs, and NaN for the others."""
+    fixed_cost: Vector | None = None
+    """If candidates have been built: each arc's share of that cost, whatever capacity it gets."""
 
     @property
     def node_count(self) -> int:
@@ -66,6 +70,12 @@ class Network:
     @property
     def has_modules(self) -> bool:
         return self.catalogue is not None or bool(self.module_size.any())
+
+    @property
+    def is_candidate(self) -> Mask:
+        if self.candidate_cost is None:
+            return np.zeros(self.arc_count, dtype=bool)
+        return ~np.isnan(self.candidate_cost)
 
     def arc_names(self) -> list[tuple[str, str, str]]:
         """The link, the source and the target of each arc."""
@@ -86,4 +96,7 @@ class Network:
 
     def spend(self, capacity: Vector) -> Vector:
         """By arc, at its `advance_cost`. `purchase.modules.spend` knows catalogues too."""
-        return self.advance_cost * np.maximum(capacity - self.owned, 0)
+        return self.advance_cost * np.maximum(capacity - self.owned, 0) + self.fixed_costs()
+
+    def fixed_costs(self) -> Vector:
+        return np.zeros(self.arc_count) if self.fixed_cost is None else self.fixed_cost

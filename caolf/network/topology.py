@@ -24,6 +24,8 @@ class Link:
     modules: tuple[tuple[float, float], ...] = ()
     """The capacity and the cost of each of SNDlib's."""
     setup_cost: float | None = None
+    candidate: bool = False
+    """Whether it exists only if it is built, at its `setup_cost`."""
     length: float | None = None
     owned: float | None = None
     minimum: float | None = None

@@ -23,7 +23,10 @@ def alternatives(problem: OrderProblem, order: Order) -> dict[str, OrderProblem]
     """By plan name. Most are solved roughly, and each carries its own bound."""
     if problem.goal == "cost":
         return _other_budgets(problem, order)
-    return _relaxations(problem)
+    found = _relaxations(problem)
+    if order.design is not None:  # Its own lower bound is that of any paths.
+        found.pop(ON_ANY_PATHS, None)
+    return found
 
 
 def _other_budgets(problem: OrderProblem, order: Order) -> dict[str, OrderProblem]:

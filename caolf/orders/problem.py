@@ -5,12 +5,14 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from caolf.arrays import Matrix, Vector
+from caolf.arrays import Mask, Matrix, Vector
 from caolf.errors import InputError
 from caolf.gap import relative_gap
+from caolf.network.candidates import as_built, failures_among
 from caolf.network.failures import Failures
 from caolf.network.history import TrafficHistory
 from caolf.network.network import Network
+from caolf.orders.designs.record import Design
 from caolf.orders.metric_inequality import MetricInequality
 from caolf.orders.schedule import Growth, Schedule
 from caolf.progress import Watch
@@ -29,6 +31,7 @@ WITHOUT_FAILURES = "no-failures"
 ON_ANY_PATHS = "any-paths"
 AT_LIMIT = "at-limit"
 FOR_THE_ESTIMATE = "estimate"
+UNTUNED = "untuned"
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +49,7 @@ class OrderProblem:
     yearly: Growth | None = None
     schedule: Schedule | None = None
     """If there is one, the goal is given the traffic of its last stage."""
+    seed: int = 0
 
     @classmethod
     def of(
@@ -55,14 +59,16 @@ class OrderProblem:
         can_rent = network.can_rent
         about_load = plan.utilisation is not None or bool(plan.failures)
         about_load = about_load or network.catalogue is not None or yearly is not None
+        about_load = about_load or bool(plan.tune) or network.candidate_cost is not None
         goal = plan.goal
         if goal is None:
             goal = "cost" if can_rent and not about_load else "utilisation"
         _refuse_combinations(study, goal, network, yearly)
         has_counters = study.counters.source is not None
-        is_routed_by_igp = has_counters or not np.isnan(network.igp_weight).all()
+        is_routed_by_igp = has_counters or plan.tune or not np.isnan(network.igp_weight).all()
         default_routing = "ecmp" if is_routed_by_igp else "any"
         routing = ROUTINGS[plan.routing or default_routing]
+        _refuse_tuning(plan, routing, network)
         limits = Limits.of(network, study.purchase.symmetric)
         settled = plan.model_copy(update={"goal": goal, "routing": routing.name})
         can_be_robust = has_counters and goal == "utilisation" and isinstance(routing, Ecmp)
@@ -70,10 +76,13 @@ class OrderProblem:
         schedule = Schedule.of(plan, yearly) if plan.horizon and yearly else None
         budget = study.recommend.budget
         problem = cls(goal, routing, limits, failures, budget, settled, is_robust, yearly, schedule)
-        if problem.budget is not None and not problem.whole.allows(problem.budget):
+        least = problem.among(~network.is_candidate).whole
+        if problem.has_choices:
+            problem = replace(problem, seed=study.seed)
+        if problem.budget is not None and not least.allows(problem.budget):
             raise InputError(
                 f"the budget of {problem.budget:.9g} is too low: the minimum capacities need "
-                f"a budget of at least {problem.whole.least_budget()}"
+                f"a budget of at least {least.least_budget()}"
             )
         return problem
 
@@ -91,6 +100,11 @@ class OrderProblem:
         return self.routing.has_fixed_loads and not self.is_robust
 
     @property
+    def has_choices(self) -> bool:
+        """Whether the order may change weights or build links."""
+        return bool(self.settings.tune) or self.network.candidate_cost is not None
+
+    @property
     def has_modules(self) -> bool:
         return self.network.has_modules
 
@@ -105,6 +119,15 @@ class OrderProblem:
             return traffic.times(self.settings.growth)
         last = self.schedule.growth.after(self.schedule.ends[-1])
         return traffic.times(self.settings.growth * last)
+
+    def among(self, exists: Mask, weights: Vector | None = None) -> Self:
+        """With no choices left. `weights` are by arc of this problem, and by default today's."""
+        network = self.network if weights is None else replace(self.network, igp_weight=weights)
+        return replace(
+            self.with_settings(tune=0),
+            limits=Limits.of(as_built(network, exists), self.limits.symmetric),
+            failures=failures_among(self.failures, exists),
+        )
 
     def in_one_stage(self) -> Self:
         return replace(self, yearly=None, schedule=None)
@@ -129,6 +152,10 @@ class OrderProblem:
         unused = dict.fromkeys(others, f"in the goal {self.goal}")
         if self.schedule is None:
             unused |= dict.fromkeys(("step", "discount", "lead_time"), "without plan.horizon")
+        if not self.settings.tune:
+            unused["tune_directions"] = "without plan.tune"
+        if not (self.has_choices and self.routing.has_fixed_loads):
+            unused["max_stretch"] = "without plan.tune or candidate links under ecmp"
         return [
             f"plan.{key} has no part {where}."
             for key, where in unused.items()
@@ -153,6 +180,8 @@ def _refuse_combinations(
         "plan.failures: the cost of failures would need their probabilities": plan.failures,
         "purchase.catalogue: the goal cost needs linear prices": network.catalogue,
         "plan.yearly_growth: the goal cost is that of one period, and has no dates": yearly,
+        "plan.tune: weights are tuned for a utilisation limit": plan.tune,
+        "candidate links are built for a utilisation limit": network.is_candidate.any(),
     }
     for reason, is_given in reasons.items():
         if is_given:
@@ -162,6 +191,17 @@ def _refuse_combinations(
             "plan.goal: cost needs a rental_cost on every link; add that column, "
             "or set plan.goal=utilisation"
         )
+
+
+def _refuse_tuning(plan: PlanSettings, routing: Routing, network: Network) -> None:
+    if plan.tune and not routing.has_fixed_loads:
+        raise InputError(
+            f"plan.tune: the routing {routing.name} has no weights to change; set --routing ecmp"
+        )
+    has_choices = plan.tune or network.candidate_cost is not None
+    if has_choices and plan.max_stretch and routing.has_fixed_loads:
+        for arc in np.flatnonzero(np.isnan(network.length)):
+            raise InputError(f"plan.max_stretch: {network.describe_arc(arc)} has no length")
 
 
 @dataclass(frozen=True, eq=False)
@@ -193,6 +233,8 @@ class Order:
     """For `utilisation` on any paths: it bounds the spend at every limit."""
     stages: Stages | None = None
     """Of a schedule. All else is then about its last stage."""
+    design: Design | None = None
+    """If the problem has choices. All else is then about the network with those made."""
     seconds: float = 0.0
     """How long it took to find."""
 

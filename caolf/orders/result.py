@@ -37,4 +37,6 @@ class OrderResult:
     flow_export: FlowExport | None = None
     exhaustion: Exhaustion | None = None
     against_the_past: PastComparison | None = None
+    choices: OrderProblem | None = None
+    """If the order has a design: the problem as it was asked. `problem` has the design applied."""
     notes: tuple[str, ...] = ()

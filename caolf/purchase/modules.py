@@ -57,15 +57,20 @@ def spend(network: Network, capacity: Vector) -> Vector:
         counts = np.where(
             is_covered[:, None], counts, catalogue.modules_in(network, capacity[None])
         )
-    return catalogue.cost_of(network, counts)[0]
+    return catalogue.cost_of(network, counts)[0] + network.fixed_costs()
 
 
 def spend_in_stages(network: Network, capacity: Matrix) -> Matrix:
-    """Stage × arc, like the capacities: what each stage's addition costs."""
+    """Stage × arc, like the capacities: what each stage's addition costs.
+
+    Candidates are built in the first stage, since the routing holds from then on.
+    """
     if len(capacity) == 1:
         return spend(network, capacity[0])[None]
     if network.catalogue:
-        return catalogue.cost_of(network, catalogue.modules_in(network, capacity))
+        cost = catalogue.cost_of(network, catalogue.modules_in(network, capacity))
+        cost[0] += network.fixed_costs()
+        return cost
     return np.diff(network.spend(capacity), axis=0, prepend=0)
 
 

@@ -24,6 +24,8 @@ class Status(StrEnum):
     """Rounded to whole modules. The lower bound holds, and may be further away than asked."""
     UNPROVEN = "unproven"
     """It meets every constraint, and no lower bound is known."""
+    TUNED = "tuned"
+    """Exact for the weights and the new links that a search found. The bound is that of `any`."""
     ESTIMATE = "estimate"
     """Planned on traffic that was estimated from counters, so nothing is proven."""
     INTERRUPTED = "interrupted"

@@ -18,6 +18,7 @@ NETWORK_WORDS = {
     "igp_weight": "igp igp_metric igp_cost ospf_cost ospf_metric ospf_weight isis_metric",
     "group": "srlg srlg_id srlg_name risk_group shared_risk_group group_name duct conduit",
     "currency": "",
+    "candidate": "is_candidate",
     "directed": "",
     "node": "",
     "state": "",

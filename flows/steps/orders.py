@@ -14,13 +14,14 @@ from caolf.network.history import TrafficHistory
 from caolf.network.instance import Instance
 from caolf.orders.backtest import Trial
 from caolf.orders.checking import check_order
+from caolf.orders.designs.choosing import as_designed, traffic_as_designed
 from caolf.orders.explaining import alternatives
 from caolf.orders.folds import backtest_folds
-from caolf.orders.problem import AT_LIMIT, Order, OrderProblem
+from caolf.orders.problem import AT_LIMIT, ON_ANY_PATHS, Order, OrderProblem
 from caolf.orders.result import OrderResult, PastComparison
 from caolf.progress import StoppedError, interrupted
 from caolf.settings import Study
-from caolf.solvers.status import Status
+from caolf.solvers.status import Status, checked_bound
 from caolf.tasks import orders as tasks
 from caolf.tasks.grid import score_plan
 
@@ -34,7 +35,7 @@ def find_order(runner: Runner, problem: OrderProblem, traffic: TrafficHistory) -
     """In the flow's own process, where its progress shows and Ctrl-C reaches it."""
     with runner.stage("Find the order"):
         order = _so_far(lambda: runner.call(tasks.find_order, problem, traffic, "the order"))
-    check_order(problem, order)
+    check_order(as_designed(problem, order), order)
     if interrupted() and order.status == Status.TIME_LIMIT:
         return replace(order, status=Status.INTERRUPTED)
     return order
@@ -59,14 +60,19 @@ def explain_and_backtest(
     order: Order,
 ) -> OrderResult:
     """`traffic` is what the order is for, growth included. No failure here loses the order."""
-    result = OrderResult(instance, problem, order, survey=None)
+    designed = as_designed(problem, order)
+    built = replace(
+        instance, network=designed.network, traffic=traffic_as_designed(instance.traffic, order)
+    )
+    choices = problem if order.design else None
+    result = OrderResult(built, designed, order, survey=None, choices=choices)
     if order.status == Status.GIVEN:
         result = _survey_given(runner, result, traffic)
     else:
         with runner.omissions.tolerating("all that explains the order"):
-            result = _explain(runner, study, result, traffic)
+            result = _explain(runner, study, result, instance.traffic, traffic)
     with runner.omissions.tolerating("the comparison with the past capacities"):
-        past = _against_the_past(runner, study, instance, order.capacity)
+        past = _against_the_past(runner, study, built, order.capacity)
         result = replace(result, against_the_past=past)
         if past and len(past.history) < len(traffic):
             note = f"γ is measured on the latest {len(past.history)} periods."
@@ -92,19 +98,28 @@ def _survey_given(runner: Runner, result: OrderResult, traffic: TrafficHistory) 
 
 
 def _explain(
-    runner: Runner, study: Study, result: OrderResult, traffic: TrafficHistory
+    runner: Runner,
+    study: Study,
+    result: OrderResult,
+    history: TrafficHistory,
+    coming: TrafficHistory,
 ) -> OrderResult:
+    """Both kinds of traffic are those of the problem as it was asked."""
     problem = result.problem
     order = result.order
+    traffic = traffic_as_designed(coming, order)
     goes_on = not interrupted()
     others = alternatives(problem, order) if goes_on else {}
     is_varied = goes_on and problem.schedule is None
     with runner.stage("Explain and backtest" if goes_on else "Try the failures"):
         survey_job = runner.submit(tasks.survey, problem, traffic, order.capacity, order.loads)
+        bound_jobs = {}
+        if goes_on and result.choices and order.status == Status.TUNED:
+            bound_jobs[ON_ANY_PATHS] = runner.submit(tasks.bound_designs, result.choices, coming)
         fold_jobs = {}
         if goes_on and study.plan.backtest:
             with runner.omissions.tolerating("the backtest"):
-                fold_jobs = _submit_folds(runner, problem, result.instance.traffic)
+                fold_jobs = _submit_folds(runner, result.choices or problem, history)
         other_jobs = {
             name: runner.submit(tasks.find_order, other, traffic, name)
             for name, other in others.items()
@@ -120,10 +135,15 @@ def _explain(
             result = replace(result, survey=_result_so_far(runner, survey_job))
         trials, failed_folds = _outcomes(runner, fold_jobs, "backtest fold {}")
         other_orders, failed_plans = _outcomes(runner, other_jobs, _OTHER_PLAN)
+        bounds, _ = _outcomes(runner, bound_jobs, "the lower bound of {}")
         exports, _ = _outcomes(runner, export_jobs, "the {} on flow export")
         if varied_job is not None:
             with runner.omissions.tolerating("the orders at other limits and coverages"):
                 result = replace(result, sensitivity=_result_so_far(runner, varied_job))
+    if (bound := bounds.get(ON_ANY_PATHS)) is not None:
+        with runner.omissions.tolerating(f"the lower bound of {ON_ANY_PATHS}"):
+            lower = checked_bound(bound, order.value)
+            result = replace(result, order=replace(order, lower_bound=lower))
     checked = {}
     for name, found in other_orders.items():
         with runner.omissions.tolerating(_OTHER_PLAN.format(name)):
@@ -146,9 +166,8 @@ def _explain(
 def _submit_folds(
     runner: Runner, problem: OrderProblem, traffic: TrafficHistory
 ) -> dict[str, Job[list[Trial]]]:
-    in_one_stage = problem.in_one_stage()
     return {
-        str(number): runner.submit(tasks.run_fold, in_one_stage, train, test, f"fold {number}")
+        str(number): runner.submit(tasks.run_fold, problem, train, test, f"fold {number}")
         for number, (train, test) in enumerate(backtest_folds(traffic), start=1)
     }
 

@@ -2,7 +2,10 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from caolf.estimation.screening import screen
+from caolf.network.candidates import counters_on, existing
 from caolf.network.counters import left_out_warnings
 from caolf.network.instance import Instance, Origin
 
@@ -11,7 +14,8 @@ def estimate_traffic(read: Instance) -> Instance:
     """The periods whose counters can be used, each with a traffic matrix that fits them."""
     traffic = read.traffic
     assert traffic.counters is not None
-    found = screen(read.network, traffic.names, traffic.counters)
+    measured = counters_on(traffic.counters, np.flatnonzero(~read.network.is_candidate))
+    found = screen(existing(read.network), traffic.names, measured)
     instance = replace(
         read,
         traffic=replace(traffic[found.kept], demand=found.demand),

@@ -13,6 +13,7 @@ from caolf.inputs.counters.samples import Polls, Samples
 from caolf.inputs.counters.shapes import add_file
 from caolf.inputs.entries import Series
 from caolf.inputs.nodes import Nodes
+from caolf.network.candidates import counters_on, existing, places
 from caolf.network.counters import Counters, Interface, node_imbalance, ranges
 from caolf.network.network import Network
 from caolf.network.times import period_key
@@ -51,6 +52,14 @@ class _Ends(Nodes):
 
 
 def read_counters(
+    path: Path, network: Network, settings: CounterInput, findings: Findings
+) -> CounterSeries:
+    """Candidate links carry nothing yet, and have no counters."""
+    series = _read(path, existing(network), settings, findings)
+    return replace(series, counters=counters_on(series.counters, places(~network.is_candidate)))
+
+
+def _read(
     path: Path, network: Network, settings: CounterInput, findings: Findings
 ) -> CounterSeries:
     columns = {"device" if name == "node" else name: at for name, at in settings.columns.items()}

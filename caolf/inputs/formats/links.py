@@ -31,7 +31,17 @@ _COLUMNS = (*AMOUNTS, "setup_cost")
 _INTERFACES = ("source_interface", "target_interface")
 _SCHEMA = Schema(
     required=("source", "target"),
-    optional=("link", *_COLUMNS, "unit", "currency", "directed", "node", "state", *_INTERFACES),
+    optional=(
+        "link",
+        *_COLUMNS,
+        "unit",
+        "currency",
+        "directed",
+        "node",
+        "state",
+        "candidate",
+        *_INTERFACES,
+    ),
     numeric=_COLUMNS,
     by_position=("source", "target"),
 )
@@ -202,6 +212,9 @@ def _in_one_case(
 def _link(row: TableRow, state: str, priced: Collection[str], cells: LinkCells) -> Link:
     if row.overflows:
         raise InputError(f"{row.place}: {TOO_MANY_CELLS}")
+    candidate = is_candidate(row.cell("candidate"), row.place)
+    if candidate:  # Its state may well be "planned".
+        state = ""
     given = [name for name in _COLUMNS if name in priced or not is_blank(row.cell(name))]
     # What is only planned often has no price or weight yet.
     amounts = link_amounts([] if state else given, lambda name: cells.amount(row, name), row.place)
@@ -212,9 +225,17 @@ def _link(row: TableRow, state: str, priced: Collection[str], cells: LinkCells) 
         source_interface=clean_name(row.cell("source_interface")),
         target_interface=clean_name(row.cell("target_interface")),
         state=state,
+        candidate=candidate,
         place=row.place,
         **amounts,
     )
+
+
+def is_candidate(cell: object, place: str) -> bool:
+    text = clean_name(cell).lower().removesuffix(".0")
+    if text and text not in _TRUTH:
+        raise InputError(f"{place}: candidate is {clean_name(cell)!r}; expected true or false")
+    return _TRUTH.get(text, False)
 
 
 def link_amounts(

@@ -50,6 +50,8 @@ class UtilisationGoal:
     def plan(self, watch: Watch) -> Order:
         if self._problem.routing.has_fixed_loads:
             return self._plan_for_fixed_loads(watch)
+        if self._network.fixed_cost is not None:
+            return self._plan_without_fixed_costs(watch)
         if self._uncovered_count:
             return self._plan_for_most_periods(watch)
         return self._plan_for_all_periods(watch)
@@ -111,6 +113,19 @@ class UtilisationGoal:
         lower = min(self._cover(least)[1], value)
         status = status_of(self._problem, value, lower, watch)
         return Order(capacity, value, lower, status, loads=loads, needed=needed, least_needed=least)
+
+    def _plan_without_fixed_costs(self, watch: Watch) -> Order:
+        """They are a constant, which the solvers need not know of."""
+        problem = self._problem
+        fixed_cost = float(self._network.fixed_costs().sum())
+        limits = replace(problem.limits, network=replace(self._network, fixed_cost=None))
+        budget = None if problem.budget is None else max(problem.budget - fixed_cost, 0)
+        rest = replace(problem, limits=limits, budget=budget)
+        order = UtilisationGoal(rest, self._traffic).plan(watch)
+        if budget is not None:
+            return order
+        lower = None if order.lower_bound is None else order.lower_bound + fixed_cost
+        return replace(order, value=order.value + fixed_cost, lower_bound=lower)
 
     def _plan_for_all_periods(self, watch: Watch) -> Order:
         problem = self._problem

@@ -1,0 +1,93 @@
+"""Networks with candidate links, as they are once some of those are built and the rest left out."""
+
+from dataclasses import fields, replace
+
+import numpy as np
+
+from caolf.arrays import Indices, Mask
+from caolf.network.catalogue import Catalogue
+from caolf.network.counters import Counters
+from caolf.network.failures import Failures
+from caolf.network.history import TrafficHistory
+from caolf.network.network import NO_ARC, Network
+
+
+def only_arcs(network: Network, exists: Mask) -> Network:
+    """With all its nodes. Both directions of a link stay or go together."""
+    arrays = {
+        field.name: value[exists]
+        for field in fields(network)
+        if isinstance(value := getattr(network, field.name), np.ndarray)
+        and field.name != "positions"
+    }
+    arrays["reverse"] = np.append(places(exists), NO_ARC)[network.reverse[exists]]
+    kept = np.flatnonzero(exists).tolist()
+    catalogue = network.catalogue
+    if catalogue is not None:
+        catalogue = Catalogue(*(array[exists] for array in vars(catalogue).values()))
+    return replace(
+        network,
+        links=tuple(network.links[arc] for arc in kept),
+        interfaces=tuple(network.interfaces[arc] for arc in kept) if network.interfaces else (),
+        catalogue=catalogue,
+        **arrays,
+    )
+
+
+def places(exists: Mask) -> Indices:
+    """By arc: its number among those that exist, or `NO_ARC`."""
+    return np.where(exists, np.cumsum(exists) - 1, NO_ARC)
+
+
+def as_built(network: Network, exists: Mask) -> Network:
+    """Without candidates: those that exist are links whose set-up is a fixed cost."""
+    if network.candidate_cost is None:
+        return network
+    network = only_arcs(network, exists)
+    assert network.candidate_cost is not None
+    is_built = network.is_candidate
+    if not is_built.any():
+        return replace(network, candidate_cost=None)
+    share = np.where(network.reverse == NO_ARC, 1, 0.5)
+    fixed_cost = np.where(is_built, share * network.candidate_cost, 0)
+    catalogue = network.catalogue
+    if catalogue is not None:
+        catalogue = replace(catalogue, setup_cost=np.where(is_built, 0, catalogue.setup_cost))
+    return replace(network, candidate_cost=None, fixed_cost=fixed_cost, catalogue=catalogue)
+
+
+def existing(network: Network) -> Network:
+    return as_built(network, ~network.is_candidate)
+
+
+def failures_among(failures: Failures, exists: Mask) -> Failures:
+    """Without those that close only links that do not exist."""
+    closed = failures.closed[:, exists]
+    remains = closed.any(axis=1) | ~failures.closed.any(axis=1)
+    names = tuple(name for name, stays in zip(failures.names, remains, strict=True) if stays)
+    return Failures(names, closed[remains])
+
+
+def traffic_among(traffic: TrafficHistory, exists: Mask) -> TrafficHistory:
+    if exists.all():
+        return traffic
+    capacity = None if traffic.capacity is None else traffic.capacity[:, exists]
+    counters = traffic.counters
+    if counters is not None:
+        counters = counters_on(counters, np.flatnonzero(exists))
+    return replace(traffic, capacity=capacity, counters=counters)
+
+
+def counters_on(counters: Counters, earlier: Indices) -> Counters:
+    """On other arcs, each given as the one that it was. `NO_ARC` carried nothing then."""
+    is_new = earlier == NO_ARC
+    others = np.arange(len(counters.weights), counters.lower.shape[1])
+    columns = np.append(earlier, others)
+    is_missing = columns == NO_ARC
+    return replace(
+        counters,
+        lower=np.where(is_missing, 0, counters.lower[:, columns]),
+        upper=np.where(is_missing, np.inf, counters.upper[:, columns]),
+        down=counters.down[:, earlier] & ~is_new,
+        weights=np.where(is_new, np.inf, counters.weights[earlier]),
+    )

@@ -1,0 +1,65 @@
+"""The best order together with the weights and the new links that it rests on."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from caolf.network.candidates import traffic_among
+from caolf.network.history import TrafficHistory
+from caolf.orders.designs.branching import Branching
+from caolf.orders.designs.evaluating import Designs
+from caolf.orders.designs.tuning import Tuning
+from caolf.orders.goals import best_order
+from caolf.orders.problem import Order, OrderProblem
+from caolf.progress import Watch
+from caolf.routing.policy import MultiCommodityFlow
+
+_ROUGH_EFFORT = 0.15
+_BOUND_SECONDS = 10.0
+_BOUND_GAP = 0.01
+
+
+def design_and_order(
+    problem: OrderProblem, traffic: TrafficHistory, watch: Watch, is_rough: bool = False
+) -> Order:
+    """A rough one has a shorter search, and does not say what its changes save."""
+    if not problem.has_choices:
+        return best_order(problem, traffic, watch)
+    designs = Designs(problem, traffic)
+    method: Tuning | Branching
+    if problem.routing.has_fixed_loads:
+        method = Tuning(designs, watch, _ROUGH_EFFORT if is_rough else 1.0)
+    else:
+        method = Branching(designs, watch)
+    method.search()
+    return method.order(explained=not is_rough)
+
+
+def as_designed(problem: OrderProblem, order: Order) -> OrderProblem:
+    """The problem that the order's arrays belong to."""
+    if order.design is None:
+        return problem
+    return problem.among(order.design.exists, order.design.weights)
+
+
+def traffic_as_designed(traffic: TrafficHistory, order: Order) -> TrafficHistory:
+    return traffic if order.design is None else traffic_among(traffic, order.design.exists)
+
+
+def bound_on_any_paths(problem: OrderProblem, traffic: TrafficHistory) -> float | None:
+    """No weights and no choice of candidates do better than multi-commodity flow does.
+
+    From counters it is the bound for the estimate, which is one of the matrices that they allow.
+    """
+    if problem.uncovered_count(len(traffic)):
+        return None
+    seconds = min(problem.settings.time_limit, _BOUND_SECONDS)
+    free = replace(
+        problem.with_settings(
+            tune=0, gap=max(problem.settings.gap, _BOUND_GAP), time_limit=seconds
+        ),
+        routing=MultiCommodityFlow(),
+        is_robust=False,
+    )
+    bound = design_and_order(free, traffic, Watch(seconds), is_rough=True).lower_bound
+    return bound if bound is not None and np.isfinite(bound) else None

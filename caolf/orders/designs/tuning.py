@@ -1,0 +1,253 @@
+"""IGP weights and candidate links under ECMP, by local search with scenario generation.
+
+    min over the weights w and the links built  of the value of the best order for their loads
+
+In each round, two chains of simulated annealing work on the scenarios so far. The better result is
+then ordered for exactly, on all periods and failures, and the scenarios that it violates are added.
+The best exact order is kept, starting from today's, so the result is never worse than that. At the
+end, each change that saves nothing in the exact order is taken back.
+
+The search proves nothing about the weights.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from caolf.arrays import Vector
+from caolf.errors import InputError
+from caolf.network.candidates import traffic_among
+from caolf.orders.designs.cost_curves import objective_of
+from caolf.orders.designs.evaluating import SAVES, Designs, Move, value_of
+from caolf.orders.designs.record import Design, Obstacle, Stretch
+from caolf.orders.designs.scenarios import ScenarioPool
+from caolf.orders.problem import Order
+from caolf.orders.what_if import shortest_path_loads
+from caolf.progress import Watch
+from caolf.routing.local_search.annealing import Cooling, Landscape, Point
+from caolf.routing.local_search.moves import Neighbourhood
+from caolf.solvers.status import Status
+from caolf.workers import on_workers
+
+_WORK = 1e8
+"""Of one chain in all its rounds, in nodes rerouted, for each 100 nodes or fewer."""
+_MOVES_A_LINK = 6_000
+_MOVES_A_CANDIDATE = 400
+_ROUNDS = 5
+_ROUNDS_FOR_CANDIDATES = 20
+_TEMPERATURES = ((0.003, 0.0002), (0.02, 0.0002))
+_TEMPERATURES_FOR_CANDIDATES = ((0.1, 0.005), (1.0, 0.01))
+"""The hottest and the coldest of each chain. Their number is fixed, whatever the cores."""
+_SEARCH_SHARE = 0.7
+"""Of the time. The rest is for the changes' savings."""
+_STEPS_SHOWN = 10
+
+
+class Tuning:
+    def __init__(self, designs: Designs, watch: Watch, effort: float) -> None:
+        self._designs = designs
+        self._problem = designs.problem
+        self._watch = watch
+        self._reserved = (1 - _SEARCH_SHARE) * watch.seconds_left
+        self._effort = effort
+        self._pool = ScenarioPool(designs)
+        self._was_cut_short = False
+        self._needed = designs.fewest_builds()
+        self._today = designs.order(self._needed, watch)
+        self._moves = self._needed
+        self._best = self._today
+        start = designs.open_weights(self._needed)
+        highest = self._learn_from(start, self._today, np.zeros(len(start)))[1]
+        self._objective = objective_of(self._problem, designs.traffic, highest)
+
+    def search(self) -> None:
+        if self._designs.builds:
+            self._search(tunes=False)
+        if self._problem.settings.tune:
+            self._search(tunes=True)
+
+    def order(self, explained: bool) -> Order:
+        if isinstance(self._best, Obstacle):
+            raise self._designs.refusal or InputError(_OBSTACLES[self._best])
+        designs = self._designs
+        changes = ()
+        if explained:
+            self._take_back_what_saves_nothing()
+            ranked = self._ranked()
+            steps = np.linspace(0, len(ranked), _STEPS_SHOWN + 1).round().astype(int)
+            changes = designs.changes(ranked, set(steps.tolist()), self._watch)
+        design = Design(
+            exists=designs.exists(self._moves),
+            weights=designs.new_weights(self._moves),
+            changes=changes,
+            value_today=self._today if isinstance(self._today, Obstacle) else self._today.value,
+            needed_today=designs.exists(self._needed) & designs.network.is_candidate,
+            stretch=self._stretch(),
+            was_cut_short=self._was_cut_short or not self._watch.seconds_left,
+        )
+        return replace(self._best, design=design, status=Status.TUNED, lower_bound=None)
+
+    def _search(self, tunes: bool) -> None:
+        designs = self._designs
+        rounds = _ROUNDS if tunes else _ROUNDS_FOR_CANDIDATES
+        if self._pool.is_complete:
+            rounds = 1
+        for number in range(rounds):
+            seconds = self._watch.seconds_left - self._reserved
+            if seconds <= 0:
+                self._was_cut_short = True
+                return
+            landscape = self._landscape(tunes)
+            coolings = self._coolings(tunes, number, rounds, seconds / min(rounds - number, 2))
+            chains = on_workers(landscape.anneal, coolings, len(coolings) * 10 * coolings[0].work)
+            self._was_cut_short |= any(chain.was_cut_short for chain in chains)
+            point = Point(landscape)
+            found = min(chains, key=lambda chain: chain.value)
+            moves = self._pruned(point, self._moves_to(found.weights))
+            order = self._best if moves == self._moves else designs.order(moves, self._watch)
+            if value_of(order) < value_of(self._best) * SAVES:
+                self._moves = moves
+                self._best = order
+            weights = designs.open_weights(moves)
+            is_exact = point.move_to(weights) >= value_of(order) * SAVES
+            self._watch.say(f"best so far {value_of(self._best):.6g}")
+            if is_exact and (not tunes or value_of(order) == 0):
+                return
+            if not is_exact:
+                self._learn_from(weights, order, point.state.need)
+
+    def _learn_from(
+        self, weights: Vector, found: Order | Obstacle, seen: Vector
+    ) -> tuple[bool, float]:
+        """Add the scenarios that a design violates. Gives whether any are new, and its peak."""
+        designs = self._designs
+        exists = np.isfinite(weights)
+        if found is Obstacle.CUT_OFF:
+            return self._pool.add_failures(designs.disconnecting(exists)), 0.0
+        designed = self._problem.among(exists, np.where(exists, weights, designs.today))
+        if isinstance(found, Order) and found.loads is not None:
+            loads = found.loads
+            capacity = found.capacity
+        else:
+            loads = shortest_path_loads(designed, traffic_among(designs.traffic, exists))
+            capacity = np.minimum(designed.limits.upper, designed.limits.holding(loads.covering(1)))
+        return self._pool.add_violated(weights, loads, capacity, seen), float(loads.peak.max())
+
+    def _landscape(self, tunes: bool) -> Landscape:
+        designs = self._designs
+        network = designs.network
+        settings = self._problem.settings
+        building = 1.0
+        if tunes:
+            building = 0.1 if designs.builds else 0.0
+        near = Neighbourhood(
+            today=designs.today.astype(float),
+            opposite=network.opposite(),
+            candidates=np.array([move.arcs[0] for move in designs.builds], dtype=np.intp),
+            is_tunable=designs.today > 0,
+            most_changes=network.arc_count if settings.tune == "all" else int(settings.tune),
+            are_alike=settings.tune_directions == "alike",
+            unit=_unit(designs.today),
+            building=building,
+        )
+        start = designs.open_weights(self._moves)
+        return Landscape(self._pool.scenarios(), self._objective, near, start)
+
+    def _coolings(self, tunes: bool, number: int, rounds: int, seconds: float) -> list[Cooling]:
+        network = self._designs.network
+        work = self._effort * _WORK * max(network.node_count / 100, 1)
+        if tunes:
+            temperatures = _TEMPERATURES
+            moves = self._effort * _MOVES_A_LINK * len(network.first_arcs()) / rounds
+            work /= rounds
+        else:
+            temperatures = _TEMPERATURES_FOR_CANDIDATES
+            moves = _MOVES_A_CANDIDATE * len(self._designs.builds)
+            work /= min(rounds, _ROUNDS)
+        return [
+            Cooling(
+                (self._problem.seed, number, chain), hottest, coldest, int(moves) + 1, work, seconds
+            )
+            for chain, (hottest, coldest) in enumerate(temperatures)
+        ]
+
+    def _moves_to(self, weights: Vector) -> frozenset[Move]:
+        designs = self._designs
+        moves = {move for move in designs.builds if np.isfinite(weights[move.arcs[0]])}
+        differs = np.isfinite(weights) & (weights != designs.today)
+        are_alike = self._problem.settings.tune_directions == "alike"
+        for arc in np.flatnonzero(differs).tolist():
+            arcs = designs.build(arc).arcs if are_alike else (arc,)
+            arcs = tuple(each for each in arcs if differs[each])
+            moves.add(Move(arcs, tuple(weights[list(arcs)].tolist())))
+        return frozenset(moves)
+
+    def _pruned(self, point: Point, moves: frozenset[Move]) -> frozenset[Move]:
+        """Without the changes that save nothing in the search's own scenarios."""
+        designs = self._designs
+        value = point.move_to(designs.open_weights(moves))
+        count = 0
+        while count != len(moves):
+            count = len(moves)
+            for move in sorted(moves):
+                fewer = designs.without(moves, move)
+                if (without := point.move_to(designs.open_weights(fewer))) * SAVES <= value:
+                    moves = fewer
+                    value = without
+        return moves
+
+    def _take_back_what_saves_nothing(self) -> None:
+        designs = self._designs
+        count = 0
+        while count != len(self._moves):
+            count = len(self._moves)
+            for move in sorted(self._moves):
+                fewer = designs.without(self._moves, move)
+                without = value_of(designs.value(fewer, self._watch))
+                if fewer != self._moves and without * SAVES <= value_of(self._best):
+                    self._moves = fewer
+                    self._best = designs.order(fewer, Watch(self._problem.settings.time_limit))
+
+    def _ranked(self) -> list[Move]:
+        """By backward elimination: those that are missed the least go last."""
+        designs = self._designs
+        point = Point(self._landscape(tunes=True))
+        left = self._moves
+        ranked: list[Move] = []
+        while left:
+            # A link is built before its weights change.
+            free = [
+                move for move in sorted(left) if len(designs.without(left, move)) == len(left) - 1
+            ]
+            free.sort(key=lambda move: point.move_to(designs.open_weights(left - {move})))
+            last = free[: len(free) // 8 + 1]
+            ranked += last
+            left -= set(last)
+        return ranked[::-1]
+
+    def _stretch(self) -> Stretch | None:
+        lengths = self._designs.path_lengths
+        weights = self._designs.open_weights(self._moves)
+        if (pair := lengths.most_stretched(weights)) is None:
+            return None
+        return Stretch(
+            source=pair[1],
+            target=pair[0],
+            before=float(lengths.today[pair]),
+            after=float(lengths.under(weights)[pair]),
+            is_in_hops=bool(np.isnan(self._designs.network.length).any()),
+        )
+
+
+_OBSTACLES = {
+    Obstacle.STRETCH: "plan.max_stretch: the candidate links that are needed to connect every "
+    "demand make a path longer than that, and the search found no weights that avoid it",
+    Obstacle.NO_ORDER: "the budget is too low for the candidate links that are needed to connect "
+    "every demand in every failure",
+}
+
+
+def _unit(weights: Vector) -> float:
+    """What divides all of today's weights, so that new ones keep tying with them."""
+    whole = np.rint(weights[weights > 0]).astype(np.int64)
+    return float(max(np.gcd.reduce(whole), 1))

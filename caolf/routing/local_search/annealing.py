@@ -1,0 +1,207 @@
+"""Simulated annealing over IGP weights and candidate links.
+
+A move that multiplies the energy E by r > 1 is accepted with the probability r^(−1 ÷ T), and the
+temperature T falls geometrically. The best weights by the objective's own value are kept. A move
+that cuts off a demand, or stretches more paths too far, is never accepted.
+
+A chain ends after a number of moves or an amount of work, both counted and not timed, so the same
+seed gives the same weights. Only if time runs short does the clock drive the temperature.
+"""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from caolf.arrays import Indices, Matrix, Vector
+from caolf.kernels import kernel, subroutine
+from caolf.progress import interrupted
+from caolf.routing.local_search.moves import (
+    ACCEPTANCE,
+    DRAWS,
+    MOST_ARCS,
+    Neighbourhood,
+    Proposal,
+    propose,
+)
+from caolf.routing.local_search.objective import Objective, evaluate
+from caolf.routing.local_search.state import Scenarios, State, apply_move, unrouted
+
+_SLICES = 400
+"""The temperature is set, and the clock read, about so many times."""
+_VALUE, _ENERGY, _BEST = range(3)
+_IMPROVES = 1 - 1e-9
+
+
+@dataclass(frozen=True)
+class Cooling:
+    seed: tuple[int, ...]
+    hottest: float
+    coldest: float
+    moves: int
+    work: float
+    """In nodes that are rerouted."""
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Annealed:
+    weights: Vector
+    value: float
+    was_cut_short: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Landscape:
+    scenarios: Scenarios
+    objective: Objective
+    neighbourhood: Neighbourhood
+    start: Vector
+    """Weights that cut nothing off."""
+
+    def anneal(self, cooling: Cooling) -> Annealed:
+        started = time.monotonic()
+        point = Point(self)
+        best = self.start.copy()
+        scores = np.array([point.value, point.energy, point.value])
+        random = np.random.default_rng(cooling.seed)
+        move = Proposal(np.zeros(MOST_ARCS, np.uint32), np.zeros(MOST_ARCS))
+        progress = 0.0
+        moves = 0
+        work = 0
+        was_cut_short = False
+        while progress < 1 and scores[_BEST] > 0:
+            temperature = cooling.hottest * (cooling.coldest / cooling.hottest) ** progress
+            made, done = _anneal(
+                self.scenarios,
+                self.objective,
+                self.neighbourhood,
+                point.state,
+                random.random((cooling.moves // _SLICES + 1, DRAWS)),
+                temperature,
+                cooling.work / _SLICES,
+                move,
+                point.strain,
+                scores,
+                best,
+            )
+            moves += made
+            work += done
+            progress = max(moves / cooling.moves, work / cooling.work)
+            late = 2 * (time.monotonic() - started) / max(cooling.seconds, 1e-9) - 1
+            if progress < 1 and (late > progress or interrupted()):
+                progress = 1.0 if interrupted() else late
+                was_cut_short = True
+        return Annealed(best, float(scores[_BEST]), was_cut_short)
+
+
+class Point:
+    """One set of weights in a landscape. Its value is infinite if they are not allowed."""
+
+    def __init__(self, landscape: Landscape) -> None:
+        self._landscape = landscape
+        self.state = unrouted(landscape.scenarios)
+        self.strain = np.zeros(len(landscape.start))
+        self._cut_off = 0
+        self._apply(landscape.start)
+        self._cut_off = 0
+        self.move_to(landscape.start)
+
+    def move_to(self, weights: Vector) -> float:
+        self._apply(weights)
+        state = self.state
+        value, self.energy = _evaluate(self._landscape.objective, state.need, weights, self.strain)
+        is_allowed = self._cut_off <= 0 and not state.too_long.any()
+        self.value = value if is_allowed else np.inf
+        return self.value
+
+    def _apply(self, weights: Vector) -> None:
+        arcs = np.flatnonzero(weights != self.state.weight).astype(np.uint32)
+        _, cut_off = apply_move(self._landscape.scenarios, self.state, arcs, weights[arcs], True)
+        self._cut_off += cut_off
+
+
+@kernel
+def _evaluate(
+    objective: Objective, need: Vector, weight: Vector, strain: Vector
+) -> tuple[float, float]:
+    return evaluate(objective, need, weight, strain)
+
+
+@kernel
+def _anneal(
+    scenarios: Scenarios,
+    objective: Objective,
+    near: Neighbourhood,
+    state: State,
+    draws: Matrix,
+    temperature: float,
+    most_work: float,
+    move: Proposal,
+    strain: Vector,
+    scores: Vector,
+    best: Vector,
+) -> tuple[int, int]:
+    """At one temperature, a move for each row of `draws`. Gives the moves and the work done."""
+    failures, arc_count, periods = state.load.shape
+    weight = np.empty(arc_count)
+    new_strain = np.empty(arc_count)
+    old_weights = np.empty(MOST_ARCS)
+    # What a move takes beside its rerouting, and what a node takes, both measured in nodes.
+    overhead = failures * (arc_count * periods // 64 + len(state.too_long) // 16) + arc_count // 16
+    if not np.isnan(objective.budget) and objective.smoothing < 1:
+        overhead += 3 * arc_count
+    per_node = 1 + periods / 24
+    # Not constants, for each of which numba would compile the callee again.
+    keep = np.bool_(True)
+    only_try = np.bool_(False)
+    work = 0.0
+    for number in range(len(draws)):
+        if work > most_work:
+            return number, int(work)
+        count = propose(near, scenarios, state, strain, draws[number], move)
+        if not count:
+            continue
+        arcs = move.arcs[:count]
+        weights = move.weights[:count]
+        rerouted, cut_off = apply_move(scenarios, state, arcs, weights, only_try)
+        work += overhead + per_node * rerouted
+        if cut_off > 0:
+            continue
+        _copy(state.weight, weight)
+        for at in range(count):
+            old_weights[at] = weight[arcs[at]]
+            weight[arcs[at]] = weights[at]
+        value, energy = _evaluate(objective, state.need, weight, new_strain)
+        if energy > scores[_ENERGY] * (1 - draws[number, ACCEPTANCE]) ** -temperature:
+            continue
+
+        too_long = _total(state.too_long)
+        rerouted, _ = apply_move(scenarios, state, arcs, weights, keep)
+        work += overhead + per_node * rerouted
+        if _total(state.too_long) > too_long:
+            rerouted, _ = apply_move(scenarios, state, arcs, old_weights[:count], keep)
+            work += overhead + per_node * rerouted
+            continue
+        scores[_VALUE] = value
+        scores[_ENERGY] = energy
+        _copy(new_strain, strain)
+        if value < scores[_BEST] * _IMPROVES and not _total(state.too_long):
+            scores[_BEST] = value
+            _copy(state.weight, best)
+    return len(draws), int(work)
+
+
+@subroutine
+def _copy(source: Vector, target: Vector) -> None:
+    """numba takes seconds to compile a slice assignment."""
+    for at in range(len(source)):
+        target[at] = source[at]
+
+
+@subroutine
+def _total(counts: Indices) -> int:
+    total = 0
+    for at in range(len(counts)):
+        total += counts[at]
+    return total
