@@ -2,7 +2,7 @@
 
     min over the weights w and the links built  of the value of the best order for their loads
 
-In each round, two chains of simulated annealing work on the scenarios so far. The better result is
+In each round, population annealing works on the scenarios so far. Its best result is
 then ordered for exactly, on all periods and failures, and the scenarios that it violates are added.
 The best exact order is kept, starting from today's, so the result is never worse than that. At the
 end, each change that saves nothing in the exact order is taken back.
@@ -10,6 +10,7 @@ end, each change that saves nothing in the exact order is taken back.
 The search proves nothing about the weights.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -24,20 +25,24 @@ from caolf.orders.designs.scenarios import ScenarioPool
 from caolf.orders.problem import Order
 from caolf.orders.what_if import shortest_path_loads
 from caolf.progress import Watch
-from caolf.routing.local_search.annealing import Cooling, Landscape, Point
+from caolf.routing.local_search.annealing import Annealed, Landscape, Point
 from caolf.routing.local_search.moves import Neighbourhood
+from caolf.routing.local_search.population import (
+    FOR_CANDIDATES,
+    FOR_SPEND,
+    FOR_UTILISATION,
+    Effort,
+    Stage,
+    anneal_population,
+)
 from caolf.solvers.status import Status
-from caolf.workers import on_workers
 
-_WORK = 1e8
-"""Of one chain in all its rounds, in nodes rerouted, for each 100 nodes or fewer."""
-_MOVES_A_LINK = 6_000
-_MOVES_A_CANDIDATE = 400
+_WORK = 3e8
+"""Of all chains and rounds, in nodes rerouted, for each 100 nodes or fewer."""
+_MOVES_A_LINK = 15_000
+_MOVES_A_CANDIDATE = 1_000
 _ROUNDS = 5
 _ROUNDS_FOR_CANDIDATES = 20
-_TEMPERATURES = ((0.003, 0.0002), (0.02, 0.0002))
-_TEMPERATURES_FOR_CANDIDATES = ((0.1, 0.005), (1.0, 0.01))
-"""The hottest and the coldest of each chain. Their number is fixed, whatever the cores."""
 _SEARCH_SHARE = 0.7
 """Of the time. The rest is for the changes' savings."""
 _STEPS_SHOWN = 10
@@ -93,17 +98,14 @@ class Tuning:
         if self._pool.is_complete:
             rounds = 1
         for number in range(rounds):
-            seconds = self._watch.seconds_left - self._reserved
-            if seconds <= 0:
+            if self._watch.seconds_left <= self._reserved:
                 self._was_cut_short = True
                 return
             landscape = self._landscape(tunes)
-            coolings = self._coolings(tunes, number, rounds, seconds / min(rounds - number, 2))
-            chains = on_workers(landscape.anneal, coolings, len(coolings) * 10 * coolings[0].work)
-            self._was_cut_short |= any(chain.was_cut_short for chain in chains)
-            point = Point(landscape)
-            found = min(chains, key=lambda chain: chain.value)
-            moves = self._pruned(point, self._moves_to(found.weights))
+            found = self._anneal(landscape, tunes, number, rounds)
+            self._was_cut_short |= found.was_cut_short
+            point = Point(landscape, found.best)
+            moves = self._pruned(point, self._moves_to(found.best))
             order = self._best if moves == self._moves else designs.order(moves, self._watch)
             if value_of(order) < value_of(self._best) * SAVES:
                 self._moves = moves
@@ -150,26 +152,21 @@ class Tuning:
             unit=_unit(designs.today),
             building=building,
         )
-        start = designs.open_weights(self._moves)
-        return Landscape(self._pool.scenarios(), self._objective, near, start)
+        return Landscape(self._pool.scenarios(), self._objective, near)
 
-    def _coolings(self, tunes: bool, number: int, rounds: int, seconds: float) -> list[Cooling]:
+    def _anneal(self, landscape: Landscape, tunes: bool, number: int, rounds: int) -> Annealed:
+        """One round of so many."""
         network = self._designs.network
-        work = self._effort * _WORK * max(network.node_count / 100, 1)
+        work = self._effort * _WORK * max(network.node_count / 100, 1) / min(rounds, _ROUNDS)
+        stages: Sequence[Stage] = FOR_CANDIDATES
+        moves: float = _MOVES_A_CANDIDATE * len(self._designs.builds)
         if tunes:
-            temperatures = _TEMPERATURES
+            stages = FOR_SPEND if self._problem.budget is None else FOR_UTILISATION
             moves = self._effort * _MOVES_A_LINK * len(network.first_arcs()) / rounds
-            work /= rounds
-        else:
-            temperatures = _TEMPERATURES_FOR_CANDIDATES
-            moves = _MOVES_A_CANDIDATE * len(self._designs.builds)
-            work /= min(rounds, _ROUNDS)
-        return [
-            Cooling(
-                (self._problem.seed, number, chain), hottest, coldest, int(moves) + 1, work, seconds
-            )
-            for chain, (hottest, coldest) in enumerate(temperatures)
-        ]
+        seconds = (self._watch.seconds_left - self._reserved) / min(rounds - number, 2)
+        start = self._designs.open_weights(self._moves)
+        seed = self._problem.seed, number
+        return anneal_population(landscape, start, stages, Effort(moves, work, seconds), seed)
 
     def _moves_to(self, weights: Vector) -> frozenset[Move]:
         designs = self._designs
@@ -211,7 +208,7 @@ class Tuning:
     def _ranked(self) -> list[Move]:
         """By backward elimination: those that are missed the least go last."""
         designs = self._designs
-        point = Point(self._landscape(tunes=True))
+        point = Point(self._landscape(tunes=True), designs.open_weights(self._moves))
         left = self._moves
         ranked: list[Move] = []
         while left:
@@ -248,6 +245,8 @@ _OBSTACLES = {
 
 
 def _unit(weights: Vector) -> float:
-    """What divides all of today's weights, so that new ones keep tying with them."""
+    """A small step that divides all of today's weights, so that new ones keep tying with them."""
     whole = np.rint(weights[weights > 0]).astype(np.int64)
-    return float(max(np.gcd.reduce(whole), 1))
+    common = int(np.gcd.reduce(whole))
+    largest = int(min(np.median(whole) / 20, 1000))
+    return float(max((step for step in range(1, largest + 1) if common % step == 0), default=1))

@@ -1,21 +1,22 @@
-"""Simulated annealing over IGP weights and candidate links.
+"""One chain of simulated annealing over IGP weights and candidate links.
 
-A move that multiplies the energy E by r > 1 is accepted with the probability r^(−1 ÷ T), and the
-temperature T falls geometrically. The best weights by the objective's own value are kept. A move
-that cuts off a demand, or stretches more paths too far, is never accepted.
+A move that multiplies the energy E by r is accepted with the probability  q · r^(−1 ÷ T),  and the
+temperature T falls geometrically. q is below 1 for a move that takes a weight further from today's,
+by that factor: without it, weights that change no path drift off to the highest. A move that cuts
+off a demand, or stretches more paths too far, is never accepted. The best weights by the
+objective's own value are kept.
 
 A chain ends after a number of moves or an amount of work, both counted and not timed, so the same
-seed gives the same weights. Only if time runs short does the clock drive the temperature.
+seed gives the same weights.
 """
 
-import time
 from dataclasses import dataclass
 
 import numpy as np
 
 from caolf.arrays import Indices, Matrix, Vector
 from caolf.kernels import kernel, subroutine
-from caolf.progress import interrupted
+from caolf.progress import Watch
 from caolf.routing.local_search.moves import (
     ACCEPTANCE,
     DRAWS,
@@ -27,14 +28,16 @@ from caolf.routing.local_search.moves import (
 from caolf.routing.local_search.objective import Objective, evaluate
 from caolf.routing.local_search.state import Scenarios, State, apply_move, unrouted
 
-_SLICES = 400
+_SLICES = 40
 """The temperature is set, and the clock read, about so many times."""
-_VALUE, _ENERGY, _BEST = range(3)
+_ENERGY, _BEST = range(2)
 _IMPROVES = 1 - 1e-9
 
 
-@dataclass(frozen=True)
-class Cooling:
+@dataclass(frozen=True, eq=False)
+class Chain:
+    start: Vector
+    """Weights that cut nothing off."""
     seed: tuple[int, ...]
     hottest: float
     coldest: float
@@ -46,8 +49,11 @@ class Cooling:
 
 @dataclass(frozen=True, eq=False)
 class Annealed:
-    weights: Vector
+    best: Vector
     value: float
+    last: Vector
+    energy: float
+    """Of the last weights."""
     was_cut_short: bool
 
 
@@ -56,30 +62,26 @@ class Landscape:
     scenarios: Scenarios
     objective: Objective
     neighbourhood: Neighbourhood
-    start: Vector
-    """Weights that cut nothing off."""
 
-    def anneal(self, cooling: Cooling) -> Annealed:
-        started = time.monotonic()
-        point = Point(self)
-        best = self.start.copy()
-        scores = np.array([point.value, point.energy, point.value])
-        random = np.random.default_rng(cooling.seed)
+    def anneal(self, chain: Chain) -> Annealed:
+        watch = Watch(chain.seconds)
+        point = Point(self, chain.start)
+        best = chain.start.copy()
+        scores = np.array([point.energy, point.value])
+        random = np.random.default_rng(chain.seed)
         move = Proposal(np.zeros(MOST_ARCS, np.uint32), np.zeros(MOST_ARCS))
         progress = 0.0
         moves = 0
         work = 0
-        was_cut_short = False
-        while progress < 1 and scores[_BEST] > 0:
-            temperature = cooling.hottest * (cooling.coldest / cooling.hottest) ** progress
+        while progress < 1 and scores[_BEST] > 0 and watch.seconds_left:
             made, done = _anneal(
                 self.scenarios,
                 self.objective,
                 self.neighbourhood,
                 point.state,
-                random.random((cooling.moves // _SLICES + 1, DRAWS)),
-                temperature,
-                cooling.work / _SLICES,
+                random.random((chain.moves // _SLICES + 1, DRAWS)),
+                chain.hottest * (chain.coldest / chain.hottest) ** progress,
+                chain.work / _SLICES,
                 move,
                 point.strain,
                 scores,
@@ -87,25 +89,28 @@ class Landscape:
             )
             moves += made
             work += done
-            progress = max(moves / cooling.moves, work / cooling.work)
-            late = 2 * (time.monotonic() - started) / max(cooling.seconds, 1e-9) - 1
-            if progress < 1 and (late > progress or interrupted()):
-                progress = 1.0 if interrupted() else late
-                was_cut_short = True
-        return Annealed(best, float(scores[_BEST]), was_cut_short)
+            progress = max(moves / chain.moves, work / chain.work)
+        return Annealed(
+            best=best,
+            value=float(scores[_BEST]),
+            last=point.state.weight,
+            energy=float(scores[_ENERGY]),
+            was_cut_short=progress < 1 and scores[_BEST] > 0,
+        )
 
 
 class Point:
     """One set of weights in a landscape. Its value is infinite if they are not allowed."""
 
-    def __init__(self, landscape: Landscape) -> None:
+    def __init__(self, landscape: Landscape, start: Vector) -> None:
+        """`start` cuts nothing off."""
         self._landscape = landscape
         self.state = unrouted(landscape.scenarios)
-        self.strain = np.zeros(len(landscape.start))
+        self.strain = np.zeros(len(start))
         self._cut_off = 0
-        self._apply(landscape.start)
+        self._apply(start)
         self._cut_off = 0
-        self.move_to(landscape.start)
+        self.move_to(start)
 
     def move_to(self, weights: Vector) -> float:
         self._apply(weights)
@@ -169,11 +174,14 @@ def _anneal(
         if cut_off > 0:
             continue
         _copy(state.weight, weight)
+        luck = 1 / (1 - draws[number, ACCEPTANCE])
         for at in range(count):
+            today = near.today[arcs[at]]
+            luck *= _departure(weight[arcs[at]], today) / _departure(weights[at], today)
             old_weights[at] = weight[arcs[at]]
             weight[arcs[at]] = weights[at]
         value, energy = _evaluate(objective, state.need, weight, new_strain)
-        if energy > scores[_ENERGY] * (1 - draws[number, ACCEPTANCE]) ** -temperature:
+        if energy > scores[_ENERGY] * luck**temperature:
             continue
 
         too_long = _total(state.too_long)
@@ -183,13 +191,20 @@ def _anneal(
             rerouted, _ = apply_move(scenarios, state, arcs, old_weights[:count], keep)
             work += overhead + per_node * rerouted
             continue
-        scores[_VALUE] = value
         scores[_ENERGY] = energy
         _copy(new_strain, strain)
         if value < scores[_BEST] * _IMPROVES and not _total(state.too_long):
             scores[_BEST] = value
             _copy(state.weight, best)
     return len(draws), int(work)
+
+
+@subroutine
+def _departure(weight: float, today: float) -> float:
+    """The factor between them."""
+    if weight == today or weight == np.inf:
+        return 1.0
+    return max(weight / today, today / weight)
 
 
 @subroutine

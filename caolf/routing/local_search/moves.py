@@ -18,11 +18,15 @@ from caolf.routing.local_search.state import Scenarios, State
 
 HIGHEST_WEIGHT = 65_535
 MOST_ARCS = 4
-_KIND, _ARC, _TARGET, _UPSTREAM, _BRANCH, _HOP, _SIZE, _OTHER, ACCEPTANCE, DRAWS = range(10)
-_TAKE_BACK = 0.04
-_SCALE = 0.25
-_ANYWHERE = 0.4
+_KIND, _ARC, _TARGET, _UPSTREAM, _BRANCH, _HOP, _SIZE, _OTHER, _TRIES, ACCEPTANCE, DRAWS = range(11)
+_TAKE_BACK = 0.02
+_SCALE = 0.3
+_ANYWHERE = 0.5
 """Of `_KIND`, each up to its value. The rest relieve a strained arc."""
+_MOST_TRIES = 6
+_LARGEST_FACTOR = 8.0
+_STEPS_UPSTREAM = 2.2
+"""The mean of an exponential distribution, whose draws are rounded down."""
 
 
 class Neighbourhood(NamedTuple):
@@ -68,10 +72,10 @@ def propose(
     elif changes == near.most_changes and draws[_UPSTREAM] < 0.5:
         arc = changed if draws[_HOP] < 0.5 else near.opposite[changed]
     if kind < _SCALE:
-        factor = np.exp(3 * (2 * draws[_SIZE] - 1) * draws[_TARGET])
+        factor = _LARGEST_FACTOR ** ((2 * draws[_SIZE] - 1) * draws[_TARGET] ** 2)
         weight = near.unit * max(np.rint(state.weight[arc] * factor / near.unit), 1)
     else:
-        arc, weight = _to_a_tie(near, scenarios, state, arc, draws)
+        arc, weight = _to_the_nearest_tie(near, scenarios, state, arc, draws)
     if not near.is_tunable[arc] or state.weight[arc] == np.inf or not abs(weight) < np.inf:
         return 0
     weight = min(max(np.rint(weight), 1), HIGHEST_WEIGHT)
@@ -153,6 +157,25 @@ def _in_proportion(amounts: Vector, draw: float) -> int:
 
 
 @subroutine
+def _to_the_nearest_tie(
+    near: Neighbourhood, scenarios: Scenarios, state: State, strained: int, draws: Vector
+) -> tuple[int, float]:
+    """Of a few, the one that changes a weight the least, and so moves the least other traffic."""
+    arc = strained
+    weight = np.nan
+    least = np.inf
+    for _ in range(1 + int(draws[_TRIES] * _MOST_TRIES)):
+        each, new = _to_a_tie(near, scenarios, state, strained, draws)
+        if abs(new - state.weight[each]) < least:
+            least = abs(new - state.weight[each])
+            arc = each
+            weight = new
+        for choice in (_TARGET, _UPSTREAM, _BRANCH):  # A draw's later digits are another draw.
+            draws[choice] = draws[choice] * 100 % 1
+    return arc, weight
+
+
+@subroutine
 def _to_a_tie(
     near: Neighbourhood, scenarios: Scenarios, state: State, arc: int, draws: Vector
 ) -> tuple[int, float]:
@@ -222,7 +245,7 @@ def _upstream(
     graph = scenarios.graph
     share = state.paths.share[row]
     draw = draws[_BRANCH]
-    for _ in range(int(-np.log2(1 - draws[_UPSTREAM]) * 1.5)):
+    for _ in range(int(-np.log(1 - draws[_UPSTREAM]) * _STEPS_UPSTREAM)):
         node = graph.source[arc]
         arriving = 0.0
         for at in range(graph.first_entering[node], graph.first_entering[node + 1]):

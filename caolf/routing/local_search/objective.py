@@ -7,6 +7,7 @@ c_a: what a capacity costs on arc a, from a table. F: the set-up costs of the li
 
 Both are flat in most directions, which tells a search nothing. So it follows an energy: the spend
 with each step of a table half smoothed into a ramp, or u blended with a p-norm of the utilisations.
+That norm weighs each arc by its capacity, so it is least where a cut's arcs are equally utilised.
 """
 
 from typing import NamedTuple
@@ -17,8 +18,7 @@ from caolf.arrays import Indices, Mask, Matrix, Vector
 from caolf.kernels import subroutine
 
 _FITS = 1 + 1e-9
-_SQUARINGS = 4
-"""The norm's p is 2 to this power."""
+_STRAIN_SQUARINGS = 4
 _HIGHEST_LIMIT = 1e9
 _BISECTIONS = 24
 
@@ -47,6 +47,8 @@ class Objective(NamedTuple):
     """For passing a ceiling: more than any order costs."""
     smoothing: float
     """How much the p-norm counts, from 0 to 1."""
+    squarings: int = 4
+    """p is 2 to this power."""
 
 
 @subroutine
@@ -62,14 +64,16 @@ def evaluate(
         return 0.0, 0.0
     total = 0.0
     for arc in range(len(need)):
-        share = 0.0
+        strain[arc] = 0.0
         if need[arc] > 0:
-            share = min(need[arc] / (limit * objective.capacities[arc, 0]), 1.0)
-        for _ in range(_SQUARINGS):
-            share *= share
-        strain[arc] = share
-        total += share
-    return limit, limit * max(total, 1.0) ** (objective.smoothing / 2**_SQUARINGS)
+            capacity = max(objective.capacities[arc, 0], need[arc] / limit)
+            power = need[arc] / (limit * capacity)
+            for squarings in range(objective.squarings):
+                power *= power
+                if squarings < _STRAIN_SQUARINGS:
+                    strain[arc] = power
+            total += capacity * power
+    return limit, limit * total ** (objective.smoothing / 2**objective.squarings)
 
 
 @subroutine
