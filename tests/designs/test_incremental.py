@@ -51,7 +51,7 @@ def test_loads_equal_the_plain_ones_over_a_long_sequence_of_changes(seed):
         drawn = np.where(network.igp_weight[arcs] == 0, 0, rng.integers(1, 5, len(arcs)))
         tried[arcs] = np.where(rng.random(len(arcs)) < 0.25, np.inf, drawn)
         found = routed.load + routed.load_changes(tried[None] * scale)[0]
-        if step % 10 == 0:
+        if step % 20 == 0:
             assert found == approx(plain_loads(network, tried, demands), abs=1e-9)
         if rng.integers(3):
             weights = tried

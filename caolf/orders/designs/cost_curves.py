@@ -53,6 +53,8 @@ def objective_of(problem: OrderProblem, traffic: TrafficHistory, highest_load: f
         budget=np.nan if problem.budget is None else float(problem.budget),
         penalty=2 * float(costs[:, -1].sum() + setup_cost.sum()) or 1.0,
         smoothing=_SMOOTHING if can_buy else 1.0,
+        squarings=4,
+        emphasis=np.ones(network.arc_count),
     )
 
 

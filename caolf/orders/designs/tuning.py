@@ -37,7 +37,7 @@ from caolf.routing.local_search.population import (
 )
 from caolf.solvers.status import Status
 
-_WORK = 3e8
+_WORK = 3.4e8
 """Of all chains and rounds, in nodes rerouted, for each 100 nodes or fewer."""
 _MOVES_A_LINK = 15_000
 _MOVES_A_CANDIDATE = 1_000

@@ -47,8 +47,10 @@ class Objective(NamedTuple):
     """For passing a ceiling: more than any order costs."""
     smoothing: float
     """How much the p-norm counts, from 0 to 1."""
-    squarings: int = 4
+    squarings: int
     """p is 2 to this power."""
+    emphasis: Vector
+    """A further weight of each arc in the p-norm."""
 
 
 @subroutine
@@ -72,7 +74,7 @@ def evaluate(
                 power *= power
                 if squarings < _STRAIN_SQUARINGS:
                     strain[arc] = power
-            total += capacity * power
+            total += objective.emphasis[arc] * capacity * power
     return limit, limit * total ** (objective.smoothing / 2**objective.squarings)
 
 

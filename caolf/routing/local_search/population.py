@@ -1,13 +1,16 @@
-"""Population annealing: several chains cool side by side, and the better half goes on.
+"""Population annealing with successive halving: many chains start, and the best go on.
 
-A single chain often freezes in a poor local minimum. So after each stage of cooling, the chains
-with the higher energy start again from those with the lower. Their number is fixed, so the result
-does not depend on the cores or the workers.
+A single chain often freezes in a poor local minimum, and which will end best shows only late. So
+after each stage of cooling, only the chains that are clearly behind start again from the leaders,
+and the last stages go to fewer and fewer. The number of chains is fixed, so the result does not
+depend on the cores or the workers.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
+
+import numpy as np
 
 from caolf.arrays import Vector
 from caolf.progress import Watch
@@ -15,27 +18,37 @@ from caolf.routing.local_search.annealing import Annealed, Chain, Landscape
 from caolf.threads import core_count
 from caolf.workers import on_workers
 
-_CHAINS = 4
+_BEHIND = 1.04
+_LEAST_SIZE = 0.2
 _ARCS_A_NODE = 10
 """Rerouting a node takes about as long as visiting so many arcs."""
 
 
 class Stage(NamedTuple):
+    chains: int
     hottest: float
     coldest: float
     squarings: int = 4
     """Of the objective's p-norm. A low p smooths the landscape, and a high one finds the peak."""
+    leniency: float = 0.0
+    """How much less small arcs count. Traffic comes to them in lumps, so it is easier to overfill
+    one and trim it later than to fill it exactly."""
 
 
-FOR_CANDIDATES = (Stage(1.0, 0.1), Stage(0.1, 0.005))
-FOR_SPEND = tuple(Stage(0.01 / 2**k, 0.005 / 2**k) for k in range(6))
+FOR_CANDIDATES = (Stage(4, 1.0, 0.1), Stage(4, 0.1, 0.005))
+FOR_SPEND = (
+    Stage(6, 0.01, 0.003),
+    Stage(6, 0.003, 0.001),
+    Stage(4, 0.002, 0.0007),
+    Stage(4, 0.001, 0.0003),
+    Stage(2, 0.0005, 0.0001),
+)
 FOR_UTILISATION = (
-    Stage(0.004, 0.001, squarings=3),
-    Stage(0.002, 0.001, squarings=4),
-    Stage(0.001, 0.0005, squarings=4),
-    Stage(0.001, 0.0005, squarings=5),
-    Stage(0.001, 0.0003, squarings=6),
-    Stage(0.0005, 0.0001, squarings=7),
+    Stage(8, 0.003, 0.0005, squarings=3),
+    Stage(8, 0.001, 0.0005, squarings=4, leniency=1.0),
+    Stage(8, 0.001, 0.0001, squarings=6, leniency=0.5),
+    Stage(2, 0.0007, 0.0002, squarings=6),
+    Stage(2, 0.0004, 0.0001, squarings=7),
 )
 
 
@@ -56,31 +69,36 @@ def anneal_population(
     seed: tuple[int, ...],
 ) -> Annealed:
     watch = Watch(effort.seconds)
-    parts = _CHAINS * len(stages)
-    starts = [start] * _CHAINS
+    parts = sum(stage.chains for stage in stages)
+    owned = landscape.objective.capacities[:, 0]
+    size = np.maximum(owned / (owned.max() or 1), _LEAST_SIZE)
+    starts = [start]
     found: list[Annealed] = []
     for number, stage in enumerate(stages):
-        # Up to twice an even share of the time left, so that it binds only if it is short.
-        seconds = watch.seconds_left * min(2 / (len(stages) - number), 1)
+        # Up to twice its share of the time left, so that the clock binds only if time is short.
+        share = 2 * stage.chains / sum(later.chains for later in stages[number:])
+        seconds = watch.seconds_left * min(share, 1) * min(core_count() / stage.chains, 1)
         chains = [
             Chain(
-                start=weights,
+                start=starts[chain % len(starts)],
                 seed=(*seed, number, chain),
                 hottest=stage.hottest,
                 coldest=stage.coldest,
                 moves=int(effort.moves / parts) + 1,
                 work=effort.work / parts,
-                seconds=seconds * min(core_count() / _CHAINS, 1),
+                seconds=seconds,
             )
-            for chain, weights in enumerate(starts)
+            for chain in range(stage.chains)
         ]
-        objective = landscape.objective._replace(squarings=stage.squarings)
+        objective = landscape.objective._replace(
+            squarings=stage.squarings, emphasis=size**stage.leniency
+        )
         anneal = replace(landscape, objective=objective).anneal
-        ended = on_workers(anneal, chains, _ARCS_A_NODE * effort.work / len(stages))
+        ended = on_workers(anneal, chains, _ARCS_A_NODE * stage.chains * effort.work / parts)
         found += ended
-        ended.sort(key=lambda each: each.energy)
-        starts = [each.last for each in ended[: _CHAINS // 2]] * 2
         if min(each.value for each in ended) == 0:
             break
+        ended.sort(key=lambda each: each.energy)
+        starts = [each.last for each in ended if each.energy <= _BEHIND * ended[0].energy]
     best = min(found, key=lambda each: each.value)
     return replace(best, was_cut_short=any(each.was_cut_short for each in found))
