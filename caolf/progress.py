@@ -43,6 +43,12 @@ class Watch:
     def seconds_left(self) -> float:
         return 0.0 if interrupted() else max(self._started + self._time_limit - time.monotonic(), 0)
 
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        paused_at = time.monotonic()
+        yield
+        self._time_limit += time.monotonic() - paused_at
+
     def report(self, upper: float, lower: float) -> None:
         self.say(_state(upper, lower))
 

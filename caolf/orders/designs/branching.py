@@ -11,11 +11,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from caolf.errors import CaolfError, InputError, SolverError
+from caolf.errors import CaolfError, SolverError
 from caolf.gap import is_within_gap
 from caolf.network.candidates import as_built, failures_among, traffic_among
 from caolf.orders.designs.evaluating import SAVES, Designs, Move, value_of
-from caolf.orders.designs.record import Design, Obstacle
+from caolf.orders.designs.record import Change, Design, Obstacle
 from caolf.orders.goals import best_order
 from caolf.orders.goals.utilisation import status_of
 from caolf.orders.problem import Order
@@ -66,11 +66,8 @@ class Branching:
     def order(self, explained: bool) -> Order:
         designs = self._designs
         if isinstance(self._best, Obstacle):
-            raise designs.refusal or InputError(
-                "the budget is too low for the candidate links that are needed to connect every "
-                "demand in every failure"
-            )
-        changes = ()
+            raise designs.refusal_for(self._best)
+        changes: tuple[Change, ...] = ()
         if explained:
             ranked = self._ranked()
             changes = designs.changes(ranked, set(range(len(ranked) + 1)), self._watch)

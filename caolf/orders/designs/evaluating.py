@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from caolf.arrays import Indices, Mask, Vector
-from caolf.errors import CaolfError, SolverError
+from caolf.errors import CaolfError, InputError, SolverError
 from caolf.network.candidates import traffic_among
 from caolf.network.history import TrafficHistory
 from caolf.orders.designs.record import Change, Obstacle
@@ -39,8 +39,7 @@ class Designs:
         self.network = network = problem.network
         self.today: Vector = igp_weights(network)
         self.has_demand: Mask = traffic.demand.any(axis=0)
-        self.refusal: CaolfError | None = None
-        """Why the first design without an order has none."""
+        self._refusal: CaolfError | None = None
         first = network.first_arcs()
         self.builds = [self.build(arc) for arc in first[network.is_candidate[first]].tolist()]
         self._values: dict[frozenset[Move], float | Obstacle] = {}
@@ -125,6 +124,23 @@ class Designs:
             for count, move in enumerate(ranked, start=1)
         )
 
+    def refusal_for(self, today: Obstacle) -> CaolfError:
+        """If no design has an order. The search does not prove that none could."""
+        if today == Obstacle.STRETCH:
+            return InputError(
+                "plan.max_stretch: the candidate links that are needed to connect every demand "
+                "make a path longer than that, and the search found no way round it"
+            )
+        if self._refusal is None:
+            return InputError(
+                "the budget is too low for the candidate links that are needed to connect every "
+                "demand in every failure"
+            )
+        return InputError(
+            f"{self._refusal}\nThat is for today's routing. No other weights or candidate links "
+            "that were tried have an order either."
+        )
+
     @cached_property
     def path_lengths(self) -> PathLengths:
         return PathLengths.of(self.network, self.open_weights(frozenset()))
@@ -146,7 +162,7 @@ class Designs:
         except SolverError:
             raise
         except CaolfError as refusal:
-            self.refusal = self.refusal or refusal
+            self._refusal = self._refusal or refusal
             return Obstacle.NO_ORDER
 
 

@@ -14,8 +14,11 @@ from caolf.arrays import Indices, Matrix, Vector
 from caolf.errors import SolverError
 from caolf.estimation.measurements import Measurements
 from caolf.estimation.programs import LoadProgram
-from caolf.network.candidates import failures_among
+from caolf.network.candidates import failures_among, traffic_among
 from caolf.orders.designs.evaluating import Designs
+from caolf.orders.designs.record import Obstacle
+from caolf.orders.problem import Order
+from caolf.orders.what_if import shortest_path_loads
 from caolf.routing.ecmp_matrix import routing_matrix
 from caolf.routing.incremental import unsigned_graph, zero_depth
 from caolf.routing.loads import PeakLoads, utilisation
@@ -55,6 +58,7 @@ class ScenarioPool:
         self._periods = by_total[ranks if count > 1 else [-1]].tolist()
         self._matrices: list[Matrix] = [traffic.demand[period] for period in self._periods]
         self._program: LoadProgram | None = None
+        self.highest_load = 0.0
 
     @property
     def is_complete(self) -> bool:
@@ -86,22 +90,33 @@ class ScenarioPool:
             longest_allowed=allowed,
         )
 
-    def add_failures(self, failures: Indices) -> bool:
+    def add_violated(self, weights: Vector, found: Order | Obstacle, seen: Vector) -> bool:
+        """Add what loads an arc beyond the load `seen` so far, and say if any of it is new."""
+        designs = self._designs
+        exists = np.isfinite(weights)
+        if found is Obstacle.CUT_OFF:
+            return self._add_failures(designs.disconnecting(exists))
+        if isinstance(found, Order) and found.loads is not None:
+            return self._add_binding(weights, found.loads, found.capacity, seen)
+        designed = designs.problem.among(exists, np.where(exists, weights, designs.today))
+        loads = shortest_path_loads(designed, traffic_among(designs.traffic, exists))
+        capacity = np.minimum(designed.limits.upper, designed.limits.holding(loads.covering(1)))
+        return self._add_binding(weights, loads, capacity, seen)
+
+    def _add_failures(self, failures: Indices) -> bool:
         new = [each for each in dict.fromkeys(failures.tolist()) if each not in self._failures]
         self._failures += new[: max(self._failures_a_round // 2, _FEWEST_FAILURES)]
         return bool(new)
 
-    def add_violated(
+    def _add_binding(
         self, weights: Vector, loads: PeakLoads, capacity: Vector, seen: Vector
     ) -> bool:
-        """Whether any scenario loads an arc beyond the load `seen` so far.
-
-        `loads` and `capacity` are those of the network as these weights build it.
-        """
+        """`loads` and `capacity` are those of the network as these weights build it."""
         designs = self._designs
         problem = designs.problem
         exists = np.isfinite(weights)
         arcs = np.flatnonzero(exists)
+        self.highest_load = max(self.highest_load, float(loads.peak.max()))
         names = failures_among(problem.failures, exists).names
         number = {name: at for at, name in enumerate(problem.failures.names)}
         worst = loads.peak.argmax(axis=0)
@@ -114,7 +129,7 @@ class ScenarioPool:
         violated = np.flatnonzero(need > seen[arcs] * _VIOLATED)
         violated = violated[np.argsort(-importance[violated], kind="stable")]
 
-        has_grown = self.add_failures(failure[violated])
+        has_grown = self._add_failures(failure[violated])
         count = len(self._matrices)
         if problem.is_robust and not self._is_sample:
             for at in violated[: self._periods_a_round].tolist():

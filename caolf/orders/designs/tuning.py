@@ -12,18 +12,17 @@ The search proves nothing about the weights.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import combinations_with_replacement, islice
 
 import numpy as np
 
 from caolf.arrays import Vector
-from caolf.errors import InputError
-from caolf.network.candidates import traffic_among
 from caolf.orders.designs.cost_curves import objective_of
+from caolf.orders.designs.elimination import by_usefulness, pruned
 from caolf.orders.designs.evaluating import SAVES, Designs, Move, value_of
-from caolf.orders.designs.record import Design, Obstacle, Stretch
+from caolf.orders.designs.record import Change, Design, Obstacle, Stretch
 from caolf.orders.designs.scenarios import ScenarioPool
 from caolf.orders.problem import Order
-from caolf.orders.what_if import shortest_path_loads
 from caolf.progress import Watch
 from caolf.routing.local_search.annealing import Annealed, Landscape, Point
 from caolf.routing.local_search.moves import Neighbourhood
@@ -43,6 +42,9 @@ _MOVES_A_LINK = 15_000
 _MOVES_A_CANDIDATE = 1_000
 _ROUNDS = 5
 _ROUNDS_FOR_CANDIDATES = 20
+_CLOSE = 1.02
+_MOST_PAIRS = 200
+_MOST_CLOSE_CALLS = 6
 _SEARCH_SHARE = 0.7
 """Of the time. The rest is for the changes' savings."""
 _STEPS_SHOWN = 10
@@ -62,10 +64,13 @@ class Tuning:
         self._moves = self._needed
         self._best = self._today
         start = designs.open_weights(self._needed)
-        highest = self._learn_from(start, self._today, np.zeros(len(start)))[1]
-        self._objective = objective_of(self._problem, designs.traffic, highest)
+        self._pool.add_violated(start, self._today, seen=np.zeros(len(start)))
+        self._objective = objective_of(self._problem, designs.traffic, self._pool.highest_load)
 
     def search(self) -> None:
+        if self._watch.seconds_left:
+            with self._watch.paused():
+                self._landscape(tunes=True).compile(self._designs.open_weights(self._moves))
         if self._designs.builds:
             self._search(tunes=False)
         if self._problem.settings.tune:
@@ -73,12 +78,13 @@ class Tuning:
 
     def order(self, explained: bool) -> Order:
         if isinstance(self._best, Obstacle):
-            raise self._designs.refusal or InputError(_OBSTACLES[self._best])
+            raise self._designs.refusal_for(self._best)
         designs = self._designs
-        changes = ()
+        changes: tuple[Change, ...] = ()
         if explained:
             self._take_back_what_saves_nothing()
-            ranked = self._ranked()
+            point = Point(self._landscape(tunes=True), designs.open_weights(self._moves))
+            ranked = by_usefulness(designs, point, self._moves)
             steps = np.linspace(0, len(ranked), _STEPS_SHOWN + 1).round().astype(int)
             changes = designs.changes(ranked, set(steps.tolist()), self._watch)
         design = Design(
@@ -105,35 +111,38 @@ class Tuning:
             found = self._anneal(landscape, tunes, number, rounds)
             self._was_cut_short |= found.was_cut_short
             point = Point(landscape, found.best)
-            moves = self._pruned(point, self._moves_to(found.best))
-            order = self._best if moves == self._moves else designs.order(moves, self._watch)
-            if value_of(order) < value_of(self._best) * SAVES:
-                self._moves = moves
-                self._best = order
-            weights = designs.open_weights(moves)
-            is_exact = point.move_to(weights) >= value_of(order) * SAVES
+            moves = pruned(designs, point, self._moves_to(found.best))
+            order = self._try(moves)
             self._watch.say(f"best so far {value_of(self._best):.6g}")
-            if is_exact and (not tunes or value_of(order) == 0):
-                return
-            if not is_exact:
-                self._learn_from(weights, order, point.state.need)
 
-    def _learn_from(
-        self, weights: Vector, found: Order | Obstacle, seen: Vector
-    ) -> tuple[bool, float]:
-        """Add the scenarios that a design violates. Gives whether any are new, and its peak."""
+            weights = designs.open_weights(moves)
+            is_violated = point.move_to(weights) < value_of(order) * SAVES
+            if is_violated and self._pool.add_violated(weights, order, point.state.need):
+                continue
+            if not tunes:
+                self._try_close_calls(point, moves)
+            if not tunes or value_of(self._best) == 0:
+                return
+
+    def _try(self, moves: frozenset[Move]) -> Order | Obstacle:
+        order = self._best if moves == self._moves else self._designs.order(moves, self._watch)
+        if value_of(order) < value_of(self._best) * SAVES:
+            self._moves = moves
+            self._best = order
+        return order
+
+    def _try_close_calls(self, point: Point, moves: frozenset[Move]) -> None:
+        """The search's costs are from tables, so it may rank nearly equal sets of links wrongly."""
         designs = self._designs
-        exists = np.isfinite(weights)
-        if found is Obstacle.CUT_OFF:
-            return self._pool.add_failures(designs.disconnecting(exists)), 0.0
-        designed = self._problem.among(exists, np.where(exists, weights, designs.today))
-        if isinstance(found, Order) and found.loads is not None:
-            loads = found.loads
-            capacity = found.capacity
-        else:
-            loads = shortest_path_loads(designed, traffic_among(designs.traffic, exists))
-            capacity = np.minimum(designed.limits.upper, designed.limits.holding(loads.covering(1)))
-        return self._pool.add_violated(weights, loads, capacity, seen), float(loads.peak.max())
+        pairs = combinations_with_replacement(designs.builds, 2)
+        close = {}
+        for other in (moves ^ set(pair) for pair in islice(pairs, _MOST_PAIRS)):
+            value = point.move_to(designs.open_weights(other))
+            if value < value_of(self._best) * _CLOSE:
+                close[other] = value
+        for other in sorted(close, key=close.__getitem__)[:_MOST_CLOSE_CALLS]:
+            if self._watch.seconds_left > self._reserved:
+                self._try(other)
 
     def _landscape(self, tunes: bool) -> Landscape:
         designs = self._designs
@@ -179,20 +188,6 @@ class Tuning:
             moves.add(Move(arcs, tuple(weights[list(arcs)].tolist())))
         return frozenset(moves)
 
-    def _pruned(self, point: Point, moves: frozenset[Move]) -> frozenset[Move]:
-        """Without the changes that save nothing in the search's own scenarios."""
-        designs = self._designs
-        value = point.move_to(designs.open_weights(moves))
-        count = 0
-        while count != len(moves):
-            count = len(moves)
-            for move in sorted(moves):
-                fewer = designs.without(moves, move)
-                if (without := point.move_to(designs.open_weights(fewer))) * SAVES <= value:
-                    moves = fewer
-                    value = without
-        return moves
-
     def _take_back_what_saves_nothing(self) -> None:
         designs = self._designs
         count = 0
@@ -204,23 +199,6 @@ class Tuning:
                 if fewer != self._moves and without * SAVES <= value_of(self._best):
                     self._moves = fewer
                     self._best = designs.order(fewer, Watch(self._problem.settings.time_limit))
-
-    def _ranked(self) -> list[Move]:
-        """By backward elimination: those that are missed the least go last."""
-        designs = self._designs
-        point = Point(self._landscape(tunes=True), designs.open_weights(self._moves))
-        left = self._moves
-        ranked: list[Move] = []
-        while left:
-            # A link is built before its weights change.
-            free = [
-                move for move in sorted(left) if len(designs.without(left, move)) == len(left) - 1
-            ]
-            free.sort(key=lambda move: point.move_to(designs.open_weights(left - {move})))
-            last = free[: len(free) // 8 + 1]
-            ranked += last
-            left -= set(last)
-        return ranked[::-1]
 
     def _stretch(self) -> Stretch | None:
         lengths = self._designs.path_lengths
@@ -234,14 +212,6 @@ class Tuning:
             after=float(lengths.under(weights)[pair]),
             is_in_hops=bool(np.isnan(self._designs.network.length).any()),
         )
-
-
-_OBSTACLES = {
-    Obstacle.STRETCH: "plan.max_stretch: the candidate links that are needed to connect every "
-    "demand make a path longer than that, and the search found no weights that avoid it",
-    Obstacle.NO_ORDER: "the budget is too low for the candidate links that are needed to connect "
-    "every demand in every failure",
-}
 
 
 def _unit(weights: Vector) -> float:

@@ -63,6 +63,10 @@ class Landscape:
     objective: Objective
     neighbourhood: Neighbourhood
 
+    def compile(self, start: Vector) -> None:
+        """The kernels take seconds on their first use, which is no time spent on searching."""
+        self.anneal(Chain(start, (0,), hottest=1.0, coldest=1.0, moves=1, work=1.0, seconds=np.inf))
+
     def anneal(self, chain: Chain) -> Annealed:
         watch = Watch(chain.seconds)
         point = Point(self, chain.start)
