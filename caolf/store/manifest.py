@@ -2,6 +2,7 @@
 
 import platform
 from importlib.metadata import version
+from typing import Literal
 
 from pydantic import BaseModel
 
@@ -9,7 +10,7 @@ from caolf import __version__
 from caolf.network.instance import Origin, Source
 from caolf.settings import CounterMethod, GoalName, QuestionName, RoutingName
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MANIFEST = "manifest.json"
 _LIBRARIES = (
     "clarabel",
@@ -74,6 +75,8 @@ class Asked(BaseModel):
     tolerance: float | None = None
     yearly: YearlyGrowth | None = None
     trend: Trend | None = None
+    tune: int | Literal["all"] = 0
+    """The most links whose weights may change."""
 
 
 class Manifest(BaseModel):

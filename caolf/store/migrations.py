@@ -28,3 +28,5 @@ def migrate_manifest(stored: dict[str, Any]) -> dict[str, Any]:
 def migrate_tables(tables: dict[str, pd.DataFrame], format_version: int) -> None:
     if format_version < 2:
         tables["arcs"]["igp_weight"] = float("nan")
+    if format_version < 4:
+        tables["arcs"]["fixed_cost"] = 0.0

@@ -10,7 +10,7 @@ import pandas as pd
 
 from caolf.arrays import Matrix, Vector
 from caolf.network.catalogue import Catalogue, Offer
-from caolf.network.network import Network
+from caolf.network.network import NO_ARC, Network
 from caolf.purchase.modules import module_count, spend_in_stages
 from caolf.tables.text import as_cell
 
@@ -34,7 +34,16 @@ def arc_table(network: Network) -> pd.DataFrame:
     amounts = {name: getattr(network, name) for name in _AMOUNTS}
     if network.catalogue:
         amounts["setup_cost"] = network.catalogue.setup_cost
-    return arc_labels(network).assign(**amounts, reverse=network.reverse, length=network.length)
+    return arc_labels(network).assign(
+        **amounts, reverse=network.reverse, length=network.length, fixed_cost=network.fixed_costs()
+    )
+
+
+def building_costs(arcs: pd.DataFrame) -> Vector:
+    """By row of an `arc_table`: the set-up cost of its whole link, if that is built."""
+    share = arcs["fixed_cost"].to_numpy(dtype=float)
+    reverse = arcs["reverse"].to_numpy()
+    return share + np.where(reverse == NO_ARC, 0, share[reverse])
 
 
 def node_table(network: Network) -> pd.DataFrame:
@@ -73,6 +82,7 @@ def network_from(
 ) -> Network:
     index = pd.Index(nodes["node"])
     unknown = np.full(len(arcs), np.nan)
+    fixed_cost = arcs["fixed_cost"].to_numpy(dtype=float)
     return Network(
         name=name,
         nodes=tuple(nodes["node"]),
@@ -85,6 +95,7 @@ def network_from(
         length=arcs["length"].to_numpy(dtype=float) if "length" in arcs else unknown,
         module_price=unknown,
         catalogue=_catalogue_from(offers, arcs),
+        fixed_cost=fixed_cost if fixed_cost.any() else None,
         **{name: arcs[name].to_numpy(dtype=float) for name in _AMOUNTS},
     )
 
@@ -114,12 +125,17 @@ def write_link_table(
     unit: str = "",
     currency: str = "",
 ) -> None:
-    """An `arc_table` as a link table that a planner can edit and give as `--network`."""
+    """An `arc_table` as a link table that a planner can edit and give as `--network`.
+
+    A link that is built is like any other there, so only a catalogue charges its set-up.
+    """
     optional = arcs.filter(["rental_cost", "igp_weight", "length"])
     unknown = [name for name in optional if arcs[name].isna().all()]
     if "setup_cost" in arcs:  # With a catalogue, the advance costs are only lower bounds.
         unknown.append("advance_cost")
-    links = arcs.drop(columns=["reverse", *unknown]).replace({"maximum": {np.inf: np.nan}})
+        arcs = arcs.assign(setup_cost=arcs["setup_cost"] + building_costs(arcs))
+    links = arcs.drop(columns=["reverse", "fixed_cost", *unknown])
+    links = links.replace({"maximum": {np.inf: np.nan}})
     links = with_units(links, unit, currency).assign(directed="true")
     if declared := _nodes_to_declare(arcs, nodes):
         links = pd.concat([links, pd.DataFrame({"node": declared})], ignore_index=True)

@@ -32,6 +32,7 @@ from caolf.store.state import check_free, check_writable, draft_of, runs_dir
 from caolf.tables.files import shown
 
 STUDY, PLAN, ORDER, REPORT = "study.yaml", "plan.csv", "order.csv", "report.html"
+WEIGHTS = "weights.csv"
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +126,9 @@ def write_run(folder: Path, run: Run, order: pd.DataFrame | None) -> None:
     if len(run.tables.order.columns):
         units = run.manifest.traffic_unit, run.manifest.money_unit
         write_csv(with_units(run.tables.order, *units), folder / ORDER)
+    if len(run.tables.weights.columns):
+        # Routers take whole weights without a decimal point.
+        write_csv(run.tables.weights.convert_dtypes(), folder / WEIGHTS)
     (folder / STUDY).write_text(run.study_text, encoding="utf-8")
     (folder / MANIFEST).write_text(run.manifest.model_dump_json(indent=2) + "\n", encoding="utf-8")
 

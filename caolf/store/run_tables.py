@@ -38,6 +38,11 @@ class Tables:
     utilisation: pd.DataFrame = field(default_factory=pd.DataFrame)
     cut_off: pd.DataFrame = field(default_factory=pd.DataFrame)
     backtest: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # Where the order may change weights or build links:
+    design: pd.DataFrame = field(default_factory=pd.DataFrame)
+    routing_changes: pd.DataFrame = field(default_factory=pd.DataFrame)
+    weights: pd.DataFrame = field(default_factory=pd.DataFrame)
+    candidates: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def present(self) -> dict[str, pd.DataFrame]:
         return {name: table for name, table in vars(self).items() if len(table.columns)}

@@ -1,5 +1,7 @@
 """An order as it is placed: by link, by module and by date."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -9,7 +11,7 @@ from caolf.orders.problem import Order, OrderProblem
 from caolf.orders.schedule import Schedule
 from caolf.purchase import catalogue
 from caolf.purchase.modules import spend_in_stages
-from caolf.store.network_tables import arc_labels
+from caolf.store.network_tables import arc_labels, arc_table, building_costs
 
 
 def alike_opposites(network: Network, *columns: Matrix) -> Indices:
@@ -22,7 +24,10 @@ def alike_opposites(network: Network, *columns: Matrix) -> Indices:
 def purchase_table(problem: OrderProblem, order: Order) -> pd.DataFrame:
     network = problem.network
     listing = _from_the_catalogue if network.catalogue else _at_linear_prices
-    table = listing(network, order.by_stage)
+    table = listing(replace(network, fixed_cost=None), order.by_stage)
+    if network.fixed_costs().any():
+        table = _with_built_links(table, network)
+    table = table.reset_index(drop=True)
     stage = table.pop("stage")
     if problem.schedule is None:
         return table
@@ -57,6 +62,27 @@ def _dates(schedule: Schedule) -> pd.DataFrame:
     )
 
 
+def _with_built_links(table: pd.DataFrame, network: Network) -> pd.DataFrame:
+    """Their set-up is due in the first stage, in a row of its own if nothing is added then.
+
+    The table's index is each row's arc.
+    """
+    due = building_costs(arc_table(network))
+    link_of = np.minimum(np.arange(network.arc_count), network.opposite())
+    built = np.unique(link_of[due > 0])
+    bare = np.setdiff1d(built, link_of[table.index[table["stage"] == 0]])
+    rows = arc_labels(network).iloc[bare].assign(count=0, cost=0.0, stage=0)
+    if "add" in table:
+        rows = rows.assign(
+            add=0.0, directions=np.where(network.reverse[bare] == NO_ARC, "one", "both")
+        )
+    table = pd.concat([table, rows]).rename_axis("arc").sort_values(["stage", "arc"], kind="stable")
+    is_first = ~pd.Series(link_of[table.index]).duplicated().to_numpy()
+    setup_cost = np.where(is_first, due[table.index], 0)
+    of_others = np.nan_to_num(table.get("setup_cost", 0))
+    return table.assign(cost=table["cost"] + setup_cost, setup_cost=of_others + setup_cost)
+
+
 def _from_the_catalogue(network: Network, capacity: Matrix) -> pd.DataFrame:
     """A set-up cost is part of the link's first row."""
     assert network.catalogue is not None
@@ -65,7 +91,7 @@ def _from_the_catalogue(network: Network, capacity: Matrix) -> pd.DataFrame:
     arc, count = network.first_arcs()[link], counts[stage, link, offer]
     is_first = ~pd.Series(link).duplicated().to_numpy()
     setup_cost = is_first * catalogue.setup_due(network)[link]
-    table = arc_labels(network).iloc[arc].reset_index(drop=True)
+    table = arc_labels(network).iloc[arc]
     table = table.assign(
         module=network.catalogue.names[arc, offer],
         count=count,
@@ -83,10 +109,10 @@ def _at_linear_prices(network: Network, capacity: Matrix) -> pd.DataFrame:
     is_both = other[arc] != NO_ARC
     size = pd.Series(network.module_size[arc]).replace(0, np.nan)
     count = (added[stage, arc] / size).round()
-    table = arc_labels(network).iloc[arc].reset_index(drop=True)
+    table = arc_labels(network).iloc[arc]
     return table.assign(
-        module=size,
-        count=count.where(count < 2**53).astype("Int64"),
+        module=size.array,
+        count=count.where(count < 2**53).astype("Int64").array,
         cost=cost[stage, arc] + is_both * cost[stage, other[arc]],
         add=added[stage, arc],
         directions=np.where(is_both, "both", "one"),

@@ -14,6 +14,7 @@ from caolf.orders.result import OrderResult
 from caolf.orders.surveying import Survey
 from caolf.orders.trend import fit_trend
 from caolf.orders.what_if import CutOff
+from caolf.report.orders.design_tables import with_design
 from caolf.report.orders.purchases import purchase_table, stage_table
 from caolf.report.tables import (
     PLAN_COLUMNS,
@@ -55,7 +56,9 @@ def aggregate(result: OrderResult) -> Aggregate:
 
 def aggregate_order_alone(result: OrderResult) -> Aggregate:
     """What to buy, with nothing that explains it."""
-    alone = OrderResult(result.instance, result.problem, result.order, survey=None)
+    alone = OrderResult(
+        result.instance, result.problem, result.order, survey=None, choices=result.choices
+    )
     return Aggregate(_order_tables(alone), result.order.notes, asked=_asked(result))
 
 
@@ -72,6 +75,7 @@ def _asked(result: OrderResult) -> Asked:
         tolerance=None if counters is None else counters.tolerance,
         failure_count=len(problem.failures) - 1,
         yearly=_yearly(problem),
+        tune=result.choices.settings.tune if result.choices else 0,
         **problem.settings.model_dump(include={"growth", "coverage", "risk", "failures"}),
     )
 
@@ -93,7 +97,7 @@ def _order_tables(result: OrderResult) -> Tables:
     network = result.problem.network
     orders = {PLAN: (result.problem, result.order)} | result.alternatives
     is_given = result.order.status == Status.GIVEN
-    return Tables(
+    tables = Tables(
         plans=_plans(result, orders),
         capacities=stacked(
             network, "plan_id", list(orders), [o.capacity for _, o in orders.values()]
@@ -105,6 +109,9 @@ def _order_tables(result: OrderResult) -> Tables:
         stages=stage_table(result.problem, result.order),
         catalogue=catalogue_table(network),
     )
+    if result.choices is None or result.order.design is None:
+        return tables
+    return with_design(tables, result.choices, result.order.design)
 
 
 def _tables(result: OrderResult) -> Tables:
