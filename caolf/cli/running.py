@@ -18,6 +18,8 @@ from caolf.progress import LISTENER
 if TYPE_CHECKING:
     from prefect import Flow
 
+_SCREEN_ROWS = 24
+
 
 def quieten_prefect() -> None:
     """Silence Prefect's console only: a configured server still gets the log."""
@@ -64,12 +66,18 @@ def answer(flow: "Flow[..., Path]", *args: object, **kwargs: object) -> None:
 
 
 def print_summary(folder: Path) -> None:
+    """One screen of it, unless it is asked to be verbose or no page has the rest."""
     from caolf.questions import present
+    from caolf.report.orders.screen import height
     from caolf.store.run_folder import PLAN, REPORT, read_run
     from caolf.tables.files import shown
 
     gc.collect()  # A long run's tables are about to be read again.
-    lines = ["", *present(read_run(folder)).console()]
-    lines += ["", f"Results: {shown(folder)}"]
-    lines += [f"  {shown(folder / name)}" for name in (PLAN, REPORT) if (folder / name).exists()]
-    Console().print(Text("\n".join(lines)), soft_wrap=True)
+    presented = present(read_run(folder))
+    ending = [f"Results: {shown(folder)}"]
+    ending += [f"  {shown(folder / name)}" for name in (PLAN, REPORT) if (folder / name).exists()]
+    if (folder / REPORT).exists() and LISTENER.get():
+        lines = presented.screen(_SCREEN_ROWS - height(["", *ending]))
+    else:
+        lines = [*presented.console(), ""]
+    Console().print(Text("\n".join(["", *lines, *ending])), soft_wrap=True)

@@ -24,6 +24,10 @@ class Presentation(Protocol):
 
     def console(self) -> list[str]: ...
 
+    def screen(self, rows: int) -> list[str]:
+        """What the console ends with if the page has the rest, in about so many rows."""
+        ...
+
     def summary(self) -> list[str]:
         """The headline, as paragraphs of Markdown."""
         ...

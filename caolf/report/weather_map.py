@@ -31,16 +31,25 @@ def bands_for(limit: float) -> list[Band]:
 
 
 @dataclass(frozen=True)
+class Shape:
+    """An arc's arrow, as SVG paths."""
+
+    width: float
+    shaft: str
+    head: str
+    line: str
+    """The whole way, for an arc that is drawn without its head."""
+    middle: tuple[float, float]
+
+
+@dataclass(frozen=True)
 class Arrow:
     number: int
     name: str
     title: str
     label: str
     band: str
-    width: float
-    shaft: str
-    head: str
-    middle: tuple[float, float]
+    shape: Shape
 
 
 @dataclass(frozen=True)
@@ -83,14 +92,10 @@ class Geometry:
         ]
 
     def drawn(self, capacity: Vector, shares: Vector, bands: list[Band]) -> "WeatherMap":
-        network, names, arrows = self._network, self._network.arc_names(), []
-        for arc, tip in enumerate(self._tips()):
-            start, share = self._points[network.source[arc]], shares[arc]
-            width = self._fineness * (2 + 15 * min(capacity[arc] / self._largest, 1))
-            length = float(np.linalg.norm(tip - start)) or 1
-            along = (tip - start) / length
-            neck = tip - along * min(width + 6 * self._fineness, length / 2)
-            wing = along[::-1] * (1, -1) * (0.7 * width + 3 * self._fineness)
+        names = self._network.arc_names()
+        arrows = []
+        for arc, shape in enumerate(self.shapes(np.minimum(capacity / self._largest, 1))):
+            share = shares[arc]
             name = f"{arc_name(*names[arc])}, capacity {amount(capacity[arc], self._unit)}"
             arrows.append(
                 Arrow(
@@ -99,13 +104,31 @@ class Geometry:
                     title=f"{name}: {percent(share)}",
                     label=f"{share:.0%}" if np.isfinite(share) else "∞",
                     band=next(b.name for b in bands if b.top is None or share <= b.top),
-                    width=round(width, 1),
-                    shaft=_path(start, neck),
-                    head=_path(neck + wing, tip, neck - wing),
-                    middle=tuple((start + 0.6 * (tip - start)).round(1).tolist()),
+                    shape=shape,
                 )
             )
         return WeatherMap(self, arrows)
+
+    def shapes(self, thickness: Vector) -> list[Shape]:
+        """By arc. A thickness is between 0 and 1."""
+        shapes = []
+        for arc, tip in enumerate(self._tips()):
+            start = self._points[self._network.source[arc]]
+            width = self._fineness * (2 + 15 * thickness[arc])
+            length = float(np.linalg.norm(tip - start)) or 1
+            along = (tip - start) / length
+            neck = tip - along * min(width + 6 * self._fineness, length / 2)
+            wing = along[::-1] * (1, -1) * (0.7 * width + 3 * self._fineness)
+            shapes.append(
+                Shape(
+                    width=round(width, 1),
+                    shaft=_path(start, neck),
+                    head=_path(neck + wing, tip, neck - wing),
+                    line=_path(start, tip),
+                    middle=tuple((start + 0.6 * (tip - start)).round(1).tolist()),
+                )
+            )
+        return shapes
 
     def _label(self, node: int, labels: Labels) -> Label | None:
         """Smaller where it is crowded. A name that fits nowhere is left to the dot's tooltip."""

@@ -17,6 +17,7 @@ _RULES = {
     "quantile": "each arc's newsvendor quantile",
     "estimate": "the estimate",
     "half": "twice each arc's measured load",
+    "untuned": "this method, on today's routing",
 }
 
 

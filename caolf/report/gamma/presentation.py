@@ -25,6 +25,10 @@ class GammaPresentation:
         notes = [f"Note: {note}" for note in manifest.notes]
         return [*headline(self._analysis, manifest), "", *provenance(manifest), *notes]
 
+    def screen(self, rows: int) -> list[str]:
+        """A run's summary is short as it is."""
+        return [*self.console(), ""]
+
     def summary(self) -> list[str]:
         manifest = self.run.manifest
         return [*headline(self._analysis, manifest), " ".join(provenance(manifest))]

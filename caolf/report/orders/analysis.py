@@ -10,8 +10,9 @@ from caolf.network.failures import INTACT
 from caolf.network.network import NO_ARC
 from caolf.orders.problem import AT_LIMIT, FOR_THE_ESTIMATE, ON_ANY_PATHS, PLAN, WITHOUT_FAILURES
 from caolf.orders.recency import FEWEST_PERIODS
-from caolf.report.orders import dates
+from caolf.report.orders import backtests, dates
 from caolf.report.orders import findings as found
+from caolf.report.orders.designs import DesignAnalysis
 from caolf.report.orders.findings import Finding
 from caolf.report.orders.purchases import alike_opposites
 from caolf.report.quantity import Certainty, Quantity
@@ -43,6 +44,7 @@ class OrderAnalysis:
         self.is_robust = self.asked.counters == "robust"
         self.has_loads = not run.tables.utilisation.empty
         """A run whose survey of the failures failed has the order without them."""
+        self.design = None if run.tables.design.empty else DesignAnalysis(run)
 
     @cached_property
     def order(self) -> pd.DataFrame:
@@ -104,16 +106,23 @@ class OrderAnalysis:
     def headline(self) -> list[Finding]:
         """The spend, what it holds against, and how close to the best it is."""
         findings = [self._purchase(), dates.in_stages(self._run)]
+        if self.design:
+            findings += self.design.decision()
         findings += [self._promise(), self._whole_network()]
         if self.is_given:
             if not (self.asked.yearly and self.asked.yearly.until):
                 findings.append(self._headroom())
             has_failures = self.asked.failure_count > 0
             findings += dates.first_passed(self._run, has_failures, self.has_fixed_loads)
+        elif self.design and self.plan["status"] == Status.TUNED:
+            findings.append(self.design.optimality())
         elif self.asked.counters != "estimate":
             findings.append(found.Optimality(_least(self.plan), Status(self.plan["status"])))
-        if self.asked.counters:
-            findings.append(found.AssumesTheWeights() if self.is_robust else found.OnlyAnEstimate())
+        tied = self.design.counters() if self.design else None
+        if self.is_robust:
+            findings.append(tied or found.AssumesTheWeights())
+        elif self.asked.counters:
+            findings += [found.OnlyAnEstimate(), tied]
         if (limit := self._limit_beside_budget()) and limit.is_met:
             findings.append(limit)
         return _present(findings)
@@ -123,6 +132,9 @@ class OrderAnalysis:
         manifest = self._run.manifest
         assumed = {each.subject: each.detail for each in manifest.provenance if not each.measured}
         findings = [dates.late_orders(self._run)]
+        if self.design:
+            kept = 0 if self.has_budget else self.asked.limit
+            findings += [backtests.overfit(self._tables.backtest, kept), self.design.cut_short()]
         traffic = "counters" if self.asked.counters else "demands"
         if made_up := assumed.get(traffic) or assumed.get("network"):
             findings.append(found.MadeUpInput(made_up))
@@ -139,6 +151,9 @@ class OrderAnalysis:
     def assumptions(self) -> list[Finding]:
         manifest = self._run.manifest
         return [found.Remark(note) for note in manifest.notes if note not in manifest.warnings]
+
+    def stretch(self) -> list[Finding]:
+        return _present([self.design.stretch()]) if self.design else []
 
     def what_if(self) -> list[Finding]:
         findings: list[Finding | None] = []
@@ -178,11 +193,8 @@ class OrderAnalysis:
             return []
         if trials.empty:
             return [found.NoBacktest(is_too_short=len(self._training) < FEWEST_PERIODS)]
-        score = "mean" if self.asked.goal == "cost" else "max"
-        methods = trials.groupby("method", sort=False).agg({"spend": "mean", "value": score})
-        rule = methods.drop(PLAN).sort_values(["value", "spend"]).index[0]
-        ours, best = (found.Trials(name, *methods.loc[name]) for name in (PLAN, rule))
-        return [found.Backtest(trials["fold"].nunique(), ours, best)]
+        untuned = backtests.beside_the_untuned(trials) if self.design else []
+        return [backtests.beside_the_rules(trials, self.asked.goal), *untuned]
 
     @cached_property
     def _training(self) -> pd.DataFrame:
@@ -203,10 +215,13 @@ class OrderAnalysis:
     def _purchase(self) -> Finding:
         added = self.order["add"]
         budget = self.plan["budget"] if self.has_budget else None
-        if len(self._tables.catalogue) and len(self._tables.order):
+        building = self._tables.arcs["fixed_cost"].sum()
+        if len(self._tables.catalogue) and len(self._tables.order) and added.any():
             first = self._run.network.first_arcs()
             modules, bought = self._tables.order["count"].sum(), (added.iloc[first] > 0).sum()
-            return found.ModulePurchase(modules, bought, len(first), self.plan["spend"], budget)
+            return found.ModulePurchase(
+                modules, bought, len(first), self.plan["spend"], budget, building
+            )
         return found.Purchase(
             added=added.sum(),
             arcs_bought=int((added > 0).sum()),
@@ -214,6 +229,7 @@ class OrderAnalysis:
             spend=self.plan["spend"],
             budget=budget,
             is_given=self.is_given,
+            building=building,
         )
 
     def _promise(self) -> Finding:
@@ -331,11 +347,10 @@ class OrderAnalysis:
         others = self._at_coverages()
         if others is None or self.has_budget:
             return None
+        own = _least(self.plan)
+        is_bounded = self.plan["status"] not in (Status.ESTIMATE, Status.TUNED)
         for coverage, spend in others.values:
-            own = _least(self.plan)
-            if _BURST_FACTOR * spend.value < (
-                own.value if own.certainty is Certainty.ESTIMATE else own.least
-            ):
+            if _BURST_FACTOR * spend.value < (own.least if is_bounded else own.value):
                 return found.BurstsDecide(coverage, spend)
         return None
 

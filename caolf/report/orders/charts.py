@@ -6,8 +6,11 @@ import numpy as np
 import pandas as pd
 
 from caolf.network.times import seconds_of
+from caolf.orders.designs.record import Obstacle
 from caolf.report.orders.analysis import OrderAnalysis
 from caolf.report.orders.dates import spend_by_stage
+from caolf.report.orders.designs import DesignAnalysis
+from caolf.report.orders.setting import Setting
 from caolf.settings import DAYS_A_YEAR
 from caolf.store.run_folder import Run
 
@@ -15,10 +18,12 @@ Chart = dict[str, object]
 _BLUE, _GREY, _VERMILION = "#0072B2", "#777", "#D55E00"
 
 
-def charts_of(run: Run, analysis: OrderAnalysis) -> dict[str, Chart]:
+def charts_of(run: Run, analysis: OrderAnalysis, setting: Setting) -> dict[str, Chart]:
     charts = {}
     if len(analysis.curve) > 1:
-        charts["curve"] = _curve(run, analysis)
+        charts["curve"] = _curve(run, analysis, setting)
+    if analysis.design and (changes := _changes(analysis.design, setting)):
+        charts["changes"] = changes
     if len(run.tables.periods) > 1:
         charts["traffic"] = _traffic(run)
     if len(run.tables.stages):
@@ -31,7 +36,7 @@ def charts_of(run: Run, analysis: OrderAnalysis) -> dict[str, Chart]:
     return charts
 
 
-def _curve(run: Run, analysis: OrderAnalysis) -> Chart:
+def _curve(run: Run, analysis: OrderAnalysis, setting: Setting) -> Chart:
     curve, own, money = analysis.curve, run.tables.plans.head(1), run.manifest.money_unit
     if analysis.asked.goal == "cost":
         x, y = "spend", "value"
@@ -39,14 +44,41 @@ def _curve(run: Run, analysis: OrderAnalysis) -> Chart:
     else:
         x, y = "utilisation", "spend"
         axes = _axis("utilisation limit") | {"tickformat": ".0%"}, _axis("spend", money)
-    traces = [_trace("the best found", curve[x], curve[y], "lines+markers", line={"color": _BLUE})]
+    scope = f" for {setting.design}" if setting.chosen else ""
+    name = f"the best found{scope}"
+    traces = [_trace(name, curve[x], curve[y], "lines+markers", line={"color": _BLUE})]
     if y == "spend" and (curve["lower_bound"] < 0.99 * curve["spend"]).any():
         dashed = {"color": _GREY, "dash": "dash"}
         traces.append(
-            _trace("none is cheaper", curve[x], curve["lower_bound"], "lines", line=dashed)
+            _trace(f"none is cheaper{scope}", curve[x], curve["lower_bound"], "lines", line=dashed)
         )
     marker = {"color": _VERMILION, "size": 14, "symbol": "diamond"}
     return _chart([*traces, _trace("this order", own[x], own[y], "markers", marker=marker)], *axes)
+
+
+def _changes(design: DesignAnalysis, setting: Setting) -> Chart | None:
+    """The saving against the number of changes, or the value itself where that says more."""
+    values = {count: each.so_far for count, each in enumerate(design.changes, start=1)}
+    if not design.needed_today:  # Else today's value is not that of no change.
+        values = {0: design.today} | values
+    known = pd.Series({count: value for count, value in values.items() if _is_known(value)})
+    if len(known) < 2:
+        return None
+    if setting.minimises_utilisation:
+        y = _axis("utilisation") | {"tickformat": ".0%"}
+    elif _is_known(design.today):
+        known = design.today - known
+        y = _axis("saving", setting.money_unit)
+    else:
+        y = _axis(setting.objective.removeprefix("the "), setting.money_unit)
+    counts = known.index.to_series()
+    trace = _trace("with these changes", counts, known, "lines+markers", line={"color": _BLUE})
+    x = _axis("number of changes") | {"dtick": len(design.changes) // 10 + 1}
+    return _chart([trace], x, y | {"rangemode": "tozero"})
+
+
+def _is_known(value: float | Obstacle) -> bool:
+    return not isinstance(value, Obstacle) and bool(np.isfinite(value))
 
 
 def _traffic(run: Run) -> Chart:

@@ -1,12 +1,10 @@
-"""The findings about time as sentences. Importing this adds them to `sentences.say`."""
+"""The findings about time as sentences."""
 
 from caolf.orders.exhaustion import YEARS_AHEAD
 from caolf.report.orders import findings as found
-from caolf.report.orders.sentences import say
+from caolf.report.orders.saying import say
 from caolf.report.orders.setting import Setting
 from caolf.report.words import arc_name, counted, joined, percent, share
-
-__all__ = ["say"]
 
 
 @say.register

@@ -8,11 +8,12 @@ import pandas as pd
 from caolf.network.candidates import places
 from caolf.network.network import Network
 from caolf.orders.designs.record import Design, Obstacle
-from caolf.orders.problem import OrderProblem
+from caolf.orders.problem import Order, OrderProblem
 from caolf.routing.ecmp import igp_weights
 from caolf.store.network_tables import arc_labels
 from caolf.store.run_tables import Tables
 
+_ROUNDING = 1e-6
 _CHANGE_COLUMNS = {
     **dict.fromkeys(["link", "source", "target"], "str"),
     "arc": "int64",
@@ -26,28 +27,41 @@ _CHANGE_COLUMNS = {
 _DESIGN_COLUMNS = {
     "value_today": "float",
     "obstacle_today": "str",
-    "was_cut_short": "bool",
+    **dict.fromkeys(["was_cut_short", "is_exact"], "bool"),
     **dict.fromkeys(["stretch_source", "stretch_target"], "str"),
     **dict.fromkeys(["length_before", "length_after"], "float"),
     "is_in_hops": "bool",
 }
 
 
-def with_design(tables: Tables, choices: OrderProblem, design: Design) -> Tables:
+def with_design(tables: Tables, choices: OrderProblem, order: Order) -> Tables:
     """`choices` is the problem as it was asked, with all its candidates."""
     network = choices.network
+    design = order.design
+    assert design is not None
     return replace(
         tables,
-        design=_design(network, design),
+        design=_design(network, design, _is_exact(choices, order)),
         routing_changes=_changes(network, design),
         weights=_weights(network, design) if choices.settings.tune else pd.DataFrame(),
         candidates=_candidates(network, design),
     )
 
 
-def _design(network: Network, design: Design) -> pd.DataFrame:
+def _is_exact(problem: OrderProblem, order: Order) -> bool:
+    """Whether the loads that the order is sized for are known to be attained."""
+    if not problem.is_robust:
+        return problem.has_exact_loads
+    assert order.loads is not None
+    coverage = problem.settings.coverage
+    upper = order.loads.covering(coverage)
+    gap = upper - order.loads.least_covering(coverage)
+    return bool(gap.max() <= _ROUNDING * upper.max())
+
+
+def _design(network: Network, design: Design, is_exact: bool) -> pd.DataFrame:
     row = _outcome("today", design.value_today)
-    row |= {"was_cut_short": design.was_cut_short, "is_in_hops": False}
+    row |= {"was_cut_short": design.was_cut_short, "is_exact": is_exact, "is_in_hops": False}
     if stretch := design.stretch:
         row |= {
             "stretch_source": network.nodes[stretch.source],

@@ -33,6 +33,8 @@ class Purchase(Finding):
     spend: float
     budget: float | None
     is_given: bool
+    building: float
+    """The part of the spend that sets up candidate links."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,7 @@ class ModulePurchase(Finding):
     links: int
     spend: float
     budget: float | None
+    building: float
 
 
 @dataclass(frozen=True)
@@ -315,4 +318,4 @@ class Trials:
 class Backtest(Finding):
     folds: int
     ours: Trials
-    best_rule: Trials
+    best_rule: Trials | None

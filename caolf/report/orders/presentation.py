@@ -4,29 +4,33 @@ import base64
 from collections.abc import Iterable, Mapping
 from importlib import resources
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import pandas as pd
 
 from caolf.errors import CaolfError
-from caolf.network.network import NO_ARC
+from caolf.orders.designs.record import Obstacle
 from caolf.report.orders.analysis import OrderAnalysis
+from caolf.report.orders.change_map import marks
 from caolf.report.orders.charts import charts_of
-from caolf.report.orders.date_sentences import say
 from caolf.report.orders.dates import spend_by_stage
+from caolf.report.orders.design_findings import ChangeWorth
+from caolf.report.orders.design_sentences import action, worth
 from caolf.report.orders.findings import Finding
+from caolf.report.orders.listings import Listings, is_set_up_only
+from caolf.report.orders.screen import Paragraph, one_screen, spaced
+from caolf.report.orders.sentences import say
 from caolf.report.orders.setting import Setting
 from caolf.report.page import Script
 from caolf.report.picture import Picture
 from caolf.report.views import Views
-from caolf.report.words import amount, arc_name, counted, in_failure, markdown_text, percent
+from caolf.report.words import arc_name, markdown_text
 from caolf.store.network_tables import as_csv, with_units, write_workbook
 from caolf.store.run_folder import Run
 from caolf.store.state import replacing
 
 WORKBOOK = "plan.xlsx"
-_ARCS_SHOWN = 5
-_ROWS_A_STAGE = 3
+_CHANGES_SHOWN = 10
 _OWN_SCRIPTS = ("what-if.js", "order.js", "zoom.js", "charts.js")
 
 
@@ -41,23 +45,42 @@ class OrderPresentation:
             has_budget=self._analysis.has_budget,
             traffic_unit=run.manifest.traffic_unit,
             money_unit=run.manifest.money_unit,
+            chosen=self._analysis.design.chosen if self._analysis.design else (),
         )
+        self._listings = Listings(run, self._analysis, self._setting)
 
     def console(self) -> list[str]:
         analysis = self._analysis
-        paragraphs = [
-            [self._prices(), *(f"Note: {note}" for note in self._said(analysis.assumptions()))],
-            [f"Warning: {warning}" for warning in self._said(analysis.warnings())],
-            self._said([*analysis.headline(), *analysis.what_if()]),
-            self._said([*analysis.causes(), *analysis.money()]),
-            self._most_utilised() if analysis.is_given else self._purchases(),
-            self._exhaust_dates(),
-            self._said(analysis.backtest()),
+        return spaced(
+            [
+                [self._prices(), *(f"Note: {note}" for note in self._said(analysis.assumptions()))],
+                self._warnings(),
+                self._said([*analysis.headline(), *analysis.stretch(), *analysis.what_if()]),
+                self._changes().whole,
+                self._said([*analysis.causes(), *analysis.money()]),
+                self._largest().whole,
+                self._listings.exhaust_dates().whole,
+                self._said(analysis.backtest()),
+            ]
+        )
+
+    def screen(self, rows: int) -> list[str]:
+        analysis = self._analysis
+        details = [
+            self._largest(),
+            self._changes(),
+            Paragraph.of(self._said([*analysis.stretch(), *analysis.what_if()])),
+            self._listings.exhaust_dates(),
         ]
-        lines: list[str] = []
-        for paragraph in filter(None, paragraphs):
-            lines += ["", *paragraph]
-        return lines[1:]
+        if len(self.run.tables.backtest):
+            details.append(Paragraph.of(self._said(analysis.backtest())))
+        return one_screen(
+            headline=self._said(analysis.headline()),
+            warnings=self._warnings(),
+            details=details,
+            notes=len(analysis.assumptions()),
+            rows=rows,
+        )
 
     def summary(self) -> list[str]:
         analysis = self._analysis
@@ -68,19 +91,29 @@ class OrderPresentation:
         analysis, asked = self._analysis, self._analysis.asked
         if not analysis.has_loads:
             raise CaolfError("the page shows the loads under the order, and the run has none")
-        charts = charts_of(self.run, analysis)
+        charts = charts_of(self.run, analysis, self._setting)
         capacity = analysis.order["capacity"].to_numpy()
         # The map starts to warn at the limit, or else where renting starts.
         limit = 1.0 if asked.goal == "cost" and not analysis.is_given else asked.limit
         table = base64.b64encode(as_csv(self.plan_table()).encode()).decode()
+        views = Views(self.run, capacity, limit, asked.failure_count)
+        changes = analysis.design.changes if analysis.design else []
+        titles = self._said(changes)
         return {
             "analysis": analysis,
+            "setting": self._setting,
+            "design": analysis.design,
+            "change_rows": [self._change_row(change) for change in changes],
+            "change_marks": marks(views.planned.geometry, self.run.network, changes, titles)
+            if changes
+            else [],
+            "is_set_up_only": is_set_up_only,
             "order": analysis.by_link,
             "stages": None if self.run.tables.stages.empty else spend_by_stage(self.run),
             "headline": self._said(analysis.headline()),
             "said": self._said,
             "peaks": self.run.tables.utilisation,
-            "views": Views(self.run, capacity, limit, asked.failure_count),
+            "views": views,
             "charts": charts,
             "download": f"data:text/csv;charset=utf-8;base64,{table}",
             "scripts": _scripts(with_plotly=bool(charts)),
@@ -96,76 +129,45 @@ class OrderPresentation:
         placed = self.run.tables.order
         if len(placed) and ("stage" in placed or "both" in set(placed.get("directions", ["both"]))):
             sheets = {"order": with_units(placed, *units), "capacities": sheets["order"]}
+        tables = self.run.tables
+        if len(tables.routing_changes):
+            currency = "" if self._setting.minimises_utilisation else manifest.money_unit
+            changes = tables.routing_changes.drop(columns="arc")
+            sheets["changes"] = with_units(changes, "", currency)
+        if len(tables.weights):
+            sheets["weights"] = tables.weights
         with replacing(folder / WORKBOOK) as draft:
             write_workbook(sheets, draft)
 
     def _said(self, findings: Iterable[Finding]) -> list[str]:
         return [say(finding, self._setting) for finding in findings]
 
-    def _purchases(self) -> list[str]:
-        order = self.run.tables.order
-        if "stage" not in order:
-            lines = [
-                f"  {self._addition(row)}" for row in self._top("cost", links=True).itertuples()
-            ]
-            return ["The largest additions:", *lines] if lines else []
-        lines = []
-        for (stage, order_by, needed_by), rows in order.groupby(["stage", "order_by", "needed_by"]):
-            dates = f"order by {order_by}" + (f", needed by {needed_by}" * (order_by != needed_by))
-            lines.append(f"  Stage {stage}, {dates}: {self._setting.money(rows['cost'].sum())}")
-            largest = rows.nlargest(_ROWS_A_STAGE, "cost")
-            lines += [f"    {self._order_line(row)}" for _, row in largest.iterrows()]
-            if len(rows) > len(largest):
-                lines.append(f"    and {len(rows) - len(largest):,} more, in order.csv")
-        return ["The order by date:", *lines] if lines else []
+    def _warnings(self) -> list[str]:
+        return [f"Warning: {warning}" for warning in self._said(self._analysis.warnings())]
 
-    def _addition(self, row: Any) -> str:
-        count = getattr(row, "modules", pd.NA)
-        modules = count if isinstance(count, str) or pd.isna(count) else counted(count, "module")
-        return (
-            f"{arc_name(row.link, row.source, row.target, both=row.other != NO_ARC)}: "
-            f"+{amount(row.add, self._setting.traffic_unit)}"
-            f"{'' if pd.isna(modules) else f' ({modules})'} for {self._setting.money(row.cost)}"
-        )
+    def _largest(self) -> Paragraph:
+        listings = self._listings
+        return listings.most_utilised() if self._analysis.is_given else listings.purchases()
 
-    def _order_line(self, row: pd.Series) -> str:
-        if "add" in row:
-            what = f"+{amount(row['add'], self._setting.traffic_unit)}"
-        else:
-            what = f"{row['count']:,} × {row['module']}"
-        is_both = row.get("directions", "both") == "both"
-        name = arc_name(row["link"], row["source"], row["target"], both=is_both)
-        setup = ", with the link's set-up" if row.get("setup_cost") else ""
-        return f"{name}: {what} for {self._setting.money(row['cost'])}{setup}"
+    def _changes(self) -> Paragraph:
+        design = self._analysis.design
+        lines = [f"  {line}" for line in self._said(design.changes)] if design else []
+        versions = []
+        for count in range(min(len(lines), _CHANGES_SHOWN), 0, -1):
+            part = "" if count == len(lines) else f" ({count:,} of {len(lines):,})"
+            versions.append([f"The changes{part}, each given the others:", *lines[:count]])
+        return Paragraph(versions)
 
-    def _exhaust_dates(self) -> list[str]:
-        arcs = self.run.tables.utilisation
-        if "worst_passes_on" not in arcs:
-            return []
-        lines = []
-        first = arcs.dropna(subset="worst_passes_on").sort_values("worst_passes_on", kind="stable")
-        for arc in first.head(_ARCS_SHOWN).itertuples():
-            dates = f"{arc.worst_passes_on}"
-            if self._analysis.asked.failure_count:
-                intact = "not in sight" if pd.isna(arc.intact_passes_on) else arc.intact_passes_on
-                dates += f" in its worst failure, and {intact} with nothing down"
-            lines.append(f"  {arc_name(arc.link, arc.source, arc.target)}: {dates}")
-        return ["The first to be above the limit:", *lines] if lines else []
-
-    def _most_utilised(self) -> list[str]:
-        lines = [
-            f"  {arc_name(arc.link, arc.source, arc.target)}: "
-            f"{percent(arc.worst)} {in_failure(arc.failure)}, in period {arc.period}"
-            for arc in self._top("worst").itertuples()
-        ]
-        routing = "" if self._analysis.has_fixed_loads else ", in the routing found"
-        if self._analysis.is_robust:
-            routing = " that the counters allow"
-        return [f"The highest peaks{routing}:", *lines] if lines else []
-
-    def _top(self, column: str, *, links: bool = False) -> pd.DataFrame:
-        order = self._analysis.by_link if links else self._analysis.order
-        return order[order[column] > 0].nlargest(_ARCS_SHOWN, column)
+    def _change_row(self, change: ChangeWorth) -> dict[str, object]:
+        setting = self._setting
+        so_far = change.so_far
+        return {
+            "arc": change.arc,
+            "link": arc_name(*change.name, both=change.is_both_ways),
+            "action": action(change, setting),
+            "worth": worth(change, setting),
+            "so_far": "–" if isinstance(so_far, Obstacle) else setting.objective_text(so_far),
+        }
 
     def _prices(self) -> str:
         by_detail: dict[str, list[str]] = {}

@@ -4,17 +4,19 @@ import math
 from dataclasses import dataclass
 from pathlib import PurePath
 
-from caolf.report.quantity import Quantity, in_words
+from caolf.report.quantity import Certainty, Quantity, in_words
 from caolf.report.words import (
     amount,
+    amount_down,
     counted,
     joined,
     percent,
     share,
 )
+from caolf.routing.policy import ROUTINGS
 from caolf.store.manifest import Asked
 
-_ROUTINGS = {"any": "on the best paths", "ecmp": "under ECMP"}
+_PATHS = {"any": "on the best paths", "ecmp": "under ECMP"}
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,8 @@ class Setting:
     has_budget: bool
     traffic_unit: str
     money_unit: str
+    chosen: tuple[str, ...] = ()
+    """What the order was free to choose: "weights", "links", both or neither."""
 
     def money(self, value: float) -> str:
         return amount(value, self.money_unit)
@@ -33,11 +37,34 @@ class Setting:
     def is_robust(self) -> bool:
         return self.asked.counters == "robust"
 
+    @property
+    def has_fixed_loads(self) -> bool:
+        return ROUTINGS[self.asked.routing].has_fixed_loads
+
+    @property
+    def design(self) -> str:
+        return f"the chosen {joined(self.chosen)}"
+
+    def for_the_design(self, sentence: str) -> str:
+        """Whatever explains an order keeps its weights and links, and says nothing of others."""
+        if not self.chosen:
+            return sentence
+        return f"For {self.design}, {sentence[0].lower()}{sentence[1:]}"
+
+    @property
+    def at_coverage(self) -> str:
+        coverage = self.asked.coverage
+        return "" if coverage == 1 else f" at a coverage of {share(coverage)}"
+
     def reaching(self, reached: Quantity | float) -> str:
         """Under the robust method, a load is the worst that the counters allow."""
         reached = reached if isinstance(reached, Quantity) else Quantity(reached)
         if math.isinf(reached.value):
             return f"traffic {'can meet' if self.is_robust else 'meets'} a link without capacity"
+        is_open = percent(reached.least) != percent(reached.value)
+        if self.chosen and self.has_fixed_loads and reached.lower_bound and is_open:
+            # That bound is for one routing, and would read as one for all.
+            reached = Quantity(reached.value, Certainty.UPPER_BOUND)
         verb = "can reach" if self.is_robust else "reaches"
         return f"the most utilised link {verb} {in_words(reached, percent)}"
 
@@ -65,9 +92,15 @@ class Setting:
     def objective_text(self, value: float) -> str:
         return percent(value) if self.minimises_utilisation else self.money(value)
 
+    def objective_floor(self, value: float) -> str:
+        """For a lower bound, which rounding up would make false."""
+        if self.minimises_utilisation:
+            return f"{math.floor(1e4 * value) / 1e4:.2%}"
+        return amount_down(value, self.money_unit)
+
     @property
     def routing_and_growth(self) -> str:
-        routing, growth = _ROUTINGS[self.asked.routing], self.asked.growth
+        routing, growth = _PATHS[self.asked.routing], self.asked.growth
         if self.is_robust:
             within = share(self.asked.tolerance or 0)
             routing = f"for every traffic matrix that fits the counters within {within}, {routing}"

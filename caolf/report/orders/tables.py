@@ -111,7 +111,7 @@ def _order_tables(result: OrderResult) -> Tables:
     )
     if result.choices is None or result.order.design is None:
         return tables
-    return with_design(tables, result.choices, result.order.design)
+    return with_design(tables, result.choices, result.order)
 
 
 def _tables(result: OrderResult) -> Tables:
@@ -220,8 +220,15 @@ def _periods(result: OrderResult, periods: pd.DataFrame) -> pd.DataFrame:
     if result.survey:
         periods["utilisation"] = of_training(result.survey.period_utilisation, otherwise=np.nan)
     if order.needed is not None and order.stages is None:
-        periods["spend_set"] = of_training(spend_by_period(result.problem, order), otherwise=0.0)
+        spend = spend_by_period(_without_building(result.problem), order)
+        periods["spend_set"] = of_training(spend, otherwise=0.0)
     return periods
+
+
+def _without_building(problem: OrderProblem) -> OrderProblem:
+    """No period's load sets what it costs to set up a candidate."""
+    network = replace(problem.network, fixed_cost=None)
+    return replace(problem, limits=replace(problem.limits, network=network))
 
 
 def _cut_off(survey: Survey, names: NDArray[np.str_]) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-// Sorting and searching the order, and marking a row's link on the map.
+// Sorting and searching the order, and marking any table's row on the maps.
 {
   const table = document.getElementById("order");
   const rows = [...table.tBodies[0].rows];
@@ -33,7 +33,9 @@
   for (const part of document.querySelectorAll("[data-arc]")) {
     part.addEventListener("click", () => mark(part.dataset.arc));
   }
-  for (const row of rows) row.addEventListener("focus", () => mark(row.dataset.arc));
+  for (const row of document.querySelectorAll("tr[data-arc]")) {
+    row.addEventListener("focus", () => mark(row.dataset.arc));
+  }
   document.getElementById("search").addEventListener("input", ({ target }) => {
     const wanted = target.value.toLowerCase();
     for (const row of rows) row.hidden = !row.textContent.toLowerCase().includes(wanted);

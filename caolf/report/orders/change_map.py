@@ -1,0 +1,52 @@
+"""A map of the links that are built or get new weights, numbered as in their table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from caolf.network.network import Network
+from caolf.report.orders.design_findings import ChangeWorth
+from caolf.report.weather_map import Geometry, Shape
+from caolf.report.words import arc_name
+
+_THICKNESS = 0.35
+
+
+@dataclass(frozen=True)
+class Mark:
+    arc: int
+    """The one that stands for it in the table."""
+    kind: str
+    title: str
+    number: str
+    shape: Shape
+
+
+def marks(
+    geometry: Geometry, network: Network, changes: Sequence[ChangeWorth], titles: Sequence[str]
+) -> list[Mark]:
+    """One for each arc. Those that change come last, so that they are drawn on top."""
+    by_arc: dict[int, list[int]] = {}
+    for place, change in enumerate(changes):
+        by_arc.setdefault(change.arc, []).append(place)
+        if change.is_both_ways:
+            by_arc.setdefault(int(network.reverse[change.arc]), []).append(place)
+    shapes = geometry.shapes(_THICKNESS * np.isin(np.arange(network.arc_count), list(by_arc)))
+    drawn = [
+        Mark(arc, "kept", arc_name(*name), "", shapes[arc])
+        for arc, name in enumerate(network.arc_names())
+        if arc not in by_arc
+    ]
+    for arc, places in by_arc.items():
+        is_built = any(changes[place].setup_cost is not None for place in places)
+        drawn.append(
+            Mark(
+                arc=changes[places[0]].arc,
+                kind="built" if is_built else "reweighted",
+                title="\n".join(titles[place] for place in places),
+                number=", ".join(str(place + 1) for place in places if changes[place].arc == arc),
+                shape=shapes[arc],
+            )
+        )
+    return drawn
