@@ -40,6 +40,8 @@ class Shape:
     line: str
     """The whole way, for an arc that is drawn without its head."""
     middle: tuple[float, float]
+    tip: tuple[float, float]
+    """Where it meets its link's other direction."""
 
 
 @dataclass(frozen=True)
@@ -126,6 +128,7 @@ class Geometry:
                     head=_path(neck + wing, tip, neck - wing),
                     line=_path(start, tip),
                     middle=tuple((start + 0.6 * (tip - start)).round(1).tolist()),
+                    tip=tuple(tip.round(1).tolist()),
                 )
             )
         return shapes

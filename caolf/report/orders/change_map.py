@@ -21,6 +21,12 @@ class Mark:
     title: str
     number: str
     shape: Shape
+    is_both_ways: bool = False
+
+    @property
+    def place(self) -> tuple[float, float]:
+        """Of the number."""
+        return self.shape.tip if self.is_both_ways else self.shape.middle
 
 
 def marks(
@@ -47,6 +53,7 @@ def marks(
                 title="\n".join(titles[place] for place in places),
                 number=", ".join(str(place + 1) for place in places if changes[place].arc == arc),
                 shape=shapes[arc],
+                is_both_ways=all(changes[place].is_both_ways for place in places),
             )
         )
     return drawn

@@ -35,6 +35,8 @@ class ExactForTheRouting(Finding):
     """Under ECMP. Nothing is proven of the routing but its distance to the bound on any paths."""
 
     best: Quantity
+    has_bound: bool
+    """Also if it is 0."""
     is_exact: bool
     """If not, the worst-case loads are only bounded."""
 

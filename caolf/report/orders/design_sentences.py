@@ -79,10 +79,12 @@ def _exact_for_the_routing(finding: found.ExactForTheRouting, setting: Setting) 
         within = " within the budget" if setting.has_budget else ""
         return f"{order}, and no routing gets {setting.objective} lower{within}."
     order += ", which is not proven the best"
-    if best.lower_bound is None:
+    if not finding.has_bound:
         return f"{order}: no lower bound on other routings is known."
-    paths = "on any paths, even for the estimate" if setting.is_robust else "on any paths"
+    paths = "for the estimate on any paths" if setting.is_robust else "on any paths"
     floor = setting.objective_floor(best.least)
+    if setting.minimises_utilisation or not best.least:
+        return f"{order}: the lower bound {paths} is {floor}."
     return f"{order}: it is {gap_text(best.gap)} above {floor}, the lower bound {paths}."
 
 

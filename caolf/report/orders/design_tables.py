@@ -53,6 +53,9 @@ def _is_exact(problem: OrderProblem, order: Order) -> bool:
     if not problem.is_robust:
         return problem.has_exact_loads
     assert order.loads is not None
+    assert order.design is not None
+    if problem.schedule and order.design.was_cut_short:  # Its loads are of the last stage only.
+        return False
     coverage = problem.settings.coverage
     upper = order.loads.covering(coverage)
     gap = upper - order.loads.least_covering(coverage)

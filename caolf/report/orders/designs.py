@@ -75,7 +75,8 @@ class DesignAnalysis:
 
     def optimality(self) -> Finding:
         best = Quantity.between(self._plan["lower_bound"], self._plan["value"])
-        return found.ExactForTheRouting(best, bool(self._design["is_exact"]))
+        has_bound = not math.isnan(self._plan["lower_bound"])
+        return found.ExactForTheRouting(best, has_bound, bool(self._design["is_exact"]))
 
     def counters(self) -> Finding | None:
         if not (self._asked.counters and self.changes):
