@@ -351,7 +351,7 @@ def test_everything_at_once_on_the_screen_and_the_page(capsys):
     odd = "<img src=x>"
     settings = with_counters(LINKS)
     write("links.csv", LINKS + CANDIDATES.replace("EF", odd))
-    settings |= SCHEDULE | FAILURES | ROUGH | {"plan.tune": 2}
+    settings |= SCHEDULE | FAILURES | ROUGH | {"plan.tune": 2, "plan.horizon": "3y"}
     settings["purchase.catalogue"] = write("catalogue.csv", CATALOGUE)
     folder = directly(plan_capacity, overrides=settings, out="out")
     run = read_run(folder)

@@ -11,6 +11,8 @@ from caolf.report.weather_map import Geometry, Shape
 from caolf.report.words import arc_name
 
 _THICKNESS = 0.35
+NUMBERED = 10
+"""More numbers would hide the map."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,9 @@ def marks(
         by_arc.setdefault(change.arc, []).append(place)
         if change.is_both_ways:
             by_arc.setdefault(int(network.reverse[change.arc]), []).append(place)
-    shapes = geometry.shapes(_THICKNESS * np.isin(np.arange(network.arc_count), list(by_arc)))
+    thickness = np.zeros(network.arc_count)
+    thickness[list(by_arc)] = _THICKNESS
+    shapes = geometry.shapes(thickness)
     drawn = [
         Mark(arc, "kept", arc_name(*name), "", shapes[arc])
         for arc, name in enumerate(network.arc_names())
@@ -46,12 +50,13 @@ def marks(
     ]
     for arc, places in by_arc.items():
         is_built = any(changes[place].setup_cost is not None for place in places)
+        own = [place for place in places if changes[place].arc == arc]
         drawn.append(
             Mark(
                 arc=changes[places[0]].arc,
                 kind="built" if is_built else "reweighted",
                 title="\n".join(titles[place] for place in places),
-                number=", ".join(str(place + 1) for place in places if changes[place].arc == arc),
+                number=", ".join(str(place + 1) for place in own if place < NUMBERED),
                 shape=shapes[arc],
                 is_both_ways=all(changes[place].is_both_ways for place in places),
             )

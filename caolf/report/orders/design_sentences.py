@@ -31,8 +31,10 @@ def _make_changes(finding: found.MakeChanges, setting: Setting) -> str:
         links = counted(finding.reweighted_links, "link")
         steps.append(f"change the IGP weights of {links} (weights.csv)")
     task = ", and ".join(steps)
-    until = "the utilisation is as below" if setting.has_budget else "the capacity suffices"
-    return f"{task[0].upper()}{task[1:]}. That must be in place before {until}."
+    condition = "That must be in place before the capacity suffices."
+    if setting.has_budget:
+        condition = "The utilisation below counts on that being in place."
+    return f"{task[0].upper()}{task[1:]}. {condition}"
 
 
 @say.register

@@ -11,7 +11,7 @@ import pandas as pd
 from caolf.errors import CaolfError
 from caolf.orders.designs.record import Obstacle
 from caolf.report.orders.analysis import OrderAnalysis
-from caolf.report.orders.change_map import marks
+from caolf.report.orders.change_map import NUMBERED, marks
 from caolf.report.orders.charts import charts_of
 from caolf.report.orders.dates import spend_by_stage
 from caolf.report.orders.design_findings import ChangeWorth
@@ -107,6 +107,7 @@ class OrderPresentation:
             "change_marks": marks(views.planned.geometry, self.run.network, changes, titles)
             if changes
             else [],
+            "numbered": NUMBERED,
             "is_set_up_only": is_set_up_only,
             "order": analysis.by_link,
             "stages": None if self.run.tables.stages.empty else spend_by_stage(self.run),
