@@ -47,7 +47,8 @@ def on_workers(
 ) -> list[_Result]:
     """`work` and the parts must be picklable, and only what `work` returns comes back.
 
-    A worker gets `work` once, so what the parts share belongs there: large arrays, and a `Watch`.
+    A worker gets `work` once, so a `Watch` for all the parts belongs there. A large array that
+    several parts hold is sent once too. Neither may be changed: a worker's threads share them.
     """
     if cluster := _cluster_for(arcs_in_all):
         return cluster.map(work, parts)

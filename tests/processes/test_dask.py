@@ -1,19 +1,80 @@
 import json
 import os
+import threading
+import time
 from contextlib import ExitStack
 from pathlib import Path
+from unittest import mock
 
+import numpy as np
 import pandas as pd
+from distributed import Client, get_task_stream
 
+from caolf import progress, workers
+from caolf.flows import plan_capacity, run_study
+from caolf.flows.runtime.cluster import DaskCluster
+from caolf.flows.runtime.connection import connected_flow
+from caolf.flows.runtime.runner import Runner
+from caolf.settings import Execution
 from caolf.store.cache import cache_entries
-from tests.support import EXAMPLE, caolf, command, running, wait_for
+from caolf.tasks.orders import find_order
+from tests.counters import support as counters
+from tests.direct import directly
+from tests.support import EXAMPLE, caolf, command, flags, running, wait_for
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+GRID = {"grid.budget_fractions": [0.4, 0.8, 1.2, 1.6]}
 
 
-def test_a_cluster_gives_the_local_numbers_even_when_a_worker_is_killed(server):
-    study = ["run", EXAMPLE / "study.yaml", "--set", "grid.budget_fractions=[0.4, 0.8, 1.2, 1.6]"]
-    caolf(*study, "--out", "local", env=os.environ | {"CAOLF_DATA_DIR": "other"})
+def check_that_the_counters_programs_are_spread(client, local):
+    @connected_flow("spreading")
+    def remotely():
+        with Runner(Execution(dask_address=client.scheduler.address)) as runner:
+            return runner.call(find_order, local.problem, local.grown, "the order")
+
+    with mock.patch("caolf.workers._WORTH_A_CLUSTER", 0), get_task_stream(client) as stream:
+        remote = remotely()
+    assert len({task["worker"] for task in stream.data if "do_part" in task["key"]}) == 2
+    assert np.array_equal(remote.capacity, local.order.capacity)
+    for name, table in vars(local.order.loads).items():
+        assert np.array_equal(getattr(remote.loads, name), table)
+
+
+def check_what_a_worker_gets(cluster):
+    in_the_work = np.ones(2**16)
+    in_each_part = np.ones(2**16)
+
+    def mark(part):
+        """Each copy of an array counts the parts that it has served."""
+        in_the_work[0] += 1
+        part[1][0] += 1
+        return part[0], os.getpid(), in_the_work[0], part[1][0], workers.CLUSTER.get()
+
+    numbers, processes, *served, clusters = zip(
+        *cluster.map(mark, [(number, in_each_part) for number in range(8)]), strict=True
+    )
+    assert numbers == tuple(range(8))
+    assert [each.count(2) for each in served] == [len(set(processes))] * 2
+    assert set(clusters) == {None}
+
+    watch = progress.Watch(100)
+
+    def wait_for_ctrl_c(_):
+        while watch.seconds_left:
+            time.sleep(0.01)
+        return progress.STOP.get().is_set()
+
+    stop = threading.Event()
+    token = progress.STOP.set(stop)
+    wait = DaskCluster._wait
+    try:
+        with mock.patch.object(DaskCluster, "_wait", lambda *given: stop.set() or wait(*given)):
+            assert cluster.map(wait_for_ctrl_c, range(3)) == [True] * 3
+    finally:
+        progress.STOP.reset(token)
+
+
+def test_a_cluster_gives_the_local_numbers_even_when_a_worker_is_killed(server, no_figures):
     with ExitStack() as stack:
         scheduler = ["scheduler", *LOOPBACK, "--port", "0", "--scheduler-file", "scheduler.json"]
         stack.enter_context(running(command("dask", *scheduler), "scheduler.log"))
@@ -23,22 +84,28 @@ def test_a_cluster_gives_the_local_numbers_even_when_a_worker_is_killed(server):
         worker = command("dask", "worker", address, *LOOPBACK, "--no-nanny", "--nthreads", "1")
         # Workers learn of a server, and of its secret, from each task alone.
         unset = {key: value for key, value in os.environ.items() if "PREFECT_API_" not in key}
-        workers = [
+        started = [
             stack.enter_context(running(worker, f"worker{n}.log", env=unset)) for n in (0, 1)
         ]
+        directly(run_study, EXAMPLE / "study.yaml", overrides=GRID, out="local")
+        directly(plan_capacity, failures="links", out="local order")
+        rng = np.random.default_rng(0)
+        ring = counters.write_ring(rng, nodes=6, chords=2)
+        measured = counters.measure(ring, counters.true_traffic(rng, ring, periods=3))
+        robust = counters.planned(counters.by_link(ring, measured))
         wait_for(lambda: Path("scheduler.log").read_text().count("Register worker") == 2)
+        with Client(address, set_as_default=False) as client:
+            check_that_the_counters_programs_are_spread(client, robust)
+            check_what_a_worker_gets(DaskCluster(client))
 
-        remote = [*study, "--set", f"execution.dask_address={address}", "--out", "remote"]
+        on_dask = {"execution.dask_address": address}
+        remote = ["run", EXAMPLE / "study.yaml", *flags(GRID | on_dask), "--out", "remote"]
         run = stack.enter_context(running(command("caolf", *remote), "run.log"))
         wait_for(lambda: len(cache_entries().get("solve_cell", [])) >= 3 or run.poll() is not None)
-        workers[0].kill()
+        started[0].kill()
         assert "Score the plans" not in Path("run.log").read_text()
         assert run.wait(300) == 0, Path("run.log").read_text()
-        order = ["plan", "--failures", "links"]
-        caolf(*order, "--out", "local order", env=os.environ | {"CAOLF_DATA_DIR": "other"})
-        caolf(
-            *order, "--set", f"execution.dask_address={address}", "--out", "remote order", env=unset
-        )
+        caolf("plan", "--failures", "links", *flags(on_dask), "--out", "remote order", env=unset)
     assert "backtest fold" in Path("worker1.log").read_text()
     assert "Unauthorized" not in Path("worker1.log").read_text()
     assert "Unable to authenticate" not in Path("worker1.log").read_text()
