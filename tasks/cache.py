@@ -4,6 +4,8 @@ Prefect's own policies either never hit across runs, hash a path by its name, or
 in the code that a task calls.
 """
 
+import base64
+import pickle
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
@@ -12,8 +14,9 @@ from prefect import Task, task
 from prefect.context import TaskRunContext
 from prefect.filesystems import LocalFileSystem
 from prefect.results import ResultRecord  # type: ignore[attr-defined]
+from prefect.serializers import Serializer
 
-from caolf.store.cache import mark_used, read_entry, write_entry
+from caolf.store.cache import mark_used, read_array, read_entry, write_array, write_entry
 from caolf.store.state import cache_dir
 from caolf.tasks.digest import code_digest, digest
 
@@ -22,6 +25,7 @@ _Result = TypeVar("_Result")
 
 # Read at import: a file edited while a long process runs is not the code that it is running.
 _CODE = code_digest()
+_LARGE_BYTES = 2**22
 
 
 class NotCachedError(Exception):
@@ -38,6 +42,31 @@ class _ChecksummedFolder(LocalFileSystem):
 
     def write_path(self, path: str, content: bytes, **_: object) -> None:  # type: ignore[override]
         write_entry(Path(self.basepath or "", path), content)
+
+
+class _LargeArraysApart(Serializer):  # type: ignore[type-arg]
+    """A pickle, whose large arrays go straight to files of their own.
+
+    Inside Prefect's record, which is Base64 in JSON, they would be copied several times.
+    """
+
+    type: str = "caolf-pickle"
+
+    def dumps(self, obj: Any) -> bytes:
+        names = []
+
+        def stays_inside(buffer: pickle.PickleBuffer) -> bool:
+            if buffer.raw().nbytes < _LARGE_BYTES:
+                return True
+            names.append(write_array(buffer.raw()))
+            return False
+
+        content = pickle.dumps(obj, protocol=5, buffer_callback=stays_inside)
+        return " ".join([base64.b64encode(content).decode(), *names]).encode()
+
+    def loads(self, blob: bytes) -> Any:
+        content, *names = blob.decode().split(" ")
+        return pickle.loads(base64.b64decode(content), buffers=map(read_array, names))
 
 
 def stored_in_cache(task: Task[..., _Result]) -> Task[..., _Result]:
@@ -78,6 +107,6 @@ def cached_task(
     return task(
         cache_key_fn=content_key,
         persist_result=True,
-        result_serializer="pickle",
+        result_serializer=_LargeArraysApart(),
         task_run_name=run_name,
     )

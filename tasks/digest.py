@@ -4,7 +4,7 @@ Pickles will not do: equal arrays pickle differently, depending on their past.
 """
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from enum import Enum
 from functools import cache
 from pathlib import Path
@@ -16,7 +16,11 @@ from pydantic import BaseModel
 from scipy import sparse
 
 import caolf
+from caolf.arrays import Matrix
+from caolf.network.matrices import Matrices
 from caolf.store.manifest import versions
+
+_BYTES_AT_A_TIME = 2**24
 
 # Our own objects never change once made, and the large ones go into many tasks.
 _known: WeakKeyDictionary[object, bytes] = WeakKeyDictionary()
@@ -29,7 +33,11 @@ def digest(value: object) -> bytes:
         case None | str() | bytes() | int() | float() | Enum():
             return _hash(repr(value).encode())
         case np.ndarray():
-            return _hash(f"array {value.dtype} {value.shape}".encode(), value.tobytes())
+            pieces = np.array_split(value.ravel(), 1 + value.nbytes // _BYTES_AT_A_TIME)
+            return _array(f"array {value.dtype} {value.shape}", pieces)
+        case Matrices():  # By the numbers that they stand for, however those are stored.
+            shape = len(value), *value.stored.shape[1:]
+            return _array(f"matrices {shape}", (block for _, block in value.blocks()))
         case list() | tuple():
             return _hash(b"sequence", *map(digest, value))
         case Mapping():
@@ -62,6 +70,13 @@ def code_digest() -> bytes:
     folders = Path(caolf.__file__).parent, Path(__file__).parent
     sources = [path.read_bytes() for folder in folders for path in sorted(folder.rglob("*.py"))]
     return digest([_hash(*map(_hash, sources)), versions()])
+
+
+def _array(title: str, pieces: Iterable[Matrix]) -> bytes:
+    found = hashlib.sha256(title.encode())
+    for piece in pieces:
+        found.update(piece.tobytes())
+    return found.digest()
 
 
 def _hash(*parts: bytes) -> bytes:

@@ -12,6 +12,7 @@ LAYERS = {
     "arrays": 0,
     "gap": 0,
     "kernels": 0,
+    "memory": 0.5,
     "progress": 0.5,
     "threads": 0.5,
     "workers": 1,

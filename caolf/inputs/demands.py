@@ -23,9 +23,12 @@ def take_demands(instance: Instance, study: Study) -> Instance:
     """For `caolf plan`: scaled, with nothing drawn."""
     read = instance.traffic
     keep = study.history.outliers == "keep"
-    demand = derive_demand(instance.network, read.demand, "", study, drop=None)
-    counters = None if read.counters is None else read.counters.times(study.demands.scale)
-    traffic = replace(read, demand=demand, counters=counters, drops_outliers=not keep)
+    matrices = read.matrices
+    if study.demands.both_ways:
+        matrices = matrices.both_ways()
+        for _, block in matrices.blocks():
+            _check_paths(instance.network, block, "")
+    traffic = replace(read, demand=matrices, drops_outliers=not keep).times(study.demands.scale)
     if len(traffic) > 1:
         traffic = traffic.holding_out(study.history.holdout)
 
@@ -84,18 +87,22 @@ def sparsify_demands(instance: Instance, study: Study) -> Instance:
 def derive_demand(
     network: Network, read: Matrix, name: str, study: Study, drop: float | None
 ) -> Matrix:
-    """`read` is one period's matrix or, if none is to be dropped from, a stack of them."""
+    """`read` is one period's matrix."""
     demand = read
     if study.demands.both_ways:
-        demand = read + np.swapaxes(read, -1, -2)
-        for *_, source, target in np.argwhere((demand > 0) & ~connected(network)):
-            ends = f"from {network.nodes[source]!r} to {network.nodes[target]!r}"
-            raise InputError(
-                f"demands.both_ways: {name and f'in period {name!r} '}there is no path {ends}"
-            )
+        demand = read + read.T
+        _check_paths(network, demand, name)
     if drop:
         demand = sparsify(demand, drop, study.seed, name)
     return demand if study.demands.scale == 1 else demand * study.demands.scale
+
+
+def _check_paths(network: Network, both_ways: Matrix, period: str) -> None:
+    for *_, source, target in np.argwhere((both_ways > 0) & ~connected(network)):
+        ends = f"from {network.nodes[source]!r} to {network.nodes[target]!r}"
+        raise InputError(
+            f"demands.both_ways: {period and f'in period {period!r} '}there is no path {ends}"
+        )
 
 
 def _without_candidates(instance: Instance) -> Instance:

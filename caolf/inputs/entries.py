@@ -8,8 +8,10 @@ import numpy as np
 
 from caolf.arrays import Indices, Mask, Matrix, Vector
 from caolf.errors import InputError, listed
+from caolf.inputs.amount_store import AmountStore
 from caolf.inputs.amounts import settings_of
 from caolf.inputs.nodes import Nodes
+from caolf.inputs.period_matrices import ListedMatrices, TabulatedMatrices
 from caolf.inputs.stamps import period_names, poll_count
 from caolf.network.times import seconds_of
 from caolf.settings import seconds_in
@@ -25,6 +27,8 @@ Reading = tuple[str, Matrix | InputError]
 
 _UNKNOWN, _TOTAL = -1, -2
 _MOST_PROBLEMS = 200
+_POLLS_APART = 120
+"""Seconds. Times that are further apart are never taken for one round of polls."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,8 @@ class Series:
     """Reads the periods asked for, in any order."""
     problems: tuple[str, ...] = ()
     """What is wrong outside any one period."""
+    give_up: Callable[[list[str]], Matrix] | None = None
+    """If it holds them in one array: some periods without a copy. Nothing is read after that."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +63,13 @@ class Rows:
     """As in `Amounts`."""
 
 
+@dataclass(frozen=True, eq=False)
+class _Periods:
+    of_stamps: list[str]
+    in_order: list[str]
+    matrices: ListedMatrices | TabulatedMatrices
+
+
 class NoPair(str):
     """Stands for both ends, where a name should give them and does not."""
 
@@ -76,7 +89,7 @@ class Entries:
         self._dropped: dict[str, None] = {}
         self._dropped_amount = 0.0
         self._places: list[str] = []
-        self._parts: list[tuple[Indices, Indices, Vector]] = []
+        self._store = AmountStore(len(nodes.names) ** 2)
         self._problems: defaultdict[int, list[tuple[int, str]]] = defaultdict(list)
 
     def add(self, rows: Rows) -> None:
@@ -119,16 +132,16 @@ class Entries:
                 self.context.findings.note(text, rows.label)
         kept = known & ~faulty & ~lost & (source != target) & ~np.isnan(rows.amounts)
         pair = source * len(self.nodes.names) + target
-        self._parts.append(
-            (
-                stamp[kept].astype(np.int32),
-                pair[kept].astype(np.int32),
-                np.nan_to_num(amounts[kept]),
-            )
-        )
         if rows.counters is not None:
+            self._store.keep_the_order()
             factor = rows.counters[:, 1] * np.nan_to_num(sampling, nan=1.0)
             self._counters.append(np.column_stack([rows.counters[:, 0], factor])[kept])
+        columns = (
+            stamp[kept].astype(np.int32),
+            pair[kept].astype(np.int32),
+            np.nan_to_num(amounts[kept]),
+        )
+        self._store.add(columns, len(self.stamps), rows.label)
 
     def _drop(self, rows: Rows, dropped: Mask, amounts: Vector) -> None:
         if rows.counters is None:
@@ -179,13 +192,8 @@ class Entries:
             )
         return rates.per_second * factor
 
-    def _warn_if_rising(self, cell: Indices, amount: Vector, label: str) -> None:
+    def _warn_if_rising(self, steps: Vector, label: str) -> None:
         """Growing traffic rises too, so this is never taken for a running total."""
-        pair = cell % len(self.nodes.names) ** 2
-        # The busiest pairs tell, and sorting only them keeps a long series fast.
-        some = np.flatnonzero(np.isin(pair, np.argsort(-np.bincount(pair, amount))[:20]))
-        some = some[np.argsort(pair[some], kind="stable")]
-        steps = np.diff(amount[some])[np.diff(pair[some]) == 0]
         if np.sum(steps > 0) > max(
             20 * np.sum(steps < 0), len(steps) / 2 if self.is_volume else 10
         ):
@@ -196,38 +204,12 @@ class Entries:
             )
 
     def series(self, label: str) -> Series:
-        empty = np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0)
-        stamp, pair, amount = (
-            np.concatenate(each) for each in zip(empty, *self._parts, strict=True)
-        )
-        self._parts.clear()
-        size = len(self.nodes.names)
         times = self._standard_names()
         interval = seconds_in(self._settings.interval or "")
-        names = period_names(times, stamp, pair, label, self.context, interval)
-        periods = in_order(set(names), self.context)
-        if self._dropped:
-            volume = f"{self._dropped_amount:,.6g} {self.context.findings.traffic_unit}".strip()
-            volume = "running totals" if self._counters else volume
-            self.context.findings.warn(
-                f"demands.unroutable=drop leaves out {volume}"
-                f" over all periods: {listed(list(self._dropped), 10)}.",
-                label,
-            )
-        if self._counters and len(amount):
-            amount = self._rates(stamp, pair, amount, label)
-            known = ~np.isnan(amount)
-            stamp, pair, amount = stamp[known], pair[known], amount[known]
-            self.is_volume = False
-            used = {
-                names[each] for each in {*np.unique(stamp).tolist(), *self._problems} - {_UNKNOWN}
-            }
-            periods = [name for name in periods if name in used]
-        number = {name: at for at, name in enumerate(periods)}
-        period_of = np.array([number.get(name, -1) for name in names], dtype=np.int64)
-        cell, amount = self._merged(
-            period_of[stamp] * size**2 + pair, stamp, amount, periods, times
-        )
+        found = self._from_the_table(label, times, interval)
+        found = found or self._from_the_rows(label, times, interval)
+        periods = found.in_order
+        matrices = found.matrices
         # Rates cannot be running totals, and periods without times cannot be polls.
         may_be_totals = self.is_volume or not self.context.findings.traffic_unit
         undecided = self._settings.cumulative is None and not self._counters
@@ -237,11 +219,12 @@ class Entries:
             and len(periods) > 1
             and seconds_of(np.array(periods)) is not None
         ):
-            self._warn_if_rising(cell, amount, label)
-        starts = np.searchsorted(cell, np.arange(len(periods) + 1) * size**2)
+            self._warn_if_rising(matrices.steps_of_the_busiest(), label)
+        number = {name: at for at, name in enumerate(periods)}
+        findings = self.context.findings
         problems: defaultdict[str, list[tuple[int, str]]] = defaultdict(list)
-        for each, found in self._problems.items():
-            problems[names[each] if each >= 0 else ""] += found
+        for stamp, faults in self._problems.items():
+            problems[found.of_stamps[stamp] if stamp >= 0 else ""] += faults
 
         def read(wanted: Collection[str]) -> Iterator[Reading]:
             for name in wanted:
@@ -255,12 +238,61 @@ class Entries:
                         ),
                     )
                     continue
-                part = slice(*starts[number[name] : number[name] + 2])
-                matrix = np.full(size**2, self.context.findings.unlisted_demand)
-                matrix[cell[part] % size**2] = amount[part]
-                yield name, matrix.reshape(size, size)
+                yield name, matrices.matrix(number[name], findings.unlisted_demand)
 
-        return Series(label, periods, read, tuple(text for _, text in problems.get("", [])))
+        def give_up(wanted: list[str]) -> Matrix:
+            assert isinstance(matrices, TabulatedMatrices)
+            return matrices.give_up([number[name] for name in wanted], findings.unlisted_demand)
+
+        outside = tuple(text for _, text in problems.get("", []))
+        is_one_array = isinstance(matrices, TabulatedMatrices)
+        return Series(label, periods, read, outside, give_up if is_one_array else None)
+
+    def _from_the_table(
+        self, label: str, times: list[str], interval: float | None
+    ) -> _Periods | None:
+        """None if the rows are needed: to merge a pair's amounts, or to tell rounds of polls."""
+        if not self._store.is_one_table or (not interval and _may_be_polls(times)):
+            return None
+        no_rows = np.zeros(0, np.intp)
+        names = period_names(times, no_rows, no_rows, label, self.context, interval)
+        periods = in_order(set(names), self.context)
+        table = self._store.by_period(_places(names, periods))
+        if table is None:
+            return None
+        self._warn_of_dropped(label)
+        return _Periods(names, periods, TabulatedMatrices(len(self.nodes.names), table))
+
+    def _from_the_rows(self, label: str, times: list[str], interval: float | None) -> _Periods:
+        stamp, pair, amount = self._store.rows(label)
+        names = period_names(times, stamp, pair, label, self.context, interval)
+        periods = in_order(set(names), self.context)
+        self._warn_of_dropped(label)
+        if self._counters and len(amount):
+            amount = self._rates(stamp, pair, amount, label)
+            known = ~np.isnan(amount)
+            stamp, pair, amount = stamp[known], pair[known], amount[known]
+            self.is_volume = False
+            used = {
+                names[each] for each in {*np.unique(stamp).tolist(), *self._problems} - {_UNKNOWN}
+            }
+            periods = [name for name in periods if name in used]
+        size = len(self.nodes.names)
+        cell, amount = self._merged(
+            _places(names, periods)[stamp] * size**2 + pair, stamp, amount, periods, times
+        )
+        return _Periods(names, periods, ListedMatrices(size, cell, amount))
+
+    def _warn_of_dropped(self, label: str) -> None:
+        if not self._dropped:
+            return
+        volume = f"{self._dropped_amount:,.6g} {self.context.findings.traffic_unit}".strip()
+        volume = "running totals" if self._counters else volume
+        self.context.findings.warn(
+            f"demands.unroutable=drop leaves out {volume}"
+            f" over all periods: {listed(list(self._dropped), 10)}.",
+            label,
+        )
 
     def _stamps(self, rows: Rows) -> Indices:
         codes, first = np.unique(rows.periods.codes, return_index=True)
@@ -403,6 +435,19 @@ class Entries:
                         f"exports overlap; give times in UTC or with their zone, or {_SETTLE}"
                     )
             self.context.findings.note("repeated demand pairs are added up.", label)
+
+
+def _may_be_polls(times: list[str]) -> bool:
+    seconds = seconds_of(np.array(times))
+    if seconds is None or not np.any(seconds % 60):
+        return False
+    return bool(np.any(np.diff(np.unique(seconds)) <= _POLLS_APART))
+
+
+def _places(names: list[str], periods: list[str]) -> Indices:
+    """Each name's place among the periods, or −1."""
+    number = {name: at for at, name in enumerate(periods)}
+    return np.array([number.get(name, -1) for name in names], dtype=np.int64)
 
 
 _DROP = "; demands.unroutable=drop leaves such demands out"

@@ -96,10 +96,10 @@ def _choose_demands(
     study: Study, sources: Sources, network: Network, findings: Findings, document: Document
 ) -> _Chosen:
     series = open_demands(study, sources, network, findings, document)
-    demands = choose_periods(series, study.history, network.node_count, findings)
+    traffic = choose_periods(series, study.history, network.node_count, findings)
     return _Chosen(
-        traffic=TrafficHistory(np.array(list(demands)), np.array(list(demands.values()))),
-        digests={name: demand_digest(demand) for name, demand in demands.items()},
+        traffic=traffic,
+        digests=dict(zip(traffic.names.tolist(), map(demand_digest, traffic.demand), strict=True)),
         available=series.periods,
         origins=[
             _origin("demands", sources.demands, series.label, study.demands.source != GRAVITY)

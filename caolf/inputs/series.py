@@ -1,6 +1,5 @@
 """A demand source as a series of named periods. A file of one period is read when asked for."""
 
-import io
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import suppress
@@ -18,15 +17,14 @@ from caolf.inputs.entries import Entries, Reading, Rows, Series
 from caolf.inputs.networks import format_of
 from caolf.inputs.nodes import Nodes
 from caolf.inputs.shapes import SHAPES, Reader
+from caolf.inputs.shapes.arrays import add_array
 from caolf.inputs.shapes.listed import LONG_TABLE
-from caolf.inputs.shapes.matrices import add_array
-from caolf.settings import MOST_BYTES
-from caolf.tables.files import File, check_size, members, shown
+from caolf.tables.files import File, members, shown
 from caolf.tables.findings import Findings
 from caolf.tables.grids import sheets
 from caolf.tables.headers import Header
 from caolf.tables.period_names import holds_a_date, in_order, is_time, lies_within, standard_names
-from caolf.tables.sheets import Cells, Sheet, decoding
+from caolf.tables.sheets import Cells, Sheet
 from caolf.tables.table import no_header
 from caolf.tables.text import Context, clean_name
 
@@ -57,7 +55,7 @@ def own_demands(document: Document, nodes: Nodes, context: Context) -> Series:
 def _add_file(file: File, entries: Entries, name: str = "") -> None:
     context, stem = entries.context, name or _period_of(file)
     if file.kind == "npy":
-        add_array(file.label, _array_in(file), entries, stem)
+        add_array(file, entries, stem)
     elif read_document := format_of(file):
         _add_document(read_document(file, context), entries, stem)
     elif file.kind == "archive":
@@ -87,24 +85,6 @@ def _tables_in(file: File, grids: list[Sheet], entries: Entries) -> dict[str | N
         title for title in found if re.search("(?i)link|network|circuit|capacit", title or "")
     }
     return {title: read for title, read in found.items() if title not in others} or found
-
-
-def _array_in(file: File) -> Matrix:
-    with decoding(file, "a numpy array"), file.open() as stream:
-        content = stream.read(MOST_BYTES + 1)
-        check_size(len(content), file.label, MOST_BYTES)
-        header = io.BytesIO(content)
-        read_header = (
-            np.lib.format.read_array_header_1_0
-            if np.lib.format.read_magic(header) == (1, 0)
-            else np.lib.format.read_array_header_2_0
-        )
-        shape, by_column, kind = read_header(header)
-        if kind.kind not in "fiu":
-            raise InputError(f"{file.label}: holds {kind}, and not plain numbers")
-        return np.frombuffer(content, kind, offset=header.tell()).reshape(
-            shape, order="F" if by_column else "C"
-        )
 
 
 def _add_document(document: Document, entries: Entries, name: str) -> None:

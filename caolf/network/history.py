@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from caolf.arrays import Indices, Mask, Matrix, Vector
 from caolf.errors import InputError
 from caolf.network.counters import Counters
+from caolf.network.matrices import Matrices
 from caolf.network.outliers import outliers
 from caolf.network.times import seconds_of
 
@@ -26,12 +27,24 @@ class Period:
     split: Split = "train"
 
 
-@dataclass(frozen=True, eq=False)
+class _Demand:
+    """A field that takes an array or `Matrices`, keeps `Matrices`, and gives one array."""
+
+    def __get__(self, history: "TrafficHistory | None", _: type) -> Matrix:
+        if history is None:  # This tells `dataclass` that there is no default.
+            raise AttributeError("demand")
+        return history.matrices.whole
+
+    def __set__(self, history: "TrafficHistory", demand: Matrix | Matrices) -> None:
+        vars(history)["_matrices"] = demand if isinstance(demand, Matrices) else Matrices(demand)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class TrafficHistory:
     names: NDArray[np.str_]
     """The periods, in order."""
-    demand: Matrix
-    """Period × source × target."""
+    demand: _Demand = _Demand()
+    """Period × source × target. Reading it may copy a long series, which `matrices` avoids."""
     capacity: Matrix | None = None
     """Period × arc: the capacities then in force, if they are known."""
     counters: Counters | None = None
@@ -49,6 +62,10 @@ class TrafficHistory:
             capacity=np.array([period.capacity for period in periods]),
         )
 
+    @property
+    def matrices(self) -> Matrices:
+        return vars(self)["_matrices"]
+
     def __len__(self) -> int:
         return len(self.names)
 
@@ -56,17 +73,17 @@ class TrafficHistory:
         """Some periods as they are, with none held out or dropped."""
         capacity = None if self.capacity is None else self.capacity[chosen]
         counters = None if self.counters is None else self.counters[chosen]
-        return TrafficHistory(self.names[chosen], self.demand[chosen], capacity, counters)
+        return TrafficHistory(self.names[chosen], self.matrices[chosen], capacity, counters)
 
     def times(self, factor: float | Matrix) -> Self:
         """By one factor, or by one for each source × target."""
         if np.all(factor == 1):
             return self
         counters = None if self.counters is None else self.counters.times(factor)
-        return replace(self, demand=self.demand * factor, counters=counters)
+        return replace(self, demand=self.matrices.times(factor), counters=counters)
 
     def totals(self) -> Vector:
-        return self.demand.sum(axis=(1, 2))
+        return self.matrices.totals.copy()
 
     def seconds(self) -> Vector | None:
         return seconds_of(self.names)
@@ -77,7 +94,7 @@ class TrafficHistory:
                 f"history.holdout is {count}, which leaves none of the {len(self)} periods "
                 "with demand for training"
             )
-        return replace(self, holdout=count)
+        return replace(self, demand=self.matrices, holdout=count)
 
     @property
     def training_end(self) -> int:

@@ -112,7 +112,7 @@ def survey(
         utilisation=worst,
         least_utilisation=lower_bound,
         under_ecmp=None if has_fixed_loads else _utilisation_under_ecmp(problem, traffic, capacity),
-        cut_off=cut_off(network, traffic.demand, scope.failures),
+        cut_off=cut_off(network, traffic.matrices, scope.failures),
         notes=tuple(notes),
     )
 

@@ -4,14 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from caolf.arrays import Matrix, Vector
+from caolf.arrays import Mask, Matrix, Vector
 from caolf.estimation.worst_case import WorstCase
 from caolf.network.failures import Failures
 from caolf.network.history import TrafficHistory
+from caolf.network.matrices import Matrices
 from caolf.network.network import Network
 from caolf.orders.problem import OrderProblem
 from caolf.progress import Watch
-from caolf.routing.loads import FITS, PeakLoads
+from caolf.routing.loads import FITS, PeakLoads, utilisation
 from caolf.routing.multicommodity.balancing import Effort
 from caolf.routing.multicommodity.stress import Stress
 from caolf.routing.paths import connected, is_connected
@@ -35,6 +36,10 @@ def what_if(
     if problem.is_robust:
         loads = worst_case(problem, traffic, failures).loads(settings.coverage, settings.gap, watch)
         return Stress(loads, lower=np.zeros(len(failures)))
+    if problem.routing.has_fixed_loads and not traffic.matrices.is_at_hand:
+        loads = _feasible_loads(problem, traffic.matrices, failures)
+        # There is no other routing, so the utilisation is its own lower bound.
+        return Stress(loads, lower=utilisation(loads.peak, capacity).max(axis=1))
     effort = Effort(settings.gap / 5, watch, decide_at=problem.limit * FITS, spared=spared)
     return problem.routing.route(
         problem.network, traffic.demand, failures.closed, capacity, enough=enough, effort=effort
@@ -45,12 +50,31 @@ def shortest_path_loads(
     problem: OrderProblem, traffic: TrafficHistory, watch: Watch | None = None
 ) -> PeakLoads:
     """In the failures planned for: by the IGP, or else on the paths that are cheapest to buy."""
-    network, settings = problem.network, problem.settings
+    settings = problem.settings
     if problem.is_robust:
         search = worst_case(problem, traffic, problem.failures)
         return search.loads(settings.coverage, settings.gap, watch or Watch(settings.time_limit))
-    closed = problem.failures.closed
-    return problem.routing.feasible_loads(network, traffic.demand, closed, network.advance_cost)
+    return _feasible_loads(problem, traffic.matrices, problem.failures)
+
+
+def _feasible_loads(problem: OrderProblem, matrices: Matrices, failures: Failures) -> PeakLoads:
+    """No period's loads depend on another's, so a long series is routed a block at a time."""
+    network = problem.network
+
+    def route(demand: Matrix) -> PeakLoads:
+        lengths = network.advance_cost
+        return problem.routing.feasible_loads(network, demand, failures.closed, lengths)
+
+    if matrices.is_at_hand:
+        return route(matrices.whole)
+    loads = PeakLoads.empty(len(failures), len(matrices), network.arc_count)
+    for periods, block in matrices.blocks():
+        found = route(block)
+        is_higher = found.peak > loads.peak
+        loads.peak[is_higher] = found.peak[is_higher]
+        loads.period[is_higher] = periods.start + found.period[is_higher]
+        loads.envelope[periods] = found.envelope
+    return loads
 
 
 def worst_case(problem: OrderProblem, traffic: TrafficHistory, failures: Failures) -> WorstCase:
@@ -73,21 +97,42 @@ class CutOff:
     """Between nodes that are both still up, in the period where that is largest."""
 
 
-def cut_off(network: Network, demand: Matrix, failures: Failures) -> list[CutOff]:
-    by_pair = demand.reshape(len(demand), -1)
+def cut_off(network: Network, matrices: Matrices, failures: Failures) -> list[CutOff]:
     is_up = ~failures.nodes_down(network)
+    losses = {
+        failure: _Loss(network, closed, is_up[failure], len(matrices))
+        for failure, closed in enumerate(failures.closed)
+        if not is_connected(network, ~closed)
+    }
+    if not losses:
+        return []
+    for periods, block in matrices.blocks():
+        for loss in losses.values():
+            loss.record(periods, block.reshape(len(block), -1))
     found = []
-    for failure, closed in enumerate(failures.closed):
-        if is_connected(network, ~closed):
-            continue
-        is_apart = ~connected(network, ~closed).ravel()
-        lost = by_pair[:, is_apart]
-        period = int(lost.sum(axis=1).argmax())
-        volume = float(lost[period].sum())
-        if volume:
-            pairs = int(np.count_nonzero(lost.any(axis=0)))
-            share = volume / by_pair[period].sum()
-            are_up = np.outer(is_up[failure], is_up[failure]).ravel()
-            of_others = float(by_pair[:, is_apart & are_up].sum(axis=1).max())
-            found.append(CutOff(failure, period, pairs, volume, share, of_others))
+    for failure, loss in losses.items():
+        period = int(loss.volume.argmax())
+        if volume := float(loss.volume[period]):
+            pairs = int(np.count_nonzero(loss.has_demand))
+            share = volume / matrices.totals[period]
+            found.append(CutOff(failure, period, pairs, volume, share, loss.volume_of_others))
     return found
+
+
+class _Loss:
+    """The demands that one failure leaves without a path, gathered over blocks of periods."""
+
+    def __init__(self, network: Network, closed: Mask, is_up: Mask, period_count: int) -> None:
+        is_apart = ~connected(network, ~closed)
+        self._pairs = np.flatnonzero(is_apart)
+        self._pairs_of_others = np.flatnonzero(is_apart & np.outer(is_up, is_up))
+        self.volume = np.zeros(period_count)
+        self.has_demand = np.zeros(len(self._pairs), dtype=bool)
+        self.volume_of_others = 0.0
+
+    def record(self, periods: slice, by_pair: Matrix) -> None:
+        lost = by_pair[:, self._pairs]
+        self.volume[periods] = lost.sum(axis=1)
+        self.has_demand |= lost.any(axis=0)
+        of_others = float(by_pair[:, self._pairs_of_others].sum(axis=1).max())
+        self.volume_of_others = max(self.volume_of_others, of_others)

@@ -7,6 +7,8 @@ from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+
 from caolf.errors import CaolfError, InputError
 from caolf.store.state import cache_dir, replacing
 
@@ -32,6 +34,28 @@ def read_entry(path: Path) -> bytes:
     if checksum != _checksum(path, content):
         raise CaolfError(f"{path}: this cache entry is damaged; run the command again")
     return content
+
+
+def write_array(content: memoryview) -> str:
+    """An entry of its own for a large array's bytes. Its name, which is returned, checks them."""
+    name = _array_name(content)
+    with replacing(cache_dir() / name) as draft:
+        draft.write_bytes(content)
+    return name
+
+
+def read_array(name: str) -> memoryview:
+    """What `write_array` wrote under this name, or else an error."""
+    path = cache_dir() / name
+    content = np.fromfile(path, np.uint8).data
+    if _array_name(content) != name:
+        raise CaolfError(f"{path}: this cache entry is damaged; run the command again")
+    mark_used(name)
+    return content
+
+
+def _array_name(content: memoryview) -> str:
+    return f"array-{hashlib.sha256(content).hexdigest()[:40]}"
 
 
 def _checksum(path: Path, content: bytes) -> bytes:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from caolf.errors import InputError
+from caolf.memory import require_memory
 from caolf.tables.files import File, check_size
 from caolf.tables.sheets import (
     Block,
@@ -18,6 +19,7 @@ from caolf.tables.sheets import (
 )
 
 _ROWS_A_BLOCK = 2**18
+_BUFFER_BYTES = 2**20
 _MOST_ROWS = 200_000_000
 
 
@@ -30,7 +32,8 @@ def _parquet(file: File) -> Iterator[Any]:
     from pyarrow import parquet
 
     with decoding(file, "Parquet"), file.open() as stream:
-        table = parquet.ParquetFile(stream)
+        # By default, all that was read of the file stays in memory until it is closed.
+        table = parquet.ParquetFile(stream, pre_buffer=False, buffer_size=_BUFFER_BYTES)
         groups = map(table.metadata.row_group, range(table.num_row_groups))
         check_size(sum(group.total_byte_size for group in groups), file.label)
         if table.metadata.num_rows > _MOST_ROWS:
@@ -50,6 +53,8 @@ def _parquet_rows(file: File) -> Iterator[Row]:
 
 def _parquet_blocks(file: File) -> Iterator[Block]:
     with _parquet(file) as table:
+        needed = 8 * table.metadata.num_rows
+        require_memory(needed, f"{file.label}: reading it", "export fewer periods")
         first = 1
         for batch in table.iter_batches(batch_size=_ROWS_A_BLOCK, use_threads=False):
             yield first + np.arange(batch.num_rows), _columns(batch, file)

@@ -27,6 +27,8 @@ from caolf.tasks.grid import score_plan
 
 _Result = TypeVar("_Result")
 _MOST_PAST_PERIODS = 100
+_MOST_BYTES_ON_THE_SIDE = 2**27
+"""Of traffic matrices. A plan on any paths holds them about three times over."""
 _SURVEY = "the loads under the order, and the warnings on them, such as of demand that is cut off"
 _OTHER_PLAN = "the comparison with the plan {}"
 
@@ -110,6 +112,10 @@ def _explain(
     traffic = traffic_as_designed(coming, order)
     goes_on = not interrupted()
     others = alternatives(problem, order) if goes_on else {}
+    notes = []
+    if ON_ANY_PATHS in others and traffic.matrices.nbytes > _MOST_BYTES_ON_THE_SIDE:
+        del others[ON_ANY_PATHS]
+        notes.append("So long a series is not compared with traffic engineering (--routing any).")
     is_varied = goes_on and problem.schedule is None
     with runner.stage("Explain and backtest" if goes_on else "Try the failures"):
         survey_job = runner.submit(tasks.survey, problem, traffic, order.capacity, order.loads)
@@ -151,7 +157,7 @@ def _explain(
             checked[name] = (others[name], found)
 
     refusals = {AT_LIMIT: failed_plans.pop(AT_LIMIT)} if AT_LIMIT in failed_plans else {}
-    notes = [f"Backtest fold {name} is left out: {cause}" for name, cause in failed_folds.items()]
+    notes += [f"Backtest fold {name} is left out: {cause}" for name, cause in failed_folds.items()]
     notes += [f"The plan {name} is left out: {cause}" for name, cause in failed_plans.items()]
     return replace(
         result,

@@ -2,6 +2,7 @@
 
 import os
 
+import numpy as np
 import pytest
 
 from caolf.flows.runtime.connection import connected_flow
@@ -61,6 +62,26 @@ def test_prefect_computes_a_damaged_entry_again_and_replaces_it():
         path.write_bytes(wrong)
         assert repeating("a") == (200 * "a", True)
     assert repeating("a") == (200 * "a", False)
+
+
+def test_a_large_array_has_an_entry_of_its_own_which_is_checked_too():
+    @cached_task("count")
+    def count(end):
+        return np.arange(end)
+
+    @connected_flow("counting")
+    def counting():
+        with Runner(Execution()) as runner:
+            numbers = runner.call(count, 2**20)
+            return np.array_equal(numbers, np.arange(2**20)), runner.counts.computed
+
+    assert counting() == (True, 1)
+    (path,) = cache_entries()["array"]
+    assert path.stat().st_size == 8 * 2**20
+    assert cached_result(count, {"end": 2**20}).flags.writeable
+    path.write_bytes(flipped(path.read_bytes(), 12_345))
+    assert counting() == (True, 1)
+    assert cached_result(count, {"end": 2**20})[-1] == 2**20 - 1
 
 
 def test_only_old_drafts_are_removed():

@@ -296,7 +296,7 @@ def test_demands_that_a_failure_cuts_off():
     failures = question_of(network, ["links", "nodes"]).failures
     found = {
         failures.names[each.failure]: (each.period, each.volume)
-        for each in cut_off(network, demands, failures)
+        for each in cut_off(network, traffic_of(demands).matrices, failures)
     }
     assert found == {
         "link c-d": (1, 12),

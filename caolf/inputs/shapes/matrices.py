@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 import numpy as np
@@ -149,20 +149,16 @@ def _read_bare(sheet: Sheet, entries: Entries, first: int, width: int, name: str
         done += count
 
 
-def add_array(label: str, array: Matrix, entries: Entries, name: str) -> None:
-    """n × n, periods × n × n, or periods × n²."""
-    size = len(entries.nodes.names)
-    if (array.shape[-2:] != (size, size) and array.shape[1:] != (size**2,)) or array.ndim > 3:
-        raise InputError(
-            f"{label}: has the shape {array.shape}, but the network has {size} nodes; "
-            f"expected ({size}, {size}), (periods, {size}, {size}) or (periods, {size**2})"
-        )
-    order, flat = entries.nodes.in_matrix_order(label, entries.context), array.reshape(-1, size**2)
-    sheet, step = Sheet(label, lambda: iter(())), 2**20 // size**2 + 1
-    for start in range(0, len(flat), step):
-        numbers = np.arange(start, min(start + step, len(flat))) + 1
-        grid = _grid(entries, [name] if len(flat) == 1 else list(map(str, numbers)), order)
-        _add(sheet, entries, np.repeat(numbers, size**2), *grid, flat[numbers - 1].ravel(), {})
+def add_matrices(label: str, blocks: Iterable[Matrix], entries: Entries, name: str | None) -> None:
+    """Each block is period × pair. The periods are numbered, unless there is one with a name."""
+    order = entries.nodes.in_matrix_order(label, entries.context)
+    sheet = Sheet(label, lambda: iter(()))
+    done = 0
+    for block in blocks:
+        numbers = done + 1 + np.arange(len(block))
+        grid = _grid(entries, list(map(str, numbers)) if name is None else [name], order)
+        _add(sheet, entries, np.repeat(numbers, block.shape[1]), *grid, block.ravel(), {})
+        done += len(block)
 
 
 def _grid(entries: Entries, periods: Sequence[str], order: Indices) -> tuple[Cells, Cells, Cells]:
