@@ -44,7 +44,7 @@ class _ChecksummedFolder(LocalFileSystem):
         write_entry(Path(self.basepath or "", path), content)
 
 
-class _LargeArraysApart(Serializer):  # type: ignore[type-arg]
+class _LargeArraysApart(Serializer):
     """A pickle, whose large arrays go straight to files of their own.
 
     Inside Prefect's record, which is Base64 in JSON, they would be copied several times.

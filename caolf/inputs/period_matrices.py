@@ -57,5 +57,5 @@ class TabulatedMatrices:
         return self.table.reshape(len(periods), self.node_count, self.node_count)
 
 
-def _busiest(totals: Vector) -> Indices:
+def _busiest(totals: Vector | Indices) -> Indices:
     return np.argsort(-totals, kind="stable")[:_BUSIEST_PAIRS]
