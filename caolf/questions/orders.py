@@ -18,6 +18,7 @@ from caolf.orders.problem import OrderProblem
 from caolf.purchase.prices import assume_prices
 from caolf.questions.protocol import Preview
 from caolf.report.words import counted, share
+from caolf.routing.multicommodity.memory import check_failures_fit
 from caolf.settings import Study
 from caolf.tables.findings import Findings
 
@@ -57,6 +58,8 @@ def pose_problem(instance: Instance, study: Study) -> tuple[Instance, OrderProbl
             f"counters.method=robust takes up to {_MOST_ROBUST_NODES} nodes, since its programs "
             "have a variable for each pair; set counters.method=estimate"
         )
+    if not problem.routing.has_fixed_loads:
+        check_failures_fit(instance.network, len(failures))
     has_counters = instance.traffic.counters is not None
     if (problem.routing.name == "ecmp" or has_counters) and np.isnan(
         instance.network.igp_weight

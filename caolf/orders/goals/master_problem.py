@@ -10,15 +10,20 @@ goes to ADMM (`design_admm`); each is the other's fallback. Neither is trusted. 
 the objective at loads that are checked to deliver every demand, and the lower bound comes from the
 metric inequality of the arc duals (`targets`), which holds for any λ ≥ 0.
 
+Where the flows of all origins do not fit in memory, only the largest origins are free to leave
+their cheapest paths. Both bounds hold all the same, but they no longer meet.
+
 In whole modules, it is the problem of `network_loading`.
 """
 
+import time
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from caolf.arrays import Matrix
+from caolf.arrays import Indices, Matrix
 from caolf.errors import SolverError
 from caolf.gap import is_within_gap
 from caolf.network.failures import Failures
@@ -27,14 +32,17 @@ from caolf.orders.goals.network_loading.search import ROUGH_GAP, search_modules
 from caolf.orders.goals.targets import LeastSpend, Target, objective
 from caolf.orders.metric_inequality import MetricInequality
 from caolf.progress import Watch
-from caolf.routing.loads import FITS
+from caolf.routing.loads import FITS, utilisation
 from caolf.routing.multicommodity.balancing import Balance, Effort
 from caolf.routing.multicommodity.flows import Flows
+from caolf.routing.multicommodity.memory import most_origins
 from caolf.routing.multicommodity.stress import Scenario
 
 _MOST_ITERATIONS = 4000
-_ITERATIONS_A_CHECK = 5
-_ITERATIONS_A_BALANCING = 25
+_ITERATIONS_A_CHECK = 4
+_ITERATIONS_A_BALANCING = 8
+_FREE_SHARE_FOR_A_BOUND = 0.5
+"""With less of the traffic free, the arc duals bound no better than the prices do."""
 _BISECTIONS = 6
 
 
@@ -58,26 +66,29 @@ class MasterProblem:
         failures: Failures,
         *,
         scenarios: list[Scenario],
+        inequality: MetricInequality,
         sizes: ProgramSizes,
         watch: Watch,
     ) -> None:
+        """`inequality` is any that is known to hold."""
         self._target = target
         self._network = target.limits.network
         self._demand = demand
         self._failures = failures
         self._sizes = sizes
         self._watch = watch
+        self._sent = demand.sum(axis=2).max(axis=0)
         self.scenarios = list(scenarios)
         self._flows = self._on_cheapest_paths(scenarios)
         self._admm = DesignAdmm(target, self._flows)
         self.is_solved = False
         self.is_infeasible = False
         """Whether some scenario is proven not to fit the arcs' maximums."""
-        self.load = self._flows.checked_load()
-        """Scenario × arc: the best checked loads so far."""
+        self.load = np.zeros((0, self._network.arc_count))
+        """Scenario × arc: the best checked loads of the last `solve`."""
         self._upper = np.inf
         """The objective at `load`."""
-        self.inequality = MetricInequality(np.zeros(self._network.arc_count), 0.0)
+        self.inequality = inequality
         self.lower = target.bound(self.inequality)
         self._interior_load: Matrix | None = None
         """For `LeastSpend`: loads that stay below the arcs' maximums, as far as any do."""
@@ -88,34 +99,42 @@ class MasterProblem:
 
     def add(self, scenarios: list[Scenario]) -> None:
         self.scenarios += scenarios
+        self._flows.fix_all_but(self._free_origins())
         self._flows.extend(self._on_cheapest_paths(scenarios))
         self._admm.add_scenarios(len(scenarios))
         self.is_solved = False
 
-    def solve(self, gap: float) -> None:
-        """With continuous capacities. Updates `load`, `inequality` and `lower`."""
+    def solve(self, gap: float, watch: Watch) -> None:
+        """With continuous capacities. Updates `load`, `inequality` and `lower`.
+
+        If `watch` ends before the problem's own, the next call carries on.
+        """
         if self.is_solved:
             return
-        self.is_solved = True
-        self._upper = np.inf
-        self._find_interior_load()
+        checked = self._flows.checked_load()
+        self._find_interior_load(checked, watch)
         if self.is_infeasible:
+            self.is_solved = True
             return
-        self._update_upper_bound()
-        size = self._flows.flow.size
+        self.load = self._within_maximums(checked)
+        self._upper = objective(self._target, self.load)
+        size = np.inf if self._flows.has_fixed_origins else self._flows.flow.size
         if size <= self._sizes.small:
-            self._run_linear_program()
+            self._run_linear_program(watch)
             if not self._is_within(gap):
-                self._run_admm(gap)
+                self._run_admm(gap, watch)
         else:
-            self._try_lower_limits()
-            self._run_admm(gap)
+            self._try_lower_limits(watch)
+            self._run_admm(gap, watch)
             if not self._is_within(gap) and size <= self._sizes.largest:
-                self._run_linear_program()
+                self._run_linear_program(watch)
+        self.is_solved = bool(watch.seconds_left or not self._watch.seconds_left)
 
     def loads_in_modules(self, gap: float) -> Matrix:
         """Loads that need few whole modules, starting from `load`. May raise `lower`."""
         target = self._target
+        if not self._watch.seconds_left:
+            return self.load
         if isinstance(target, LeastSpend):
             load, least_spend = self._least_spend_in_modules(target, gap)
             self.lower = max(self.lower, least_spend)
@@ -146,29 +165,34 @@ class MasterProblem:
             target, flows, load=self.load, inequality=self.inequality, gap=gap, watch=watch
         )
 
-    def _run_linear_program(self) -> None:
-        if not self._watch.seconds_left:
+    def _run_linear_program(self, watch: Watch) -> None:
+        if not watch.seconds_left:
             return
         with suppress(SolverError):  # The bounds so far stay true.
-            duals, _ = self._target.solve_program(self._flows, time_limit=self._watch.seconds_left)
+            duals, _ = self._target.solve_program(self._flows, time_limit=watch.seconds_left)
             self._update_upper_bound()
-            self._update_lower_bound(duals)
+            self._update_lower_bounds(duals)
 
-    def _run_admm(self, gap: float) -> None:
+    def _run_admm(self, gap: float, watch: Watch) -> None:
         admm = self._admm
         admm.restart(gap)
+        reachable = -np.inf
         for iteration in range(1, _MOST_ITERATIONS):
-            if self._is_within(gap) or not self._watch.seconds_left:
+            is_done = is_within_gap(self._upper, max(self.lower, reachable), gap)
+            if is_done or not watch.seconds_left:
                 return
-            admm.iterate()
-            if iteration % _ITERATIONS_A_CHECK == 0:
+            started = time.monotonic()
+            admm.iterate(watch)
+            # A check takes about as long as an iteration, and the last one must not come too late.
+            is_nearly_over = watch.seconds_left < 2 * (time.monotonic() - started)
+            if iteration % _ITERATIONS_A_CHECK == 0 or is_nearly_over:
+                reachable = max(reachable, self._update_lower_bounds(admm.duals))
                 self._update_upper_bound()
-                self._update_lower_bound(admm.duals)
                 self._watch.report(self._upper, self.lower)
             if iteration % _ITERATIONS_A_BALANCING == 0:
-                admm.balance_residuals(upper=self._upper, lower=self.lower)
+                admm.balance_residuals(upper=self._upper, lower=reachable)
 
-    def _try_lower_limits(self) -> None:
+    def _try_lower_limits(self, watch: Watch) -> None:
         """Route on what is owned or must be bought anyway.
 
         If that is enough, the optimal duals are 0, and ADMM would approach them only slowly.
@@ -176,8 +200,11 @@ class MasterProblem:
         target = self._target
         if not isinstance(target, LeastSpend) or not target.limits.lower.any():
             return
+        if self.lower > target.limits.linear_spend(target.limits.lower) * FITS:
+            return
         balance = Balance(self._flows.copy(), target.limits.lower)
-        balance.lower_to(target.limit, Effort(1e-4, self._watch), give_up_above=target.limit)
+        effort = Effort(1e-4, Watch(watch.seconds_left / 3))
+        balance.lower_to(target.limit, effort, give_up_above=target.limit)
         value = objective(target, balance.load)
         if value < self._upper:
             self.load = balance.load
@@ -192,22 +219,37 @@ class MasterProblem:
             self.load = self._within_maximums(self._flows.checked_load())
             self._upper = objective(self._target, self.load)
 
-    def _update_lower_bound(self, duals: Matrix) -> None:
-        """From the sum of the scenarios' metric inequalities."""
-        right_hand_side = float(self._flows.shortest_path_cost(duals).sum())
-        inequality = MetricInequality(duals.sum(axis=0), right_hand_side)
-        bound = self._target.bound(inequality)
-        if bound > self.lower:
-            self.inequality = inequality
-            self.lower = bound
+    def _update_lower_bounds(self, duals: Matrix) -> float:
+        """From the sum of the scenarios' metric inequalities.
 
-    def _find_interior_load(self) -> None:
+        Gives a bound on what can be reached while the fixed origins keep their paths.
+        """
+        flows = self._flows
+        summed_duals = duals.sum(axis=0)
+        cost = partial(flows.shortest_path_cost, duals, watch=self._watch)
+        of_the_free = float(cost(origins=flows.origins).sum())
+        if self._sent[flows.origins].sum() >= _FREE_SHARE_FOR_A_BOUND * self._sent.sum():
+            of_the_fixed = float(cost(origins=flows.fixed_origins).sum())
+            inequality = MetricInequality(summed_duals, of_the_free + of_the_fixed)
+            bound = self._target.bound(inequality)
+            if bound > self.lower:
+                self.inequality = inequality
+                self.lower = bound
+        on_fixed_paths = float((duals * flows.fixed_load).sum())
+        return self._target.bound(MetricInequality(summed_duals, of_the_free + on_fixed_paths))
+
+    def _find_interior_load(self, checked: Matrix, watch: Watch) -> None:
         target = self._target
-        if isinstance(target, LeastSpend):
-            balance = Balance(self._flows.copy(), target.limits.upper)
-            balance.lower_to(0.9 * target.limit, Effort(1e-4, self._watch))
-            self._interior_load = balance.load
-            self.is_infeasible = bool(balance.lower.max() > target.limit * FITS)
+        if not isinstance(target, LeastSpend):
+            return
+        enough = 0.9 * target.limit
+        if utilisation(checked.max(axis=0), target.limits.upper).max() <= enough:
+            self._interior_load = checked
+            return
+        balance = Balance(self._flows.copy(), target.limits.upper)
+        balance.lower_to(enough, Effort(1e-4, watch))
+        self._interior_load = balance.load
+        self.is_infeasible = bool(balance.lower.max() > target.limit * FITS)
 
     def _within_maximums(self, load: Matrix) -> Matrix:
         """Move each scenario's loads towards the interior ones until the arcs' maximums hold.
@@ -226,4 +268,10 @@ class MasterProblem:
     def _on_cheapest_paths(self, scenarios: list[Scenario]) -> Flows:
         period, failure = np.array(scenarios).T
         closed = self._failures.closed[failure]
-        return Flows(self._network, self._demand, period, closed, self._network.advance_cost)
+        price = self._network.advance_cost
+        return Flows(self._network, self._demand, period, closed, price, self._free_origins())
+
+    def _free_origins(self) -> Indices:
+        """As many of the largest as fit in memory."""
+        largest_first = np.argsort(-self._sent, kind="stable")
+        return np.sort(largest_first[: most_origins(self._network, len(self.scenarios))])

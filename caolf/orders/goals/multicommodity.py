@@ -15,16 +15,18 @@ Few scenarios bind, so each round
 The rounds run with continuous capacities first, and a few more follow in whole modules. The master
 problem is a relaxation, so its lower bound holds for the whole problem. Unlike in the textbook, no
 order is read from the master problem: it is made from checked loads of every scenario, so it holds
-whenever the search stops.
+whenever the search stops. The first order is that for the cheapest paths, and the first bound is
+what those paths cost in the intact network.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from caolf.arrays import Matrix
+from caolf.arrays import Mask, Matrix
 from caolf.gap import is_within_gap
 from caolf.network.failures import Failures
+from caolf.network.network import Network
 from caolf.orders.goals.master_problem import MasterProblem, ProgramSizes
 from caolf.orders.goals.targets import LeastSpend, Target, objective
 from caolf.orders.metric_inequality import MetricInequality
@@ -32,7 +34,9 @@ from caolf.progress import Watch
 from caolf.routing.ecmp import ecmp_loads
 from caolf.routing.loads import FITS, PeakLoads
 from caolf.routing.multicommodity.balancing import Effort
+from caolf.routing.multicommodity.memory import most_scenarios
 from caolf.routing.multicommodity.stress import Scenario, Stress, stress
+from caolf.routing.paths import PathFinder
 
 _SMALL_PROGRAM = 6_000
 _LARGEST_PROGRAM = 200_000
@@ -59,7 +63,13 @@ def solve_multicommodity(
     Arcs with a ceiling of 0 are closed, so the caller makes sure that no demand needs them.
     """
     failures = replace(failures, closed=failures.closed | (target.limits.upper == 0))
-    generation = _ScenarioGeneration(target, demand, failures, gap=gap, watch=watch)
+    network = target.limits.network
+    inequality = _inequality_of_the_prices(network, demand, failures.closed[0])
+    loads = ecmp_loads(network, network.advance_cost, demand, failures.closed)
+    start = FlowSolution(loads, inequality, target.bound(inequality))
+    if not watch.seconds_left:
+        return start
+    generation = _ScenarioGeneration(target, demand, failures, start=start, gap=gap, watch=watch)
     generation.run(_MOST_ROUNDS, whole=False)
     if whole:
         generation.run(_MOST_ROUNDS_IN_MODULES, whole=True)
@@ -69,7 +79,14 @@ def solve_multicommodity(
 
 class _ScenarioGeneration:
     def __init__(
-        self, target: Target, demand: Matrix, failures: Failures, *, gap: float, watch: Watch
+        self,
+        target: Target,
+        demand: Matrix,
+        failures: Failures,
+        *,
+        start: FlowSolution,
+        gap: float,
+        watch: Watch,
     ) -> None:
         self._target = target
         self._network = network = target.limits.network
@@ -77,13 +94,14 @@ class _ScenarioGeneration:
         self._failures = failures
         self._gap = gap
         self._watch = watch
-        self.incumbent = ecmp_loads(network, network.advance_cost, demand, failures.closed)
-        """The best loads of all scenarios so far: at first, on the paths cheapest to buy."""
+        self.incumbent = start.loads
+        """The best loads of all scenarios so far."""
         self.master = MasterProblem(
             target,
             demand,
             failures,
-            scenarios=_likely_to_bind(self.incumbent, demand),
+            scenarios=_likely_to_bind(start.loads, demand, most_scenarios(network)),
+            inequality=start.inequality,
             sizes=ProgramSizes(small=_SMALL_PROGRAM, largest=_LARGEST_PROGRAM),
             watch=watch,
         )
@@ -94,17 +112,23 @@ class _ScenarioGeneration:
             upper = objective(self._target, self.incumbent.peak, whole)
             if master.is_solved and is_within_gap(upper, master.lower, self._gap):
                 return
-            # Part of the gap is left for what the scenarios outside the master problem add.
-            master.solve(self._gap if master.has_all_scenarios else 0.6 * self._gap)
+            if master.has_all_scenarios:
+                master.solve(self._gap, self._watch)
+            else:  # Part of the gap and of the time is left for the other scenarios.
+                master.solve(0.6 * self._gap, Watch(self._watch.seconds_left / 2))
             if master.is_infeasible:
                 return
             load = master.loads_in_modules(self._gap) if whole else master.load
             separated = self._separate(load, whole)
             if objective(self._target, separated.loads.peak, whole) <= upper:
                 self.incumbent = separated.loads
-            if not separated.violated or not self._watch.seconds_left:
+            if not self._watch.seconds_left:
                 return
-            master.add(_most_violated(separated.violated))
+            room = most_scenarios(self._network) - len(master.scenarios)
+            if separated.violated and room > 0:
+                master.add(_most_violated(separated.violated)[:room])
+            elif master.is_solved:
+                return
 
     def _separate(self, load: Matrix, whole: bool) -> Stress:
         """Route all other scenarios on the capacities that the master problem's loads need."""
@@ -122,17 +146,25 @@ class _ScenarioGeneration:
         )
 
 
-def _likely_to_bind(loads: PeakLoads, demand: Matrix) -> list[Scenario]:
-    """The scenario of each arc's peak load, and the busiest period in each failure."""
+def _inequality_of_the_prices(network: Network, demand: Matrix, closed: Mask) -> MetricInequality:
+    """With the prices as arc duals, for the most expensive period. Exact for a single scenario."""
+    price = network.advance_cost
+    distance = PathFinder(network).trees(np.where(closed, np.inf, price)).distance
+    costs = np.einsum("tod,od->t", demand, np.where(np.isfinite(distance), distance, 0))
+    return MetricInequality(price, float(costs.max()))
+
+
+def _likely_to_bind(loads: PeakLoads, demand: Matrix, most: int) -> list[Scenario]:
+    """The busiest period in each failure, and the scenario of each arc's peak load."""
     failures, arcs = loads.peak.shape
     if failures * len(demand) <= _FEW_SCENARIOS:
         return [(period, failure) for period in range(len(demand)) for failure in range(failures)]
     peak_failure = loads.peak.argmax(axis=0)
     peak_period = loads.period[peak_failure, np.arange(arcs)]
-    scenarios = set(zip(peak_period.tolist(), peak_failure.tolist(), strict=True))
     busiest = int(demand.sum(axis=(1, 2)).argmax())
-    scenarios.update((busiest, failure) for failure in range(failures))
-    return sorted(scenarios)
+    scenarios = [(busiest, failure) for failure in range(failures)]
+    scenarios += zip(peak_period.tolist(), peak_failure.tolist(), strict=True)
+    return sorted(list(dict.fromkeys(scenarios))[:most])
 
 
 def _most_violated(utilisation: dict[Scenario, float]) -> list[Scenario]:

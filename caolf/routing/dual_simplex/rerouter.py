@@ -19,7 +19,7 @@ from caolf.routing.dual_estimate import estimate_duals, worth_estimating
 from caolf.routing.dual_simplex import pivoting
 from caolf.routing.dual_simplex.basis import Basis, Scratch, invert_afresh, loads
 from caolf.routing.dual_simplex.forest import Forest
-from caolf.routing.multicommodity.shifting import shortest_path_costs
+from caolf.routing.multicommodity.trees import shortest_path_costs
 from caolf.routing.paths import PathFinder, cost_unit, in_cost_units
 
 _GAP = 1e-8
@@ -102,7 +102,10 @@ class Rerouter:
         # `shortest_path_costs` works on a batch of scenarios; this batch has one.
         first = np.zeros(1, np.intp)
         path_cost = np.zeros(1)
-        shortest_path_costs(self._graph, demand[None], first, lengths[None], path_cost, first)
+        nodes = np.arange(network.node_count)
+        shortest_path_costs(
+            self._graph, demand[None], first, nodes, lengths[None], path_cost, first
+        )
         found = Routing.of(network, np.maximum(load, 0), usable, duals, float(path_cost[0]))
         # A flow below 0 is removed by sending that much round a cycle, at worst over every arc.
         repair_cost = negative * (self._flow_cost + rental).sum() * cost_unit(network)

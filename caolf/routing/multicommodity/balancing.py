@@ -93,7 +93,8 @@ class Balance:
 
         if len(unsettled()):
             self._run_admm(unsettled, effort)
-        if effort.exact and self._flows.flow[0].size <= _LARGEST_PROGRAM:
+        is_small = self._flows.flow[0].size <= _LARGEST_PROGRAM
+        if effort.exact and is_small and not self._flows.has_fixed_origins:
             for scenario in unsettled():
                 with suppress(SolverError):  # Its bounds then stay as true as they are.
                     self._run_linear_program(scenario)
@@ -138,7 +139,7 @@ class Balance:
 
             if iteration % _ITERATIONS_A_CHECK == 0:
                 self._update_upper_bounds(active)
-                self._update_lower_bounds(active, duals)
+                self._update_lower_bounds(active, duals, effort.watch)
             if iteration % _ITERATIONS_A_BALANCING == 0:
                 inverse_penalty = self._balance_residuals(inverse_penalty, utilisation)
 
@@ -192,9 +193,11 @@ class Balance:
         self.load[promising[is_better]] = load[is_better]
         self.upper[promising[is_better]] = utilisation[is_better]
 
-    def _update_lower_bounds(self, chosen: Indices, duals: Matrix) -> None:
+    def _update_lower_bounds(
+        self, chosen: Indices, duals: Matrix, watch: Watch | None = None
+    ) -> None:
         lengths = np.where(self._usable, duals, np.inf)
-        right_hand_side = self._flows.shortest_path_cost(lengths, chosen)
+        right_hand_side = self._flows.shortest_path_cost(lengths, chosen, watch=watch)
         bound = right_hand_side / np.maximum(duals[chosen] @ self._capacity, 1e-300)
         better = chosen[bound > self.lower[chosen]]
         self.duals[better] = duals[better]

@@ -5,6 +5,9 @@
 f_so: the flow from origin o in scenario s, by arc; commodities are aggregated by origin. N: the
 node-arc incidence matrix. d_so: what each node receives from o. ℓ_s: the arc loads.
 
+Where memory is short, only the largest origins are free and have an f_so. The others stay on fixed
+paths, of which only the summed load is kept. That restricts the routings, but not the lower bound.
+
 Every solver takes its bounds from here: upper ones from `checked_load`, and lower ones from
 `shortest_path_cost`, the right-hand side of a metric inequality.
 """
@@ -18,38 +21,39 @@ import numpy as np
 from scipy import sparse
 
 from caolf.arrays import Indices, Mask, Matrix, Vector
-from caolf.errors import InputError
 from caolf.network.network import Network
+from caolf.progress import Watch
 from caolf.routing.compiled import Graph
-from caolf.routing.multicommodity import shifting
+from caolf.routing.ecmp import ecmp_loads
+from caolf.routing.multicommodity import shifting, trees
+from caolf.routing.multicommodity.memory import check_flows_fit
 from caolf.routing.paths import connected
-from caolf.settings import MOST_BYTES
 from caolf.threads import in_parallel
 
-_FLOWS_A_BATCH = 2**22
-_TRACE = 1e-12
-"""A smaller share of an origin's traffic is left over from rounding, and needs no capacity."""
-_BY_SCENARIO = ("period", "closed", "flow", "load")
-
-
-def fits_in_memory(network: Network, scenarios: int) -> bool:
-    return 8 * scenarios * network.node_count * network.arc_count <= MOST_BYTES
+_FLOWS_A_BATCH = 2**25
+"""Shortest paths for so many flow variables take about a second."""
+_BY_SCENARIO = ("period", "closed", "flow", "fixed_load", "load")
 
 
 class Flows:
     """Scenario s routes `demand[period[s]]` without the arcs `closed[s]`.
 
-    Demands that have no path there are left out. All start on their shortest paths by `length`.
+    Demands that have no path there are left out. All start on their shortest paths by `length`,
+    and only those from `origins`, by default all nodes, may leave them.
     """
 
     def __init__(
-        self, network: Network, demand: Matrix, period: Indices, closed: Mask, length: Matrix
+        self,
+        network: Network,
+        demand: Matrix,
+        period: Indices,
+        closed: Mask,
+        length: Vector,
+        origins: Indices | None = None,
     ) -> None:
-        if not fits_in_memory(network, len(period)):
-            raise InputError(
-                f"routing {len(period):,} scenarios of this network on any paths needs over "
-                f"{MOST_BYTES // 2**30} GiB; use --routing ecmp, fewer failures or fewer periods"
-            )
+        self.origins = np.arange(network.node_count) if origins is None else np.array(origins)
+        """The free origins."""
+        check_flows_fit(network, len(period), len(self.origins))
         arcs = np.tile(np.arange(network.arc_count), 2)
         ends = np.append(network.target, network.source)
         signs = np.repeat([1.0, -1.0], network.arc_count)
@@ -61,10 +65,24 @@ class Flows:
         self._demand = np.require(demand, float, ["C", "W"])
         self.period = np.array(period, np.intp)
         self.closed = np.array(closed, order="C")
-        self.flow = np.zeros((len(period), network.node_count, network.arc_count))
-        """Scenario × origin × arc."""
-        self._each(shifting.load_trees, self._demand, self.period, self._open(length), self.flow)
-        self.load = self.flow.sum(axis=1)
+        self.flow = np.zeros((len(period), len(self.origins), network.arc_count))
+        """Scenario × free origin × arc."""
+        self._on_scenarios(trees.load_trees, self.origins, self._open(length), self.flow)
+        self.fixed_load = self._load_of_the_others(length)
+        """Scenario × arc: what the origins that are not free put on it."""
+        self.load = self.flow.sum(axis=1) + self.fixed_load
+
+    @property
+    def fixed_origins(self) -> Indices:
+        return np.setdiff1d(np.arange(self._network.node_count), self.origins)
+
+    @property
+    def has_fixed_origins(self) -> bool:
+        return len(self.origins) < self._network.node_count
+
+    def sent(self) -> Vector:
+        """By node: the most that it sends in any scenario."""
+        return self._demand.sum(axis=2)[self.period].max(axis=0)
 
     def sweep(
         self,
@@ -74,10 +92,12 @@ class Flows:
         breakpoints: Matrix,
         cap: Vector,
         chosen: Indices | None = None,
+        rows: Indices | None = None,
     ) -> None:
         """One pass towards the least cost, with the marginal costs of `shifting`.
 
         `breakpoints` is scenario × arc. So is `slope`, unless all scenarios share one row.
+        With `rows`, only `origins[rows]` move, and `load` keeps its rounding errors until `add_up`.
         """
         if slope.ndim < 2:
             slope = np.broadcast_to(slope, breakpoints.shape)
@@ -88,43 +108,70 @@ class Flows:
             np.require(breakpoints, float, ["C", "W"]),
             np.array(cap, float),
         )
-        self._each(shifting.sweep, *costs, self.closed, self.flow, self.load, chosen=chosen)
+        swept = np.arange(len(self.origins)) if rows is None else rows
+        state = self.closed, self.origins, swept, self.flow, self.load
+        work = partial(shifting.sweep, self._graph, *costs, *state)
+        in_parallel(work, self._or_all(chosen), len(swept) * self._network.arc_count)
+        if rows is None:
+            self.add_up(chosen)
+
+    def add_up(self, chosen: Indices | None = None) -> None:
+        shifting.add_up(self.flow, self.fixed_load, self.load, self._or_all(chosen))
 
     def avoid(self, arcs: Mask, chosen: Indices) -> None:
-        """Start afresh in some scenarios, using these arcs only where there is no other way."""
+        """Start the free origins afresh, using these arcs only where there is no other way."""
         self.flow[chosen] = 0
         length = self._open(np.where(arcs, len(arcs), 1.0))
-        self._each(shifting.load_trees, self._demand, self.period, length, self.flow, chosen=chosen)
-        self.load[chosen] = self.flow[chosen].sum(axis=1)
+        self._on_scenarios(trees.load_trees, self.origins, length, self.flow, chosen=chosen)
+        self.add_up(chosen)
 
-    def shortest_path_cost(self, length: Matrix, chosen: Indices | None = None) -> Vector:
-        """D(length) = Σ demand × distance, by scenario: no routing has a lower length · load."""
+    def shortest_path_cost(
+        self,
+        length: Matrix,
+        chosen: Indices | None = None,
+        *,
+        origins: Indices | None = None,
+        watch: Watch | None = None,
+    ) -> Vector:
+        """D(length) = Σ demand × distance, by scenario: no routing has a lower length · load.
+
+        By default from all nodes, free or not. A long search ends with the `watch`, and leaves 0
+        for the remaining scenarios, which is a lower bound too.
+        """
+        chosen = self._or_all(chosen)
+        origins = np.arange(self._network.node_count) if origins is None else origins
         cost = np.zeros(len(self.period))
-        arguments = self._demand, self.period, self._open(length), cost
-        self._each(shifting.shortest_path_costs, *arguments, chosen=chosen)
-        return cost if chosen is None else cost[chosen]
+        length = self._open(length)
+        size = len(chosen) * len(origins) * self._network.arc_count
+        for batch in np.array_split(chosen, max(math.ceil(size / _FLOWS_A_BATCH), 1)):
+            self._on_scenarios(trees.shortest_path_costs, origins, length, cost, chosen=batch)
+            if watch is not None and not watch.seconds_left:
+                break
+        return cost[chosen]
 
     def checked_load(self, chosen: Indices | None = None) -> Matrix:
         """The loads of routings that provably deliver every demand, worked out from the flows.
 
         Whatever a node still lacks, through rounding or a solver's tolerance, is sent on top.
         """
-        chosen = np.arange(len(self.period)) if chosen is None else chosen
-        batches = math.ceil(len(chosen) * math.prod(self.flow.shape[1:]) / _FLOWS_A_BATCH)
-        loads = []
-        for batch in np.array_split(chosen, max(batches, 1)):
-            flow = self.flow[batch]
-            demand = self._demand[self.period[batch]]
-            is_trace = flow < _TRACE * demand.sum(axis=2, keepdims=True)
-            flow = np.where(self.closed[batch, None] | is_trace, 0, flow)
-            arrived = (flow.reshape(-1, flow.shape[2]) @ self.incidence.T).reshape(demand.shape)
-            lacking = np.maximum(demand - arrived, 0)
-            # The top-up goes where the flow is, or it would make a thin arc look full.
-            length = np.where(self.closed[batch], np.inf, 1 / (flow.sum(axis=1) + 1e-200))
-            each = np.arange(len(batch))
-            shifting.load_trees(self._graph, lacking, each, length, flow, each)
-            loads.append(flow.sum(axis=1))
-        return np.vstack(loads)
+        load = self.fixed_load.copy()
+        self._on_scenarios(
+            trees.add_checked_loads, self.origins, self.closed, self.flow, load, chosen=chosen
+        )
+        return load if chosen is None else load[chosen]
+
+    def fix_all_but(self, origins: Indices) -> None:
+        """The other origins are no longer free, and keep the paths that they have."""
+        stays = np.isin(self.origins, origins)
+        if stays.all():
+            return
+        fixed = self.flow.compress(~stays, axis=1)
+        self._on_scenarios(
+            trees.add_checked_loads, self.origins[~stays], self.closed, fixed, self.fixed_load
+        )
+        self.origins = self.origins[stays]
+        self.flow = self.flow.compress(stays, axis=1)
+        self.add_up()
 
     def supplies(self) -> Matrix:
         """Scenario × origin × node: the flow that arrives and stays."""
@@ -148,25 +195,26 @@ class Flows:
 
     def set_flow(self, chosen: Indices, flow: Matrix) -> None:
         self.flow[chosen] = flow
-        self.load[chosen] = flow.sum(axis=1)
+        self.add_up(chosen)
 
     def extend(self, other: "Flows") -> None:
-        """Take in further scenarios of the same demands."""
+        """Take in further scenarios of the same demands and free origins."""
         for name in _BY_SCENARIO:
             setattr(self, name, np.concatenate([getattr(self, name), getattr(other, name)]))
 
     def loads_with_splits_of(self, scenario: int, demand: Matrix, length: Vector) -> Matrix:
         """Period × arc: the loads of other demands, if each node is fed as in this scenario.
 
-        Pairs that have no flow there take their shortest paths by `length`.
+        Pairs that have no flow there take their shortest paths by `length`. All origins are free.
         """
         graph = self._graph
         nodes = self.flow.shape[1]
-        trees = np.zeros_like(self.flow[:1])
+        shortest = np.zeros_like(self.flow[:1])
         only = np.zeros(1, np.intp)
         lengths = np.where(self.closed[scenario], np.inf, length)[None]
-        shifting.load_trees(graph, np.ones((1, nodes, nodes)), only, lengths, trees, only)
-        flow = self.flow[scenario] + 1e-9 * (self.flow[scenario].max() or 1) * trees[0]
+        ones = np.ones((1, nodes, nodes))
+        trees.load_trees(graph, ones, only, self.origins, lengths, shortest, only)
+        flow = self.flow[scenario] + 1e-9 * (self.flow[scenario].max() or 1) * shortest[0]
         enters_origin = graph.target == np.arange(nodes)[:, None]
         flow = np.where(enters_origin, 0, flow)
         load = np.zeros((len(demand), len(length)))
@@ -184,11 +232,30 @@ class Flows:
     def _open(self, length: Matrix) -> Matrix:
         return np.where(self.closed, np.inf, length)
 
-    def _each(
-        self, work: Callable[..., None], *arguments: object, chosen: Indices | None = None
+    def _load_of_the_others(self, length: Vector) -> Matrix:
+        load = np.zeros(self.closed.shape)
+        if not self.has_fixed_origins:
+            return load
+        for period in np.unique(self.period):
+            demand = self._demand[period].copy()
+            demand[self.origins] = 0
+            own = self.period == period
+            load[own] = ecmp_loads(self._network, length, demand[None], self.closed[own]).peak
+        return load
+
+    def _or_all(self, chosen: Indices | None) -> Indices:
+        return np.arange(len(self.period)) if chosen is None else np.ascontiguousarray(chosen)
+
+    def _on_scenarios(
+        self,
+        work: Callable[..., None],
+        origins: Indices,
+        *arguments: object,
+        chosen: Indices | None = None,
     ) -> None:
-        chosen = np.arange(len(self.period)) if chosen is None else chosen
-        in_parallel(partial(work, self._graph, *arguments), chosen, math.prod(self.flow.shape[1:]))
+        """Run a kernel of `trees`."""
+        bound = partial(work, self._graph, self._demand, self.period, origins, *arguments)
+        in_parallel(bound, self._or_all(chosen), len(origins) * self._network.arc_count)
 
 
 class FixedLoads:

@@ -8,7 +8,7 @@ f_o: the flow from origin o, by arc. ℓ: the loads. g: the marginal cost, whose
 penalty ρ. This has the form of traffic assignment: at the optimum, all flow is on shortest paths
 by g.
 
-A sweep is one pass of block coordinate descent over the origins. It builds an origin's
+A sweep is block coordinate descent over the origins, or over some of them. It builds an origin's
 shortest-path tree, and for each used arc with a positive reduced cost it shifts flow from a segment
 that ends in that arc to the parallel segment of the tree, until both cost the same. These are the
 paired alternative segments of traffic assignment. Unlike there, pairs are neither stored nor shared
@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from caolf.arrays import Indices, Mask, Matrix, Vector
-from caolf.kernels import kernel
+from caolf.kernels import kernel, subroutine
 from caolf.network.network import NO_ARC
 from caolf.routing.compiled import Graph, Tree, new_tree, search
 
@@ -35,38 +35,6 @@ class Costs(NamedTuple):
 
 
 @kernel
-def load_trees(
-    graph: Graph, demand: Matrix, period: Indices, length: Matrix, flow: Matrix, chosen: Indices
-) -> None:
-    """Add each demand that has a path to `flow`, on its shortest one."""
-    tree = new_tree(graph)
-    beyond = np.empty(len(tree.order))  # The demand of each node's subtree.
-    for scenario in chosen:
-        for origin in range(len(beyond)):
-            for node in range(len(beyond)):
-                beyond[node] = demand[period[scenario], origin, node]
-            for rank in range(search(graph, length[scenario], origin, tree) - 1, 0, -1):
-                node = tree.order[rank]
-                flow[scenario, origin, tree.last_arc[node]] += beyond[node]
-                beyond[graph.source[tree.last_arc[node]]] += beyond[node]
-
-
-@kernel
-def shortest_path_costs(
-    graph: Graph, demand: Matrix, period: Indices, length: Matrix, cost: Vector, chosen: Indices
-) -> None:
-    """Set `cost` to the sum of demand × distance over the demands that have a path."""
-    tree = new_tree(graph)
-    for scenario in chosen:
-        total = 0.0
-        for origin in range(len(tree.order)):
-            for rank in range(search(graph, length[scenario], origin, tree)):
-                node = tree.order[rank]
-                total += demand[period[scenario], origin, node] * tree.distance[node]
-        cost[scenario] = total
-
-
-@kernel
 def sweep(
     graph: Graph,
     base: Vector,
@@ -74,11 +42,16 @@ def sweep(
     breakpoints: Matrix,
     cap: Vector,
     closed: Mask,
+    origins: Indices,
+    rows: Indices,
     flow: Matrix,
     load: Matrix,
     chosen: Indices,
 ) -> None:
-    """Improve `flow` and update `load`. The matrices have a row for each scenario."""
+    """Improve these `rows` of each scenario's `flow`, in turn, and update its `load`.
+
+    The flow in row k is from the node `origins[k]`.
+    """
     tree = new_tree(graph)
     nodes, arcs = len(tree.order), len(graph.source)
     marginal = np.empty(arcs)
@@ -89,9 +62,9 @@ def sweep(
         total = load[scenario]
         for arc in range(arcs):
             marginal[arc] = np.inf if closed[scenario, arc] else _marginal(costs, arc, total[arc])
-        for origin in range(nodes):
-            search(graph, marginal, origin, tree)
-            carried = flow[scenario, origin]
+        for row in rows:
+            search(graph, marginal, origins[row], tree)
+            carried = flow[scenario, row]
             for arc in range(arcs):
                 tail, head = graph.source[arc], graph.target[arc]
                 if carried[arc] <= 0 or tree.last_arc[head] == arc:
@@ -103,21 +76,26 @@ def sweep(
                     emptied = _shift(costs, carried, total, marginal, cycle, losing, length)
                     if not emptied or carried[arc] <= 0:
                         break
-        # Summing afresh drops the rounding errors of the shifts.
-        for arc in range(arcs):
-            total[arc] = 0.0
-        for origin in range(nodes):
-            for arc in range(arcs):
-                total[arc] += flow[scenario, origin, arc]
 
 
 @kernel
+def add_up(flow: Matrix, fixed_load: Matrix, load: Matrix, chosen: Indices) -> None:
+    """Set `load` afresh, which drops the rounding errors of the shifts."""
+    for scenario in chosen:
+        for arc in range(load.shape[1]):
+            load[scenario, arc] = fixed_load[scenario, arc]
+        for row in range(flow.shape[1]):
+            for arc in range(load.shape[1]):
+                load[scenario, arc] += flow[scenario, row, arc]
+
+
+@subroutine
 def _marginal(costs: Costs, arc: int, load: float) -> float:
     rise = costs.slope[arc] * (load - costs.breakpoints[arc])
     return costs.base[arc] + min(max(rise, 0), costs.cap[arc])
 
 
-@kernel
+@subroutine
 def _find_segments(
     graph: Graph, tree: Tree, carried: Vector, arc: int, cycle: Indices, marks: Indices
 ) -> tuple[int, int]:
@@ -169,7 +147,7 @@ def _find_segments(
     return losing, length
 
 
-@kernel
+@subroutine
 def _shift(
     costs: Costs,
     carried: Vector,

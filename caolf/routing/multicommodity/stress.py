@@ -9,6 +9,7 @@ Any routing gives one: shortest paths by price, shortest paths by 1 / capacity, 
 ratios of periods solved before. Periods are solved in the order of their bounds, while those exceed
 the worst utilisation found. So a period that is not the worst gets a valid routing, not its best.
 Where a coverage spares the k worst periods, the (k + 1)-th worst takes the place of the worst.
+Once time is up, a large network's remaining failures get only their shortest paths by price.
 """
 
 import math
@@ -29,6 +30,8 @@ Scenario = tuple[int, int]
 
 _NUMBERS_AT_ONCE = 2**23
 _SPLITS_A_ROUND = 3
+_FLOWS_AFTER_THE_LIMIT = 2**24
+"""Failures × nodes × arcs for which the first routings take under a second or so."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,15 +58,35 @@ def stress(
     """
     periods, arcs = len(demand), network.arc_count
     found = Stress(PeakLoads.empty(len(closed), periods, arcs), np.zeros(len(closed)))
+    known_by_failure: dict[int, dict[int, Vector]] = {}
+    for (period, failure), load in (known or {}).items():
+        known_by_failure.setdefault(failure, {})[period] = load
+    is_open = np.ones(len(closed), dtype=bool)
+    for failure, loads in known_by_failure.items():
+        if len(loads) == periods:
+            found.loads.record(failure, np.array([loads[period] for period in range(periods)]))
+            is_open[failure] = False
+    if not is_open.any():
+        return found
+
     most_a_round = min(max(_NUMBERS_AT_ONCE // (8 * arcs * network.node_count), 1), periods)
     numbers_a_failure = arcs * max(periods, most_a_round * network.node_count)
-    batches = min(math.ceil(len(closed) * numbers_a_failure / _NUMBERS_AT_ONCE), len(closed))
-    for failures in np.array_split(np.arange(len(closed)), batches):
+    count_open = np.count_nonzero(is_open)
+    batches = min(math.ceil(count_open * numbers_a_failure / _NUMBERS_AT_ONCE), count_open)
+    for failures in np.array_split(np.flatnonzero(is_open), batches):
+        flows_left = np.count_nonzero(is_open) * network.node_count * arcs
+        if not effort.watch.seconds_left and flows_left > _FLOWS_AFTER_THE_LIMIT:
+            rest = ecmp_loads(network, _by_price(network, capacity), demand, closed[is_open])
+            found.loads.peak[is_open] = rest.peak
+            found.loads.period[is_open] = rest.period
+            np.maximum(found.loads.envelope, rest.envelope, out=found.loads.envelope)
+            break
+        is_open[failures] = False
         batch = _Batch(network, demand, closed[failures], capacity, enough)
-        for (period, failure), load in (known or {}).items():
-            if failures[0] <= failure <= failures[-1]:
-                batch.load[failure - failures[0], period] = load
-                batch.upper[failure - failures[0], period] = 0  # Never routed again.
+        for own, failure in enumerate(failures.tolist()):
+            for period, load in known_by_failure.get(failure, {}).items():
+                batch.load[own, period] = load
+                batch.upper[own, period] = 0  # Never routed again.
         count = 1
         while effort.watch.seconds_left and batch.route_the_worst(count, effort):
             count = min(4 * count, most_a_round)
@@ -73,6 +96,12 @@ def stress(
             for period in np.flatnonzero(batch.solved[own] & (batch.upper[own] > enough)).tolist():
                 found.violated[period, failure] = batch.upper[own, period]
     return found
+
+
+def _by_price(network: Network, capacity: Vector) -> Vector:
+    """Arc lengths with which an arc without capacity is the last resort."""
+    price = network.advance_cost
+    return np.where(capacity > 0, price, 10 * price.sum())
 
 
 class _Batch:
@@ -85,8 +114,7 @@ class _Batch:
         self._demand = demand
         self._closed = closed
         self._capacity = capacity
-        price = network.advance_cost
-        self._length = np.where(capacity > 0, price, 10 * price.sum())
+        self._length = _by_price(network, capacity)
         self._counted = np.where(capacity > 0, capacity, np.inf)
         self.load = np.array(
             [ecmp_loads(network, self._length, demand, arcs[None]).envelope for arcs in closed]
