@@ -17,7 +17,7 @@ and a step, with the shifted loads v_s = ℓ_s + λ_s / ρ_s, is
                 ε + ρ_s max(ℓ_s − b_s, 0), with the breakpoints b_s = z − λ_s / ρ_s   (`shifting`)
 
 An iteration is a step for each of B blocks, so this is multi-block ADMM with a damped dual step,
-θ = 2 / (B + 1). A few origins are enough to move the loads, so the duals can follow B times as
+θ = 5 / (2B + 3). A few origins are enough to move the loads, so the duals can follow B times as
 often as after a sweep of them all. With a larger θ they oscillate.
 
 Departures from the textbook: step 3 is one warm-started sweep, not a full minimisation, and large
@@ -37,14 +37,14 @@ from caolf.orders.goals.targets import LeastSpend, Target
 from caolf.progress import Watch
 from caolf.routing.multicommodity.flows import Flows
 
-_FIRST_PENALTY = 0.15
+_FIRST_PENALTY = 0.12
 _LEAST_PENALTY = 0.03
 _MOST_PENALTY = 30
 """All three in units of an arc's price per typical load."""
 _ORIGINS_A_BLOCK = 4
-_ORIGINS_A_BLOCK_UNDER_A_BUDGET = 16
+_ORIGINS_A_BLOCK_UNDER_A_BUDGET = 8
 """There, the capacity step searches for two multipliers, and takes far longer."""
-_MOST_BLOCKS = 30
+_MOST_BLOCKS = 40
 _LEAST_TURNS = 0.2
 """Of a small origin in an iteration, where the average is 1."""
 _GOLDEN_RATIO = 0.618034
@@ -86,7 +86,7 @@ class DesignAdmm:
         penalty = self._penalty_factor * self._penalty_unit * np.sqrt(1 + relative_duals)
         blocks = self._blocks()
         for rows in blocks:
-            self._step(rows, penalty, damping=2 / (len(blocks) + 1))
+            self._step(rows, penalty, damping=5 / (2 * len(blocks) + 3))
             if not watch.seconds_left:
                 break
         self.duals[self.duals < _NEGLIGIBLE * self._price] = 0

@@ -110,7 +110,8 @@ class _ScenarioGeneration:
         master = self.master
         for _ in range(rounds):
             upper = objective(self._target, self.incumbent.peak, whole)
-            if master.is_solved and is_within_gap(upper, master.lower, self._gap):
+            is_close = master.is_solved and is_within_gap(upper, master.lower, self._gap)
+            if is_close or not self._watch.seconds_left:
                 return
             if master.has_all_scenarios:
                 master.solve(self._gap, self._watch)
