@@ -90,6 +90,8 @@ class MasterProblem:
         """The objective at `load`."""
         self.inequality = inequality
         self.lower = target.bound(self.inequality)
+        self._seconds_an_origin = 0.0
+        """For its shortest paths in all scenarios."""
         self._interior_load: Matrix | None = None
         """For `LeastSpend`: loads that stay below the arcs' maximums, as far as any do."""
 
@@ -111,7 +113,9 @@ class MasterProblem:
         """
         if self.is_solved:
             return
+        started = time.monotonic()
         checked = self._flows.checked_load()
+        self._seconds_an_origin = (time.monotonic() - started) / len(self._flows.origins)
         self._find_interior_load(checked, watch)
         if self.is_infeasible:
             self.is_solved = True
@@ -177,20 +181,29 @@ class MasterProblem:
         admm = self._admm
         admm.restart(gap)
         reachable = -np.inf
+        # A large network's lower bound takes many seconds, so the last one starts ahead of time.
+        origins = self._network.node_count if self._has_useful_duals else 0
+        early = Watch(watch.seconds_left - 1.5 * origins * self._seconds_an_origin)
         for iteration in range(1, _MOST_ITERATIONS):
             is_done = is_within_gap(self._upper, max(self.lower, reachable), gap)
             if is_done or not watch.seconds_left:
                 return
-            started = time.monotonic()
-            admm.iterate(watch)
-            # A check takes about as long as an iteration, and the last one must not come too late.
-            is_nearly_over = watch.seconds_left < 2 * (time.monotonic() - started)
-            if iteration % _ITERATIONS_A_CHECK == 0 or is_nearly_over:
+            was_early = early.seconds_left > 0
+            admm.iterate(early if was_early else watch)
+            is_due = iteration % _ITERATIONS_A_CHECK == 0
+            is_last_chance = was_early and not early.seconds_left
+            if (is_due or is_last_chance) and self._watch.seconds_left:
                 reachable = max(reachable, self._update_lower_bounds(admm.duals))
+            if is_due or not watch.seconds_left:
                 self._update_upper_bound()
                 self._watch.report(self._upper, self.lower)
-            if iteration % _ITERATIONS_A_BALANCING == 0:
+            if iteration % _ITERATIONS_A_BALANCING == 0 and watch.seconds_left:
                 admm.balance_residuals(upper=self._upper, lower=reachable)
+
+    @property
+    def _has_useful_duals(self) -> bool:
+        free = self._sent[self._flows.origins].sum()
+        return bool(free >= _FREE_SHARE_FOR_A_BOUND * self._sent.sum())
 
     def _try_lower_limits(self, watch: Watch) -> None:
         """Route on what is owned or must be bought anyway.
@@ -228,7 +241,7 @@ class MasterProblem:
         summed_duals = duals.sum(axis=0)
         cost = partial(flows.shortest_path_cost, duals, watch=self._watch)
         of_the_free = float(cost(origins=flows.origins).sum())
-        if self._sent[flows.origins].sum() >= _FREE_SHARE_FOR_A_BOUND * self._sent.sum():
+        if self._has_useful_duals:
             of_the_fixed = float(cost(origins=flows.fixed_origins).sum())
             inequality = MetricInequality(summed_duals, of_the_free + of_the_fixed)
             bound = self._target.bound(inequality)
