@@ -1,32 +1,45 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+INSTALL := .ci/install .venv
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist worksteal
 
-.PHONY: install run plan quick test lint bench
+# Modules are compiled when they are first imported, and not while installing.
+unexport PYTHONDONTWRITEBYTECODE
 
-install: .venv/.installed
+.PHONY: install runtime tools run plan quick test lint bench
 
-.venv/.installed: pyproject.toml constraints.txt
+install: tools
+	-@$(BIN)/python -m compileall -qq -j 0 .venv/lib
+
+runtime: .venv/.runtime
+
+tools: .venv/.installed
+
+.venv/.runtime: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 16) and "caolf needs Python 3.11 to 3.15: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
+	$(INSTALL) --editable .
+	@touch $@
+
+.venv/.installed: .venv/.runtime
 	$(INSTALL) --editable '.[dask,dev]'
 	@touch $@
 
-run: install
+run: runtime
 	$(BIN)/caolf run
 
-plan: install
-	$(BIN)/caolf plan
+plan: runtime
+	$(BIN)/caolf plan backbone
 
-quick: install
-	CAOLF_TEST_EXAMPLES=8 $(BIN)/pytest --numprocesses 2 --dist worksteal \
+quick: tools
+	CAOLF_TEST_EXAMPLES=8 $(PYTEST) \
 		--ignore tests/flows --ignore tests/processes --ignore tests/report --ignore tests/formats \
 		--ignore tests/test_docs.py
 
-test: install
-	$(BIN)/pytest --numprocesses 2 --dist worksteal -ra
+test: tools
+	$(PYTEST) -ra --durations 20
 
-lint: install
+lint: tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	.ci/typecheck
