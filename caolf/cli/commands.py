@@ -1,13 +1,13 @@
-"""The commands and their flags."""
+"""The commands."""
 
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from caolf import __version__
-from caolf.errors import InputError
+from caolf.cli import flags
 
 app = typer.Typer(
     help="How much capacity to buy on each link, with a proof of how good that order is.",
@@ -17,86 +17,6 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-
-StudyName = Annotated[
-    str | None,
-    typer.Argument(
-        metavar="[STUDY]", help="A YAML file, or example, default, paper-mccf or paper-metrics."
-    ),
-]
-RunDir = Annotated[Path, typer.Argument(metavar="RUN_DIR", help="A run folder.")]
-NetworkFile = Annotated[
-    str | None,
-    typer.Option(
-        "--network", metavar="FILE", help="A link table, SNDlib, GraphML, GML or topohub:NAME."
-    ),
-]
-DemandFile = Annotated[
-    str | None,
-    typer.Option(
-        "--demands", metavar="FILE", help="The traffic history: a file, folder or archive."
-    ),
-]
-CounterFile = Annotated[
-    str | None,
-    typer.Option(
-        "--counters", metavar="FILE", help="Interface counters; --demands are then measured flows."
-    ),
-]
-CapacityFile = Annotated[
-    str | None,
-    typer.Option("--capacities", metavar="FILE", help="The capacities in force in past periods."),
-]
-Budget = Annotated[
-    float | None,
-    typer.Option(
-        "--budget",
-        metavar="X",
-        help="The budget. By default none for plan, the past spend for run.",
-    ),
-]
-Growth = Annotated[
-    str | None, typer.Option("--growth", metavar="G", help="A factor on all traffic: 1.3 or 30%.")
-]
-Utilisation = Annotated[
-    str | None,
-    typer.Option("--utilisation", metavar="U", help="The most load ÷ capacity: 0.8 or 80%."),
-]
-FailureKinds = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--failures", metavar="links|nodes|FILE", help="What may fail, one at a time. Repeatable."
-    ),
-]
-Routing = Annotated[
-    str | None,
-    typer.Option(
-        "--routing", metavar="any|ecmp", help="By default ecmp, given weights or counters."
-    ),
-]
-CatalogueFile = Annotated[
-    str | None,
-    typer.Option("--catalogue", metavar="FILE|network", help="The modules that can be bought."),
-]
-Horizon = Annotated[
-    str | None, typer.Option("--horizon", metavar="3y", help="How far to schedule the purchases.")
-]
-YearlyGrowth = Annotated[
-    str | None,
-    typer.Option("--yearly-growth", metavar="30%|trend", help="From the last period on."),
-]
-Tune = Annotated[
-    str | None,
-    typer.Option("--tune", metavar="N|all", help="The most links whose IGP weights may change."),
-]
-Assignments = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Change a setting; VALUE is YAML. Repeatable."),
-]
-Out = Annotated[
-    Path | None, typer.Option("--out", metavar="DIR", help="A new folder for the results.")
-]
-Verbose = Annotated[bool, typer.Option("--verbose", help="Show Prefect's log too.")]
 
 
 def _show_version(wanted: bool) -> None:
@@ -115,145 +35,111 @@ def _options(
     pass
 
 
-@app.command()
+@app.command(cls=flags.GroupedCommand)
 def plan(
-    study: StudyName = None,
-    network: NetworkFile = None,
-    demands: DemandFile = None,
-    counters: CounterFile = None,
-    capacities: CapacityFile = None,
-    budget: Budget = None,
-    growth: Growth = None,
-    utilisation: Utilisation = None,
-    failures: FailureKinds = None,
-    routing: Routing = None,
-    catalogue: CatalogueFile = None,
-    horizon: Horizon = None,
-    yearly_growth: YearlyGrowth = None,
-    tune: Tune = None,
-    assignments: Assignments = None,
-    out: Out = None,
-    verbose: Verbose = False,
+    context: typer.Context,
+    study: flags.StudyName = None,
+    network: flags.NetworkFile = None,
+    demands: flags.DemandFile = None,
+    counters: flags.CounterFile = None,
+    capacities: flags.CapacityFile = None,
+    budget: flags.Budget = None,
+    growth: flags.Growth = None,
+    utilisation: flags.Utilisation = None,
+    failures: flags.FailureKinds = None,
+    routing: flags.Routing = None,
+    catalogue: flags.CatalogueFile = None,
+    horizon: flags.Horizon = None,
+    yearly_growth: flags.YearlyGrowth = None,
+    tune: flags.Tune = None,
+    assignments: flags.Assignments = None,
+    out: flags.Out = None,
+    verbose: flags.Verbose = False,
 ) -> None:
     """Find the cheapest order for the coming traffic."""
     from caolf import flows
     from caolf.cli.running import answer, flow_session
 
     with flow_session(verbose):
-        given = _given(
-            assignments,
-            network=network,
-            demands=demands,
-            counters=counters,
-            capacities=capacities,
-            budget=budget,
-            growth=growth,
-            utilisation=utilisation,
-            failures=failures or None,
-            routing=routing,
-            catalogue=catalogue,
-            horizon=horizon,
-            yearly_growth=yearly_growth,
-            tune=tune,
-        )
+        given = flags.overrides(context)
         _check_early(study, given, out)
         answer(flows.plan_capacity, study, overrides=given, out=out)
 
 
-@app.command()
+@app.command(cls=flags.GroupedCommand)
 def run(
-    study: StudyName = None,
-    network: NetworkFile = None,
-    demands: DemandFile = None,
-    counters: CounterFile = None,
-    capacities: CapacityFile = None,
-    budget: Budget = None,
-    assignments: Assignments = None,
-    out: Out = None,
-    verbose: Verbose = False,
+    context: typer.Context,
+    study: flags.StudyName = None,
+    network: flags.NetworkFile = None,
+    demands: flags.DemandFile = None,
+    counters: flags.CounterFile = None,
+    capacities: flags.CapacityFile = None,
+    budget: flags.Budget = None,
+    assignments: flags.Assignments = None,
+    out: flags.Out = None,
+    verbose: flags.Verbose = False,
 ) -> None:
     """Compare plans by how much worse any past period gets."""
     from caolf import flows
     from caolf.cli.running import answer, flow_session
 
     with flow_session(verbose):
-        given = _given(
-            assignments,
-            network=network,
-            demands=demands,
-            counters=counters,
-            capacities=capacities,
-            budget=budget,
-        )
+        given = flags.overrides(context)
         _check_early(study, given, out)
         answer(flows.run_study, study, overrides=given, out=out)
 
 
-@app.command()
+@app.command(cls=flags.GroupedCommand)
 def check(
-    study: StudyName = None,
-    network: NetworkFile = None,
-    demands: DemandFile = None,
-    counters: CounterFile = None,
-    capacities: CapacityFile = None,
-    budget: Budget = None,
-    growth: Growth = None,
-    utilisation: Utilisation = None,
-    failures: FailureKinds = None,
-    routing: Routing = None,
-    catalogue: CatalogueFile = None,
-    horizon: Horizon = None,
-    yearly_growth: YearlyGrowth = None,
-    tune: Tune = None,
-    assignments: Assignments = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    context: typer.Context,
+    study: flags.StudyName = None,
+    network: flags.NetworkFile = None,
+    demands: flags.DemandFile = None,
+    counters: flags.CounterFile = None,
+    capacities: flags.CapacityFile = None,
+    budget: flags.Budget = None,
+    growth: flags.Growth = None,
+    utilisation: flags.Utilisation = None,
+    failures: flags.FailureKinds = None,
+    routing: flags.Routing = None,
+    catalogue: flags.CatalogueFile = None,
+    horizon: flags.Horizon = None,
+    yearly_growth: flags.YearlyGrowth = None,
+    tune: flags.Tune = None,
+    assignments: flags.Assignments = None,
+    as_json: flags.Json = False,
 ) -> None:
     """Say what was read, what will be generated and what is ignored."""
     from caolf.cli.checking import check_study, describe
     from caolf.inputs.study import load_either
 
-    given = _given(
-        assignments,
-        network=network,
-        demands=demands,
-        counters=counters,
-        capacities=capacities,
-        budget=budget,
-        growth=growth,
-        utilisation=utilisation,
-        failures=failures or None,
-        routing=routing,
-        catalogue=catalogue,
-        horizon=horizon,
-        yearly_growth=yearly_growth,
-        tune=tune,
-    )
-    found = check_study(load_either(study, given))
+    found = check_study(load_either(study, flags.overrides(context)))
     print(json.dumps(found.model_dump(), indent=2) if as_json else describe(found))
 
 
-@app.command()
+@app.command(cls=flags.GroupedCommand)
 def evaluate(
+    context: typer.Context,
     plan: Annotated[
         Path | None,
         typer.Argument(metavar="[PLAN.csv]", help="A table of capacities. By default the owned."),
     ] = None,
-    study: StudyName = None,
-    network: NetworkFile = None,
-    demands: DemandFile = None,
-    counters: CounterFile = None,
-    capacities: CapacityFile = None,
-    budget: Budget = None,
-    growth: Growth = None,
-    utilisation: Utilisation = None,
-    failures: FailureKinds = None,
-    routing: Routing = None,
-    catalogue: CatalogueFile = None,
-    horizon: Horizon = None,
-    yearly_growth: YearlyGrowth = None,
-    assignments: Assignments = None,
-    out: Out = None,
-    verbose: Verbose = False,
+    study: flags.StudyName = None,
+    network: flags.NetworkFile = None,
+    demands: flags.DemandFile = None,
+    counters: flags.CounterFile = None,
+    capacities: flags.CapacityFile = None,
+    budget: flags.Budget = None,
+    growth: flags.Growth = None,
+    utilisation: flags.Utilisation = None,
+    failures: flags.FailureKinds = None,
+    routing: flags.Routing = None,
+    catalogue: flags.CatalogueFile = None,
+    horizon: flags.Horizon = None,
+    yearly_growth: flags.YearlyGrowth = None,
+    assignments: flags.Assignments = None,
+    out: flags.Out = None,
+    verbose: flags.Verbose = False,
 ) -> None:
     """Score any capacities: what breaks, or else their γ."""
     from caolf import flows
@@ -265,27 +151,13 @@ def evaluate(
         if study is None and plan is not None and names_a_study(plan):
             study = str(plan)
             plan = None
-        given = _given(
-            assignments,
-            network=network,
-            demands=demands,
-            counters=counters,
-            capacities=capacities,
-            budget=budget,
-            growth=growth,
-            utilisation=utilisation,
-            failures=failures or None,
-            routing=routing,
-            catalogue=catalogue,
-            horizon=horizon,
-            yearly_growth=yearly_growth,
-        )
+        given = flags.overrides(context)
         _check_early(study, given, out)
         answer(flows.evaluate_plan, plan, study, overrides=given, out=out)
 
 
 @app.command()
-def report(run_dir: RunDir) -> None:
+def report(run_dir: flags.RunDir) -> None:
     """Draw a run's report again."""
     from caolf.questions import QUESTIONS
     from caolf.report.page import write_report
@@ -298,7 +170,7 @@ def report(run_dir: RunDir) -> None:
 
 
 @app.command()
-def reevaluate(run_dir: RunDir, verbose: Verbose = False) -> None:
+def reevaluate(run_dir: flags.RunDir, verbose: flags.Verbose = False) -> None:
     """Score a plan on new traffic, and propose a better one."""
     from caolf import flows
     from caolf.cli.running import flow_session
@@ -309,7 +181,7 @@ def reevaluate(run_dir: RunDir, verbose: Verbose = False) -> None:
 
 @app.command()
 def serve(
-    study: StudyName = None,
+    study: flags.StudyName = None,
     cron: Annotated[str, typer.Option(help="When to re-evaluate.")] = "0 6 * * *",
     timezone: Annotated[str, typer.Option(help="The time zone of --cron.")] = "UTC",
     run_dir: Annotated[
@@ -319,7 +191,7 @@ def serve(
     port: Annotated[
         int, typer.Option(min=0, max=65535, help="For the server, if none is configured.")
     ] = 4200,
-    verbose: Verbose = False,
+    verbose: flags.Verbose = False,
 ) -> None:
     """Serve run and plan, and re-evaluate on a schedule."""
     from caolf.cli.serving import serve_deployments
@@ -328,15 +200,25 @@ def serve(
 
 
 @app.command()
-def init(file: Annotated[Path, typer.Argument(metavar="[FILE]")] = Path("study.yaml")) -> None:
-    """Write a commented study file."""
-    from caolf.inputs.template import study_template
+def init(
+    path: Annotated[
+        Path | None,
+        typer.Argument(metavar="[PATH]", help="By default study.yaml, or the folder backbone."),
+    ] = None,
+    backbone: Annotated[
+        bool,
+        typer.Option("--backbone", help="Write the made-up study backbone, with its tables."),
+    ] = False,
+) -> None:
+    """Write a commented study file, or a whole study to start from."""
+    from caolf.inputs.template import BACKBONE, write_backbone, write_template
 
-    if file.exists():
-        raise InputError(f"{file}: exists already, and is left as it is")
-    file.parent.mkdir(parents=True, exist_ok=True)
-    file.write_text(study_template(file.name), encoding="utf-8")
-    print(f"Wrote {file}. Name your files in it, then: caolf check {file}")
+    if backbone:
+        study = write_backbone(path or Path(BACKBONE))
+        print(f"Wrote {study} and its made-up tables. Try: caolf plan {study}")
+    else:
+        study = write_template(path or Path("study.yaml"))
+        print(f"Wrote {study}. Name your files in it, then: caolf check {study}")
 
 
 @app.command()
@@ -355,13 +237,6 @@ def cache(
     print(f"{cache_dir()}: {count:,} cached results, trimmed to {limit:g} GB (CAOLF_CACHE_GB)")
     for task, paths in entries.items():
         print(f"  {task:<22}{len(paths):>7,}{sum(p.stat().st_size for p in paths) / 1e6:>9.1f} MB")
-
-
-def _given(assignments: list[str] | None, **flags: Any) -> dict[str, object]:
-    """The flags as settings."""
-    from caolf.inputs.study import input_overrides, parse_assignments
-
-    return parse_assignments(assignments or []) | input_overrides(**flags)
 
 
 def _check_early(study: str | None, given: dict[str, object], out: Path | None) -> None:

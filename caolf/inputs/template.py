@@ -1,14 +1,19 @@
-"""A commented study file, made from the settings' own descriptions."""
+"""What `caolf init` writes: a study file made from the settings' descriptions, or a whole study."""
 
 import json
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 from pydantic import BaseModel
 
+from caolf.errors import InputError
+from caolf.inputs.sources import bundle
 from caolf.settings import Study, TableFormat
 
+BACKBONE = "backbone"
+"""The bundled study that uses every step of `caolf plan`. Its tables' names start with its own."""
 _INTRODUCTION = """\
 # A caolf study. Fill in network.source and demands.source, then:
 #   caolf check {name}
@@ -51,3 +56,33 @@ def study_template(file_name: str) -> str:
         else:
             lines.append(f"{margin}{setting.name}: {setting.default}")
     return "\n".join(lines) + "\n"
+
+
+def write_template(file: Path) -> Path:
+    _write_new({file: study_template(file.name)})
+    return file
+
+
+def write_backbone(folder: Path) -> Path:
+    """Copy the study and its tables, without the prefix of their names, and return its file."""
+    prefix = f"{BACKBONE}-"
+    study = folder / "study.yaml"
+    text = (bundle() / f"{BACKBONE}.yaml").read_text(encoding="utf-8")
+    texts = {study: text.replace(prefix, "")}
+    for table in sorted(bundle().glob(f"{prefix}*.csv")):
+        texts[folder / table.name.removeprefix(prefix)] = table.read_text(encoding="utf-8")
+    _write_new(texts)
+    return study
+
+
+def _write_new(texts: dict[Path, str]) -> None:
+    """Nothing is written if any of the files exists."""
+    for file in texts:
+        if file.exists() or file.is_symlink():
+            raise InputError(f"{file}: exists already, and is left as it is")
+        if blocking := [parent for parent in file.parents if parent.is_file()]:
+            raise InputError(f"{blocking[0]}: is a file, where a folder is needed")
+    for file, text in texts.items():
+        file.parent.mkdir(parents=True, exist_ok=True)
+        with file.open("x", encoding="utf-8") as new:
+            new.write(text)

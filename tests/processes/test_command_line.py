@@ -1,4 +1,6 @@
+import itertools
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -6,8 +8,10 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import typer
 
 import caolf as package
+from caolf.cli.commands import app
 from tests.support import ROOT, SMALL, caolf, example, flags, write
 
 
@@ -25,11 +29,23 @@ def test_help_check_and_the_library_import_little():
     heavy = {"prefect", "pyomo", "pandas", "matplotlib", "numba"}
     assert "numba" not in imports_of("-c", "import caolf.flows.study")
     assert not imports_of("-m", "caolf", "--help") & {*heavy, "numpy"}
+    assert not imports_of("-m", "caolf", "plan", "--help") & {*heavy, "numpy", "rich"}
     assert not imports_of("-m", "caolf", "check", *flags(example())) & heavy
     library = imports_of(
         "-c", "import caolf.report.gamma.figures, caolf.questions, caolf.inputs.arrivals"
     )
     assert library & heavy == {"pandas", "matplotlib"}
+
+
+@pytest.mark.parametrize("name", ["plan", "check", "evaluate", "run"])
+def test_help_shows_each_flag_once_under_a_heading(name):
+    groups = re.findall(r"(?m)^(\w.*):\n((?:  .*\n)+)", caolf(name, "--help").stdout)
+    shown = {title: re.findall(r"(?m)^  (?:-h, )?(--[\w-]+)", rows) for title, rows in groups}
+    assert shown["What to read"] == ["--network", "--demands", "--counters", "--capacities"]
+    assert "--budget" in shown["What may be bought or changed"]
+    parameters = typer.main.get_command(app).commands[name].params
+    known = [flag for parameter in parameters for flag in parameter.opts if flag.startswith("--")]
+    assert sorted(itertools.chain(*shown.values())) == sorted([*known, "--help"])
 
 
 def test_init_then_check():
@@ -64,16 +80,17 @@ def test_changed_library_code_is_never_served_from_the_cache(server, monkeypatch
         shutil.copytree(ROOT / folder, Path("site/caolf", "" if folder == "caolf" else folder))
     monkeypatch.setenv("PYTHONPATH", str(Path("site").resolve()))
     arguments = flags(example() | SMALL | {"grid.methods": "peak_load", "recommend.method": "null"})
-    caolf("run", *arguments, "--out", "before")
+    caolf("run", *arguments, "--out", "before", fresh=True)
     baseline = Path("site/caolf/gamma/methods/peak_load.py")
     write(
         baseline, baseline.read_text().replace("_peak, budget)", "_peak, budget / (budget > 2e5))")
     )
     # The edit makes the poorer of the two cells fail, which also shows how a failure ends.
-    done = caolf("run", *arguments, "--out", "after", status=1)
+    done = caolf("run", *arguments, "--out", "after", status=1, fresh=True)
     assert "failed: peak_load-0.6: ZeroDivisionError" in done.stderr
     assert "1 plan could not be solved" in done.stdout
     assert json.loads(Path("after/manifest.json").read_text())["tasks"]["cached"] == 0
+    monkeypatch.delenv("PYTHONPATH")
     assert "solve_cell" in caolf("cache").stdout
     caolf("cache", "--clear")
     assert ": 0 cached results" in caolf("cache").stdout
