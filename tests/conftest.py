@@ -1,7 +1,9 @@
-import functools
+import gc
 import os
 import tempfile
+from pathlib import Path
 
+import certifi
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -14,6 +16,12 @@ os.environ.update(PREFECT_LOGGING_TO_API_ENABLED="false")
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # Many tests start a fresh interpreter.
 os.environ.update(NO_PROXY="127.0.0.1", no_proxy="127.0.0.1")
 
+# Each of Prefect's many clients parses every trusted certificate, and no test uses TLS.
+_CERTIFICATE = Path(_HOME.name, "one.pem")
+_CERTIFICATE.write_text("".join(certifi.contents().partition("-----END CERTIFICATE-----")[:2]))
+os.environ.update(PREFECT_API_SSL_CERT_FILE=str(_CERTIFICATE))
+gc.set_threshold(100_000)  # As the command line does.
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -23,6 +31,33 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+_SERVERS = {}
+_LASTING = 0
+"""The port of the server with all services: any that is free."""
+
+
+def _needs_full_server(item):
+    return item is not None and item.get_closest_marker("full_server") is not None
+
+
+def pytest_collection_modifyitems(items):
+    """Slow tests first, so that the workers end together, and the full server's in one stretch."""
+
+    def rank(item):
+        is_slow = item.path.parent.name == "processes" or item.path.name == "test_docs.py"
+        return not _needs_full_server(item), not is_slow
+
+    items.sort(key=rank)
+    gc.freeze()  # What has been imported is never garbage.
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_runtest_teardown(nextitem):
+    """The full server's services are busy even when nobody uses them."""
+    if _LASTING in _SERVERS and not _needs_full_server(nextitem):
+        _SERVERS.pop(_LASTING).stop()
 
 
 @pytest.fixture(autouse=True)
@@ -38,11 +73,12 @@ def start_server(tmp_path_factory):
     """Real Prefect servers. They stop at exit, after the client has sent what it still holds."""
     from caolf.flows.runtime.server import Server
 
-    @functools.cache
     def start(port):
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setenv("CAOLF_DATA_DIR", str(tmp_path_factory.mktemp("server")))
-            return Server(port)
+        if port not in _SERVERS:
+            with pytest.MonkeyPatch.context() as patch:
+                patch.setenv("CAOLF_DATA_DIR", str(tmp_path_factory.mktemp("server")))
+                _SERVERS[port] = Server(port)
+        return _SERVERS[port]
 
     return start
 
@@ -53,7 +89,7 @@ def server(request, start_server, monkeypatch):
     from prefect.events.worker import EventsWorker
     from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary_settings
 
-    started = start_server(0 if request.node.get_closest_marker("full_server") else None)
+    started = start_server(_LASTING if _needs_full_server(request.node) else None)
     api = f"{started.address}/api"
     if started.auth_string:
         monkeypatch.setenv("PREFECT_API_AUTH_STRING", started.auth_string)

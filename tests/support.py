@@ -7,6 +7,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from pathlib import Path
@@ -39,6 +40,7 @@ from caolf.purchase.limits import Limits
 from caolf.purchase.prices import draw_prices
 from caolf.questions import gamma, orders
 from caolf.settings import Exact, Prices, Purchase, Study
+from tests.forks import Fork
 
 ROOT = Path(__file__).parents[1]
 EXAMPLE = ROOT / "data" / "example"
@@ -167,10 +169,23 @@ def command(name, *arguments):
     return [str(Path(sys.executable).with_name(name)), *map(str, arguments)]
 
 
-def caolf(*arguments, status=0, **options):
-    done = subprocess.run(
-        command("caolf", *arguments), capture_output=True, text=True, timeout=400, **options
-    )
+def _forked(arguments):
+    with tempfile.TemporaryDirectory() as folder:
+        outputs = Path(folder, "stdout"), Path(folder, "stderr")
+        with Fork(arguments, *outputs) as fork:
+            status = fork.wait(400)
+        return subprocess.CompletedProcess(arguments, status, *map(Path.read_text, outputs))
+
+
+def caolf(*arguments, status=0, fresh=False, **options):
+    """In a test with the fixture `server` it is a fork, unless `fresh` or given `options`."""
+    has_server = "PREFECT_API_AUTH_STRING" in os.environ
+    if has_server and not (fresh or options or "--verbose" in arguments):
+        done = _forked(arguments)
+    else:
+        done = subprocess.run(
+            command("caolf", *arguments), capture_output=True, text=True, timeout=400, **options
+        )
     assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stdout + done.stderr
     return done
@@ -202,7 +217,7 @@ def wait_for(condition, seconds=180):
 @contextlib.contextmanager
 def http_server(handler):
     with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
+        threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
         try:
             yield f"http://127.0.0.1:{server.server_port}"
         finally:

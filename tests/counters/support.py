@@ -1,5 +1,6 @@
 """Counters that are made from known traffic, and their worst case by one plain LP at a time."""
 
+import functools
 import itertools
 from types import SimpleNamespace
 
@@ -38,10 +39,15 @@ def worst_loads(network, values, tolerance, failures):
     """Period × arc, in the worst failure."""
     rows = measuring_rows(network)
     worst = np.zeros((len(values), network.arc_count))
+
+    @functools.cache  # Most failures leave most arcs' rows as they are.
+    def solve(period, cost):
+        return worst_load(rows, values[period], tolerance, np.array(cost))
+
     for closed in failures:
         costs = routing_rows(network, closed)
         for period, arc in itertools.product(range(len(values)), np.flatnonzero(costs.any(axis=1))):
-            load = worst_load(rows, values[period], tolerance, costs[arc])
+            load = solve(period, tuple(costs[arc]))
             worst[period, arc] = max(worst[period, arc], load)
     return worst
 

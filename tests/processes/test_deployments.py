@@ -2,6 +2,7 @@ import re
 import shutil
 import signal
 import subprocess
+import time
 from pathlib import Path
 
 import httpx
@@ -28,10 +29,21 @@ def prefect(*arguments):
     return done.stdout
 
 
-def run_deployment(name, *arguments):
-    assert "Completed" in prefect(
-        "deployment", "run", name, *arguments, "--watch", "--watch-interval", "1"
-    )
+def run_deployment(api, name, **parameters):
+    """As `prefect deployment run` does, which test_server_access.py tries."""
+    with httpx.Client(base_url=api, timeout=60) as client:
+        deployment = client.get(f"/deployments/name/{name}").json()["id"]
+        run = client.post(
+            f"/deployments/{deployment}/create_flow_run", json={"parameters": parameters}
+        ).raise_for_status()
+
+        def final_state():
+            time.sleep(0.5)
+            state = client.get(f"/flow_runs/{run.json()['id']}").json()["state"]
+            return state if state["type"] in ("COMPLETED", "FAILED", "CRASHED") else None
+
+        state = wait_for(final_state, seconds=300)
+    assert state["name"] == "Completed", state["message"]
 
 
 def assert_described(api):
@@ -55,7 +67,7 @@ def test_caolf_serve_starts_a_server_and_its_schedule_fires(study, data_dir, mon
         wait_for(lambda: len(httpx.post(f"{api}/deployments/filter").json()) == 3)
         assert assert_described(api)["timezone"] == "Europe/Berlin"
 
-        run_deployment("caolf-plan/plan", "--param", "failures=links")
+        run_deployment(api, "caolf-plan/plan", failures="links")
         (standing,) = (data_dir / "runs").iterdir()
         assert (standing / "utilisation.parquet").exists()
         for day in (3, 4):
@@ -79,9 +91,9 @@ def test_prefect_deploy_with_a_process_worker(server, study, data_dir, monkeypat
     prefect("--no-prompt", "deploy", "--all", "--prefect-file", "deployments/prefect.yaml")
     assert assert_described(server)["cron"] == "0 6 * * *"
     with running(command("prefect", "worker", "start", "--pool", "caolf"), "log"):
-        run_deployment("caolf-study/study", "--param", f"study={study}")
+        run_deployment(server, "caolf-study/study", study=str(study))
         (standing,) = (data_dir / "runs").iterdir()
         write("days/3.csv", STEADY.format(101))
-        run_deployment("caolf-reevaluation/scheduled", "--param", f"run_dir={standing}")
+        run_deployment(server, "caolf-reevaluation/scheduled", run_dir=str(standing))
     assert list(pd.read_parquet(standing / "ledger.parquet")["period"]) == ["3"]
     assert not (standing / "proposals").exists()

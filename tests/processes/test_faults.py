@@ -1,4 +1,3 @@
-import os
 import resource
 import signal
 import socket
@@ -8,6 +7,7 @@ import pandas as pd
 import psutil
 import pytest
 
+from tests.forks import Fork
 from tests.support import EXAMPLE, SMALL, caolf, command, flags, running, wait_for
 
 STUDY = ["run", EXAMPLE / "study.yaml", *flags(SMALL)]
@@ -50,12 +50,15 @@ def test_two_runs_at_once_each_with_a_private_server_and_a_quiet_console(data_di
     assert "prefect" not in log.lower()
 
 
-def test_after_kill_9_at_any_stage_the_next_run_resumes(server, data_dir):
-    caolf(*STUDY, "--out", "whole", env=os.environ | {"CAOLF_DATA_DIR": "other"})
+def test_after_kill_9_at_any_stage_the_next_run_resumes(server, data_dir, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setenv("CAOLF_DATA_DIR", "other")
+        caolf(*STUDY, "--out", "whole")
     for stage in STAGES:
-        with running(command("caolf", *STUDY), "log") as process:
+        with Fork(STUDY, "log") as fork:
             wait_for(lambda: stage in Path("log").read_text())  # noqa: B023
-            process.kill()
+            fork.process.kill()
+            assert fork.wait(60) == -signal.SIGKILL
         assert not list(data_dir.glob("runs/[!.]*"))
     console = caolf(*STUDY, "--out", "resumed").stdout
     assert " 0 computed" in next(line for line in console.splitlines() if "Score the plans" in line)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from tests.forks import Fork
 from tests.support import caolf, command, running, wait_for
 
 SLOW = ["plan", "--network", "topohub:sndlib/germany50", "--failures", "links"]
@@ -26,9 +27,9 @@ def test_ctrl_c_keeps_the_best_order_so_far_but_not_in_the_cache(server):
 
 
 def test_after_kill_9_the_next_plan_resumes(server, data_dir):
-    with running(command("caolf", "plan", "--routing", "any"), "log") as process:
+    with Fork(["plan", "--routing", "any"], "log") as fork:
         wait_for(lambda: "Find the order" in Path("log").read_text())
-        process.kill()
+        fork.process.kill()
     assert not list(data_dir.glob("runs/[!.]*"))
     console = caolf("plan", "--routing", "any").stdout
     assert " 0 computed" in next(line for line in console.splitlines() if "Find the order" in line)

@@ -43,7 +43,9 @@ FOREIGN = [
 ]
 
 
-@pytest.fixture(params=[None, 0], ids=["private", "lasting"])
+@pytest.fixture(
+    params=[None, pytest.param(0, marks=pytest.mark.full_server)], ids=["private", "lasting"]
+)
 def client(request, start_server):
     """It has the server's secret, so only its headers can get it refused."""
     server = start_server(request.param)

@@ -32,7 +32,9 @@ def headline_of(folder):
 
 
 @pytest.fixture
-def odd_run(server):
+def odd_run(server, tmp_path_factory, monkeypatch):
+    """Its tests share a cache, so that the figures are drawn once."""
+    monkeypatch.setenv("CAOLF_DATA_DIR", str(tmp_path_factory.getbasetemp() / "odd_run"))
     settings = example() | SMALL | {"history.holdout": 2, "name": "<i>$x$</i>"}
     settings |= {"capacities.source": None, "demands.scale": 1e9}
     for path in Path().glob("*.csv"):
