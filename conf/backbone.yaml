@@ -3,7 +3,7 @@
 # Paths are relative to this file. `caolf init FILE` writes a study that lists every setting.
 name: made-up backbone
 network:
-  source: backbone-links.csv  # lengths, IGP weights, owned capacity and interface names
+  source: backbone-links.csv  # lengths, IGP weights, owned capacity, and 3 candidate links
   nodes: backbone-nodes.csv  # coordinates, for the map
 counters:
   source: backbone-counters.csv  # three weeks of interface rates, three a day

@@ -68,7 +68,11 @@ LINKS = {
     ("Vienna", "Warsaw"): 300,
 }
 # The set-up cost of a link that could be built, in EUR.
-CANDIDATES: dict[tuple[str, str], int] = {}
+CANDIDATES = {
+    ("Berlin", "Frankfurt"): 60_000,
+    ("Brussels", "Frankfurt"): 45_000,
+    ("Paris", "Zurich"): 70_000,
+}
 CATALOGUE = [
     "module,capacity (Gbit/s),price (EUR),price_per_km,max_length (km)",
     "100G,100,12000,15,",
@@ -178,9 +182,14 @@ def counter_rows() -> Iterator[str]:
 
 def link_rows() -> Iterator[str]:
     ports = interfaces()
-    yield ("source,target,length (km),igp_weight,owned (Gbit/s),source_interface,target_interface")
+    yield (
+        "source,target,length (km),igp_weight,owned (Gbit/s),"
+        "source_interface,target_interface,candidate,setup_cost (EUR)"
+    )
     for (a, b), owned in LINKS.items():
-        yield f"{a},{b},{length(a, b)},{igp_weight(a, b)},{owned},{ports[a, b]},{ports[b, a]}"
+        yield f"{a},{b},{length(a, b)},{igp_weight(a, b)},{owned},{ports[a, b]},{ports[b, a]},false,"
+    for (a, b), setup_cost in CANDIDATES.items():
+        yield f"{a},{b},{length(a, b)},{igp_weight(a, b)},0,,,true,{setup_cost}"
 
 
 def node_rows() -> Iterator[str]:
