@@ -21,9 +21,7 @@ NOTICE = "# Made-up data for trying caolf. Only the cities are real."
 # Latitude, longitude, and the weight in the gravity model.
 CITIES = {
     "Amsterdam": (52.37, 4.90, 8),
-    "Barcelona": (41.39, 2.17, 2.5),
     "Berlin": (52.52, 13.40, 4),
-    "Brussels": (50.85, 4.35, 2),
     "Copenhagen": (55.68, 12.57, 2),
     "Frankfurt": (50.11, 8.68, 10),
     "Hamburg": (53.55, 9.99, 2.5),
@@ -36,42 +34,36 @@ CITIES = {
     "Prague": (50.08, 14.44, 2),
     "Vienna": (48.21, 16.37, 3),
     "Warsaw": (52.23, 21.01, 2.5),
-    "Zurich": (47.38, 8.54, 2.5),
 }
 # The capacity owned in each direction, in Gbit/s.
 LINKS = {
-    ("Amsterdam", "Brussels"): 800,
-    ("Amsterdam", "Frankfurt"): 1200,
-    ("Amsterdam", "Hamburg"): 800,
+    ("Amsterdam", "Frankfurt"): 800,
+    ("Amsterdam", "Hamburg"): 1200,
     ("Amsterdam", "London"): 1200,
-    ("Barcelona", "Madrid"): 400,
-    ("Barcelona", "Marseille"): 400,
     ("Berlin", "Copenhagen"): 400,
     ("Berlin", "Hamburg"): 800,
     ("Berlin", "Prague"): 300,
-    ("Berlin", "Warsaw"): 400,
-    ("Brussels", "Paris"): 800,
+    ("Berlin", "Warsaw"): 300,
     ("Copenhagen", "Hamburg"): 400,
-    ("Frankfurt", "Hamburg"): 600,
+    ("Frankfurt", "Hamburg"): 800,
+    ("Frankfurt", "Milan"): 400,
     ("Frankfurt", "Munich"): 800,
     ("Frankfurt", "Paris"): 1200,
     ("Frankfurt", "Prague"): 400,
-    ("Frankfurt", "Zurich"): 800,
-    ("London", "Paris"): 800,
-    ("Madrid", "Paris"): 400,
-    ("Marseille", "Milan"): 300,
+    ("London", "Paris"): 1200,
+    ("Madrid", "Marseille"): 300,
+    ("Madrid", "Paris"): 300,
+    ("Marseille", "Milan"): 400,
     ("Marseille", "Paris"): 500,
     ("Milan", "Munich"): 400,
-    ("Milan", "Zurich"): 800,
-    ("Munich", "Vienna"): 800,
+    ("Munich", "Vienna"): 600,
     ("Prague", "Vienna"): 600,
     ("Vienna", "Warsaw"): 300,
 }
 # The set-up cost of a link that could be built, in EUR.
 CANDIDATES = {
+    ("Amsterdam", "Paris"): 75_000,
     ("Berlin", "Frankfurt"): 60_000,
-    ("Brussels", "Frankfurt"): 45_000,
-    ("Paris", "Zurich"): 70_000,
 }
 CATALOGUE = [
     "module,capacity (Gbit/s),price (EUR),price_per_km,max_length (km)",
