@@ -1,9 +1,9 @@
-# A made-up European backbone of 17 routers. Only the cities are real: the links, the traffic and
+# A made-up European backbone of 14 routers. Only the cities are real: the links, the traffic and
 # the prices are invented. The counters are dated 2031, so that no order date has passed.
 # Paths are relative to this file. `caolf init FILE` writes a study that lists every setting.
 name: made-up backbone
 network:
-  source: backbone-links.csv  # lengths, IGP weights, owned capacity, and 3 candidate links
+  source: backbone-links.csv  # lengths, IGP weights, owned capacity, and 2 candidate links
   nodes: backbone-nodes.csv  # coordinates, for the map
 counters:
   source: backbone-counters.csv  # three weeks of interface rates, three a day

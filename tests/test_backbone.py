@@ -14,6 +14,8 @@ from caolf.report.orders.analysis import OrderAnalysis
 from caolf.store.run_folder import read_run
 from tests.support import ROOT, caolf, write
 
+NO_BACKTEST = {"plan.backtest": False}  # It would tune three more times.
+
 
 def contents(paths):
     return {path.name: path.read_bytes() for path in paths}
@@ -30,8 +32,12 @@ def test_the_script_writes_the_bundled_tables():
 def test_the_written_copy_runs_and_needs_modules_on_some_links(server, monkeypatch):
     assert "caolf plan backbone/study.yaml" in caolf("init", "--backbone").stdout
     monkeypatch.chdir(Path("backbone").rename("moved"))
-    run = read_run(plan_capacity("study.yaml", out="out"))
+    run = read_run(plan_capacity("study.yaml", overrides=NO_BACKTEST, out="out"))
     assert {Path(source.location).parent for source in run.manifest.inputs.values()} == {Path.cwd()}
+
+    untuned = read_run(plan_capacity("study.yaml", tune=0, overrides=NO_BACKTEST))
+    saving = 1 - run.tables.recommended["value"] / untuned.tables.recommended["value"]
+    assert 0.1 < saving < 0.3
 
     order = pd.read_csv("out/order.csv")
     links = pd.read_csv("links.csv", comment="#")
