@@ -179,7 +179,8 @@ def link_rows() -> Iterator[str]:
         "source_interface,target_interface,candidate,setup_cost (EUR)"
     )
     for (a, b), owned in LINKS.items():
-        yield f"{a},{b},{length(a, b)},{igp_weight(a, b)},{owned},{ports[a, b]},{ports[b, a]},false,"
+        ends = f"{ports[a, b]},{ports[b, a]}"
+        yield f"{a},{b},{length(a, b)},{igp_weight(a, b)},{owned},{ends},false,"
     for (a, b), setup_cost in CANDIDATES.items():
         yield f"{a},{b},{length(a, b)},{igp_weight(a, b)},0,,,true,{setup_cost}"
 
