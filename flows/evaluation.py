@@ -4,28 +4,22 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from caolf.arrays import Vector
-from caolf.errors import InputError
 from caolf.flows import planning
 from caolf.flows import study as paper
 from caolf.flows.runtime.connection import connected_flow
 from caolf.flows.runtime.replay import runner_for
 from caolf.flows.runtime.runner import Runner
+from caolf.flows.steps.given_plan import owned_capacities, planned_capacities, without_candidates
 from caolf.flows.steps.grid import GridSolver
 from caolf.flows.steps.history import evaluate_history, fit_lipschitz_constants
 from caolf.flows.steps.orders import explain_and_backtest, given_order, settled
 from caolf.flows.steps.publishing import aggregate_and_publish
 from caolf.gamma.grid import given_plan
 from caolf.gamma.problem import GammaProblem
-from caolf.inputs.capacities import read_plan
-from caolf.inputs.sources import source_at
 from caolf.inputs.study import input_overrides, load_either, with_overrides
-from caolf.network.instance import Instance
 from caolf.purchase.limits import Limits
 from caolf.settings import Study
 from caolf.store.run_folder import destination
-from caolf.tables.findings import Findings
-from caolf.tables.text import Context
 from caolf.tasks.orders import find_dates
 
 
@@ -53,6 +47,9 @@ def evaluate_plan(
 
     If the study's question is `plan`, as the arguments after `budget` make it, the score is
     the planner's: the utilisation in each failure. Otherwise it is the paper's γ.
+
+    The planner's score counts a candidate link as built if the plan gives it capacity, and takes
+    the new IGP weights from a run's weights.csv beside the plan.
 
     Args:
         plan: The capacities to score, such as a run's plan.csv. By default the owned ones, and
@@ -100,12 +97,17 @@ def evaluate_plan(
 
 def _by_loads(runner: Runner, study: Study, plan: str | Path | None, path: Path) -> Path:
     # The budget is only to check the plan against, and must not keep it from being scored.
-    without_budget = with_overrides(study, {"recommend.budget": None})
-    instance, problem = planning.get_the_data(runner, without_budget)
+    unused: dict[str, Any] = {"recommend.budget": None}
+    if study.plan.routing == "any":  # Otherwise it stays, since it makes ECMP the default.
+        unused["plan.tune"] = 0
+    instance, problem = planning.get_the_data(runner, with_overrides(study, unused))
     if plan is None:
-        instance, capacity = _owned(study, instance, problem.limits)
+        given = owned_capacities(study, instance, problem)
     else:
-        instance, capacity = _read_plan(Path(plan), study, instance, problem.limits)
+        given = planned_capacities(Path(plan), study, instance, problem)
+    instance = given.instance
+    problem = given.problem
+    capacity = given.capacity
     coming = problem.coming(instance.traffic.training())
 
     order = given_order(runner, problem, coming, capacity)
@@ -120,7 +122,8 @@ def _by_loads(runner: Runner, study: Study, plan: str | Path | None, path: Path)
 def _by_gamma(runner: Runner, study: Study, plan: Path, path: Path) -> Path:
     instance = paper.get_the_data(runner, study)
     limits = Limits.of(instance.network, study.purchase.symmetric)
-    instance, capacity = _read_plan(plan, study, instance, limits)
+    instance, capacity = without_candidates(plan, study, instance)
+    instance = instance.noting(warnings=limits.breaches(capacity, study.recommend.budget))
     given = given_plan(capacity, instance, limits)
 
     history = evaluate_history(runner, instance.network, instance.traffic, study.metrics)
@@ -130,29 +133,3 @@ def _by_gamma(runner: Runner, study: Study, plan: Path, path: Path) -> Path:
         solver.score([given])
     result = solver.result(study, instance, grid=[], recommended=given.cell)
     return aggregate_and_publish(runner, study, result, path)
-
-
-def _owned(study: Study, instance: Instance, limits: Limits) -> tuple[Instance, Vector]:
-    owned = instance.network.owned
-    if not study.purchase.use_owned:
-        raise InputError(
-            "no plan is given, and purchase.use_owned=false leaves no owned capacity to evaluate"
-        )
-    if not owned.any():
-        raise InputError(
-            "no plan is given, and no link has owned capacity to evaluate; name its column, as in "
-            "network.columns={owned: capacity}, or give a table: caolf evaluate PLAN.csv"
-        )
-    note = "No plan is given, so the owned capacities are evaluated."
-    return instance.noting([note], limits.breaches(owned, study.recommend.budget)), owned
-
-
-def _read_plan(
-    plan: Path, study: Study, instance: Instance, limits: Limits
-) -> tuple[Instance, Vector]:
-    """The instance gains the file, and a warning for each limit that the plan breaks."""
-    findings = Findings(instance.provenance.traffic_unit)
-    capacity = read_plan(plan, instance.network, Context("capacities", study.capacities, findings))
-    instance = instance.with_source("plan", source_at(plan))
-    breaches = limits.breaches(capacity, study.recommend.budget)
-    return instance.noting(findings.notes(), [*findings.warnings(), *breaches]), capacity

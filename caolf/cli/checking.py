@@ -25,6 +25,8 @@ class Check(BaseModel):
     nodes: int
     links: int
     arcs: int
+    """Both without the candidates."""
+    candidates: int
     periods: int
     periods_available: int
     first_period: str
@@ -63,11 +65,13 @@ def check_study(study: Study) -> Check:
     seconds = traffic.seconds()
     preview = question_of(study).preview(read, study)
     instance = preview.instance
+    is_candidate = network.is_candidate[network.first_arcs()]
     return Check(
         study=study.name,
         nodes=network.node_count,
-        links=len(network.first_arcs()),
-        arcs=network.arc_count,
+        links=(~is_candidate).sum(),
+        arcs=(~network.is_candidate).sum(),
+        candidates=is_candidate.sum(),
         periods=len(traffic),
         periods_available=read.provenance.periods_available,
         first_period=traffic.names[0],
@@ -122,10 +126,11 @@ def describe(check: Check) -> str:
     )
     step = f", every {duration(check.step_seconds)}" if check.step_seconds else ""
     unit = check.traffic_unit or "in no stated unit"
+    candidates = f", and {counted(check.candidates, 'candidate link')}" if check.candidates else ""
     sections = {
         "Read": [
             f"{counted(check.nodes, 'node')}, {counted(check.links, 'link')}, "
-            f"{counted(check.arcs, 'arc')}",
+            f"{counted(check.arcs, 'arc')}{candidates}",
             f"{check.periods:,} of {counted(check.periods_available, 'period')} ({span}{step})",
             f"{total} {amount(check.total_demand, unit)}, "
             f"or {amount(check.total_demand / check.periods)} in a mean period",

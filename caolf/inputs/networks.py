@@ -8,12 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from caolf.errors import InputError
+from caolf.arrays import Mask
+from caolf.errors import InputError, listed
 from caolf.inputs.catalogue import with_offers
 from caolf.inputs.document import Document
 from caolf.inputs.formats.links import read_link_table
 from caolf.network.assembly import assemble_network
-from caolf.network.network import Network
+from caolf.network.network import NO_ARC, Network
 from caolf.network.topology import to_arcs
 from caolf.routing.paths import connected
 from caolf.settings import Study
@@ -60,17 +61,42 @@ def read_links(study: Study, source: str, findings: Findings) -> tuple[Document,
         findings.note(note)
     network = assemble_network(document.topology, arcs, study.purchase)
     network = with_offers(network, arcs.links, study, document.label, findings)
-    if network.owned.any():
+    if (owns := (network.owned > 0) & ~network.is_candidate).any():
         findings.note(
-            f"{(network.owned > 0).sum()} arcs have owned capacity, which is free and a floor. "
+            f"{owns.sum()} arcs have owned capacity, which is free and a floor. "
             "Set purchase.use_owned=false to plan from nothing."
         )
 
     if not (reach := connected(network)).all():
         start, end = (network.nodes[node] for node in np.argwhere(~reach)[0])
         findings.note(f"The network is not connected: no path leads from {start!r} to {end!r}.")
+    if network.is_candidate.any():
+        _explain_candidates(network, reach, study, findings)
     topology = replace(document.topology, directed=arcs.directed)
     return replace(document, topology=topology), network
+
+
+def _explain_candidates(network: Network, reach: Mask, study: Study, findings: Findings) -> None:
+    """`reach` is source × target, with all candidates."""
+    is_one_way = network.reverse == NO_ARC
+    if is_one_way.any() and network.is_candidate[is_one_way].all():
+        names = listed([repr(network.links[arc]) for arc in np.flatnonzero(is_one_way)])
+        findings.warn(
+            f"Each row is one direction, so these candidates are the only one-way links: {names}. "
+            "Add a row for the way back."
+        )
+    apart = np.argwhere(reach & ~connected(network, ~network.is_candidate))
+    if not len(apart):
+        return
+    start, end = (network.nodes[node] for node in apart[0])
+    opening = f"Only candidate links lead from {start!r} to {end!r}"
+    if study.counters.source is None:
+        findings.note(f"{opening}.")
+    else:
+        findings.warn(
+            f"{opening}, so the counters show no traffic between them, and none is planned for. "
+            "To plan for a new site, give traffic matrices in place of counters."
+        )
 
 
 def read_network(source: str, context: Context) -> Document:

@@ -94,11 +94,35 @@ def _about_the_schedule(problem: OrderProblem) -> list[str]:
     ]
 
 
+def _about_the_choices(problem: OrderProblem) -> list[str]:
+    network, settings = problem.network, problem.settings
+    sentences = []
+    if candidates := int(network.is_candidate[network.first_arcs()].sum()):
+        sentences.append(f"{counted(candidates, 'candidate link')} may be built")
+    if settings.tune:
+        links = "any link" if settings.tune == "all" else f"up to {counted(settings.tune, 'link')}"
+        directions = "both directions alike"
+        if settings.tune_directions == "apart":
+            directions = "each direction on its own"
+        sentences.append(f"the IGP weights of {links} may change, {directions}")
+    if sentences and settings.max_stretch and problem.routing.has_fixed_loads:
+        longer = share(settings.max_stretch - 1)
+        sentences.append(f"no intact path may get more than {longer} longer")
+    return sentences
+
+
 class OrderQuestion:
     drops_outliers = True
 
     def preview(self, read: Instance, study: Study) -> Preview:
         instance, problem = pose_problem(complete_instance(read, study), study)
+        if problem.yearly and not problem.schedule:
+            warning = (
+                "caolf plan refuses a yearly growth without --horizon. "
+                "Only caolf evaluate takes it, to date when each link passes the limit."
+            )
+            instance = instance.noting(warnings=[warning])
+        unbuilt = problem.among(~problem.network.is_candidate).whole
         limit = ""
         if problem.goal == "utilisation" and problem.budget is None:
             limit = f" of at most {100 * problem.limit:.4g}%"
@@ -110,7 +134,7 @@ class OrderQuestion:
         return Preview(
             instance=instance,
             mean_spend=None,
-            least_budget=problem.whole.spend(problem.whole.lower),
+            least_budget=unbuilt.spend(unbuilt.lower),
             budget=problem.budget,
             plans=1,
             sentences=[
@@ -120,6 +144,7 @@ class OrderQuestion:
                 f"and {study.plan.growth:g} times the traffic",
                 *sentences,
                 *_about_the_schedule(problem),
+                *_about_the_choices(problem),
             ],
         )
 

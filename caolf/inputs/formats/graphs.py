@@ -22,6 +22,11 @@ from caolf.inputs.formats.attributes import (
     split_unit,
     starts_with_number,
 )
+from caolf.inputs.formats.candidates import (
+    is_candidate,
+    lacks_on_a_candidate,
+    warn_of_doubtful_candidates,
+)
 from caolf.inputs.formats.links import AMOUNTS, PRICES, link_amounts
 from caolf.inputs.formats.service import in_service
 from caolf.inputs.formats.states import States
@@ -31,6 +36,8 @@ from caolf.tables.headers import Header
 from caolf.tables.numbers import BadNumberError, plain_amount, unit_beside
 from caolf.tables.text import Context, clean_name
 from caolf.tables.units import speed_unit
+
+_ROLES = ("link", "candidate", *AMOUNTS)
 
 
 def read_topohub(key: str, context: Context) -> Document:
@@ -89,6 +96,7 @@ def topology_of(
     }
     links = _links(edges, states, label, context)
     states.warn()
+    warn_of_doubtful_candidates(links, node_states, label, context)
     # An id that several edges share names none of them.
     counts = Counter(link.name for link in links)
     most = 2 if graph.is_directed() else 1
@@ -112,27 +120,38 @@ def _links(
         for key in sorted(numeric - roles.keys()):
             if role not in roles.values() and is_second_choice(key, role):
                 roles[key] = role
-    amount_keys = {role: key for key, role in roles.items() if role != "link"}
+    amount_keys = {role: key for key, role in roles.items() if role in AMOUNTS}
     scales = Scales(amount_keys, keys, label, context)
     problems, links = Complaints(), []
     for source, target, attributes in edges:
         own = {roles[key]: key for key in attributes if key in roles}
         name = clean_name(attributes[own.pop("link")]) if "link" in own else ""
         place = f"{label}, edge from {source!r} to {target!r}"
-        state = states.out_of_service({k: v for k, v in attributes.items() if k not in roles})
+        flag = attributes[own.pop("candidate")] if "candidate" in own else None
+        others = {key: value for key, value in attributes.items() if key not in roles}
         read = partial(_amount, attributes, own, scales, place, context)
         with problems.gathering():
+            candidate = is_candidate(flag, place)
+            state = "" if candidate else states.out_of_service(others)
             amounts = link_amounts([] if state else own, read, place)
-            links.append(Link(source, target, name, state=state, place=place, **amounts))
+            links.append(
+                Link(source, target, name, candidate=candidate, state=state, place=place, **amounts)
+            )
     for price in PRICES:
         if any(getattr(link, price) is not None for link in links):
             lacking = (link for link in links if getattr(link, price) is None and not link.state)
-            problems.add(*(f"{link.place}: the {price} is missing" for link in lacking))
+            problems.add(*(_lacks(link, price) for link in lacking))
     problems.check()
     roles |= {key: f"unit of the {role}" for role, key in scales.unit_names.items()}
     roles |= {key: "state" for key in keys if key not in roles and states.reads(key)}
     _explain(keys, roles, numeric, label, context)
     return links
+
+
+def _lacks(link: Link, price: str) -> str:
+    if link.candidate:
+        return lacks_on_a_candidate(price, link.place)
+    return f"{link.place}: the {price} is missing"
 
 
 def _explain(
@@ -156,8 +175,8 @@ def _explain(
 
 def _role(key: str, context: Context) -> str | None:
     given = {str(name).casefold(): role for role, name in context.format.columns.items()}
-    known = (role for role in ("link", *AMOUNTS) if role not in context.format.columns)
-    if given.get(key.casefold()) in ("link", *AMOUNTS):
+    known = (role for role in _ROLES if role not in context.format.columns)
+    if given.get(key.casefold()) in _ROLES:
         return given[key.casefold()]
     return next((role for role in known if Header.of(key).rank(role) is not None), None)
 

@@ -13,6 +13,11 @@ from caolf.inputs.formats.attributes import (
     is_second_choice,
     starts_with_number,
 )
+from caolf.inputs.formats.candidates import (
+    is_candidate,
+    lacks_on_a_candidate,
+    warn_of_doubtful_candidates,
+)
 from caolf.inputs.formats.link_cells import LinkCells
 from caolf.inputs.formats.service import in_service
 from caolf.inputs.formats.states import States
@@ -26,14 +31,13 @@ from caolf.tables.text import Context, clean_name, likeness
 
 PRICES = ("flow_cost", "advance_cost", "rental_cost", "igp_weight")
 """Every link has these, or none does."""
-AMOUNTS = (*PRICES, "length", *SIZES)
-_COLUMNS = (*AMOUNTS, "setup_cost")
+AMOUNTS = (*PRICES, "length", *SIZES, "setup_cost")
 _INTERFACES = ("source_interface", "target_interface")
 _SCHEMA = Schema(
     required=("source", "target"),
     optional=(
         "link",
-        *_COLUMNS,
+        *AMOUNTS,
         "unit",
         "currency",
         "directed",
@@ -42,7 +46,7 @@ _SCHEMA = Schema(
         "candidate",
         *_INTERFACES,
     ),
-    numeric=_COLUMNS,
+    numeric=AMOUNTS,
     by_position=("source", "target"),
 )
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
@@ -62,8 +66,11 @@ def read_link_table(file: File, context: Context) -> Document:
     declared: dict[str, str] = {}
     loose: list[str] = []
     for row in rows:
-        state = states.out_of_service({name: row.cells[at] for name, at in judged.items()})
         with problems.gathering():
+            state = ""
+            if _declares_a_node(row) or not is_candidate(row.cell("candidate"), row.place):
+                # A candidate's state may well be "planned", and says nothing new.
+                state = states.out_of_service({name: row.cells[at] for name, at in judged.items()})
             if _declares_a_node(row):
                 declared[row.name("node")] = state
             elif _lacks_an_end(row):
@@ -100,6 +107,7 @@ def read_link_table(file: File, context: Context) -> Document:
         declares_nodes=False,
     )
     node_states = _node_states(declared, topology.nodes)
+    warn_of_doubtful_candidates(links, node_states, file.label, context)
     return Document(file.label, in_service(topology, node_states, file.label, context))
 
 
@@ -213,9 +221,9 @@ def _link(row: TableRow, state: str, priced: Collection[str], cells: LinkCells) 
     if row.overflows:
         raise InputError(f"{row.place}: {TOO_MANY_CELLS}")
     candidate = is_candidate(row.cell("candidate"), row.place)
-    if candidate:  # Its state may well be "planned".
-        state = ""
-    given = [name for name in _COLUMNS if name in priced or not is_blank(row.cell(name))]
+    if candidate and (lacking := [name for name in priced if is_blank(row.cell(name))]):
+        raise InputError(*(lacks_on_a_candidate(name, row.place) for name in sorted(lacking)))
+    given = [name for name in AMOUNTS if name in priced or not is_blank(row.cell(name))]
     # What is only planned often has no price or weight yet.
     amounts = link_amounts([] if state else given, lambda name: cells.amount(row, name), row.place)
     return Link(
@@ -229,13 +237,6 @@ def _link(row: TableRow, state: str, priced: Collection[str], cells: LinkCells) 
         place=row.place,
         **amounts,
     )
-
-
-def is_candidate(cell: object, place: str) -> bool:
-    text = clean_name(cell).lower().removesuffix(".0")
-    if text and text not in _TRUTH:
-        raise InputError(f"{place}: candidate is {clean_name(cell)!r}; expected true or false")
-    return _TRUTH.get(text, False)
 
 
 def link_amounts(
