@@ -1,6 +1,7 @@
 """`caolf evaluate`: scoring capacities from anywhere, by either question."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from caolf.flows import study as paper
 from caolf.flows.runtime.connection import connected_flow
 from caolf.flows.runtime.replay import runner_for
 from caolf.flows.runtime.runner import Runner
+from caolf.flows.steps.given_counters import measured_routings, refuse_counters_from_before
 from caolf.flows.steps.given_plan import owned_capacities, planned_capacities, without_candidates
 from caolf.flows.steps.grid import GridSolver
 from caolf.flows.steps.history import evaluate_history, fit_lipschitz_constants
@@ -19,6 +21,7 @@ from caolf.gamma.problem import GammaProblem
 from caolf.inputs.study import input_overrides, load_either, with_overrides
 from caolf.purchase.limits import Limits
 from caolf.settings import Study
+from caolf.store.routings import write_routings
 from caolf.store.run_folder import destination
 from caolf.tasks.orders import find_dates
 
@@ -100,7 +103,9 @@ def _by_loads(runner: Runner, study: Study, plan: str | Path | None, path: Path)
     unused: dict[str, Any] = {"recommend.budget": None}
     if study.plan.routing == "any":  # Otherwise it stays, since it makes ECMP the default.
         unused["plan.tune"] = 0
+    refuse_counters_from_before(runner, study, plan)
     instance, problem = planning.get_the_data(runner, with_overrides(study, unused))
+    routings = measured_routings(instance)
     if plan is None:
         given = owned_capacities(study, instance, problem)
     else:
@@ -116,7 +121,8 @@ def _by_loads(runner: Runner, study: Study, plan: str | Path | None, path: Path)
         with runner.stage("Find the dates"):
             today = instance.traffic.training().times(study.plan.growth)
             result = replace(result, exhaustion=runner.call(find_dates, problem, today, capacity))
-    return aggregate_and_publish(runner, settled(study, problem), result, path)
+    add_files = partial(write_routings, routings)
+    return aggregate_and_publish(runner, settled(study, problem), result, path, add_files)
 
 
 def _by_gamma(runner: Runner, study: Study, plan: Path, path: Path) -> Path:

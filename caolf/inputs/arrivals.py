@@ -21,9 +21,11 @@ from caolf.inputs.reading import (
     open_demands,
     recorded_capacities,
 )
+from caolf.inputs.rollout import with_setups_paid
 from caolf.inputs.sources import Sources
 from caolf.inputs.standing import Standing
 from caolf.inputs.today import in_force, keep_generated_prices, unit_factor
+from caolf.network.candidates import existing
 from caolf.network.counters import Fault, left_out_warnings
 from caolf.network.history import Period, TrafficHistory
 from caolf.network.instance import Instance, Provenance
@@ -32,6 +34,7 @@ from caolf.network.outliers import outlier_warnings, outliers
 from caolf.network.times import period_key
 from caolf.purchase.prices import assume_prices, draw_prices
 from caolf.settings import MOST_BYTES, Study
+from caolf.store.routings import MeasuredRouting
 from caolf.tables.findings import Findings
 
 
@@ -58,6 +61,8 @@ class Arrivals:
     order: list[str]
     problems: tuple[str, ...]
     """What could not be read, and will be tried again."""
+    routings: tuple[MeasuredRouting, ...]
+    """With counters: under which they were measured."""
 
     def traffic(self, *groups: tuple[str, ...]) -> TrafficHistory:
         periods = self.instance.traffic
@@ -107,6 +112,8 @@ def _read(
     study = standing.study
     document, network = read_links(study, sources.network.location, findings)
     network = with_coordinates(network, sources.nodes, study.network, findings)
+    if not standing.may_build:
+        network = existing(network)
     estimated = None
     if sources.counters:
         read = open_counters(study, sources, network, findings, document)
@@ -141,7 +148,7 @@ def _read(
     if series.periods and series.periods[-1] in empty:
         # It may be half written, or the measuring has stopped.
         problems.add(f"{series.label}: the latest period, {series.periods[-1]!r}, has no demand")
-    if not sound and not problems:
+    if not sound and not problems and not estimated:
         problems.add(f"{series.label}: holds no demands")
     new = [
         name
@@ -160,6 +167,9 @@ def _read(
             left_out.append(f"{each.period} ({each.place} was down)")
         else:
             problems.add(f"{series.label}: {warning}")
+    if estimated:
+        problems.add(*estimated.stray_problems(scored))
+        warnings += estimated.warnings
     if standing.has_limit:  # The order never had to hold in what its study passed over.
         excluded = excluded | skipped
     sound = [name for name in sound if name not in excluded]
@@ -211,6 +221,7 @@ def _read(
         digests=scan.comparable,
         order=series.periods,
         problems=problems.error().problems,
+        routings=estimated.routings if estimated else (),
     )
 
 
@@ -249,6 +260,7 @@ def _priced(standing: Standing, instance: Instance, factor: float) -> Instance:
     study = standing.study
     if study.question == "plan":
         network, origins = assume_prices(instance.network, study.prices)
+        network = with_setups_paid(standing.run, network)
     else:
         network, origins = draw_prices(instance.network, study.prices, study.seed)
         network = keep_generated_prices(standing, network, origins, factor)

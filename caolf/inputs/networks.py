@@ -72,8 +72,23 @@ def read_links(study: Study, source: str, findings: Findings) -> tuple[Document,
         findings.note(f"The network is not connected: no path leads from {start!r} to {end!r}.")
     if network.is_candidate.any():
         _explain_candidates(network, reach, study, findings)
+    if study.counters.source and _has_an_orders_changes(Path(source)):
+        findings.warn(
+            "it has an order's new weights or links, and the counters count as measured under "
+            "those. For counters from before the change, give the network's file as it was.",
+            document.label,
+        )
     topology = replace(document.topology, directed=arcs.directed)
     return replace(document, topology=topology), network
+
+
+def _has_an_orders_changes(path: Path) -> bool:
+    """Whether it is the links.csv of a run that changes the routing."""
+    if path.name != "links.csv" or not path.with_name("routing_changes.parquet").is_file():
+        return False
+    from caolf.store.run_folder import read_run  # It loads pandas.
+
+    return not read_run(path.parent).tables.routing_changes.empty
 
 
 def _explain_candidates(network: Network, reach: Mask, study: Study, findings: Findings) -> None:

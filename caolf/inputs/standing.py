@@ -46,6 +46,11 @@ class Standing:
         return is_order and self.study.plan.goal == "utilisation" and not has_budget
 
     @property
+    def may_build(self) -> bool:
+        """Whether its question has a use for candidate links."""
+        return self.study.question == "plan" and self.study.plan.goal != "cost"
+
+    @property
     def counter_method(self) -> CounterMethod | None:
         """How it was planned from counters, if it was."""
         asked = self.run.manifest.asked

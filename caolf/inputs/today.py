@@ -10,8 +10,10 @@ import numpy as np
 from caolf.arrays import Vector
 from caolf.errors import InputError
 from caolf.inputs.risk_groups import KINDS
+from caolf.inputs.rollout import Rollout, rollout_of
 from caolf.inputs.sources import source_at
 from caolf.inputs.standing import Standing
+from caolf.network.candidates import existing, places
 from caolf.network.changes import (
     PRICES,
     ROUTING_CHANGES,
@@ -24,7 +26,7 @@ from caolf.network.changes import (
     network_changes,
 )
 from caolf.network.instance import Instance, Origin
-from caolf.network.network import Network
+from caolf.network.network import NO_ARC, Network
 from caolf.orders.stages_in_force import StandingStages
 from caolf.purchase.modules import spend, spend_in_stages
 from caolf.settings import Study
@@ -39,7 +41,9 @@ _MOVING_LOADS = {*ROUTING_CHANGES, ChangeKind.TRAFFIC_UNIT, ChangeKind.RISK_GROU
 
 @dataclass(frozen=True, eq=False)
 class Today:
-    network: Network
+    file: Network
+    """With its candidates, and without those of the order's changes that are still to be made."""
+    rollout: Rollout
     capacity: Vector
     """In force: the standing plan on the links that remain, and never less than is owned."""
     spent: float
@@ -52,6 +56,11 @@ class Today:
     """Of the network and the settings, to tell whether a verdict still holds for them."""
     stages: StandingStages | None = None
     """Of a schedule, whose last stage is `capacity`."""
+
+    @property
+    def network(self) -> Network:
+        """As the standing plan needs it. `capacity` and `stages` are by its arcs."""
+        return self.rollout.network
 
     @property
     def left_to_buy(self) -> float:
@@ -71,17 +80,24 @@ class Today:
         left = budget - self.spent
         return left if left > 1e-9 * budget else 0.0
 
-    def write_changes(self, proposed: Vector, cost: Vector, folder: Path) -> None:
-        """What is in force, and what a proposal changes on each arc, the largest change first."""
-        network = self.network
-        standing = arc_labels(network).assign(capacity=self.capacity)
+    def write_changes(self, own: Network, proposed: Vector, cost: Vector, folder: Path) -> None:
+        """What is in force, and what a proposal changes on each arc, the largest change first.
+
+        `own` is the proposal's network, which may have other candidates built.
+        """
+        standing = arc_labels(self.network).assign(capacity=self.capacity)
         write_csv(with_units(standing, *self.units), folder / IN_FORCE)
-        changes = arc_labels(network).assign(
-            standing=self.capacity,
-            proposed=proposed,
-            change=proposed - self.capacity,
-            cost_change=cost - self._cost,
+        in_plan = places(self.rollout.exists)
+        in_proposal = earlier_arcs(own, self.file)
+        before = carried_over(self.capacity, in_plan, 0)
+        after = carried_over(proposed, in_proposal, 0)
+        changes = arc_labels(self.file).assign(
+            standing=before,
+            proposed=after,
+            change=after - before,
+            cost_change=carried_over(cost, in_proposal, 0) - carried_over(self._cost, in_plan, 0),
         )
+        changes = changes[(in_plan != NO_ARC) | (in_proposal != NO_ARC)]
         changes = changes.sort_values("change", key=abs, ascending=False, kind="stable")
         write_csv(with_units(changes, *self.units), folder / "changes.csv")
 
@@ -134,7 +150,9 @@ def stages_of(run: Run, network: Network, factor: float) -> StandingStages | Non
 
 def compare_with_the_run(standing: Standing, instance: Instance) -> Today:
     manifest, study = standing.run.manifest, standing.study
-    network, provenance = instance.network, instance.provenance
+    file, provenance = instance.network, instance.provenance
+    rollout = rollout_of(standing.run, file)
+    network = rollout.network
     factor = unit_factor(standing, provenance.traffic_unit)
     then = in_unit(standing.network, factor)
 
@@ -156,20 +174,25 @@ def compare_with_the_run(standing: Standing, instance: Instance) -> Today:
     if growth and growth.digest not in known:
         changes.append(Change(ChangeKind.GROWTH, (shown(Path(growth.location)),)))
 
-    owned = carried_over(network.owned, earlier_arcs(network, then), 0)
-    delivered = np.minimum(owned, standing.capacity * factor)
-    capacity = in_force(standing, network, factor)
-    arcs = arc_table(network).assign(capacity=capacity)
+    in_service = existing(file)
+    now = earlier_arcs(in_service, then)
+    delivered = np.minimum(carried_over(in_service.owned, now, 0), standing.capacity * factor)
+    spent = spend(then, delivered)[now != NO_ARC].sum()
+    arcs = arc_table(file).drop(columns="fixed_cost")
+    arcs = arcs.assign(capacity=in_force(standing, file, factor))
+    if file.candidate_cost is not None:
+        arcs = arcs.assign(candidate_cost=file.candidate_cost)
     asked = (
         study.plan.model_dump(exclude={"failures", "growth_by"}, exclude_defaults=True),
         list(groups.values()),
     )
-    offers = catalogue_table(network).to_csv()
+    offers = catalogue_table(file).to_csv()
     settings = study.reevaluate, study.recommend, provenance.traffic_unit, provenance.money_unit
     return Today(
-        network=network,
-        capacity=capacity,
-        spent=float(spend(then, delivered).sum()),
+        file=file,
+        rollout=rollout,
+        capacity=in_force(standing, network, factor),
+        spent=float(spent),
         changes=tuple(changes),
         units=(provenance.traffic_unit, provenance.money_unit),
         inputs_digest=_digest(arcs.to_csv(), asked, settings, offers, growth and growth.digest),

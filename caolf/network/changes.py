@@ -29,6 +29,7 @@ class ChangeKind(Enum):
     RISK_GROUPS = auto()
     CATALOGUE = auto()
     GROWTH = auto()
+    SETUP_COSTS = auto()
 
 
 _COLUMNS = {
@@ -49,13 +50,38 @@ class Change:
     """Of the nodes, links or files. For a unit: the old and the new."""
 
 
-def earlier_arcs(then: Network, now: Network) -> Indices:
-    """For each of today's arcs, the one that it was, or `NO_ARC`.
+@dataclass(frozen=True)
+class Progress:
+    """The links that an order gives new weights or builds, by what the network's file has."""
 
-    An arc is known by its name and its ends or, if that leaves no doubt, by its ends alone.
-    """
-    unmatched = {name: arc for arc, name in enumerate(then.arc_names())}
-    names = now.arc_names()
+    weights_applied: tuple[str, ...]
+    weights_pending: tuple[str, ...]
+    """With the old weight, in either direction."""
+    weights_other: tuple[str, ...]
+    """With neither the old nor the new."""
+    links_in_service: tuple[str, ...]
+    links_pending: tuple[str, ...]
+    """Still candidates."""
+    links_gone: tuple[str, ...]
+
+    @property
+    def is_pending(self) -> bool:
+        """Whether the order rests on a routing that is not the file's."""
+        return bool(self.weights_pending or self.links_pending)
+
+
+def link_names(network: Network, arcs: Mask) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(network.links[arc] for arc in np.flatnonzero(arcs)))
+
+
+def earlier_arcs(then: Network, now: Network) -> Indices:
+    """For each of today's arcs, the one that it was, or `NO_ARC`."""
+    return matching_arcs(then.arc_names(), now.arc_names())
+
+
+def matching_arcs(then: list[tuple[str, str, str]], names: list[tuple[str, str, str]]) -> Indices:
+    """An arc is known by its name and its ends or, if that leaves no doubt, by its ends alone."""
+    unmatched = {name: arc for arc, name in enumerate(then)}
     earlier = np.array([unmatched.pop(name, NO_ARC) for name in names])
     gone, added = defaultdict(list), defaultdict(list)
     for name, arc in unmatched.items():
@@ -104,6 +130,8 @@ def network_changes(then: Network, now: Network) -> list[Change]:
         same_offers = _has_same_offers(then.catalogue, now.catalogue, earlier)
         found[ChangeKind.CATALOGUE] = links[remains & ~same_offers]
         del found[ChangeKind.PRICES]  # The catalogue's are the only ones that count.
+    is_repriced = ~is_same(then.fixed_costs()[earlier], now.fixed_costs())
+    found[ChangeKind.SETUP_COSTS] = links[remains & (now.fixed_costs() > 0) & is_repriced]
     return [
         Change(kind, tuple(dict.fromkeys(names.tolist())))
         for kind, names in found.items()

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from caolf.errors import listed
-from caolf.network.changes import Change, ChangeKind
+from caolf.network.changes import Change, ChangeKind, Progress
+from caolf.report.rollout import on_file_sentences, progress_sentences, proposed_changes
 from caolf.report.words import amount, arc_name, change, counted, gamma, joined, percent
 from caolf.settings import CounterMethod
 from caolf.store.verdict import PROPOSALS, Breach, Comparison, LimitCheck, Shortfall, Verdict
@@ -27,6 +28,7 @@ _CHANGES = {
     ChangeKind.RISK_GROUPS: "files of shared-risk groups",
     ChangeKind.CATALOGUE: "modules on offer, or set-up costs",
     ChangeKind.GROWTH: "the table of growth",
+    ChangeKind.SETUP_COSTS: "set-up costs of links to build",
 }
 _ROUTING_FOUND = " with the best routing found"
 _FROM_COUNTERS = {
@@ -53,6 +55,7 @@ class NewScores:
 class Outcome:
     folder: Path
     changes: tuple[Change, ...]
+    progress: Progress
     left_to_buy: float
     scores: NewScores | None
     left_out: tuple[str, ...]
@@ -65,13 +68,16 @@ class Outcome:
 
 
 def sentences(outcome: Outcome) -> list[str]:
-    lines = [*_changes(outcome), *_periods(outcome)]
+    lines = [*progress_sentences(outcome.progress), *_changes(outcome), *_periods(outcome)]
     if outcome.counters and (outcome.scores or outcome.verdict):
         lines.insert(0, _FROM_COUNTERS[outcome.counters])
     if outcome.verdict:
         return [*lines, *_verdict(outcome, outcome.verdict)]
     if outcome.previous and outcome.previous.has_aged:
         return [*lines, "The last verdict stands.", *_verdict(outcome, outcome.previous)]
+    if outcome.previous and outcome.previous.on_file_routing and outcome.progress.is_pending:
+        is_robust = outcome.counters == "robust"
+        lines += on_file_sentences(outcome.previous.on_file_routing, is_robust=is_robust)
     return lines
 
 
@@ -111,8 +117,9 @@ def _scores(outcome: Outcome, scores: NewScores) -> list[str]:
     opening = "Without growth" if outcome.counters else "As measured"
     counts = {"new period": scores.count - scores.revised, "changed period": scores.revised}
     periods = " and ".join(counted(count, noun) for noun, count in counts.items() if count)
+    plan = "standing plan and its routing" if outcome.progress.is_pending else "standing plan"
     lines = [
-        f"Scored {periods} under the standing plan, on average "
+        f"Scored {periods} under the {plan}, on average "
         f"with {scores.traffic_ratio:.3g} times the traffic of those that it was planned on."
     ]
     if (highest := scores.highest.get("utilisation")) is not None:
@@ -137,12 +144,16 @@ def _scores(outcome: Outcome, scores: NewScores) -> list[str]:
 def _verdict(outcome: Outcome, verdict: Verdict) -> list[str]:
     lines = []
     previous = outcome.previous
+    is_robust = outcome.counters == "robust"
     if verdict.check:
         had_aged = bool(previous and previous.has_aged)
-        lines += _check(verdict.check, had_aged, is_robust=outcome.counters == "robust")
+        is_pending = verdict.on_file_routing is not None
+        lines += _check(verdict.check, had_aged, is_robust=is_robust, is_pending=is_pending)
         lines += _shortfalls(verdict.check.shortfalls, has_changed=bool(outcome.changes))
     if verdict.comparison:
         lines += _comparison(verdict.comparison, outcome.money_unit)
+    if verdict.on_file_routing:
+        lines += on_file_sentences(verdict.on_file_routing, is_robust=is_robust)
     if verdict.check and verdict.check.is_carried_over and not verdict.proposal:
         lines.append("No proposal is open, and none can be made without those periods.")
     if verdict.obstacle:
@@ -158,15 +169,17 @@ def _verdict(outcome: Outcome, verdict: Verdict) -> list[str]:
         lines.append(
             f"Beyond what is owned, the proposal costs {spend}, and the standing plan {left}."
         )
+        lines += proposed_changes(verdict, outcome.progress)
         if verdict.check and verdict.check.stage is not None:
             lines.append("The proposal's horizon counts from its own last period.")
     return lines
 
 
-def _check(check: LimitCheck, had_aged: bool, *, is_robust: bool) -> list[str]:
+def _check(check: LimitCheck, had_aged: bool, *, is_robust: bool, is_pending: bool) -> list[str]:
     limit = percent(check.limit)
+    as_planned = " on the planned routing" if is_pending else ""
     if check.breach:
-        lines = [f"The order has aged: {_breach(check, check.breach, is_robust)}."]
+        lines = [f"The order has aged{as_planned}: {_breach(check, check.breach, is_robust)}."]
         if others := [arc_name(*arc) for arc in check.breach.others]:
             verb = "can also be" if is_robust else "is also"
             lines.append(f"By the same measure, the limit {verb} passed on {listed(others)}.")
@@ -177,11 +190,12 @@ def _check(check: LimitCheck, had_aged: bool, *, is_robust: bool) -> list[str]:
         if check.coverage < 1:
             periods = f"at least {100 * check.coverage:g}% of {periods}"
         state = "holds again" if had_aged else "still holds"
+        state += as_planned
         lines = [
             f"The order {state}: each arc stays within {limit} in {periods}. Nothing is proposed."
         ]
         if check.shortfalls:
-            lines = [f"So far, each arc stays within {limit} in {periods}."]
+            lines = [f"So far, each arc stays within {limit} in {periods}{as_planned}."]
     if check.stage is not None:
         lines.insert(
             0, f"Each period is judged by the stage then in force, now stage {check.stage}."

@@ -92,6 +92,24 @@ class Comparison:
 
 
 @dataclass(frozen=True)
+class OnFileRouting:
+    """The ordered capacity without the new weights and links that the network's file lacks."""
+
+    arc: tuple[str, str, str]
+    """The most utilised."""
+    utilisation: float
+    """At the coverage, and without the growth."""
+    periods: int
+    limit: float | None
+    """None under a budget."""
+    coverage: float
+    growth: float
+    is_exact: bool
+    cutting_failures: tuple[str, ...]
+    """Those in which some demand has a path only once the new links are in service."""
+
+
+@dataclass(frozen=True)
 class Verdict:
     check: LimitCheck | None = None
     comparison: Comparison | None = None
@@ -102,6 +120,11 @@ class Verdict:
     """Why planning again failed."""
     inputs_digest: str = ""
     """Of the network and the settings that it holds for."""
+    on_file_routing: OnFileRouting | None = None
+    """If there is one, all else is about the order as planned, on a routing not yet in force."""
+    proposed_weights: tuple[str, ...] = ()
+    proposed_links: tuple[str, ...] = ()
+    """The links that the proposal gives new weights, and those that it builds."""
 
     @property
     def breach(self) -> Breach | None:

@@ -19,6 +19,8 @@ NETWORK_WORDS = {
     "group": "srlg srlg_id srlg_name risk_group shared_risk_group group_name duct conduit",
     "currency": "",
     "candidate": "is_candidate",
+    "old": "",
+    "new": "",
     "directed": "",
     "node": "",
     "state": "",

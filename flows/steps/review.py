@@ -44,6 +44,7 @@ class Proposal:
     study: Study
     result: GammaResult | OrderResult
     capacity: Vector
+    """By arc of the result's own network, like `stages`."""
     figures: dict[str, float]
     """Of the standing and the proposed plan, for the event."""
     stages: Matrix | None = None

@@ -1,9 +1,10 @@
 """Judging the order of a `caolf plan` by new periods, and proposing another if it has aged.
 
-New periods are scored as they were measured, and planned for with the study's growth on top.
+New periods are scored as they were measured, and planned for with the study's growth on top. Each
+order is scored with its own weights and links, and a new one starts from the network's file.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,17 +15,16 @@ from caolf.errors import CaolfError
 from caolf.flows.runtime.runner import Runner
 from caolf.flows.steps.orders import explain_and_backtest, find_order
 from caolf.flows.steps.review import Proposal, Review, Situation, causes
+from caolf.flows.steps.review_routing import Posed, score_on_the_files_routing
 from caolf.flows.steps.review_stages import find_shortfalls, score_in_force
+from caolf.inputs.rollout import rollout_of
 from caolf.inputs.study import with_overrides
 from caolf.inputs.today import stages_of
 from caolf.network.changes import ChangeKind
-from caolf.network.history import TrafficHistory
-from caolf.network.instance import Instance
 from caolf.orders.ageing import Utilisations, covered_utilisation, is_relieved, judge
 from caolf.orders.problem import Order, OrderProblem
 from caolf.orders.stages_in_force import StandingStages
 from caolf.questions.orders import pose_problem
-from caolf.settings import Study
 from caolf.solvers.status import Status
 from caolf.store.run_folder import Run
 from caolf.store.verdict import Breach, Comparison, LimitCheck, Shortfall, Verdict
@@ -32,17 +32,6 @@ from caolf.tasks import orders as tasks
 
 _LARGEST_IN_JSON = 1e300
 """JSON has no infinity, which is the utilisation of a loaded arc without capacity."""
-
-
-@dataclass(frozen=True, eq=False)
-class _Posed:
-    study: Study
-    instance: Instance
-    problem: OrderProblem
-
-    @property
-    def coming(self) -> TrafficHistory:
-        return self.problem.coming(self.instance.traffic)
 
 
 def review_order(runner: Runner, situation: Situation) -> Review:
@@ -57,7 +46,8 @@ def review_order(runner: Runner, situation: Situation) -> Review:
 
 def _check_the_limit(runner: Runner, situation: Situation) -> Review:
     arrivals, today, previous = situation.arrivals, situation.today, situation.previous
-    posed = _pose(situation, None, arrivals.latest, arrivals.new, arrivals.evidence)
+    asked = _pose(situation, None, arrivals.latest, arrivals.new, arrivals.evidence)
+    posed = asked.among(today.rollout.exists, today.rollout.weights)
     problem, traffic = posed.problem, posed.instance.traffic
     with runner.stage("Score the standing plan"):
         standing = score_in_force(runner, problem, traffic, today.capacity, today.stages)
@@ -81,25 +71,34 @@ def _check_the_limit(runner: Runner, situation: Situation) -> Review:
         shortfalls=shortfalls,
         ended_on=standing.ended_on,
     )
+    verdict = Verdict(check, on_file_routing=score_on_the_files_routing(runner, today, asked))
     expired = previous.breach if previous and arrivals.has_evidence_expired else None
     if expired and not check.breach and not is_relieved(problem, expired, scores.capacity):
         # Without the periods that aged it, a new order would be too small.
-        return Review(rows, Verdict(check=replace(check, breach=expired, is_carried_over=True)))
-    if not Verdict(check=check).has_aged or _open_proposal_holds(runner, situation, posed):
-        return Review(rows, Verdict(check=check))
+        carried = replace(check, breach=expired, is_carried_over=True)
+        return Review(rows, replace(verdict, check=carried))
+    if not verdict.has_aged or _open_proposal_holds(runner, situation, asked):
+        return Review(rows, verdict)
 
     def propose() -> Proposal:
-        order = find_order(runner, problem, posed.coming)
+        order = find_order(runner, asked.problem, asked.coming)
         before = covered_utilisation(values, check.coverage) * check.growth
-        return _proposal(runner, posed, order, before, problem.limit)
+        return _proposal(runner, asked, order, before, problem.limit)
 
-    return Review(rows, Verdict(check=check), propose)
+    return Review(rows, verdict, propose)
 
 
-def _open_proposal_holds(runner: Runner, situation: Situation, posed: _Posed) -> bool:
+def _as_proposed(proposal: Run, asked: Posed) -> Posed:
+    """An open proposal was made for today's file, so this has the arcs of its capacities."""
+    rollout = rollout_of(proposal, asked.problem.network)
+    return asked.among(rollout.exists, rollout.weights)
+
+
+def _open_proposal_holds(runner: Runner, situation: Situation, asked: Posed) -> bool:
     capacity = situation.open_capacity
     if situation.open_proposal is None or capacity is None:
         return False
+    posed = _as_proposed(situation.open_proposal, asked)
     then = situation.open_proposal.demand_digests
     now = situation.arrivals.instance.provenance.demand_digests
     unchanged = frozenset(name for name in then if then[name] == now.get(name))
@@ -111,7 +110,7 @@ def _open_proposal_holds(runner: Runner, situation: Situation, posed: _Posed) ->
 
 
 def _shortfalls(
-    runner: Runner, situation: Situation, posed: _Posed, stages: StandingStages | None
+    runner: Runner, situation: Situation, posed: Posed, stages: StandingStages | None
 ) -> tuple[Shortfall, ...]:
     """By the periods since the plan, as measured: `plan.growth` forecast them, so it is in them.
 
@@ -134,7 +133,7 @@ def _has_growth_changed(situation: Situation) -> bool:
 
 def _scores(
     situation: Situation,
-    posed: _Posed,
+    posed: Posed,
     values: Matrix,
     capacity: Vector,
     proven: set[str],
@@ -149,7 +148,7 @@ def _scores(
     return Utilisations(names, values * factors[:, None], is_proven, capacity / situation.factor)
 
 
-def _judge(situation: Situation, posed: _Posed, scores: Utilisations) -> Breach | None:
+def _judge(situation: Situation, posed: Posed, scores: Utilisations) -> Breach | None:
     arrivals = situation.arrivals
     latest = arrivals.latest + arrivals.new
     return judge(posed.problem, scores, latest, arrivals.evidence, posed.study.reevaluate.threshold)
@@ -169,7 +168,8 @@ def _proven(run: Run, problem: OrderProblem) -> set[str]:
 
 
 def _score_new_periods(runner: Runner, situation: Situation) -> pd.DataFrame:
-    posed = _pose(situation, None, situation.arrivals.new)
+    rollout = situation.today.rollout
+    posed = _pose(situation, None, situation.arrivals.new).among(rollout.exists, rollout.weights)
     capacity = situation.today.capacity
     with runner.stage("Score the standing plan"):
         values = runner.call(tasks.score_periods, posed.problem, posed.instance.traffic, capacity)
@@ -181,39 +181,44 @@ def _compare(runner: Runner, situation: Situation) -> Review:
     budget = situation.standing.study.recommend.budget
     if budget is not None:
         budget = today.left_of(budget)
-    posed = _pose(situation, budget, situation.arrivals.latest)
-    problem, coming = posed.problem, posed.coming
-    order = find_order(runner, problem, coming)
+    asked = _pose(situation, budget, situation.arrivals.latest)
+    problem = asked.problem
+    order = find_order(runner, problem, asked.coming)
 
-    def score(capacity: Vector, label: str) -> float:
-        if problem.goal == "cost":
-            return runner.call(tasks.score_order, problem, coming, capacity, order.weights, label)
-        values = runner.call(tasks.score_arcs, problem, coming, capacity)
+    def score(posed: Posed, capacity: Vector, label: str) -> float:
+        own, coming = posed.problem, posed.coming
+        if own.goal == "cost":
+            return runner.call(tasks.score_order, own, coming, capacity, order.weights, label)
+        values = runner.call(tasks.score_arcs, own, coming, capacity)
         return covered_utilisation(values, problem.settings.coverage)
 
+    planned = asked.among(today.rollout.exists, today.rollout.weights)
     comparison = Comparison(
         measure=problem.goal,
-        standing=float(score(today.capacity, "the standing plan")),
+        standing=float(score(planned, today.capacity, "the standing plan")),
         new=float(order.value),
-        periods=len(coming),
-        threshold=posed.study.reevaluate.threshold,
+        periods=len(asked.instance.traffic),
+        threshold=asked.study.reevaluate.threshold,
         growth=problem.settings.growth,
         coverage=problem.settings.coverage,
         is_exact=problem.routing.has_fixed_loads,
         budget=budget,
         spent=today.spent,
     )
-    verdict = Verdict(comparison=comparison)
+    on_file = score_on_the_files_routing(runner, today, asked)
+    verdict = Verdict(comparison=comparison, on_file_routing=on_file)
     if not verdict.has_aged:
         return Review(None, verdict)
     proposed = situation.open_capacity
-    if proposed is not None and not comparison.improves_on(score(proposed, "the proposal")):
-        return Review(None, verdict)
-    propose = partial(_proposal, runner, posed, order, comparison.standing, comparison.new)
+    if situation.open_proposal and proposed is not None:
+        value = score(_as_proposed(situation.open_proposal, asked), proposed, "the proposal")
+        if not comparison.improves_on(value):
+            return Review(None, verdict)
+    propose = partial(_proposal, runner, asked, order, comparison.standing, comparison.new)
     return Review(None, verdict, propose)
 
 
-def _pose(situation: Situation, budget: float | None, *groups: tuple[str, ...]) -> _Posed:
+def _pose(situation: Situation, budget: float | None, *groups: tuple[str, ...]) -> Posed:
     window = situation.arrivals.instance_on(*groups)
     window = replace(window, traffic=replace(window.traffic, capacity=None))
     names = window.traffic.names.tolist()
@@ -225,10 +230,10 @@ def _pose(situation: Situation, budget: float | None, *groups: tuple[str, ...]) 
     asked = situation.standing.run.manifest.asked
     if asked and asked.yearly and asked.yearly.is_fitted:  # The window may be too short to fit.
         study = with_overrides(study, {"plan.yearly_growth": f"{100 * asked.yearly.rate!r}%"})
-    return _Posed(study, *pose_problem(window, study))
+    return Posed(study, *pose_problem(window, study))
 
 
-def _proposal(runner: Runner, posed: _Posed, order: Order, before: float, after: float) -> Proposal:
+def _proposal(runner: Runner, posed: Posed, order: Order, before: float, after: float) -> Proposal:
     study = posed.study
     result = explain_and_backtest(runner, study, posed.instance, posed.problem, posed.coming, order)
     figures = {"value_standing": min(before, _LARGEST_IN_JSON), "value_proposed": after}

@@ -4,7 +4,6 @@ import itertools
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +17,7 @@ from caolf.flows.steps.inputs import download_sndlib
 from caolf.flows.steps.publishing import aggregate_and_publish
 from caolf.flows.steps.review import Review, Situation, causes
 from caolf.inputs.arrivals import read_arrivals
+from caolf.inputs.rollout import rollout_of
 from caolf.inputs.standing import Standing
 from caolf.inputs.today import compare_with_the_run
 from caolf.purchase.modules import spend_in_stages
@@ -28,6 +28,7 @@ from caolf.report.picture import Picture
 from caolf.report.words import markdown_text
 from caolf.routing.loads import FITS
 from caolf.store.ledger import read_ledger, with_rows, write_ledger
+from caolf.store.routings import write_routings
 from caolf.store.run_folder import read_run
 from caolf.store.verdict import PROPOSALS, Verdict, read_verdict, write_verdict
 from caolf.tasks.reports import draw_cost_over_time
@@ -46,6 +47,7 @@ def read_again(runner: Runner, standing: Standing) -> Situation:
         evidence = _evidence(standing, previous, ledger)
         arrivals = read_arrivals(standing, sources, ledger, evidence, drops_outliers=drops)
         today = compare_with_the_run(standing, arrivals.instance)
+    write_routings(arrivals.routings, folder)
     open_proposal = None
     if previous and previous.proposal and previous.inputs_digest == today.inputs_digest:
         with suppress(InputError):  # One that was removed or moved away is no longer open.
@@ -60,7 +62,8 @@ def is_review_due(situation: Situation) -> bool:
     if arrivals.new:
         return True
     if previous is None:
-        return bool(situation.today.changes or arrivals.evidence)
+        today = situation.today
+        return bool(today.changes or arrivals.evidence or today.rollout.progress.is_pending)
     if previous.breach and len(arrivals.evidence) < len(previous.breach.evidence):
         return True
     if previous.obstacle or (previous.has_aged and situation.open_proposal is None):
@@ -73,20 +76,37 @@ def publish_proposal(runner: Runner, situation: Situation, review: Review) -> Ve
     verdict, previous = review.verdict, situation.previous
     if review.propose is None:
         if verdict.has_aged and previous and situation.open_proposal:
-            spend = previous.proposed_spend
-            return replace(verdict, proposal=previous.proposal, proposed_spend=spend)
+            return replace(
+                verdict,
+                proposal=previous.proposal,
+                proposed_spend=previous.proposed_spend,
+                proposed_weights=previous.proposed_weights,
+                proposed_links=previous.proposed_links,
+            )
         return verdict
     try:
         proposal = review.propose()
+        network = proposal.result.instance.network
         stages = proposal.capacity[None] if proposal.stages is None else proposal.stages
-        cost = spend_in_stages(situation.today.network, stages).sum(axis=0)
-        changes = partial(situation.today.write_changes, proposal.capacity, cost)
+        cost = spend_in_stages(network, stages).sum(axis=0)
+
+        def add_files(draft: Path) -> None:
+            situation.today.write_changes(network, proposal.capacity, cost, draft)
+            write_routings(situation.arrivals.routings, draft)
+
         path = situation.proposal_path
-        folder = aggregate_and_publish(runner, proposal.study, proposal.result, path, changes)
+        folder = aggregate_and_publish(runner, proposal.study, proposal.result, path, add_files)
     except CaolfError as error:
         return replace(verdict, obstacle=causes(error))
     emit(PROPOSAL_EVENT, situation.standing.folder, proposal=str(folder), **proposal.figures)
-    return replace(verdict, proposal=folder.name, proposed_spend=float(cost.sum()))
+    progress = rollout_of(read_run(folder), situation.today.file).progress
+    return replace(
+        verdict,
+        proposal=folder.name,
+        proposed_spend=float(cost.sum()),
+        proposed_weights=progress.weights_pending,
+        proposed_links=progress.links_pending,
+    )
 
 
 def store(
@@ -119,6 +139,7 @@ def announce(
     outcome = report.Outcome(
         folder=folder,
         changes=today.changes,
+        progress=today.rollout.progress,
         left_to_buy=today.left_to_buy,
         scores=None if rows is None else _summarise(situation, rows),
         left_out=arrivals.left_out,
