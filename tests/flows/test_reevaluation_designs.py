@@ -18,7 +18,14 @@ from caolf.inputs.study import load_either
 from caolf.network.failures import link_failures
 from caolf.store.run_folder import read_run
 from caolf.store.verdict import read_verdict
-from tests.counters.support import measuring_rows, routing_rows, worst_load
+from tests.counters.support import (
+    by_interface,
+    measure,
+    measuring_rows,
+    routing_rows,
+    times,
+    worst_load,
+)
 from tests.designs import (
     TRIANGLES,
     Collector,
@@ -187,6 +194,20 @@ def test_demand_that_only_a_new_link_reaches_is_named():
         evaluated(None, DEMANDS)
 
 
+def test_the_files_routing_at_a_coverage_and_with_growth_and_a_link_that_is_gone():
+    write("links.csv", TRIANGLES)
+    write_traffic(*({"AB": amount, "BE": 4} for amount in (60, 70, 500)))
+    settings = {"plan.coverage": 0.6, "plan.backtest": False, "history.outliers": "keep"}
+    folder = directly(plan_capacity, **DEMANDS, tune=1, growth=2, overrides=settings, out="out")
+    write("links.csv", TRIANGLES.replace("BE,B,E,9,0,1,true,5\n", "").replace(",8,100", ",80,100"))
+    text = tick(folder)[1]
+    assert "not in the file any more: BE. It is judged without them." in text
+    assert (
+        "A → B (AB) reaches 70.0% at a coverage of 60%, within the limit of 80.0%, "
+        "and 140.0% at 2 times that traffic." in text
+    )
+
+
 def test_gamma_leaves_candidates_out(standing):
     settings = {"metrics": ["mccf"], "grid.methods": []}
     folder = directly(run_study, **DEMANDS, overrides=settings, out="gamma")
@@ -296,6 +317,40 @@ def test_routers_that_are_ahead_of_the_file_are_noticed():
     edit_links(AB=TWO)
     tick(case.folder)
     assert ledger(case.folder).tolist() == approx([case.worst(case.new, y) for y in later])
+
+
+def test_counters_by_interface_as_links_enter_and_leave_service():
+    rows = ["link,source,target,source_interface,target_interface,candidate,setup_cost,status"]
+    rows += ["AB,A,B,e1,e1,,,", "BC,B,C,e2,e2,,,", "AC,A,C,e3,e3,,,", "CD,C,D,e4,e4,,,"]
+    write("links.csv", "\n".join([*rows, "AD,A,D,e5,e5,false,,"]))
+    whole = in_service()
+    edit_links(AD={"candidate": "true", "setup_cost": 900})
+    networks = [in_service()]
+
+    def collect():
+        tables = [
+            by_interface(each, measure(each, matrix(each, {"AD": 9, "AB": 2})[None]))
+            for each in networks
+        ]
+        dated = [table.assign(period=day) for table, day in zip(tables, times(9), strict=False)]
+        pd.concat(dated).to_csv("counters.csv", index=False)
+
+    collect()
+    folder = plan(COUNTERS, tune=None)
+    table = pd.read_csv("counters.csv")
+    lit = by_interface(whole, measure(whole, matrix(whole, {"AD": 9})[None]))
+    pd.concat([table, lit[lit["interface"] == "e5"].assign(**{"in": 0, "out": 0})]).to_csv(
+        "counters.csv", index=False
+    )
+    assert "e5 at A has counters, which count as external traffic" in tick(folder)[1]
+
+    collect()
+    edit_links(BC={"status": "down"})
+    with pytest.raises(IncompleteRunError, match="no period is known to have been measured since"):
+        tick(folder)
+    networks.append(in_service())
+    collect()
+    assert "Scored 1 new period" in tick(folder)[1]
 
 
 def test_a_proposal_from_earlier_counters_keeps_them_tied_once_it_is_adopted():

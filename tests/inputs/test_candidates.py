@@ -121,6 +121,15 @@ def test_check_counts_candidates_apart():
     assert "the IGP weights of up to 2 links may change, both directions alike" in text
 
 
+def test_check_names_the_stretch_and_the_directions():
+    write("links.csv", "source,target,length\nA,B,5\n")
+    found = checked(plan__tune="all", plan__tune_directions="apart", plan__max_stretch="20%")
+    assert found.question[-2:] == [
+        "the IGP weights of any link may change, each direction on its own",
+        "no intact path may get more than 20% longer",
+    ]
+
+
 def test_check_says_that_plan_needs_a_horizon():
     assert "without --horizon" in " ".join(checked(plan__yearly_growth="30%").warnings)
     assert not checked(plan__yearly_growth="30%", plan__horizon="2y").warnings
