@@ -6,10 +6,20 @@ import sys
 import tempfile
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+_WITHOUT_DATA = ("start", "nodes", "large", "failures", "memory", "workers", "stages")
 
 
 def main() -> None:
-    from benchmarks import counters, modules, orders, processes, release, solvers
+    from benchmarks import (
+        counters,
+        designs,
+        large_flows,
+        long_series,
+        modules,
+        orders,
+        processes,
+        solvers,
+    )
     from benchmarks.measuring import DATA, run_study
 
     benchmarks = {
@@ -18,11 +28,14 @@ def main() -> None:
         "start": processes.start_up,
         "periods": processes.more_periods,
         "nodes": processes.more_nodes,
-        "release": release.beside_the_release,
         "lp": orders.against_one_program,
         "ecmp": orders.against_netgraph,
         "plans": orders.whole_plans,
-        "large": orders.large_networks,
+        "large": large_flows.large_flows,
+        "failures": designs.many_failures,
+        "memory": long_series.memory,
+        "workers": long_series.two_workers,
+        "tuning": designs.tuned_orders,
         "weeks": orders.following_weeks,
         "counters": counters.whole_plans,
         "loading": modules.against_one_milp,
@@ -40,7 +53,7 @@ def main() -> None:
             run_study({}, "default" if verb == "run" else "", verb=verb)
         for name in names:
             print(f"\n== {name}", flush=True)
-            if name in ("start", "nodes", "large", "stages") or DATA.is_dir():
+            if name in _WITHOUT_DATA or DATA.is_dir():
                 benchmarks[name]()
             else:
                 print(f"skipped: no data in {DATA}; see docs/performance.md")

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.large_flows import gabriel_links, write_links
 from benchmarks.measuring import DATA, require, run_study
 
 AFRESH = "53b811f"
@@ -57,7 +58,7 @@ def many_failures() -> None:
             f"{their_seconds / our_seconds:.0f}×",
             flush=True,
         )
-        links = _two_joined(Path(scratch, "links.csv"))
+        links = write_links(Path(scratch, "links.csv"), gabriel_links(1000))
         measured = run_study(_gabriel(500) | {"network.source": links}, verb="plan")
         seconds = measured.run.tables.plans["seconds"][0]
         print(f"1,000 nodes: the order {seconds:.1f} s; {measured}")

@@ -84,20 +84,6 @@ def whole_plans() -> None:
         _whole(name, settings)
 
 
-def large_networks() -> None:
-    for nodes, settings in {
-        200: _ANY | {"plan.time_limit": 120},
-        500: {"plan.routing": "ecmp"},
-    }.items():
-        made_up = {
-            "network.source": f"topohub:gabriel/{nodes}/0",
-            "demands.source": "generated:gravity",
-        }
-        _whole(
-            f"{nodes} nodes, link failures, {settings['plan.routing']}", made_up | _LINKS | settings
-        )
-
-
 def _whole(name: str, settings: dict[str, object]) -> None:
     measured = run_study(settings, verb="plan")
     plan = measured.run.tables.plans.iloc[0]

@@ -1,6 +1,7 @@
 """Networks with candidate links, as they are once some of those are built and the rest left out."""
 
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from caolf.network.network import NO_ARC, Network
 
 def only_arcs(network: Network, exists: Mask) -> Network:
     """With all its nodes. Both directions of a link stay or go together."""
-    arrays = {
+    arrays: dict[str, Any] = {
         field.name: value[exists]
         for field in fields(network)
         if isinstance(value := getattr(network, field.name), np.ndarray)
@@ -75,7 +76,7 @@ def traffic_among(traffic: TrafficHistory, exists: Mask) -> TrafficHistory:
     counters = traffic.counters
     if counters is not None:
         counters = counters_on(counters, np.flatnonzero(exists))
-    return replace(traffic, capacity=capacity, counters=counters)
+    return replace(traffic, demand=traffic.matrices, capacity=capacity, counters=counters)
 
 
 def counters_on(counters: Counters, earlier: Indices) -> Counters:

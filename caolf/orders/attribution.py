@@ -10,7 +10,8 @@ from caolf.purchase import modules
 def spend_by_period(problem: OrderProblem, order: Order) -> Vector:
     """Each arc's spend goes to the period whose load it is sized for; to the first, in a tie.
 
-    An arc that a minimum makes larger than its load would goes to no period.
+    An arc that a minimum makes larger than its load would goes to no period, and neither does
+    the cost of building a candidate.
     """
     assert order.loads is not None
     assert order.needed is not None
@@ -28,5 +29,6 @@ def spend_by_period(problem: OrderProblem, order: Order) -> Vector:
 
     for_the_load = limits.cover_in_modules(needed / limit)
     is_set_by_load = for_the_load >= order.capacity * (1 - 1e-6)
-    spend = np.where(is_set_by_load, modules.spend(network, order.capacity), 0)
+    spend = modules.spend(network, order.capacity) - network.fixed_costs()
+    spend = np.where(is_set_by_load, spend, 0)
     return np.bincount(period, spend, len(envelope)).astype(float)

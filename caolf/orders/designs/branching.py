@@ -47,7 +47,6 @@ class Branching:
         self._lower = 0.0
 
     def search(self) -> None:
-        self._try(self._needed)
         nodes = [_Node(0.0, frozenset(), frozenset(self._designs.builds))]
         closed = np.inf
         while nodes and self._watch.seconds_left > self._reserved:
@@ -61,6 +60,7 @@ class Branching:
                 continue
             rest = node.open - {branch}
             nodes += [_Node(bound, node.built | {branch}, rest), _Node(bound, node.built, rest)]
+        self._try(self._needed)
         self._lower = min([closed, *(node.bound for node in nodes)])
 
     def order(self, explained: bool) -> Order:
@@ -97,7 +97,7 @@ class Branching:
         )
 
     def _one_solve(self) -> Watch:
-        return Watch(self._watch.seconds_left / 4)
+        return Watch(self._watch.seconds_left / 3)
 
     def _try(self, moves: frozenset[Move]) -> Order | Obstacle:
         """Of two designs that are as good, the one with fewer links is kept."""

@@ -12,6 +12,7 @@ from caolf.orders.designs.tuning import Tuning
 from caolf.orders.goals import best_order
 from caolf.orders.problem import Order, OrderProblem
 from caolf.progress import Watch
+from caolf.routing.multicommodity.memory import most_scenarios
 from caolf.routing.policy import MultiCommodityFlow
 
 _ROUGH_EFFORT = 0.15
@@ -51,7 +52,8 @@ def bound_on_any_paths(problem: OrderProblem, traffic: TrafficHistory) -> float 
 
     From counters it is the bound for the estimate, which is one of the matrices that they allow.
     """
-    if problem.uncovered_count(len(traffic)):
+    is_too_large = len(problem.failures) > most_scenarios(problem.network)
+    if is_too_large or problem.uncovered_count(len(traffic)):
         return None
     seconds = min(problem.settings.time_limit, _BOUND_SECONDS)
     free = replace(

@@ -98,6 +98,6 @@ def _stage_shares(problem: OrderProblem, traffic: TrafficHistory) -> Vector:
     """Of the last stage's load. Where pairs grow apart, the total's stands in for an arc's."""
     if problem.schedule is None:
         return np.ones(1)
-    last = traffic.demand[-1]
+    last = traffic[-1:].demand[0]
     totals = [np.sum(last * problem.schedule.share(k)) for k in range(len(problem.schedule))]
     return np.maximum.accumulate(totals) / last.sum()

@@ -38,7 +38,9 @@ class Designs:
         self.traffic = traffic
         self.network = network = problem.network
         self.today: Vector = igp_weights(network)
-        self.has_demand: Mask = traffic.demand.any(axis=0)
+        self.has_demand: Mask = np.any(
+            [block.any(axis=0) for _, block in traffic.matrices.blocks()], axis=0
+        )
         self._refusal: CaolfError | None = None
         first = network.first_arcs()
         self.builds = [self.build(arc) for arc in first[network.is_candidate[first]].tolist()]

@@ -56,7 +56,7 @@ class ScenarioPool:
         ranks = ((np.arange(count) + 0.5) * len(traffic) / count).astype(int)
         by_total = np.argsort(traffic.totals(), kind="stable")
         self._periods = by_total[ranks if count > 1 else [-1]].tolist()
-        self._matrices: list[Matrix] = [traffic.demand[period] for period in self._periods]
+        self._matrices: list[Matrix] = list(traffic[np.array(self._periods)].demand)
         self._program: LoadProgram | None = None
         self.highest_load = 0.0
 
@@ -137,7 +137,7 @@ class ScenarioPool:
         elif not self._is_sample:
             new = [p for p in dict.fromkeys(period[violated].tolist()) if p not in self._periods]
             self._periods += new[: self._periods_a_round]
-            self._matrices = [designs.traffic.demand[each] for each in self._periods]
+            self._matrices = list(designs.traffic[np.array(self._periods)].demand)
         return has_grown or len(self._matrices) > count
 
     def _add_worst_matrix(self, weights: Vector, arc: int, failure: int, period: int) -> None:

@@ -220,15 +220,9 @@ def _periods(result: OrderResult, periods: pd.DataFrame) -> pd.DataFrame:
     if result.survey:
         periods["utilisation"] = of_training(result.survey.period_utilisation, otherwise=np.nan)
     if order.needed is not None and order.stages is None:
-        spend = spend_by_period(_without_building(result.problem), order)
+        spend = spend_by_period(result.problem, order)
         periods["spend_set"] = of_training(spend, otherwise=0.0)
     return periods
-
-
-def _without_building(problem: OrderProblem) -> OrderProblem:
-    """No period's load sets what it costs to set up a candidate."""
-    network = replace(problem.network, fixed_cost=None)
-    return replace(problem, limits=replace(problem.limits, network=network))
 
 
 def _cut_off(survey: Survey, names: NDArray[np.str_]) -> pd.DataFrame:
