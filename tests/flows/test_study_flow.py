@@ -58,7 +58,7 @@ def test_the_run_folder_of_the_example():
     assert not (order["capacity"] % 10).any()
     assert (order.groupby("link")["capacity"].nunique() == 1).all()
     manifest = json.loads((folder / "manifest.json").read_text())
-    assert manifest["format_version"] == 3
+    assert manifest["format_version"] == 4
     assert all(origin["measured"] for origin in manifest["provenance"])
 
 
