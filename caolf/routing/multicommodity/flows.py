@@ -109,8 +109,9 @@ class Flows:
             np.array(cap, float),
         )
         swept = np.arange(len(self.origins)) if rows is None else rows
+        kernel: Callable[..., None] = shifting.sweep
         state = self.closed, self.origins, swept, self.flow, self.load
-        work = partial(shifting.sweep, self._graph, *costs, *state)
+        work = partial(kernel, self._graph, *costs, *state)
         in_parallel(work, self._or_all(chosen), len(swept) * self._network.arc_count)
         if rows is None:
             self.add_up(chosen)

@@ -71,7 +71,7 @@ def stress(
 
     most_a_round = min(max(_NUMBERS_AT_ONCE // (8 * arcs * network.node_count), 1), periods)
     numbers_a_failure = arcs * max(periods, most_a_round * network.node_count)
-    count_open = np.count_nonzero(is_open)
+    count_open = int(is_open.sum())
     batches = min(math.ceil(count_open * numbers_a_failure / _NUMBERS_AT_ONCE), count_open)
     for failures in np.array_split(np.flatnonzero(is_open), batches):
         flows_left = np.count_nonzero(is_open) * network.node_count * arcs
