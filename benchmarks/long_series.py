@@ -105,10 +105,10 @@ def _address_space(limit: int) -> Iterator[None]:
         resource.setrlimit(resource.RLIMIT_AS, before)
 
 
-def two_workers() -> None:
+def two_workers(nodes: int = 60) -> None:
     """The robust order from counters with all link failures, whose time is that of its LPs."""
     with tempfile.TemporaryDirectory() as folder:
-        settings = {"network.source": "topohub:gabriel/60/0", "plan.failures": "links"}
+        settings = {"network.source": f"topohub:gabriel/{nodes}/0", "plan.failures": "links"}
         true = case_of(settings | {"demands.source": "generated:gravity"})
         path = Path(folder, "counters.parquet")
         _counters(true.problem.network, true.grown).to_parquet(path)

@@ -112,9 +112,10 @@ def cut_off(network: Network, matrices: Matrices, failures: Failures) -> list[Cu
     found = []
     for failure, loss in losses.items():
         period = int(loss.volume.argmax())
-        if volume := float(loss.volume[period]):
+        demand = matrices[period : period + 1].whole.ravel()
+        if volume := float(demand[loss.pairs].sum()):
             pairs = int(np.count_nonzero(loss.has_demand))
-            share = volume / matrices.totals[period]
+            share = volume / demand.sum()
             found.append(CutOff(failure, period, pairs, volume, share, loss.volume_of_others))
     return found
 
@@ -124,14 +125,14 @@ class _Loss:
 
     def __init__(self, network: Network, closed: Mask, is_up: Mask, period_count: int) -> None:
         is_apart = ~connected(network, ~closed)
-        self._pairs = np.flatnonzero(is_apart)
+        self.pairs = np.flatnonzero(is_apart)
         self._pairs_of_others = np.flatnonzero(is_apart & np.outer(is_up, is_up))
         self.volume = np.zeros(period_count)
-        self.has_demand = np.zeros(len(self._pairs), dtype=bool)
+        self.has_demand = np.zeros(len(self.pairs), dtype=bool)
         self.volume_of_others = 0.0
 
     def record(self, periods: slice, by_pair: Matrix) -> None:
-        lost = by_pair[:, self._pairs]
+        lost = by_pair[:, self.pairs]
         self.volume[periods] = lost.sum(axis=1)
         self.has_demand |= lost.any(axis=0)
         of_others = float(by_pair[:, self._pairs_of_others].sum(axis=1).max())

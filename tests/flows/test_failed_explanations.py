@@ -30,7 +30,11 @@ def failing(target, error):
 
 
 def plan(name):
-    with mock.patch("caolf.report.orders.presentation.write_workbook", lambda _, to: to.touch()):
+    """Without the plan on any paths, whose sentence depends on the time that it is given."""
+    with (
+        mock.patch("caolf.report.orders.presentation.write_workbook", lambda _, to: to.touch()),
+        mock.patch("caolf.flows.steps.orders._MOST_BYTES_ON_THE_SIDE", 0),
+    ):
         return directly(plan_capacity, **triangle(AMOUNTS), **ASKED[name])
 
 
