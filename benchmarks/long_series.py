@@ -105,7 +105,7 @@ def _address_space(limit: int) -> Iterator[None]:
         resource.setrlimit(resource.RLIMIT_AS, before)
 
 
-def two_workers(nodes: int = 60) -> None:
+def two_workers(nodes: int = 45) -> None:
     """The robust order from counters with all link failures, whose time is that of its LPs."""
     with tempfile.TemporaryDirectory() as folder:
         settings = {"network.source": f"topohub:gabriel/{nodes}/0", "plan.failures": "links"}
