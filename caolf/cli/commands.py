@@ -201,7 +201,7 @@ def serve(
 
 @app.command()
 def init(
-    path: Annotated[
+    file: Annotated[
         Path | None,
         typer.Argument(metavar="[PATH]", help="By default study.yaml, or the folder backbone."),
     ] = None,
@@ -214,10 +214,10 @@ def init(
     from caolf.inputs.template import BACKBONE, write_backbone, write_template
 
     if backbone:
-        study = write_backbone(path or Path(BACKBONE))
+        study = write_backbone(file or Path(BACKBONE))
         print(f"Wrote {study} and its made-up tables. Try: caolf plan {study}")
     else:
-        study = write_template(path or Path("study.yaml"))
+        study = write_template(file or Path("study.yaml"))
         print(f"Wrote {study}. Name your files in it, then: caolf check {study}")
 
 
