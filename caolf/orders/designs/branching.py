@@ -11,11 +11,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from caolf.errors import CaolfError, InputError, SolverError
+from caolf.errors import CaolfError, SolverError
 from caolf.gap import is_within_gap
 from caolf.network.candidates import as_built, failures_among, traffic_among
 from caolf.orders.designs.evaluating import SAVES, Designs, Move, value_of
-from caolf.orders.designs.record import Design, Obstacle
+from caolf.orders.designs.record import Change, Design, Obstacle
 from caolf.orders.goals import best_order
 from caolf.orders.goals.utilisation import status_of
 from caolf.orders.problem import Order
@@ -47,7 +47,6 @@ class Branching:
         self._lower = 0.0
 
     def search(self) -> None:
-        self._try(self._needed)
         nodes = [_Node(0.0, frozenset(), frozenset(self._designs.builds))]
         closed = np.inf
         while nodes and self._watch.seconds_left > self._reserved:
@@ -61,16 +60,14 @@ class Branching:
                 continue
             rest = node.open - {branch}
             nodes += [_Node(bound, node.built | {branch}, rest), _Node(bound, node.built, rest)]
+        self._try(self._needed)
         self._lower = min([closed, *(node.bound for node in nodes)])
 
     def order(self, explained: bool) -> Order:
         designs = self._designs
         if isinstance(self._best, Obstacle):
-            raise designs.refusal or InputError(
-                "the budget is too low for the candidate links that are needed to connect every "
-                "demand in every failure"
-            )
-        changes = ()
+            raise designs.refusal_for(self._best)
+        changes: tuple[Change, ...] = ()
         if explained:
             ranked = self._ranked()
             changes = designs.changes(ranked, set(range(len(ranked) + 1)), self._watch)
@@ -100,7 +97,7 @@ class Branching:
         )
 
     def _one_solve(self) -> Watch:
-        return Watch(self._watch.seconds_left / 4)
+        return Watch(self._watch.seconds_left / 3)
 
     def _try(self, moves: frozenset[Move]) -> Order | Obstacle:
         """Of two designs that are as good, the one with fewer links is kept."""

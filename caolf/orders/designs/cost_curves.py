@@ -53,6 +53,8 @@ def objective_of(problem: OrderProblem, traffic: TrafficHistory, highest_load: f
         budget=np.nan if problem.budget is None else float(problem.budget),
         penalty=2 * float(costs[:, -1].sum() + setup_cost.sum()) or 1.0,
         smoothing=_SMOOTHING if can_buy else 1.0,
+        squarings=4,
+        emphasis=np.ones(network.arc_count),
     )
 
 
@@ -96,6 +98,6 @@ def _stage_shares(problem: OrderProblem, traffic: TrafficHistory) -> Vector:
     """Of the last stage's load. Where pairs grow apart, the total's stands in for an arc's."""
     if problem.schedule is None:
         return np.ones(1)
-    last = traffic.demand[-1]
+    last = traffic[-1:].demand[0]
     totals = [np.sum(last * problem.schedule.share(k)) for k in range(len(problem.schedule))]
     return np.maximum.accumulate(totals) / last.sum()
