@@ -3,6 +3,7 @@
 import json
 import shutil
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from unittest import mock
 
@@ -383,12 +384,17 @@ def test_evaluate_keeps_counters_tied_to_the_old_weights():
     assert "the counters count as measured under those" in " ".join(warnings)
 
 
+@cache
+def failure_rows(network):
+    """Failure × arc × pair."""
+    failures = [None, *link_failures(network).values()]
+    return np.stack([routing_rows(network, closed) for closed in failures])
+
+
 def worst_utilisation(measured_on, values, network, capacity):
-    """In all link failures, by one plain LP for each arc that carries anything."""
+    """In all link failures, by plain LPs."""
     rows = measuring_rows(measured_on)
-    costs = np.stack(
-        [routing_rows(network, closed) for closed in [None, *link_failures(network).values()]]
-    )
+    costs = failure_rows(network)
     worst = 0
     for arc, size in enumerate(capacity):
         for cost in np.unique(costs[:, arc], axis=0):
@@ -405,6 +411,7 @@ def test_counters_catalogue_horizon_tuning_candidates_and_failures_together():
     assert len(weights) == 1
     assert set(run.network.links) - set(old.links) == {"FD"}
     first_stage = run.stages[0]
+    planned = run.network
 
     values = collector.poll(old, demand)
     proposal, text = tick(folder)
@@ -412,9 +419,7 @@ def test_counters_catalogue_horizon_tuning_candidates_and_failures_together():
     assert "still holds on the planned routing" in text
     assert "now stage 1" in text
     assert "in these failures: link EF" in text
-    assert ledger(folder).iloc[-1] == approx(
-        worst_utilisation(old, values, run.network, first_stage)
-    )
+    assert ledger(folder).iloc[-1] == approx(worst_utilisation(old, values, planned, first_stage))
     on_the_file = worst_utilisation(old, values, old, first_stage[: old.arc_count])
     assert read_verdict(folder).on_file_routing.utilisation == approx(on_the_file)
     assert on_the_file > 0.8
@@ -428,7 +433,7 @@ def test_counters_catalogue_horizon_tuning_candidates_and_failures_together():
     assert "in service: FD" in text
     assert "The order still holds:" in text
     assert "The network has changed" not in text
-    reached = worst_utilisation(new, values, new, first_stage)
+    reached = worst_utilisation(new, values, planned, first_stage)
     assert ledger(folder).iloc[-1] == approx(reached)
 
     collector.poll(new, 2 * demand)

@@ -107,7 +107,7 @@ class Timeline:
         counters = replace(self.read.counters[self.read.places(periods)], weights=weights)
         is_sound = ~counters.down.any(axis=1) & ~(counters.lower > counters.upper).any(axis=1)
         if not is_sound.any():
-            return is_sound
+            return np.zeros(len(periods), dtype=bool)
         measurements = Measurements(self.network, counters)
         demand = estimate(self.network, counters, measurements)
         fits = is_sound & (measurements.violation(demand, np.arange(len(periods))) <= FEASIBLE)
