@@ -118,7 +118,7 @@ def _by_loads(runner: Runner, study: Study, plan: str | Path | None, path: Path)
     order = given_order(runner, problem, coming, capacity)
     result = explain_and_backtest(runner, study, instance, problem, coming, order)
     if problem.yearly is not None:
-        with runner.stage("Find the dates"):
+        with runner.omissions.tolerating("the dates"), runner.stage("Find the dates"):
             today = instance.traffic.training().times(study.plan.growth)
             result = replace(result, exhaustion=runner.call(find_dates, problem, today, capacity))
     add_files = partial(write_routings, routings)

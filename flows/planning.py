@@ -86,11 +86,11 @@ def plan_capacity(
             order = find_order(runner, problem, coming)
             result = explain_and_backtest(runner, settings, instance, problem, coming, order)
             folder = aggregate_and_publish(runner, settled(settings, problem), result, path)
-            failures = [f"{omission.part}; the order is kept" for omission in runner.omissions]
+            missing = [f"{omission.part}; the order is kept" for omission in runner.omissions]
             if interrupted():
-                failures.append("interrupted; the best order so far is kept")
-            if failures:
-                raise IncompleteRunError(folder, failures)
+                missing.append("interrupted; the best order so far is kept")
+            if missing:
+                raise IncompleteRunError(folder, missing)
     return folder
 
 

@@ -5,6 +5,7 @@ Pickles will not do: equal arrays pickle differently, depending on their past.
 
 import hashlib
 from collections.abc import Iterable, Mapping
+from datetime import date
 from enum import Enum
 from functools import cache
 from pathlib import Path
@@ -30,7 +31,7 @@ def digest(value: object) -> bytes:
     match value:
         case np.generic():
             return digest(value.item())
-        case None | str() | bytes() | int() | float() | Enum():
+        case None | str() | bytes() | int() | float() | Enum() | date():
             return _hash(repr(value).encode())
         case np.ndarray():
             pieces = np.array_split(value.ravel(), 1 + value.nbytes // _BYTES_AT_A_TIME)

@@ -65,7 +65,7 @@ def failures_among(failures: Failures, exists: Mask) -> Failures:
     """Without those that close only links that do not exist."""
     closed = failures.closed[:, exists]
     remains = closed.any(axis=1) | ~failures.closed.any(axis=1)
-    names = tuple(name for name, stays in zip(failures.names, remains, strict=True) if stays)
+    names = tuple(failures.names[at] for at in np.flatnonzero(remains))
     return Failures(names, closed[remains])
 
 

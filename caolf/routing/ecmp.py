@@ -22,6 +22,7 @@ from caolf.routing.incremental import (
     no_paths,
     reroute,
     undo,
+    unsigned,
     unsigned_graph,
     zero_depth,
 )
@@ -141,7 +142,7 @@ class Routed:
             self.graph,
             self.depth,
             np.ascontiguousarray(weights, float),
-            arcs.astype(np.uint32),
+            unsigned(arcs),
             first_arc,
             self.by_target,
             self.paths,

@@ -21,7 +21,7 @@ Ties: paths count as equally long if only rounding tells them apart, as 0.1 + 0.
 weight 0, as from a LAN's pseudonode, joins nodes at the same distance. Their `depth` orders them.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -65,9 +65,13 @@ class Journal(NamedTuple):
     heap_nodes: Indices
 
 
+def unsigned(indices: Indices) -> Indices:
+    """numba tests each signed index for being negative, which slows these kernels down."""
+    return cast("Indices", indices.astype(np.uint32))
+
+
 def unsigned_graph(network: Network) -> Graph:
-    """numba tests each signed index for being negative, which takes a third of these kernels."""
-    return Graph(*(each.astype(np.uint32) for each in Graph.of(network)))
+    return Graph(*map(unsigned, Graph.of(network)))
 
 
 def no_paths(graph: Graph, targets: Indices, periods: int) -> Paths:

@@ -27,7 +27,7 @@ from tests.counters.support import (
     times,
     worst_load,
 )
-from tests.designs import (
+from tests.designs.whole_study import (
     TRIANGLES,
     Collector,
     edit_links,

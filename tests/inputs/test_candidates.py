@@ -12,7 +12,14 @@ import pytest
 from caolf import InputError
 from caolf.cli.checking import check_study, describe
 from caolf.inputs.study import load_either
-from tests.designs import TRIANGLES, Collector, edit_links, in_service, matrix, write_traffic
+from tests.designs.whole_study import (
+    TRIANGLES,
+    Collector,
+    edit_links,
+    in_service,
+    matrix,
+    write_traffic,
+)
 from tests.support import case_of, write
 
 INPUTS = {"network": "links.csv", "demands": "traffic.csv"}

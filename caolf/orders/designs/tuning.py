@@ -112,6 +112,7 @@ class Tuning:
             self._was_cut_short |= found.was_cut_short
             point = Point(landscape, found.best)
             moves = pruned(designs, point, self._moves_to(found.best))
+            before = self._moves
             order = self._try(moves)
             self._watch.say(f"best so far {value_of(self._best):.6g}")
 
@@ -121,7 +122,7 @@ class Tuning:
                 continue
             if not tunes:
                 self._try_close_calls(point, moves)
-            if not tunes or value_of(self._best) == 0:
+            if not tunes or value_of(self._best) == 0 or (number and self._moves == before):
                 return
 
     def _try(self, moves: frozenset[Move]) -> Order | Obstacle:

@@ -25,7 +25,7 @@ from caolf.purchase import modules
 from caolf.purchase.limits import Limits
 from caolf.routing.ecmp import ecmp_loads
 from caolf.routing.loads import PeakLoads
-from caolf.routing.paths import connected
+from caolf.routing.paths import connected, is_connected
 
 _GAP = 1e-6
 
@@ -46,6 +46,7 @@ def is_needed(network: Network, demand: Matrix, failures: Failures, arcs: Mask) 
     return any(
         np.any(has_demand & connected(network, ~closed) & ~connected(network, ~closed & ~arcs))
         for closed in failures.closed
+        if not is_connected(network, ~closed & ~arcs)
     )
 
 

@@ -17,6 +17,7 @@ import numpy as np
 from caolf.arrays import Indices, Matrix, Vector
 from caolf.kernels import kernel, subroutine
 from caolf.progress import Watch
+from caolf.routing.incremental import unsigned
 from caolf.routing.local_search.moves import (
     ACCEPTANCE,
     DRAWS,
@@ -125,7 +126,7 @@ class Point:
         return self.value
 
     def _apply(self, weights: Vector) -> None:
-        arcs = np.flatnonzero(weights != self.state.weight).astype(np.uint32)
+        arcs = unsigned(np.flatnonzero(weights != self.state.weight))
         _, cut_off = apply_move(self._landscape.scenarios, self.state, arcs, weights[arcs], True)
         self._cut_off += cut_off
 
@@ -161,9 +162,9 @@ def _anneal(
     if not np.isnan(objective.budget) and objective.smoothing < 1:
         overhead += 3 * arc_count
     per_node = 1 + periods / 24
-    # Not constants, for each of which numba would compile the callee again.
-    keep = np.bool_(True)
-    only_try = np.bool_(False)
+    # True and False, but not as constants, for each of which numba would compile the callee again.
+    keep = bool(len(draws))
+    only_try = not keep
     work = 0.0
     for number in range(len(draws)):
         if work > most_work:
