@@ -4,6 +4,7 @@ import base64
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import ClassVar, Protocol
 
@@ -64,7 +65,8 @@ def write_report(folder: Path, shown: Presentation, pictures: Mapping[str, Pictu
     return folder / REPORT
 
 
-def render_page(shown: Presentation, pictures: Mapping[str, Picture]) -> str:
+@cache
+def _environment() -> Environment:
     environment = Environment(
         loader=PackageLoader("caolf.report", "pages"),
         autoescape=True,
@@ -76,13 +78,21 @@ def render_page(shown: Presentation, pictures: Mapping[str, Picture]) -> str:
     names = words.metric_name, words.norm_name, words.rule_name
     environment.filters |= {function.__name__: function for function in (*numbers, *names)}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return environment
+
+
+def render_page(shown: Presentation, pictures: Mapping[str, Picture]) -> str:
     run = shown.run
-    return environment.get_template(shown.template).render(
-        shown.page(pictures),
-        run=run,
-        manifest=run.manifest,
-        tables=run.tables,
-        money=run.manifest.money_unit,
+    return (
+        _environment()
+        .get_template(shown.template)
+        .render(
+            shown.page(pictures),
+            run=run,
+            manifest=run.manifest,
+            tables=run.tables,
+            money=run.manifest.money_unit,
+        )
     )
 
 

@@ -2,7 +2,8 @@
 
 Each is the example's first six months, re-evaluated on all twelve, without its report and
 figures, and with `/example` as the inputs' folder. A name that ends in -order is of `caolf plan`.
-One in -schedule is of the example's counters and catalogue instead.
+One in -schedule is of the example's counters and catalogue instead, and one in -design also tunes
+two weights and has a candidate link.
 """
 
 import json
@@ -45,14 +46,19 @@ def test_it_opens_whole_and_its_report_is_drawn(stored):
     assert "budget of 250,000" in (stored / "report.html").read_text()
 
 
-@pytest.mark.parametrize("stored", ["v3-schedule"], indirect=True)
+@pytest.mark.parametrize("stored", ["v3-schedule", "v4-design"], indirect=True)
 def test_a_schedule_from_counters_opens_and_is_found_again(stored, server):
     then, now = read_run(stored), read_run(plan_capacity(stored / "study.yaml"))
     assert set(then.tables.present()) == {path.stem for path in stored.glob("*.parquet")} - {
         "ledger"
     }
-    pd.testing.assert_frame_equal(now.order, then.order)
-    pd.testing.assert_frame_equal(now.tables.order, then.tables.order)
+    if then.tables.design.empty:
+        pd.testing.assert_frame_equal(now.order, then.order)
+        pd.testing.assert_frame_equal(now.tables.order, then.tables.order)
+    else:  # A search found it, and a later search may do better.
+        assert len(then.tables.weights)
+        assert then.network.fixed_costs().sum() == 500
+        assert now.tables.recommended["value"] <= then.tables.recommended["value"] * (1 + 1e-9)
     assert "The order by date" in " ".join(present(then).console())
     assert reevaluate(stored) is None
 

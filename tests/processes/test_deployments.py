@@ -9,7 +9,8 @@ import httpx
 import pandas as pd
 import pytest
 
-from tests.flows.test_reevaluation import SHIFTED, STEADY
+from tests.designs.whole_study import in_service, write_whole_study
+from tests.flows.test_reevaluation import STEADY
 from tests.support import EXAMPLE, ROOT, command, running, wait_for, write
 
 
@@ -57,24 +58,26 @@ def assert_described(api):
     return deployments["scheduled"]["schedules"][0]["schedule"]
 
 
-def test_caolf_serve_starts_a_server_and_its_schedule_fires(study, data_dir, monkeypatch):
+def test_caolf_serve_starts_a_server_and_its_schedule_fires(data_dir, monkeypatch):
+    """With counters, a catalogue, a horizon, tuning, candidates and failures in one study."""
+    collector, demand = write_whole_study()
     monkeypatch.setenv("PREFECT_RUNNER_POLL_FREQUENCY", "1")
     options = ["--port", "0", "--cron", "* * * * *", "--timezone", "Europe/Berlin"]
-    with running(command("caolf", "serve", study.name, *options), "log") as process:
+    with running(command("caolf", "serve", "study.yaml", *options), "log") as process:
         interface = wait_for(lambda: re.search(r"UI: (\S+)\n", Path("log").read_text()))[1]
         assert "<html" in httpx.get(interface, follow_redirects=True).text
         monkeypatch.setenv("PREFECT_API_URL", api := f"{interface}/api")
         wait_for(lambda: len(httpx.post(f"{api}/deployments/filter").json()) == 3)
         assert assert_described(api)["timezone"] == "Europe/Berlin"
 
-        run_deployment(api, "caolf-plan/plan", failures="links")
+        run_deployment(api, "caolf-plan/plan")
         (standing,) = (data_dir / "runs").iterdir()
-        assert (standing / "utilisation.parquet").exists()
-        for day in (3, 4):
-            write(f"days/{day}.csv", SHIFTED.format(100))
+        assert len(pd.read_csv(standing / "weights.csv")) == 2
+        assert "FD" in set(pd.read_csv(standing / "order.csv").query("stage == 1")["link"])
+        collector.poll(in_service(), 2 * demand)
         wait_for(lambda: list(standing.glob("proposals/*/changes.csv")), seconds=300)
         wait_for((standing / "ledger.parquet").exists)
-        assert list(pd.read_parquet(standing / "ledger.parquet")["period"]) == ["3", "4"]
+        assert list(pd.read_parquet(standing / "ledger.parquet")["period"]) == ["2031-03-03"]
 
         process.send_signal(signal.SIGINT)
         process.wait(90)
