@@ -15,6 +15,8 @@ from caolf.store.cache import cache_entries
 from caolf.store.run_folder import read_run
 from tests.support import SMALL, example
 
+SCHEDULE = {"plan.failures": ["links"], "plan.horizon": "1y", "plan.yearly_growth": "10%"}
+
 
 class ServerWantedError(Exception):
     pass
@@ -39,9 +41,7 @@ def serverless(monkeypatch):
     return run
 
 
-@pytest.mark.parametrize(
-    ("flow", "settings"), [(run_study, SMALL), (plan_capacity, {"plan.failures": ["links"]})]
-)
+@pytest.mark.parametrize(("flow", "settings"), [(run_study, SMALL), (plan_capacity, SCHEDULE)])
 def test_a_cached_run_needs_no_server_and_writes_the_same(serverless, flow, settings):
     settings = example() | settings
     first = read_run(flow(overrides=settings))
