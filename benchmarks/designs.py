@@ -37,10 +37,10 @@ def tuned_orders() -> None:
     run_study(cases["GÉANT, one period"] | {"plan.time_limit": 1}, verb="plan")  # It compiles.
     for name, settings in cases.items():
         tuned = run_study(settings, verb="plan")
-        today = run_study(settings | {"plan.tune": 0, "plan.backtest": False}, verb="plan")
+        today = tuned.run.tables.design["value_today"][0]
         plan = tuned.run.tables.plans.iloc[0]
         print(
-            f"{name}: {today.run.tables.plans['value'][0]:.6g} today, {plan['value']:.6g} tuned, "
+            f"{name}: {today:.6g} today, {plan['value']:.6g} tuned, "
             f"bound {plan['lower_bound']:.6g}; the order {plan['seconds']:.1f} s; {tuned}",
             flush=True,
         )

@@ -41,10 +41,11 @@ def write_links(path: Path, links: list[tuple[int, int, float]]) -> Path:
 def within_the_time_limit() -> None:
     with tempfile.TemporaryDirectory() as folder:
         largest = write_links(Path(folder, "links.csv"), gabriel_links(1000))
-        for nodes, source, seconds in [
-            (200, "topohub:gabriel/200/0", 120),
-            (400, "topohub:gabriel/400/0", 300),
-            (1000, largest, 300),
+        seconds = 120
+        for nodes, source in [
+            (200, "topohub:gabriel/200/0"),
+            (400, "topohub:gabriel/400/0"),
+            (1000, largest),
         ]:
             settings = _QUESTION | {"network.source": source, "plan.time_limit": seconds}
             measured = run_study(settings, verb="plan")

@@ -1,5 +1,6 @@
 """The bundled study `backbone`: its tables, its answer, and the copy that `caolf init` writes."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -9,10 +10,11 @@ import pytest
 
 from caolf.flows import plan_capacity
 from caolf.inputs.sources import bundle
+from caolf.questions import present
 from caolf.report.orders import findings as found
 from caolf.report.orders.analysis import OrderAnalysis
 from caolf.store.run_folder import read_run
-from tests.support import ROOT, caolf, write
+from tests.support import ROOT, caolf, is_excerpt, write
 
 NO_BACKTEST = {"plan.backtest": False}  # It would tune three more times.
 
@@ -34,6 +36,9 @@ def test_the_written_copy_runs_and_needs_modules_on_some_links(server, monkeypat
     monkeypatch.chdir(Path("backbone").rename("moved"))
     run = read_run(plan_capacity("study.yaml", overrides=NO_BACKTEST, out="out"))
     assert {Path(source.location).parent for source in run.manifest.inputs.values()} == {Path.cwd()}
+
+    shown = re.search(r"(?ms)^make plan.*?^```text\n(.*?)^```", (ROOT / "README.md").read_text())[1]
+    assert is_excerpt(shown, "\n".join(present(run).console()) + "\n")
 
     untuned = read_run(plan_capacity("study.yaml", tune=0, overrides=NO_BACKTEST))
     saving = 1 - run.tables.recommended["value"] / untuned.tables.recommended["value"]

@@ -1,4 +1,4 @@
-"""The manual's commands and examples run, its links lead somewhere, and its settings are current.
+"""The manual's commands print what it shows, its links work, and its settings are current.
 
 To bring docs/settings.md up to date: python -m tests.test_docs
 """
@@ -14,10 +14,12 @@ import typer
 
 from caolf.cli.commands import app
 from caolf.inputs.template import settings
-from tests.support import EXAMPLE, ROOT, caolf
+from tests.support import EXAMPLE, ROOT, caolf, is_excerpt
 
 PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SETTINGS = ROOT / "docs" / "settings.md"
+SCRIPT = r"(?ms)^```sh\n(.*?)^```\n(?:\n```text\n(.*?)^```)?"
+"""Commands, and what they print if that is shown right below."""
 MARK = "<!-- Generated from caolf/settings.py by: python -m tests.test_docs -->\n"
 
 
@@ -26,7 +28,11 @@ def blocks(page, language):
 
 
 def commands(page, language):
-    lines = "".join(blocks(page, language)).replace("\\\n", "").splitlines()
+    return commands_in("".join(blocks(page, language)))
+
+
+def commands_in(script):
+    lines = script.replace("\\\n", "").splitlines()
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("caolf ")]
 
 
@@ -52,10 +58,21 @@ def test_the_settings_page_is_current():
 )
 def test_commands_and_examples_run(page, server):
     shutil.copytree(EXAMPLE, "data/example")
-    for arguments in commands(page, "sh"):
-        assert caolf(*arguments).stdout
+    for script, shown in re.findall(SCRIPT, page.read_text()):
+        printed = [caolf(*arguments).stdout for arguments in commands_in(script)]
+        assert all(printed)
+        assert is_excerpt(shown, "".join(printed)), "".join(printed)
     examples = doctest.DocTestParser().get_doctest("".join(blocks(page, "pycon")), {}, "", "", 0)
     assert not doctest.DocTestRunner().run(examples).failed
+
+
+def test_an_excerpt_must_match_line_by_line():
+    printed = "a 1\nb 2\nc 3\n"
+    assert is_excerpt("…\nb …\nc 3\n", printed)
+    assert is_excerpt("a 1\n…\nc 3\n", printed)
+    assert not any(
+        is_excerpt(shown, printed) for shown in ("b 3\n", "a 1\nc 3\n", "c 3\n…\na 1\n", "b\n")
+    )
 
 
 def test_the_other_commands_at_least_parse():

@@ -8,6 +8,7 @@ from pydantic import BaseModel
 from caolf.errors import listed
 from caolf.inputs.reading import read_inputs
 from caolf.inputs.sources import locate
+from caolf.network.candidates import counters_on, existing
 from caolf.network.counters import Counters, Interface, node_imbalance
 from caolf.network.instance import Origin
 from caolf.network.network import Network
@@ -96,7 +97,8 @@ def check_study(study: Study) -> Check:
 
 
 def _balance(network: Network, counters: Counters) -> dict[str, float | None]:
-    imbalance = np.abs(node_imbalance(network, counters.values()))
+    measured = counters_on(counters, np.flatnonzero(~network.is_candidate))
+    imbalance = np.abs(node_imbalance(existing(network), measured.values()))
     known = (each[~np.isnan(each)] for each in imbalance.T)
     medians = [float(np.median(each)) if len(each) else None for each in known]
     return dict(zip(network.nodes, medians, strict=True))

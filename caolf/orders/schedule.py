@@ -77,6 +77,10 @@ class Schedule:
         """Of the last stage's traffic."""
         return self.growth.after(self.ends[stage] - self.ends[-1])
 
+    def least_present_cost(self, least_spends: Vector) -> float:
+        """Σ (δ_k − δ_(k+1)) L_k, where L_k bounds the spend that stage k needs on its own."""
+        return float(-np.diff(self.weights, append=0) @ np.maximum.accumulate(least_spends))
+
     def order_by(self, stage: int) -> str:
         needed_by = later(self.growth.start, self.starts[stage])
         return later(needed_by, -self.lead_time).date().isoformat()

@@ -55,13 +55,21 @@ def bound_on_any_paths(problem: OrderProblem, traffic: TrafficHistory) -> float 
     is_too_large = len(problem.failures) > most_scenarios(problem.network)
     if is_too_large or problem.uncovered_count(len(traffic)):
         return None
-    seconds = min(problem.settings.time_limit, _BOUND_SECONDS)
-    free = replace(
-        problem.with_settings(
-            tune=0, gap=max(problem.settings.gap, _BOUND_GAP), time_limit=seconds
-        ),
-        routing=MultiCommodityFlow(),
-        is_robust=False,
-    )
-    bound = design_and_order(free, traffic, Watch(seconds), is_rough=True).lower_bound
-    return bound if bound is not None and np.isfinite(bound) else None
+    watch = Watch(min(problem.settings.time_limit, _BOUND_SECONDS))
+    rough = problem.with_settings(tune=0, gap=max(problem.settings.gap, _BOUND_GAP))
+    free = replace(rough.in_one_stage(), routing=MultiCommodityFlow(), is_robust=False)
+    schedule = problem.schedule
+    if schedule is None:
+        return design_and_order(free, traffic, watch, is_rough=True).lower_bound
+
+    # As in `multi_period`, from the last stage back, for as long as there is time and a bound.
+    bounds = np.zeros(len(schedule))
+    for stage in reversed(range(len(schedule))):
+        seconds = watch.seconds_left / min(stage + 1, 2)
+        at_its_end = traffic.times(schedule.share(stage))
+        bounds[stage] = (
+            design_and_order(free, at_its_end, Watch(seconds), is_rough=True).lower_bound or 0
+        )
+        if not bounds[stage] or not watch.seconds_left:
+            break
+    return schedule.least_present_cost(bounds)

@@ -76,9 +76,7 @@ class MultiPeriod:
         bounds = [order.lower_bound for order in alone if order.lower_bound is not None]
         lower = None
         if len(bounds) == len(alone):
-            lower = float(
-                -np.diff(self._schedule.weights, append=0) @ np.maximum.accumulate(bounds)
-            )
+            lower = self._schedule.least_present_cost(np.array(bounds))
 
         found = [self._cover(np.array(list(map(_needed, alone))), last)]
         if self._is_uniform:
