@@ -49,9 +49,9 @@ def tuned_orders() -> None:
 def many_failures() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         old = _checked_out(Path(scratch))
-        _order(_gabriel(25), old)  # It compiles.
-        theirs, their_seconds = _order(_gabriel(500), old)
-        ours, our_seconds = _order(_gabriel(500))
+        _order(gabriel_study(25), old)  # It compiles.
+        theirs, their_seconds = _order(gabriel_study(500), old)
+        ours, our_seconds = _order(gabriel_study(500))
         require(np.isclose(ours, theirs, rtol=1e-9), "the spend")
         print(
             f"500 nodes: {AFRESH} {their_seconds:.1f} s, ours {our_seconds:.2f} s, "
@@ -59,12 +59,12 @@ def many_failures() -> None:
             flush=True,
         )
         links = write_links(Path(scratch, "links.csv"), gabriel_links(1000))
-        measured = run_study(_gabriel(500) | {"network.source": links}, verb="plan")
+        measured = run_study(gabriel_study(500) | {"network.source": links}, verb="plan")
         seconds = measured.run.tables.plans["seconds"][0]
         print(f"1,000 nodes: the order {seconds:.1f} s; {measured}")
 
 
-def _gabriel(nodes: int) -> dict[str, object]:
+def gabriel_study(nodes: int) -> dict[str, object]:
     return {
         "network.source": f"topohub:gabriel/{nodes}/0",
         "demands.source": "generated:gravity",

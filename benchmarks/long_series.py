@@ -14,6 +14,7 @@ import pyarrow
 from pyarrow import parquet
 
 from benchmarks.counters import _counters
+from benchmarks.designs import gabriel_study
 from benchmarks.measuring import Measured, require, run_study
 from caolf.arrays import Matrix
 from tests.support import case_of, command, running, wait_for
@@ -105,23 +106,30 @@ def _address_space(limit: int) -> Iterator[None]:
         resource.setrlimit(resource.RLIMIT_AS, before)
 
 
-def two_workers(nodes: int = 45) -> None:
-    """The robust order from counters with all link failures, whose time is that of its LPs."""
+def two_workers() -> None:
+    """Each order's time is mostly that of the parts that it spreads."""
     with tempfile.TemporaryDirectory() as folder:
-        settings = {"network.source": f"topohub:gabriel/{nodes}/0", "plan.failures": "links"}
-        true = case_of(settings | {"demands.source": "generated:gravity"})
         path = Path(folder, "counters.parquet")
+        true = case_of(gabriel_study(45))
         _counters(true.problem.network, true.grown).to_parquet(path)
-        orders = []
+        cases = {
+            "the counters' LPs": gabriel_study(45)
+            | {"counters.source": path, "demands.source": None},
+            "failures": gabriel_study(500),
+            "tuning": gabriel_study(25) | {"plan.tune": 3},
+        }
+        orders: dict[str, list[pd.Series]] = {name: [] for name in cases}
         for count in (1, 2):
             with _cluster(count) as address:
-                remote = {"counters.source": path, "execution.dask_address": address}
-                measured = run_study(settings | remote, verb="plan")
-            orders.append(measured.run.tables.recommended)
-            print(f"{count} × 1 thread: the order {orders[-1]['seconds']:.1f} s; {measured}")
-    one, two = orders
-    require(one["value"] == two["value"], "the order")
-    print(f"two workers find the order {one['seconds'] / two['seconds']:.2f}× as fast as one")
+                for name, settings in cases.items():
+                    remote = settings | {"execution.dask_address": address}
+                    orders[name].append(run_study(remote, verb="plan").run.tables.recommended)
+    for name, (one, two) in orders.items():
+        require(one["value"] == two["value"], "the order")
+        print(
+            f"{name}: one worker {one['seconds']:.1f} s, two {two['seconds']:.1f} s, "
+            f"{one['seconds'] / two['seconds']:.2f}×"
+        )
 
 
 @contextmanager

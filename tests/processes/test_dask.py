@@ -4,6 +4,7 @@ import threading
 import time
 from contextlib import ExitStack
 from pathlib import Path
+from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
@@ -19,14 +20,25 @@ from caolf.settings import Execution
 from caolf.store.cache import cache_entries
 from caolf.tasks.orders import find_order
 from tests.counters import support as counters
+from tests.designs.support import backbone
 from tests.direct import directly
-from tests.support import EXAMPLE, caolf, command, flags, running, wait_for
+from tests.support import (
+    EXAMPLE,
+    caolf,
+    command,
+    flags,
+    order_for,
+    question_of,
+    running,
+    traffic_of,
+    wait_for,
+)
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 GRID = {"grid.budget_fractions": [0.4, 0.8, 1.2, 1.6]}
 
 
-def check_that_the_counters_programs_are_spread(client, local):
+def check_that_the_order_is_spread(client, local):
     @connected_flow("spreading")
     def remotely():
         with Runner(Execution(dask_address=client.scheduler.address)) as runner:
@@ -93,9 +105,13 @@ def test_a_cluster_gives_the_local_numbers_even_when_a_worker_is_killed(server, 
         ring = counters.write_ring(rng, nodes=6, chords=2)
         measured = counters.measure(ring, counters.true_traffic(rng, ring, periods=3))
         robust = counters.planned(counters.by_link(ring, measured))
+        network, demands = backbone(rng, periods=1)
+        tuned = SimpleNamespace(problem=question_of(network, tune=1), grown=traffic_of(demands))
+        tuned.order = order_for(tuned.problem, tuned.grown)
         wait_for(lambda: Path("scheduler.log").read_text().count("Register worker") == 2)
         with Client(address, set_as_default=False) as client:
-            check_that_the_counters_programs_are_spread(client, robust)
+            check_that_the_order_is_spread(client, robust)
+            check_that_the_order_is_spread(client, tuned)
             check_what_a_worker_gets(DaskCluster(client))
 
         on_dask = {"execution.dask_address": address}
