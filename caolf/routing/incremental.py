@@ -110,8 +110,9 @@ def zero_depth(network: Network, weights: Vector) -> Vector:
     depth = np.zeros(network.node_count)
     is_zero = weights == 0
     others = weights[~is_zero & np.isfinite(weights)]
+    # Otherwise the factor could also reorder nodes that are a real weight apart.
     is_clear = others.min(initial=np.inf) > 100 * _TIE * others.sum()
-    if not is_clear or not np.array_equal(is_zero, network.igp_weight == 0):
+    if not is_clear or np.any(is_zero & (network.igp_weight != 0)):
         return depth + 1
     for _ in range(network.node_count):
         before = depth.copy()
@@ -144,7 +145,7 @@ def reroute(
     journal: Journal,
     load: Matrix,
 ) -> int:
-    """Update one row after `arcs` got their `weight`, and count the nodes that took work.
+    """Update one row after `arcs` got their `weight`, and count the nodes that it visited.
 
     `demand` is source × period. The change is added to `load`, which is arc × period.
     """

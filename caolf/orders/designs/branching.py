@@ -4,7 +4,7 @@ A node has built some candidates and ruled out others. Its relaxation lets the r
 fixed cost, which bounds every design below it. A catalogue charges their set-up all the same, so
 with one the root is the whole integer program, and seldom needs a branch. Building the open
 candidates that the relaxation uses gives a design. The node with the lowest bound comes next, and
-branches on the most expensive of those.
+branches on the most expensive of those. A node that has no order is pruned only if that is proven.
 """
 
 from dataclasses import dataclass, replace
@@ -17,6 +17,7 @@ from caolf.network.candidates import as_built, failures_among, traffic_among
 from caolf.orders.designs.evaluating import SAVES, Designs, Move, value_of
 from caolf.orders.designs.record import Change, Design, Obstacle
 from caolf.orders.goals import best_order
+from caolf.orders.goals.refusals import NoOrderFoundError
 from caolf.orders.goals.utilisation import status_of
 from caolf.orders.problem import Order
 from caolf.progress import Watch
@@ -66,7 +67,7 @@ class Branching:
     def order(self, explained: bool) -> Order:
         designs = self._designs
         if isinstance(self._best, Obstacle):
-            raise designs.refusal_for(self._best)
+            raise designs.refusal_for(self._needed)
         changes: tuple[Change, ...] = ()
         if explained:
             ranked = self._ranked()
@@ -117,9 +118,13 @@ class Branching:
         exists = designs.exists(node.built | node.open)
         if len(designs.disconnecting(exists)):
             return np.inf, None
-        found = self._relaxation(node) if node.open else self._try(node.built)
+        try:
+            found = self._relaxation(node) if node.open else self._try(node.built)
+        except NoOrderFoundError:
+            return node.bound, min(node.open)
         if isinstance(found, Obstacle):
-            return np.inf, None
+            is_in_doubt = not node.open and designs.may_have_an_order(node.built)
+            return (node.bound if is_in_doubt else np.inf), None
         bound = max(node.bound, found.lower_bound or 0.0)
         self._watch.report(value_of(self._best), bound)
         if not node.open:
@@ -155,7 +160,7 @@ class Branching:
             return Obstacle.NO_ORDER
         try:
             return best_order(relaxed, traffic_among(designs.traffic, exists), self._one_solve())
-        except SolverError:
+        except (SolverError, NoOrderFoundError):
             raise
         except CaolfError:
             return Obstacle.NO_ORDER

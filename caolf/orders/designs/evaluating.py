@@ -11,6 +11,7 @@ from caolf.network.candidates import traffic_among
 from caolf.network.history import TrafficHistory
 from caolf.orders.designs.record import Change, Obstacle
 from caolf.orders.goals import best_order
+from caolf.orders.goals.refusals import NoOrderFoundError
 from caolf.orders.problem import Order, OrderProblem
 from caolf.progress import Watch
 from caolf.routing.ecmp import igp_weights
@@ -41,12 +42,13 @@ class Designs:
         self.has_demand: Mask = np.any(
             [block.any(axis=0) for _, block in traffic.matrices.blocks()], axis=0
         )
-        self._refusal: CaolfError | None = None
+        self._refusals: dict[frozenset[Move], CaolfError] = {}
         first = network.first_arcs()
         self.builds = [self.build(arc) for arc in first[network.is_candidate[first]].tolist()]
         self._values: dict[frozenset[Move], float | Obstacle] = {}
 
     def build(self, arc: int) -> Move:
+        """The move that builds this arc's link."""
         return Move(tuple(sorted({arc, int(self.network.opposite()[arc])})))
 
     def exists(self, moves: frozenset[Move]) -> Mask:
@@ -82,6 +84,7 @@ class Designs:
         return found
 
     def value(self, moves: frozenset[Move], watch: Watch) -> float | Obstacle:
+        """Remembered, or else solved for if there is time."""
         if moves not in self._values and watch.seconds_left:
             self.order(moves, watch)
             if not watch.seconds_left:  # A solve that was cut short overstates what is saved.
@@ -89,7 +92,7 @@ class Designs:
         return self._values.get(moves, Obstacle.NO_TIME)
 
     def fewest_builds(self) -> frozenset[Move]:
-        """The most expensive are left out first, as long as all stays connected."""
+        """Greedy, so not always the fewest: the most expensive go while all stays connected."""
         cost = self.network.candidate_cost
         moves = frozenset(self.builds)
         if cost is not None:
@@ -126,21 +129,25 @@ class Designs:
             for count, move in enumerate(ranked, start=1)
         )
 
-    def refusal_for(self, today: Obstacle) -> CaolfError:
+    def may_have_an_order(self, moves: frozenset[Move]) -> bool:
+        """Whether this design was refused without a proof."""
+        return isinstance(self._refusals.get(moves), NoOrderFoundError)
+
+    def refusal_for(self, today: frozenset[Move]) -> CaolfError:
         """If no design has an order. The search does not prove that none could."""
-        if today == Obstacle.STRETCH:
+        if self._values[today] == Obstacle.STRETCH:
             return InputError(
                 "plan.max_stretch: the candidate links that are needed to connect every demand "
                 "make a path longer than that, and the search found no way round it"
             )
-        if self._refusal is None:
+        if today not in self._refusals:
             return InputError(
                 "the budget is too low for the candidate links that are needed to connect every "
                 "demand in every failure"
             )
         return InputError(
-            f"{self._refusal}\nThat is for today's routing. No other weights or candidate links "
-            "that were tried have an order either."
+            f"{self._refusals[today]}\nThat is for today's routing. No other weights or candidate "
+            "links that were tried have an order either."
         )
 
     @cached_property
@@ -164,7 +171,7 @@ class Designs:
         except SolverError:
             raise
         except CaolfError as refusal:
-            self._refusal = self._refusal or refusal
+            self._refusals[moves] = refusal
             return Obstacle.NO_ORDER
 
 

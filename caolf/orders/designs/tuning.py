@@ -78,7 +78,7 @@ class Tuning:
 
     def order(self, explained: bool) -> Order:
         if isinstance(self._best, Obstacle):
-            raise self._designs.refusal_for(self._best)
+            raise self._designs.refusal_for(self._needed)
         designs = self._designs
         changes: tuple[Change, ...] = ()
         if explained:
@@ -99,6 +99,7 @@ class Tuning:
         return replace(self._best, design=design, status=Status.TUNED, lower_bound=None)
 
     def _search(self, tunes: bool) -> None:
+        """Over the weights and the candidates, or unless it `tunes` over the candidates alone."""
         designs = self._designs
         rounds = _ROUNDS if tunes else _ROUNDS_FOR_CANDIDATES
         if self._pool.is_complete:

@@ -13,28 +13,36 @@ from caolf.purchase.limits import rounded_up
 from caolf.routing.loads import FITS, covered_count, utilisation
 
 
-def budget_too_low(problem: OrderProblem, loaded: Vector, lower_bound: float | None) -> InputError:
+class NoOrderFoundError(InputError):
+    """A refusal without a proof: there may be an order all the same."""
+
+
+def budget_too_low(
+    problem: OrderProblem, loaded: Vector, lower_bound: float | None, paid: float
+) -> InputError:
     """`loaded` is the load of the routing found cheapest to give capacity.
 
-    No budget below `lower_bound` works; None means that there is no other routing.
+    No budget below `lower_bound` works; None means that there is no other routing. `paid` is
+    what the user's budget has already lost to set-up costs that `problem` does not know of.
     """
     assert problem.budget is not None
     limits = problem.whole
     part_of_a_module = np.where(loaded > 0, 1e-6 * modules.sizes(problem.network)[:, 0], 0)
     least = limits.round_up(limits.holding(part_of_a_module))
     spend = limits.spend(least)
-    amount = rounded_up(spend, 9)
+    amount = rounded_up(spend + paid, 9)
+    budget = problem.budget + paid
     is_bare = np.any((loaded > 0) & (least == 0))
-    cannot = f"the budget of {problem.budget:.9g} cannot give every loaded arc some capacity"
+    cannot = f"the budget of {budget:.9g} cannot give every loaded arc some capacity"
     if lower_bound is None or is_within_gap(spend, lower_bound, 1e-6):
         needs = "more than" if is_bare else "a budget of at least"
         return InputError(f"{cannot}; that takes {needs} {amount}")
     works = f"a budget {'above' if is_bare else 'of'} {amount} works, and a smaller one may"
     if lower_bound > problem.budget * FITS:
         return InputError(f"{cannot}; {works}")
-    return InputError(
+    return NoOrderFoundError(
         f"no order was found that gives every loaded arc some capacity within the budget of "
-        f"{problem.budget:.9g}; {works}"
+        f"{budget:.9g}; {works}"
     )
 
 
@@ -91,6 +99,7 @@ def maximums_too_low(problem: OrderProblem, traffic: TrafficHistory) -> InputErr
             f"no order within the maximums was found for a limit of {problem.limit:g}; "
             f"a limit of {rounded_up(least / FITS, 4)} works, and a lower one may"
         )
+        return NoOrderFoundError(summary, *causes)
     return InputError(summary, *causes)
 
 

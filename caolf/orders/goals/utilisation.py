@@ -40,8 +40,10 @@ from caolf.solvers.status import Status, checked_bound
 
 
 class UtilisationGoal:
-    def __init__(self, problem: OrderProblem, traffic: TrafficHistory) -> None:
+    def __init__(self, problem: OrderProblem, traffic: TrafficHistory, paid: float = 0.0) -> None:
+        """`paid` has been taken off the user's budget, and a refusal adds it back."""
         self._problem = problem
+        self._paid = paid
         self._traffic = traffic
         self._network = problem.network
         self._coverage = problem.settings.coverage
@@ -121,7 +123,7 @@ class UtilisationGoal:
         limits = replace(problem.limits, network=replace(self._network, fixed_cost=None))
         budget = None if problem.budget is None else max(problem.budget - fixed_cost, 0)
         rest = replace(problem, limits=limits, budget=budget)
-        order = UtilisationGoal(rest, self._traffic).plan(watch)
+        order = UtilisationGoal(rest, self._traffic, paid=fixed_cost).plan(watch)
         if budget is not None:
             return order
         lower = None if order.lower_bound is None else order.lower_bound + fixed_cost
@@ -231,12 +233,13 @@ class UtilisationGoal:
         if problem.budget is not None and problem.routing.has_fixed_loads:
             needed = self.shortest_path_loads.covering(self._coverage)
             if not needed[problem.whole.upper == 0].any():
-                return budget_too_low(problem, needed, lower_bound=None)
+                return budget_too_low(problem, needed, lower_bound=None, paid=self._paid)
         elif problem.budget is not None and self._connection:
             lower_bound = self._connection.lower_bound
             if self._uncovered_count:  # A demand that is rare enough needs no path.
                 lower_bound = problem.whole.spend(problem.whole.lower)
-            return budget_too_low(problem, self._connection.loads.covering(1), lower_bound)
+            loaded = self._connection.loads.covering(1)
+            return budget_too_low(problem, loaded, lower_bound, paid=self._paid)
         return maximums_too_low(problem, self._traffic)
 
     def _scale_of_spend(self, capacity: Vector) -> float:

@@ -179,6 +179,7 @@ def _anneal(
         if cut_off > 0:
             continue
         _copy(state.weight, weight)
+        # With u uniform, u < q · r^(−1 ÷ T) is the same as r < (q ÷ u)^T.
         luck = 1 / (1 - draws[number, ACCEPTANCE])
         for at in range(count):
             today = near.today[arcs[at]]

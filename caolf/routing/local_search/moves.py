@@ -5,7 +5,8 @@ node that sends traffic over a strained arc, and set the weight of one of its ar
 next hop just ties, or just wins. The others scale a weight, take a change back, or build or drop a
 candidate. Once as many links have changed as may, a move on another takes one change back.
 
-Every choice reads its own entry of `draws`, which are uniform on [0, 1).
+The choices read `draws`, which are uniform on [0, 1). An entry is named for its main use, and a
+kind of move that has no such use may read it for another.
 """
 
 from typing import NamedTuple

@@ -44,7 +44,7 @@ class Objective(NamedTuple):
     budget: float
     """NaN if there is none."""
     penalty: float
-    """For passing a ceiling: more than any order costs."""
+    """For passing a ceiling: more than all the tables' last points and set-ups cost."""
     smoothing: float
     """How much the p-norm counts, from 0 to 1."""
     squarings: int
