@@ -120,8 +120,8 @@ class Branching:
             return np.inf, None
         try:
             found = self._relaxation(node) if node.open else self._try(node.built)
-        except NoOrderFoundError:
-            return node.bound, min(node.open)
+        except (SolverError, NoOrderFoundError):  # Nothing is learnt, so the bound stays.
+            return node.bound, min(node.open, default=None)
         if isinstance(found, Obstacle):
             is_in_doubt = not node.open and designs.may_have_an_order(node.built)
             return (node.bound if is_in_doubt else np.inf), None

@@ -73,7 +73,7 @@ def _tabulate(
     capacities: list[Vector] = []
     costs: list[Vector] = []
     required = np.zeros(network.arc_count)
-    while True:
+    while True:  # One point for every arc. An arc that has reached its top repeats its last.
         by_stage = np.maximum(shares * required, limits.lower)
         by_stage = cover_in_stages(network, by_stage, weights)
         is_covered = np.isfinite(by_stage).all(axis=0)

@@ -124,6 +124,7 @@ class ScenarioPool:
         period = loads.period[worst, np.arange(len(arcs))]
 
         need = loads.least_covering(problem.settings.coverage)
+        # The price of the load that was missed, on arcs that are nearly full. Others have room.
         tightness = np.minimum(utilisation(need, capacity), 1e6)
         importance = designs.network.advance_cost[arcs] * (need - seen[arcs]) * tightness**8
         violated = np.flatnonzero(need > seen[arcs] * _VIOLATED)

@@ -72,9 +72,9 @@ class Tuning:
             with self._watch.paused():
                 self._landscape(tunes=True).compile(self._designs.open_weights(self._moves))
         if self._designs.builds:
-            self._search(tunes=False)
+            self._search_candidates()
         if self._problem.settings.tune:
-            self._search(tunes=True)
+            self._search_weights()
 
     def order(self, explained: bool) -> Order:
         if isinstance(self._best, Obstacle):
@@ -98,33 +98,46 @@ class Tuning:
         )
         return replace(self._best, design=design, status=Status.TUNED, lower_bound=None)
 
-    def _search(self, tunes: bool) -> None:
-        """Over the weights and the candidates, or unless it `tunes` over the candidates alone."""
-        designs = self._designs
-        rounds = _ROUNDS if tunes else _ROUNDS_FOR_CANDIDATES
-        if self._pool.is_complete:
-            rounds = 1
+    def _search_candidates(self) -> None:
+        """On today's weights, until the result violates no further scenario."""
+        rounds = 1 if self._pool.is_complete else _ROUNDS_FOR_CANDIDATES
         for number in range(rounds):
-            if self._watch.seconds_left <= self._reserved:
-                self._was_cut_short = True
+            if not self._has_time():
                 return
-            landscape = self._landscape(tunes)
-            found = self._anneal(landscape, tunes, number, rounds)
-            self._was_cut_short |= found.was_cut_short
-            point = Point(landscape, found.best)
-            moves = pruned(designs, point, self._moves_to(found.best))
-            before = self._moves
-            order = self._try(moves)
-            self._watch.say(f"best so far {value_of(self._best):.6g}")
+            if not self._round(number, rounds, tunes=False):
+                self._try_close_calls()
+                return
 
-            weights = designs.open_weights(moves)
-            is_violated = point.move_to(weights) < value_of(order) * SAVES
-            if is_violated and self._pool.add_violated(weights, order, point.state.need):
-                continue
-            if not tunes:
-                self._try_close_calls(point, moves)
-            if not tunes or value_of(self._best) == 0 or (number and self._moves == before):
+    def _search_weights(self) -> None:
+        """With the candidates, until a round neither adds a scenario nor finds anything better."""
+        rounds = 1 if self._pool.is_complete else _ROUNDS
+        for number in range(rounds):
+            if value_of(self._best) == 0 or not self._has_time():
                 return
+            before = self._moves
+            has_grown = self._round(number, rounds, tunes=True)
+            if number and not has_grown and self._moves == before:
+                return
+
+    def _has_time(self) -> bool:
+        has_time = self._watch.seconds_left > self._reserved
+        self._was_cut_short |= not has_time
+        return has_time
+
+    def _round(self, number: int, rounds: int, tunes: bool) -> bool:
+        """Anneal, order exactly for the result, and say if that has added scenarios."""
+        designs = self._designs
+        landscape = self._landscape(tunes)
+        found = self._anneal(landscape, tunes, number, rounds)
+        self._was_cut_short |= found.was_cut_short
+        point = Point(landscape, found.best)
+        moves = pruned(designs, point, self._moves_to(found.best))
+        order = self._try(moves)
+        self._watch.say(f"best so far {value_of(self._best):,.6g}")
+
+        weights = designs.open_weights(moves)
+        is_violated = point.move_to(weights) < value_of(order) * SAVES
+        return is_violated and self._pool.add_violated(weights, order, point.state.need)
 
     def _try(self, moves: frozenset[Move]) -> Order | Obstacle:
         order = self._best if moves == self._moves else self._designs.order(moves, self._watch)
@@ -133,9 +146,11 @@ class Tuning:
             self._best = order
         return order
 
-    def _try_close_calls(self, point: Point, moves: frozenset[Move]) -> None:
+    def _try_close_calls(self) -> None:
         """The search's costs are from tables, so it may rank nearly equal sets of links wrongly."""
         designs = self._designs
+        moves = self._moves
+        point = Point(self._landscape(tunes=False), designs.open_weights(moves))
         pairs = combinations_with_replacement(designs.builds, 2)
         close = {}
         for other in (moves ^ set(pair) for pair in islice(pairs, _MOST_PAIRS)):
