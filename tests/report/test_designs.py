@@ -159,7 +159,9 @@ def test_each_claim_about_weights_and_links_under_ecmp():
     spend = spend_of(case, built, weights)
     today = spend_of(case, {"EF"})
     assert f"for {amount(spend)}, of which 120 sets up new links." in text
-    assert "Build the links EF, BD, and change the IGP weights of 2 links (weights.csv). " in text
+    assert spend == approx(857.5)  # By trying two weights up to 12. Several choices reach it.
+    links = {1: "1 link", 2: "2 links"}[len(weights)]
+    assert f"Build the links EF, BD, and change the IGP weights of {links} (weights.csv). " in text
     assert "must be in place before the capacity suffices" in text
     assert (
         f"That saves {amount(today - spend)} ({percent(1 - spend / today)}) against "
