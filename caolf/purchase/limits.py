@@ -197,7 +197,7 @@ class Limits:
         shape = self.both_ways(shape)
         # The spend is piecewise linear in the multiple, with a corner where an arc meets a limit.
         upper = self.feasible_set(budget).upper
-        used = shape > 0
+        used = (shape > 0) & (upper > self.lower)
         corners = np.unique([0, *(self.lower[used] / shape[used]), *(upper[used] / shape[used])])
         spends = [
             self.linear_spend(np.clip(corner * shape, self.lower, upper)) for corner in corners

@@ -107,8 +107,12 @@ def load_table(
     capacity: Vector,
     today: Matrix,
 ) -> pd.DataFrame:
-    """`load` and `today` are failure × arc: under the capacities, and under what is owned."""
-    return repeated(arc_labels(network), "failure", failures.names).assign(
+    """`load` and `today` are failure × arc: under the capacities, and under what is owned.
+
+    It has millions of rows on a large network, so its names are categories until it is stored.
+    """
+    labels = arc_labels(network).astype("category")
+    return repeated(labels, "failure", failures.names, "category").assign(
         closed=failures.closed.ravel(),
         load=load.ravel(),
         period=period,
@@ -124,6 +128,8 @@ def stacked(
     return repeated(arc_labels(network), key, names).assign(capacity=capacity)
 
 
-def repeated(table: pd.DataFrame, key: str, names: Sequence[str]) -> pd.DataFrame:
+def repeated(
+    table: pd.DataFrame, key: str, names: Sequence[str], dtype: str = "str"
+) -> pd.DataFrame:
     """The table once for each name, which goes into a first column."""
-    return pd.DataFrame({key: pd.Series(names, dtype="str")}).merge(table, how="cross")
+    return pd.DataFrame({key: pd.Series(names, dtype=dtype)}).merge(table, how="cross")

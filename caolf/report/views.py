@@ -25,8 +25,8 @@ class Views:
     def __init__(self, run: Run, capacity: Vector, limit: float, planned_failures: int) -> None:
         self._run, self._limit, network = run, limit, run.network
         loads, shape = run.tables.loads, (-1, network.arc_count)
-        self._failures = loads["failure"].to_numpy()[:: network.arc_count]
-        self._periods = loads["period"].to_numpy().reshape(shape)
+        self._failures = loads["failure"].iloc[:: network.arc_count].to_numpy()
+        self._periods = loads["period"]
         self._closed = loads["closed"].to_numpy().reshape(shape)
         self._shares: dict[str, Matrix] = {
             "planned": loads["utilisation"].to_numpy().reshape(shape),
@@ -125,7 +125,8 @@ class Views:
         rows = np.arange(len(self._failures)) if key == WORST else np.array([int(key)])
         shares = self._shares["planned"][rows]
         row, arc = divmod(int(shares.argmax()), shares.shape[1])
-        failure, period = self._failures[rows[row]], self._periods[rows[row], arc]
+        failure = self._failures[rows[row]]
+        period = self._periods.iloc[rows[row] * shares.shape[1] + arc]
         lost, unit = self._run.tables.cut_off, self._run.manifest.traffic_unit
         volumes = (
             lost.loc[lost["failure"] == failure, "volume"] if len(lost) and key != WORST else []

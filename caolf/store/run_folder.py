@@ -12,7 +12,9 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import pandas as pd
+import pyarrow
 import yaml
+from pyarrow import parquet
 
 from caolf.arrays import Matrix
 from caolf.errors import InputError
@@ -33,6 +35,7 @@ from caolf.tables.files import shown
 
 STUDY, PLAN, ORDER, REPORT = "study.yaml", "plan.csv", "order.csv", "report.html"
 WEIGHTS = "weights.csv"
+_ROWS_AT_A_TIME = 2**19
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +116,7 @@ def dump_study(study: Study) -> str:
 def write_run(folder: Path, run: Run, order: pd.DataFrame | None) -> None:
     """`order` is the recommended plan, as `plan.csv` gives it."""
     for name, table in run.tables.present().items():
-        table.to_parquet(folder / f"{name}.parquet", index=False)
+        _write_parquet(table, folder / f"{name}.parquet")
     write_link_table(
         run.tables.arcs,
         folder / "links.csv",
@@ -131,6 +134,19 @@ def write_run(folder: Path, run: Run, order: pd.DataFrame | None) -> None:
         write_csv(run.tables.weights.convert_dtypes(), folder / WEIGHTS)
     (folder / STUDY).write_text(run.study_text, encoding="utf-8")
     (folder / MANIFEST).write_text(run.manifest.model_dump_json(indent=2) + "\n", encoding="utf-8")
+
+
+def _write_parquet(table: pd.DataFrame, path: Path) -> None:
+    """Categories are stored as text, a part of the rows at a time."""
+    as_text = dict.fromkeys(table.select_dtypes("category"), "str")
+    if not as_text:
+        table.to_parquet(path, index=False)
+        return
+    schema = pyarrow.Schema.from_pandas(table[:0].astype(as_text), preserve_index=False)
+    with parquet.ParquetWriter(path, schema) as writer:
+        for start in range(0, len(table), _ROWS_AT_A_TIME):
+            rows = table[start : start + _ROWS_AT_A_TIME].astype(as_text)
+            writer.write_table(pyarrow.Table.from_pandas(rows, schema, preserve_index=False))
 
 
 def read_run(folder: Path) -> Run:

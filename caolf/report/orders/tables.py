@@ -236,10 +236,8 @@ def _cut_off(survey: Survey, names: NDArray[np.str_]) -> pd.DataFrame:
 
 def _loads(result: OrderResult, survey: Survey, names: NDArray[np.str_]) -> pd.DataFrame:
     network = result.problem.network
-    period, capacity = (
-        pd.Series(names, dtype="str").array.take(survey.period.ravel()),
-        result.order.capacity,
-    )
+    period = pd.Categorical(names).take(survey.period.ravel())
+    capacity = result.order.capacity
     loads = load_table(network, survey.failures, survey.peak, period, capacity, survey.peak_today)
     if result.problem.goal == "cost":  # Its order is meant to be overrun at the peaks.
         loads["mean_load"] = pd.Series(survey.mean_load)
