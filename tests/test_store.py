@@ -4,12 +4,16 @@ import os
 import time
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from caolf import CaolfError, InputError
+from caolf.flows import plan_capacity
+from caolf.questions import present
 from caolf.store.cache import cache_entries, mark_used, trim_cache
-from caolf.store.run_folder import drafting
+from caolf.store.run_folder import drafting, read_run
 from caolf.store.state import cache_dir, replacing
+from tests.direct import directly
 from tests.support import caolf, write
 
 
@@ -63,6 +67,15 @@ def test_an_empty_folder_is_taken_where_renaming_onto_one_is_refused(monkeypatch
         with drafting(Path("out")) as draft:
             write(draft.folder / "plan.csv", "")
         assert draft.folder == Path(expected)
+
+
+def test_a_long_table_of_loads_is_stored_as_text_and_read_as_categories(monkeypatch):
+    short = read_run(directly(plan_capacity, failures="links", out="short"))
+    monkeypatch.setattr("caolf.store.run_folder._ROWS_AT_A_TIME", 100)
+    long = read_run(directly(plan_capacity, failures="links", out="long"))
+    pd.testing.assert_frame_equal(pd.read_parquet("long/loads.parquet"), short.tables.loads)
+    assert long.tables.loads["failure"].dtype == "category"
+    assert present(long).console() == present(short).console()
 
 
 def test_a_console_that_lacks_our_characters(server):

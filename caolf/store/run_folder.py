@@ -149,6 +149,14 @@ def _write_parquet(table: pd.DataFrame, path: Path) -> None:
             writer.write_table(pyarrow.Table.from_pandas(rows, schema, preserve_index=False))
 
 
+def _read_parquet(path: Path) -> pd.DataFrame:
+    """As text, the names of a large network's loads would take a gigabyte."""
+    if path.stem == "loads" and parquet.read_metadata(path).num_rows > _ROWS_AT_A_TIME:
+        names = ["failure", "link", "source", "target", "period"]
+        return pd.read_parquet(path, read_dictionary=names)
+    return pd.read_parquet(path)
+
+
 def read_run(folder: Path) -> Run:
     manifest = _read_manifest(folder)
     with stored_file(folder / STUDY) as path:
@@ -156,7 +164,7 @@ def read_run(folder: Path) -> Run:
     tables = {}
     for name in {field.name for field in fields(Tables)} & set(manifest.tables):
         with stored_file(folder / f"{name}.parquet") as path:
-            tables[name] = pd.read_parquet(path)
+            tables[name] = _read_parquet(path)
     with stored_file(folder / MANIFEST):
         migrate_tables(tables, manifest.format_version)
         return Run(manifest, study_text, Tables(**tables))
