@@ -33,14 +33,23 @@ def prefect(*arguments):
 def run_deployment(api, name, **parameters):
     """As `prefect deployment run` does, which test_server_access.py tries."""
     with httpx.Client(base_url=api, timeout=60) as client:
-        deployment = client.get(f"/deployments/name/{name}").json()["id"]
-        run = client.post(
-            f"/deployments/{deployment}/create_flow_run", json={"parameters": parameters}
-        ).raise_for_status()
+
+        def ask(method, path, **options):
+            """While its scheduler holds the database, the server answers 503, to be asked again."""
+
+            def answer():
+                response = client.request(method, path, **options)
+                return None if response.status_code == 503 else response
+
+            return wait_for(answer).raise_for_status().json()
+
+        deployment = ask("GET", f"/deployments/name/{name}")["id"]
+        path = f"/deployments/{deployment}/create_flow_run"
+        run = ask("POST", path, json={"parameters": parameters})
 
         def final_state():
             time.sleep(0.5)
-            state = client.get(f"/flow_runs/{run.json()['id']}").json()["state"]
+            state = ask("GET", f"/flow_runs/{run['id']}")["state"]
             return state if state["type"] in ("COMPLETED", "FAILED", "CRASHED") else None
 
         state = wait_for(final_state, seconds=300)
