@@ -168,7 +168,7 @@ def _read(
         else:
             problems.add(f"{series.label}: {warning}")
     if estimated:
-        problems.add(*estimated.stray_problems(scored))
+        problems.add(*estimated.routing_problems(scored))
         warnings += estimated.warnings
     if standing.has_limit:  # The order never had to hold in what its study passed over.
         excluded = excluded | skipped

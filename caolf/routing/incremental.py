@@ -18,7 +18,8 @@ A share is always summed afresh, so one that should be 0 is 0, however long the 
 Routing from nothing is the same update, from a state in which only the target has a distance.
 
 Ties: paths count as equally long if only rounding tells them apart, as 0.1 + 0.2 and 0.3. An arc of
-weight 0, as from a LAN's pseudonode, joins nodes at the same distance. Their `depth` orders them.
+weight 0, as from a LAN's pseudonode, joins nodes at the same distance. So nodes are ordered by
+dist · `depth`, where `depth` is a factor just above 1 that puts such an arc's tail further out.
 """
 
 from typing import NamedTuple, cast

@@ -47,7 +47,7 @@ class Estimated:
     """The periods that can be used."""
     read: CounterSeries
     left_out: tuple[LeftOut, ...]
-    strays: dict[str, str]
+    under_another_routing: dict[str, str]
     """The periods that contradict the file's routing, each with the one that it fits, in words."""
     routings: tuple[MeasuredRouting, ...]
     warnings: tuple[str, ...]
@@ -57,11 +57,11 @@ class Estimated:
         later = set(self._after(scored))
         return [each for each in self.left_out if each.period in later]
 
-    def stray_problems(self, scored: Collection[str]) -> list[str]:
+    def routing_problems(self, scored: Collection[str]) -> list[str]:
         by_cause: dict[str, list[str]] = {}
         for name in self._after(scored):
-            if name in self.strays:
-                by_cause.setdefault(self.strays[name], []).append(name)
+            if name in self.under_another_routing:
+                by_cause.setdefault(self.under_another_routing[name], []).append(name)
         return [
             f"{self.read.label}: the counters of {listed(names, 3)} contradict the routing in the "
             f"network's file, but {cause}"
@@ -83,15 +83,15 @@ def estimate_again(standing: Standing, network: Network, read: CounterSeries) ->
     weights = weights_in_service(network)
     before = timeline.weights_of(older[-1]) if older else None
     rollout = rollout_of(standing.run, network)
-    rivals = {}
+    other_routings = {}
     if rollout.progress.is_pending:
-        rivals[_FILE_IS_BEHIND] = rollout.open_weights
+        other_routings[_FILE_IS_BEHIND] = rollout.open_weights
     if before is not None:
-        rivals[_FILE_IS_AHEAD] = before
+        other_routings[_FILE_IS_AHEAD] = before
 
     periods = timeline.after(current.after)
-    strays = _strays(timeline, periods, weights, rivals)
-    usable = [name for name in periods if name not in strays]
+    under_another_routing = _fitting_another_routing(timeline, periods, weights, other_routings)
+    usable = [name for name in periods if name not in under_another_routing]
     is_current = bool(usable)
     if not is_current and before is not None:
         weights = before
@@ -110,26 +110,30 @@ def estimate_again(standing: Standing, network: Network, read: CounterSeries) ->
         return ((name, demands[name]) for name in wanted)
 
     problems: tuple[str, ...] = ()
-    if not usable and not strays:
+    if not usable and not under_another_routing:
         problems = (f"{read.label}: {_NONE_SINCE if older else 'ends before the plan begins'}",)
     warnings = _about_candidates(network, read)
     is_news = current.until is None or current.after != timeline.known_routings()[-1].after
     if older and (is_news or len(usable) < standing.window_size):
         warnings += _about_the_change(timeline, older[-1], current, usable, is_current)
     series = Series(read.label, list(demands), matrices, problems)
-    return Estimated(series, tied, left_out, strays, (*older, current), tuple(warnings))
+    return Estimated(
+        series, tied, left_out, under_another_routing, (*older, current), tuple(warnings)
+    )
 
 
-def _strays(
-    timeline: Timeline, periods: list[str], weights: Vector, rivals: dict[str, Vector]
+def _fitting_another_routing(
+    timeline: Timeline, periods: list[str], weights: Vector, other_routings: dict[str, Vector]
 ) -> dict[str, str]:
-    if not rivals:
+    if not other_routings:
         return {}
-    misfits = np.array(periods, dtype=str)[~timeline.fits(periods, weights)]
-    strays: dict[str, str] = {}
-    for cause, rival in rivals.items():
-        strays |= dict.fromkeys(misfits[timeline.fits(misfits.tolist(), rival)].tolist(), cause)
-    return strays
+    contradictory = np.array(periods, dtype=str)[~timeline.fits(periods, weights)]
+    under_another_routing: dict[str, str] = {}
+    for cause, other in other_routings.items():
+        under_another_routing |= dict.fromkeys(
+            contradictory[timeline.fits(contradictory.tolist(), other)].tolist(), cause
+        )
+    return under_another_routing
 
 
 def _unrevised(standing: Standing, read: CounterSeries, periods: list[str]) -> list[str]:
