@@ -32,7 +32,7 @@ class StoppedError(Exception):
     """The user stopped some work. Its argument is what it had by then."""
 
 
-class Watch:
+class Deadline:
     """One solve's time limit. With a `label`, it reports the gap every few seconds."""
 
     def __init__(self, time_limit: float, label: str = "") -> None:

@@ -9,7 +9,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from caolf.arrays import Indices
-from caolf.progress import Watch
+from caolf.progress import Deadline
 from caolf.threads import WORTH_A_THREAD, core_count, in_parallel
 
 _Part = TypeVar("_Part")
@@ -29,8 +29,8 @@ class Cluster(Protocol):
 CLUSTER: ContextVar[Cluster | None] = ContextVar("cluster", default=None)
 """Set in the flow's own process only, so that a worker never waits for other workers."""
 
-# Another machine's clock counts from another moment, so a watch travels as the time that is left.
-copyreg.pickle(Watch, lambda watch: (Watch, (watch.seconds_left,)))
+# Another machine's clock counts from another moment, so a deadline travels as the time left.
+copyreg.pickle(Deadline, lambda deadline: (Deadline, (deadline.seconds_left,)))
 
 
 @contextmanager
@@ -47,7 +47,7 @@ def on_workers(
 ) -> list[_Result]:
     """`work` and the parts must be picklable, and only what `work` returns comes back.
 
-    A worker gets `work` once, so a `Watch` for all the parts belongs there. A large array that
+    A worker gets `work` once, so a `Deadline` for all the parts belongs there. A large array that
     several parts hold is sent once too. Neither may be changed: a worker's threads share them.
     """
     if cluster := _cluster_for(arcs_in_all):

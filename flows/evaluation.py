@@ -113,10 +113,10 @@ def _by_loads(runner: Runner, study: Study, plan: str | Path | None, path: Path)
     instance = given.instance
     problem = given.problem
     capacity = given.capacity
-    coming = problem.coming(instance.traffic.training())
+    forecast = problem.forecast(instance.traffic.training())
 
-    order = given_order(runner, problem, coming, capacity)
-    result = explain_and_backtest(runner, study, instance, problem, coming, order)
+    order = given_order(runner, problem, forecast, capacity)
+    result = explain_and_backtest(runner, study, instance, problem, forecast, order)
     if problem.yearly is not None:
         with runner.omissions.tolerating("the dates"), runner.stage("Find the dates"):
             today = instance.traffic.training().times(study.plan.growth)

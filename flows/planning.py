@@ -81,10 +81,10 @@ def plan_capacity(
     path = destination(out, settings)
     with runner_for(settings.execution) as runner:
         instance, problem = get_the_data(runner, settings)
-        coming = problem.coming(instance.traffic.training())
+        forecast = problem.forecast(instance.traffic.training())
         with stopping_gently():
-            order = find_order(runner, problem, coming)
-            result = explain_and_backtest(runner, settings, instance, problem, coming, order)
+            order = find_order(runner, problem, forecast)
+            result = explain_and_backtest(runner, settings, instance, problem, forecast, order)
             folder = aggregate_and_publish(runner, settled(settings, problem), result, path)
             missing = [f"{omission.part}; the order is kept" for omission in runner.omissions]
             if interrupted():

@@ -16,7 +16,7 @@ from caolf.orders.goals.cost import CostGoal
 from caolf.orders.problem import Order, OrderProblem
 from caolf.orders.sensitivity import Sensitivity, sensitivity, time_allowance
 from caolf.orders.surveying import Survey
-from caolf.progress import StoppedError, Watch, interrupted
+from caolf.progress import Deadline, StoppedError, interrupted
 from caolf.routing.loads import PeakLoads
 from caolf.tasks.cache import cached_task
 
@@ -26,9 +26,9 @@ _Result = TypeVar("_Result")
 
 @cached_task("find {label}")
 def find_order(problem: OrderProblem, traffic: TrafficHistory, label: str) -> Order:
-    watch = Watch(problem.settings.time_limit, label)
+    deadline = Deadline(problem.settings.time_limit, label)
     started = time.perf_counter()
-    order = design_and_order(problem, traffic, watch)
+    order = design_and_order(problem, traffic, deadline)
     return _unless_stopped(replace(order, seconds=time.perf_counter() - started))
 
 
@@ -46,16 +46,16 @@ def survey(
 
 @cached_task("try other limits and coverages")
 def vary_order(problem: OrderProblem, traffic: TrafficHistory, order: Order) -> Sensitivity:
-    watch = Watch(time_allowance(problem, order))
-    return _unless_stopped(sensitivity(problem, traffic, order, watch))
+    deadline = Deadline(time_allowance(problem, order))
+    return _unless_stopped(sensitivity(problem, traffic, order, deadline))
 
 
 @cached_task("try flow export")
 def try_flow_export(
     problem: OrderProblem, traffic: TrafficHistory, order: Order
 ) -> FlowExport | None:
-    watch = Watch(min(problem.settings.time_limit, _FLOW_EXPORT_SECONDS))
-    return _unless_stopped(advise_flow_export(problem, traffic, order, watch))
+    deadline = Deadline(min(problem.settings.time_limit, _FLOW_EXPORT_SECONDS))
+    return _unless_stopped(advise_flow_export(problem, traffic, order, deadline))
 
 
 @cached_task("find when each link passes the limit")

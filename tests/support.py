@@ -36,7 +36,7 @@ from caolf.network.history import Period, TrafficHistory
 from caolf.network.topology import Link, Topology, to_arcs
 from caolf.orders.designs.choosing import design_and_order
 from caolf.orders.problem import OrderProblem
-from caolf.progress import Watch
+from caolf.progress import Deadline
 from caolf.purchase.limits import Limits
 from caolf.purchase.prices import draw_prices
 from caolf.questions import gamma, orders
@@ -122,7 +122,7 @@ def case_of(overrides, study=None):
     settings = load_study(study, overrides)
     instance = orders.complete_instance(_read(settings), settings)
     instance, problem = orders.pose_problem(instance, settings)
-    grown = problem.coming(instance.traffic.training())
+    grown = problem.forecast(instance.traffic.training())
     return SimpleNamespace(**vars(instance), problem=problem, grown=grown)
 
 
@@ -144,7 +144,7 @@ def traffic_of(demands, names=None):
 
 
 def order_for(question, traffic):
-    return design_and_order(question, traffic, Watch(question.settings.time_limit))
+    return design_and_order(question, traffic, Deadline(question.settings.time_limit))
 
 
 def example():

@@ -33,7 +33,7 @@ from caolf.competitive.objective import (
 )
 from caolf.competitive.result import Result, binding_names
 from caolf.errors import InputError
-from caolf.progress import Watch
+from caolf.progress import Deadline
 from caolf.solvers.cuts import Cuts
 from caolf.solvers.cutting_planes import minimise
 from caolf.solvers.feasibility import repaired
@@ -189,7 +189,7 @@ class _Goals:
             width = box.upper - box.lower
             frame = Frame(start, np.where(np.isfinite(width), width, np.ptp(starts, axis=0) + 1))
             try:
-                bracket = minimise(self, Worst(), box, frame, gap, Watch(time_limit))
+                bracket = minimise(self, Worst(), box, frame, gap, Deadline(time_limit))
             except UnboundedError:
                 raise InputError("cutting planes need a bounded feasible set") from None
             x, lower, status = bracket.x, bracket.lower, bracket.status

@@ -10,7 +10,7 @@ from caolf.arrays import Indices, Mask, Sparse, Vector
 from caolf.errors import SolverError
 from caolf.estimation.measurements import Measurements
 from caolf.estimation.programs import FEASIBLE, DualBounds, LoadProgram, packing_duals
-from caolf.progress import Watch
+from caolf.progress import Deadline
 
 _MANY_PAIRS = 1_000
 """With fewer, a warm start of the full program is quicker than building the small one."""
@@ -80,10 +80,10 @@ class ArcSearch:
         self._relaxed: set[int] = set()
         self._solved: set[tuple[int, int]] = set()
 
-    def refine(self, rank: int, gap: float, watch: Watch) -> None:
+    def refine(self, rank: int, gap: float, deadline: Deadline) -> None:
         """Until the load of this rank among the periods, from the lowest, is within the gap."""
         is_stuck = np.zeros(len(self._lower), dtype=bool)
-        while len(self._failures) and watch.seconds_left:
+        while len(self._failures) and deadline.seconds_left:
             upper = self._upper.max(axis=0)
             quantile = np.partition(upper, rank)[rank]
             in_doubt = (upper >= quantile) & (self._lower * (1 + gap) < quantile) & ~is_stuck
@@ -98,10 +98,10 @@ class ArcSearch:
             else:
                 self._solve_in_full(objective, period)
 
-    def relax_each(self, watch: Watch) -> None:
+    def relax_each(self, deadline: Deadline) -> None:
         """Step 2 for every failure in its highest period, whether it binds or not."""
         for objective, upper in enumerate(self._upper):
-            if watch.seconds_left:
+            if deadline.seconds_left:
                 self._solve_relaxation(objective, int(upper.argmax()))
 
     def loads(self) -> ArcLoads:

@@ -28,7 +28,7 @@ from caolf.estimation.measurements import Measurements
 from caolf.estimation.programs import DualBounds
 from caolf.network.counters import Counters
 from caolf.network.network import Network
-from caolf.progress import Watch
+from caolf.progress import Deadline
 from caolf.routing.ecmp import ecmp_loads
 from caolf.routing.ecmp_matrix import routing_changes, routing_matrix
 from caolf.routing.loads import PeakLoads, covered_count
@@ -58,16 +58,18 @@ class WorstCase:
         bounds = DualBounds(self.measurements)
         self._shared = Shared(self.measurements, bounds, closed)
 
-    def loads(self, coverage: float, gap: float, watch: Watch) -> PeakLoads:
+    def loads(self, coverage: float, gap: float, deadline: Deadline) -> PeakLoads:
         """Upper bounds, which are attained at each arc's coverage unless time runs out."""
         periods = self.measurements.period_count
         rank = covered_count(coverage, periods) - 1
         enough = gap if periods - rank > _MANY_PERIODS_ABOVE else _EXACT
-        return self._for_each_arc(partial(ArcSearch.refine, rank=rank, gap=enough, watch=watch))
+        return self._for_each_arc(
+            partial(ArcSearch.refine, rank=rank, gap=enough, deadline=deadline)
+        )
 
-    def peaks(self, watch: Watch) -> Matrix:
+    def peaks(self, deadline: Deadline) -> Matrix:
         """Failure × arc: upper bounds that are fair in every failure, and exact in none."""
-        return self._for_each_arc(partial(ArcSearch.relax_each, watch=watch)).peak
+        return self._for_each_arc(partial(ArcSearch.relax_each, deadline=deadline)).peak
 
     def _for_each_arc(self, work: Callable[[ArcSearch], None]) -> PeakLoads:
         arc_count = len(self.changes)

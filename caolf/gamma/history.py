@@ -9,7 +9,7 @@ from caolf.arrays import Indices, Mask, Vector
 from caolf.competitive.norms import DUAL, NORMS, Norm, length
 from caolf.competitive.objective import LOSS_SIGN
 from caolf.metrics import METRICS
-from caolf.metrics.protocol import Evaluation
+from caolf.metrics.protocol import MetricValues
 from caolf.metrics.replay_bounds import ReplayBound
 from caolf.network.history import Period
 from caolf.network.network import Network
@@ -42,7 +42,7 @@ class Measurement:
             return np.inf
         return float(self.losses(values * (1 + self._sign * further_loss)).max())
 
-    def cuts(self, evaluation: Evaluation) -> Cuts:
+    def cuts(self, evaluation: MetricValues) -> Cuts:
         """An evaluation's planes, as planes below the losses."""
         objective = np.minimum(np.arange(len(evaluation.intercepts)), len(self.values) - 1)
         counted = self.counted[objective]

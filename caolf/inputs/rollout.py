@@ -6,7 +6,7 @@ import numpy as np
 
 from caolf.arrays import Mask, Vector
 from caolf.network.candidates import as_built
-from caolf.network.changes import Progress, carried_over, earlier_arcs, is_same, link_names
+from caolf.network.changes import RolloutProgress, carried_over, earlier_arcs, is_same, link_names
 from caolf.network.network import NO_ARC, Network
 from caolf.store.run_folder import Run
 
@@ -20,7 +20,7 @@ class Rollout:
     exists: Mask
     weights: Vector | None
     """None if the order changes none."""
-    progress: Progress
+    progress: RolloutProgress
 
     @property
     def open_weights(self) -> Vector:
@@ -46,7 +46,7 @@ def rollout_of(run: Run, file: Network) -> Rollout:
     weights = np.where(is_pending, new, in_file) if len(run.tables.weights) else None
 
     is_gone = ~np.isin(np.arange(then.arc_count), earlier[exists])
-    progress = Progress(
+    progress = RolloutProgress(
         weights_applied=link_names(file, is_applied),
         weights_pending=link_names(file, is_pending),
         weights_other=link_names(file, is_tuned & ~is_applied & ~is_pending),

@@ -17,8 +17,8 @@ from caolf.network.candidates import existing, places
 from caolf.network.changes import (
     PRICES,
     ROUTING_CHANGES,
-    Change,
     ChangeKind,
+    NetworkChange,
     carried_over,
     earlier_arcs,
     in_unit,
@@ -28,7 +28,7 @@ from caolf.network.changes import (
 from caolf.network.instance import Instance, Origin
 from caolf.network.network import NO_ARC, Network
 from caolf.orders.stages_in_force import StandingStages
-from caolf.purchase.modules import spend, spend_in_stages
+from caolf.purchase.modules import spend_by_arc, spend_in_stages
 from caolf.settings import Study
 from caolf.store.network_tables import arc_labels, arc_table, catalogue_table, with_units, write_csv
 from caolf.store.run_folder import Run
@@ -48,7 +48,7 @@ class Today:
     """In force: the standing plan on the links that remain, and never less than is owned."""
     spent: float
     """What the part of the plan that is owned by now was to cost."""
-    changes: tuple[Change, ...]
+    changes: tuple[NetworkChange, ...]
     """Since the plan was made."""
     units: tuple[str, str]
     """Of the traffic and of money."""
@@ -164,20 +164,20 @@ def compare_with_the_run(standing: Standing, instance: Instance) -> Today:
         (ChangeKind.MONEY_UNIT, (manifest.money_unit, provenance.money_unit)),
     ]:
         if units[0] != units[1]:
-            changes.append(Change(kind, units))
+            changes.append(NetworkChange(kind, units))
     groups = _risk_group_digests(study)
     known = {source.digest for source in manifest.inputs.values()}
     if edited := [shown(path) for path, digest in groups.items() if digest not in known]:
-        changes.append(Change(ChangeKind.RISK_GROUPS, tuple(edited)))
+        changes.append(NetworkChange(ChangeKind.RISK_GROUPS, tuple(edited)))
 
     growth = None if study.plan.growth_by is None else source_at(Path(study.plan.growth_by))
     if growth and growth.digest not in known:
-        changes.append(Change(ChangeKind.GROWTH, (shown(Path(growth.location)),)))
+        changes.append(NetworkChange(ChangeKind.GROWTH, (shown(Path(growth.location)),)))
 
     in_service = existing(file)
     now = earlier_arcs(in_service, then)
     delivered = np.minimum(carried_over(in_service.owned, now, 0), standing.capacity * factor)
-    spent = spend(then, delivered)[now != NO_ARC].sum()
+    spent = spend_by_arc(then, delivered)[now != NO_ARC].sum()
     arcs = arc_table(file).drop(columns="fixed_cost")
     arcs = arcs.assign(capacity=in_force(standing, file, factor))
     if file.candidate_cost is not None:

@@ -19,7 +19,7 @@ from caolf.arrays import Matrix, Vector
 from caolf.competitive.norms import Norm
 from caolf.competitive.objective import Sense
 from caolf.errors import SolverError
-from caolf.metrics.protocol import Evaluation, Metric
+from caolf.metrics.protocol import Metric, MetricValues
 from caolf.metrics.replay_bounds import ScaleToFit
 from caolf.network.network import Network
 
@@ -39,13 +39,13 @@ class Lambda2(Metric):
         _, edge = np.unique(ends[0] * network.node_count + ends[1], return_inverse=True)
         arcs = np.arange(network.arc_count)
         self._to_weights = sparse.csr_array((np.full(len(arcs), 0.5), (edge, arcs)))
-        self._last: tuple[Vector, Evaluation] | None = None
+        self._last: tuple[Vector, MetricValues] | None = None
 
     def certified_constant(self, norm: Norm) -> float:
         largest = float(linalg.eigvalsh(self._laplacian(np.ones(self._network.arc_count)))[-1])
         return {"1": 1.0, "2": largest**0.5, "inf": largest}[norm]
 
-    def evaluate(self, demand: Matrix, capacity: Vector) -> Evaluation:
+    def evaluate(self, demand: Matrix, capacity: Vector) -> MetricValues:
         """The demands play no part, so all periods share the evaluation at one capacity."""
         if self._last is None or not np.array_equal(capacity, self._last[0]):
             self._last = capacity.copy(), self._solve(capacity)
@@ -58,7 +58,7 @@ class Lambda2(Metric):
             )
         return self._last[1]
 
-    def _solve(self, capacity: Vector) -> Evaluation:
+    def _solve(self, capacity: Vector) -> MetricValues:
         network = self._network
         laplacian = self._laplacian(capacity)
         # Lift the constant vector above the spectrum, or it mixes with a Fiedler vector at 0.
@@ -69,7 +69,7 @@ class Lambda2(Metric):
         components = csgraph.connected_components(
             laplacian < 0, directed=False, return_labels=False
         )
-        return Evaluation(
+        return MetricValues(
             values=np.array([slopes[0] @ capacity if components == 1 else 0.0]),
             intercepts=np.zeros(count),
             slopes=slopes,

@@ -18,7 +18,7 @@ from scipy import sparse
 from caolf.arrays import Indices, Matrix, Vector
 from caolf.competitive.norms import Norm
 from caolf.competitive.objective import Sense
-from caolf.metrics.protocol import Evaluation, Metric
+from caolf.metrics.protocol import Metric, MetricValues
 from caolf.metrics.replay_bounds import ScaleToFit
 from caolf.network.network import Network
 from caolf.routing.min_cuts import MinCut, min_cuts
@@ -43,19 +43,19 @@ class MaxFlow(Metric):
         largest_cut = float(np.triu(np.maximum(arcs, arcs.T)).sum())
         return {"1": 1.0, "2": largest_cut**0.5, "inf": largest_cut}[norm]
 
-    def evaluate(self, demand: Matrix, capacity: Vector) -> Evaluation:
+    def evaluate(self, demand: Matrix, capacity: Vector) -> MetricValues:
         return self._evaluation(largest_pairs(demand), capacity)
 
-    def evaluate_all(self, demands: Sequence[Matrix], capacity: Vector) -> Iterator[Evaluation]:
+    def evaluate_all(self, demands: Sequence[Matrix], capacity: Vector) -> Iterator[MetricValues]:
         """One call for the cuts of all periods costs far less than one for each period."""
         by_period = [largest_pairs(demand) for demand in demands]
         self._between(np.vstack(by_period), capacity)
         return (self._evaluation(pairs, capacity) for pairs in by_period)
 
-    def _evaluation(self, pairs: Indices, capacity: Vector) -> Evaluation:
+    def _evaluation(self, pairs: Indices, capacity: Vector) -> MetricValues:
         cuts = self._between(pairs, capacity)
         crossing = np.array([cut.crossing for cut in cuts], dtype=float)
-        return Evaluation(
+        return MetricValues(
             values=np.array([cut.value for cut in cuts]),
             intercepts=np.zeros(len(cuts)),
             slopes=crossing,

@@ -17,10 +17,10 @@ import numpy as np
 from caolf.arrays import Matrix, Vector
 from caolf.competitive.norms import DUAL, Norm, length
 from caolf.competitive.objective import Sense
-from caolf.metrics.protocol import Evaluation, Metric
+from caolf.metrics.protocol import Metric, MetricValues
 from caolf.metrics.replay_bounds import RentTheShortfall
 from caolf.network.network import Network
-from caolf.routing.column_generation.router import Router, Routing
+from caolf.routing.column_generation.router import MinCostFlow, Router
 
 if TYPE_CHECKING:
     from caolf.routing.dual_simplex.rerouter import Rerouter
@@ -37,10 +37,10 @@ class Mccf(Metric):
     def certified_constant(self, norm: Norm) -> float:
         return float(length(self._network.rental_cost, DUAL[norm]))
 
-    def evaluate(self, demand: Matrix, capacity: Vector) -> Evaluation:
+    def evaluate(self, demand: Matrix, capacity: Vector) -> MetricValues:
         return self._evaluation(self._rerouter.route(demand, capacity))
 
-    def measure(self, demand: Matrix, capacity: Vector) -> Evaluation:
+    def measure(self, demand: Matrix, capacity: Vector) -> MetricValues:
         return self._evaluation(self._router.route(demand, capacity))
 
     @cached_property
@@ -55,11 +55,11 @@ class Mccf(Metric):
 
         return Rerouter(self._network)
 
-    def _evaluation(self, routing: Routing) -> Evaluation:
+    def _evaluation(self, routing: MinCostFlow) -> MetricValues:
         network = self._network
         cost = routing.cost
         carrying = float(network.flow_cost @ routing.load)
-        return Evaluation(
+        return MetricValues(
             values=np.array([routing.cost]),
             intercepts=np.array([routing.cost_with_duals]),
             slopes=-routing.duals[None, :],

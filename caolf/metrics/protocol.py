@@ -13,7 +13,7 @@ from caolf.network.network import Network
 
 
 @dataclass(frozen=True, eq=False)
-class Evaluation:
+class MetricValues:
     """One metric in one period at one set of capacities. It may hold several objectives."""
 
     values: Vector
@@ -50,12 +50,12 @@ class Metric(Protocol):
         """A Lipschitz constant for every period and all capacities. Only `caolf` needs one."""
         return math.inf
 
-    def evaluate(self, demand: Matrix, capacity: Vector) -> Evaluation: ...
+    def evaluate(self, demand: Matrix, capacity: Vector) -> MetricValues: ...
 
-    def evaluate_all(self, demands: Sequence[Matrix], capacity: Vector) -> Iterator[Evaluation]:
+    def evaluate_all(self, demands: Sequence[Matrix], capacity: Vector) -> Iterator[MetricValues]:
         return (self.evaluate(demand, capacity) for demand in demands)
 
-    def measure(self, demand: Matrix, capacity: Vector) -> Evaluation:
+    def measure(self, demand: Matrix, capacity: Vector) -> MetricValues:
         """An evaluation that plans are built on, and not only judged by.
 
         Its choice among equally good slopes and solutions must stay the same in every release.

@@ -44,14 +44,14 @@ ROUTING_CHANGES = {ChangeKind.LINKS_ADDED, ChangeKind.LINKS_REMOVED, ChangeKind.
 
 
 @dataclass(frozen=True)
-class Change:
+class NetworkChange:
     kind: ChangeKind
     names: tuple[str, ...]
     """Of the nodes, links or files. For a unit: the old and the new."""
 
 
 @dataclass(frozen=True)
-class Progress:
+class RolloutProgress:
     """The links that an order gives new weights or builds, by what the network's file has."""
 
     weights_applied: tuple[str, ...]
@@ -111,7 +111,7 @@ def in_unit(network: Network, factor: float) -> Network:
     return replace(network, **sizes, **prices, catalogue=catalogue)
 
 
-def network_changes(then: Network, now: Network) -> list[Change]:
+def network_changes(then: Network, now: Network) -> list[NetworkChange]:
     earlier = earlier_arcs(then, now)
     remains = earlier != NO_ARC
     links = np.array(now.links)
@@ -133,7 +133,7 @@ def network_changes(then: Network, now: Network) -> list[Change]:
     is_repriced = ~is_same(then.fixed_costs()[earlier], now.fixed_costs())
     found[ChangeKind.SETUP_COSTS] = links[remains & (now.fixed_costs() > 0) & is_repriced]
     return [
-        Change(kind, tuple(dict.fromkeys(names.tolist())))
+        NetworkChange(kind, tuple(dict.fromkeys(names.tolist())))
         for kind, names in found.items()
         if len(names)
     ]

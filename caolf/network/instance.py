@@ -84,7 +84,9 @@ class Instance:
     @property
     def mean_spend(self) -> float:
         """What the past capacities cost beyond what is owned, as every budget counts it."""
-        spends = [self.network.spend(period.capacity).sum() for period in self.training]
+        spends = [
+            self.network.linear_spend_by_arc(period.capacity).sum() for period in self.training
+        ]
         return float(np.mean(spends))
 
     @property

@@ -94,8 +94,8 @@ class Network:
         """One arc for each physical link."""
         return np.flatnonzero(np.arange(self.arc_count) <= self.opposite())
 
-    def spend(self, capacity: Vector) -> Vector:
-        """By arc, at its `advance_cost`. `purchase.modules.spend` knows catalogues too."""
+    def linear_spend_by_arc(self, capacity: Vector) -> Vector:
+        """By arc, at its `advance_cost`. `purchase.modules.spend_by_arc` knows catalogues too."""
         return self.advance_cost * np.maximum(capacity - self.owned, 0) + self.fixed_costs()
 
     def fixed_costs(self) -> Vector:

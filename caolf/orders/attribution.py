@@ -15,7 +15,7 @@ def spend_by_period(problem: OrderProblem, order: Order) -> Vector:
     """
     assert order.loads is not None
     assert order.needed is not None
-    limits = problem.whole
+    limits = problem.modular_limits
     envelope = order.loads.envelope
     period = np.abs(envelope - order.needed).argmin(axis=0)
     network = problem.network
@@ -29,6 +29,6 @@ def spend_by_period(problem: OrderProblem, order: Order) -> Vector:
 
     for_the_load = limits.cover_in_modules(needed / limit)
     is_set_by_load = for_the_load >= order.capacity * (1 - 1e-6)
-    spend = modules.spend(network, order.capacity) - network.fixed_costs()
+    spend = modules.spend_by_arc(network, order.capacity) - network.fixed_costs()
     spend = np.where(is_set_by_load, spend, 0)
     return np.bincount(period, spend, len(envelope)).astype(float)

@@ -17,7 +17,7 @@ from caolf.network.history import TrafficHistory
 from caolf.orders.designs.choosing import as_designed, design_and_order
 from caolf.orders.goals import GOALS
 from caolf.orders.problem import PLAN, UNTUNED, OrderProblem
-from caolf.progress import Watch
+from caolf.progress import Deadline
 
 
 @dataclass(frozen=True)
@@ -40,8 +40,8 @@ def run_fold(problem: OrderProblem, train: TrafficHistory, test: TrafficHistory)
     """
     if not problem.has_choices:
         problem = problem.in_one_stage()
-    earlier = problem.coming(train)
-    later = problem.coming(test)
+    earlier = problem.forecast(train)
+    later = problem.forecast(test)
     problem = problem.in_one_stage()
     goal = GOALS[problem.goal]
 
@@ -60,19 +60,19 @@ def run_fold(problem: OrderProblem, train: TrafficHistory, test: TrafficHistory)
             for method, capacity in plans.items()
         ]
 
-    watch = Watch(problem.settings.time_limit)
+    deadline = Deadline(problem.settings.time_limit)
     exists = ~problem.network.is_candidate
     if not problem.has_choices:
         planner = goal(problem, earlier)
-        return trials(problem, exists, {PLAN: planner.plan(watch).capacity} | planner.rules())
+        return trials(problem, exists, {PLAN: planner.plan(deadline).capacity} | planner.rules())
 
-    order = design_and_order(problem, earlier, watch, is_rough=True)
+    order = design_and_order(problem, earlier, deadline, is_rough=True)
     assert order.design is not None
     found = trials(as_designed(problem, order), order.design.exists, {PLAN: order.capacity})
     exists |= order.design.needed_today
-    today = problem.among(exists)
+    today = problem.restricted_to(exists)
     planner = goal(today, traffic_among(earlier, exists))
     with suppress(CaolfError):  # Today's routing may have no order within the limits.
-        untuned = planner.plan(Watch(problem.settings.time_limit)).capacity
+        untuned = planner.plan(Deadline(problem.settings.time_limit)).capacity
         found += trials(today, exists, {UNTUNED: untuned} | planner.rules())
     return found

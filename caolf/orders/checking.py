@@ -39,7 +39,7 @@ def _faults(problem: OrderProblem, order: Order) -> list[str]:
 
 
 def _purchase_faults(problem: OrderProblem, order: Order) -> list[str]:
-    limits = problem.whole
+    limits = problem.modular_limits
     capacity = order.capacity
     slack = _TOLERANCE * np.abs(capacity)
     wrong = {
@@ -63,7 +63,7 @@ def _in_modules(problem: OrderProblem, order: Order, slack: Vector) -> Vector:
     network = problem.network
     if network.catalogue:
         return catalogue.capacity_of(network, catalogue.modules_in(network, order.by_stage))[-1]
-    return problem.whole.round_up(order.capacity - slack)
+    return problem.modular_limits.round_up(order.capacity - slack)
 
 
 def _value_faults(problem: OrderProblem, order: Order) -> list[str]:

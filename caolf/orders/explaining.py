@@ -32,7 +32,7 @@ def alternatives(problem: OrderProblem, order: Order) -> dict[str, OrderProblem]
 def _other_budgets(problem: OrderProblem, order: Order) -> dict[str, OrderProblem]:
     """Points on the curve of total cost against spend."""
     rough = _roughly(problem)
-    least = problem.whole.spend(problem.whole.lower)
+    least = problem.modular_limits.spend(problem.modular_limits.lower)
     spend = problem.limits.spend(order.capacity)
     found = {}
     if spend > least:

@@ -16,7 +16,7 @@ from caolf.network.history import TrafficHistory
 from caolf.orders.goals.utilisation import UtilisationGoal
 from caolf.orders.problem import Order, OrderProblem
 from caolf.orders.what_if import worst_case
-from caolf.progress import Watch
+from caolf.progress import Deadline
 
 _NODES = 3
 _NOTICEABLE = 1e-3
@@ -31,7 +31,7 @@ class FlowExport:
 
 
 def advise_flow_export(
-    problem: OrderProblem, traffic: TrafficHistory, order: Order, watch: Watch
+    problem: OrderProblem, traffic: TrafficHistory, order: Order, deadline: Deadline
 ) -> FlowExport | None:
     """None if it would gain nothing."""
     assert order.loads is not None
@@ -51,7 +51,7 @@ def advise_flow_export(
     pairs = np.flatnonzero(np.isin(sources, nodes) & (sources != targets))
     flows = few.demand.reshape(len(few), -1)[:, pairs]
     measured = replace(few, counters=few.counters.with_flows(pairs, flows))
-    loads = worst_case(problem, measured, problem.failures).loads(1, problem.settings.gap, watch)
+    loads = worst_case(problem, measured, problem.failures).loads(1, problem.settings.gap, deadline)
     if problem.settings.coverage == 1:
         needed = loads.covering(1)
     else:
@@ -75,7 +75,7 @@ def _premium_by_source(
     assert traffic.counters is not None
     network = problem.network
     count = network.node_count
-    is_bought = order.capacity > problem.whole.lower
+    is_bought = order.capacity > problem.modular_limits.lower
     premium = np.zeros(count)
     for arc in np.flatnonzero(is_bought | (not is_bought.any())):
         period = period_of_arc[arc]

@@ -15,7 +15,7 @@ from caolf.network.network import Network
 from caolf.orders.designs.record import Design
 from caolf.orders.metric_inequality import MetricInequality
 from caolf.orders.schedule import Growth, Schedule
-from caolf.progress import Watch
+from caolf.progress import Deadline
 from caolf.purchase.limits import Limits
 from caolf.purchase.modules import spend_in_stages
 from caolf.routing.loads import PeakLoads, covered_count
@@ -76,7 +76,7 @@ class OrderProblem:
         schedule = Schedule.of(plan, yearly) if plan.horizon and yearly else None
         budget = study.recommend.budget
         problem = cls(goal, routing, limits, failures, budget, settled, is_robust, yearly, schedule)
-        least = problem.among(~network.is_candidate).whole
+        least = problem.restricted_to(~network.is_candidate).modular_limits
         if problem.has_choices:
             problem = replace(problem, seed=study.seed)
         if problem.budget is not None and not least.allows(problem.budget):
@@ -109,18 +109,18 @@ class OrderProblem:
         return self.network.has_modules
 
     @property
-    def whole(self) -> Limits:
+    def modular_limits(self) -> Limits:
         """The limits that an order in whole modules can reach."""
         return self.limits.in_modules() if self.has_modules else self.limits
 
-    def coming(self, traffic: TrafficHistory) -> TrafficHistory:
+    def forecast(self, traffic: TrafficHistory) -> TrafficHistory:
         """Measured traffic, grown to what the order is for."""
         if self.schedule is None:
             return traffic.times(self.settings.growth)
         last = self.schedule.growth.after(self.schedule.ends[-1])
         return traffic.times(self.settings.growth * last)
 
-    def among(self, exists: Mask, weights: Vector | None = None) -> Self:
+    def restricted_to(self, exists: Mask, weights: Vector | None = None) -> Self:
         """With no choices left. `weights` are by arc of this problem, and by default today's."""
         network = self.network if weights is None else replace(self.network, igp_weight=weights)
         return replace(
@@ -132,7 +132,7 @@ class OrderProblem:
     def in_one_stage(self) -> Self:
         return replace(self, yearly=None, schedule=None)
 
-    def spend(self, order: "Order") -> float:
+    def undiscounted_spend(self, order: "Order") -> float:
         """Without any discount."""
         return float(spend_in_stages(self.network, order.by_stage).sum())
 
@@ -254,7 +254,7 @@ class Goal(Protocol):
 
     def __init__(self, problem: OrderProblem, traffic: TrafficHistory) -> None: ...
 
-    def plan(self, watch: Watch) -> Order: ...
+    def plan(self, deadline: Deadline) -> Order: ...
 
     def rules(self) -> dict[str, Vector]:
         """What a planner would order by hand, within the same limits."""

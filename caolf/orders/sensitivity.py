@@ -20,7 +20,7 @@ from caolf.gap import is_within_gap
 from caolf.network.history import TrafficHistory
 from caolf.orders.goals.utilisation import UtilisationGoal
 from caolf.orders.problem import Order, OrderProblem
-from caolf.progress import Watch
+from caolf.progress import Deadline
 from caolf.routing.loads import covered_count
 from caolf.solvers.status import Status
 
@@ -48,15 +48,15 @@ def time_allowance(problem: OrderProblem, order: Order) -> float:
 
 
 def sensitivity(
-    problem: OrderProblem, traffic: TrafficHistory, order: Order, watch: Watch
+    problem: OrderProblem, traffic: TrafficHistory, order: Order, deadline: Deadline
 ) -> Sensitivity:
     curve = _Curve(problem, traffic, order)
-    curve.solve(_NEAREST_STRICTER, watch)
-    by_coverage = _at_other_coverages(problem, traffic, order, watch)
+    curve.solve(_NEAREST_STRICTER, deadline)
+    by_coverage = _at_other_coverages(problem, traffic, order, deadline)
     if problem.budget is not None:
-        curve.solve(1.0, watch)
+        curve.solve(1.0, deadline)
     for multiple in _OTHER_MULTIPLES:
-        curve.solve(multiple, watch)
+        curve.solve(multiple, deadline)
     return Sensitivity(curve.points(), by_coverage)
 
 
@@ -78,13 +78,13 @@ class _Curve:
         if problem.budget is None:
             self._record(1.0, order)
 
-    def solve(self, multiple: float, watch: Watch) -> None:
+    def solve(self, multiple: float, deadline: Deadline) -> None:
         if self._problem.routing.has_fixed_loads or multiple not in self._multiples:
             return
         known = self._point(multiple)
         if known is not None and known.status == Status.OPTIMAL:
             return
-        found = _solved(self._at(multiple), self._traffic, watch)
+        found = _solved(self._at(multiple), self._traffic, deadline)
         if found is not None:
             self._record(multiple, found)
             self._learn_from(found)
@@ -127,7 +127,7 @@ class _Curve:
         spend = problem.limits.spend(capacity)
         if problem.has_exact_loads:
             return Order(capacity, spend, spend, Status.OPTIMAL)
-        minimums = problem.whole.spend(problem.whole.lower)
+        minimums = problem.modular_limits.spend(problem.modular_limits.lower)
         bounds = [bound for at, bound in self._bounds if at >= multiple]
         lower = min(max([minimums, *bounds]), spend)
         if is_within_gap(spend, lower, problem.settings.gap):
@@ -140,7 +140,7 @@ class _Curve:
 
 
 def _at_other_coverages(
-    problem: OrderProblem, traffic: TrafficHistory, order: Order, watch: Watch
+    problem: OrderProblem, traffic: TrafficHistory, order: Order, deadline: Deadline
 ) -> dict[float, Order]:
     """The lowest coverage is solved first, since it shows best what the peaks cost."""
     own_count = covered_count(problem.settings.coverage, len(traffic))
@@ -154,7 +154,7 @@ def _at_other_coverages(
         return {}
     for coverage, count in counts.items():
         if count not in by_count:
-            found = _at_coverage(problem.with_settings(coverage=coverage), traffic, order, watch)
+            found = _at_coverage(problem.with_settings(coverage=coverage), traffic, order, deadline)
             if found is not None:
                 by_count[count] = found
 
@@ -174,15 +174,15 @@ def _at_other_coverages(
 
 
 def _at_coverage(
-    problem: OrderProblem, traffic: TrafficHistory, order: Order, watch: Watch
+    problem: OrderProblem, traffic: TrafficHistory, order: Order, deadline: Deadline
 ) -> Order | None:
     """Where it is not solved, from the order's own fixed loads or from those on shortest paths."""
     goal = UtilisationGoal(problem, traffic)
-    solved = None if problem.has_exact_loads else _solved(problem, traffic, watch)
+    solved = None if problem.has_exact_loads else _solved(problem, traffic, deadline)
     if problem.routing.has_fixed_loads:
         assert order.loads is not None
         # A search for the worst case that was cut short may not have got as far as the order's.
-        found = filter(None, [solved, goal.order_for(order.loads, watch)])
+        found = filter(None, [solved, goal.order_for(order.loads, deadline)])
         return min(found, key=lambda each: each.value, default=None)
     if solved is not None:
         return solved
@@ -192,12 +192,12 @@ def _at_coverage(
     return Order(capacity, value, None, Status.UNPROVEN) if np.isfinite(value) else None
 
 
-def _solved(problem: OrderProblem, traffic: TrafficHistory, watch: Watch) -> Order | None:
+def _solved(problem: OrderProblem, traffic: TrafficHistory, deadline: Deadline) -> Order | None:
     """None if time is up, or if the maximums or the budget leave no order."""
-    if not watch.seconds_left:
+    if not deadline.seconds_left:
         return None
-    hurried = problem.with_settings(time_limit=watch.seconds_left)
+    hurried = problem.with_settings(time_limit=deadline.seconds_left)
     try:
-        return UtilisationGoal(hurried, traffic).plan(watch)
+        return UtilisationGoal(hurried, traffic).plan(deadline)
     except CaolfError:
         return None

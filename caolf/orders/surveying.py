@@ -19,7 +19,7 @@ from caolf.network.network import Network
 from caolf.orders.problem import OrderProblem
 from caolf.orders.scoring import covered_utilisation, fit_periods, route_for_coverage
 from caolf.orders.what_if import CutOff, cut_off, what_if, worst_case
-from caolf.progress import Watch
+from caolf.progress import Deadline
 from caolf.routing.loads import FITS, PeakLoads, utilisation
 from caolf.routing.policy import Ecmp
 
@@ -84,8 +84,8 @@ def survey(
         period = np.vstack([period, shown[added.period]])
 
     if problem.is_robust:  # Failures that do not bind have had no program solved so far.
-        watch = Watch(min(problem.settings.time_limit, _SECONDS_FOR_A_GLANCE))
-        peak = np.minimum(peak, worst_case(problem, traffic, scope.failures).peaks(watch))
+        deadline = Deadline(min(problem.settings.time_limit, _SECONDS_FOR_A_GLANCE))
+        peak = np.minimum(peak, worst_case(problem, traffic, scope.failures).peaks(deadline))
 
     peak_today = peak
     if scope.routes_today:

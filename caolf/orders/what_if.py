@@ -11,7 +11,7 @@ from caolf.network.history import TrafficHistory
 from caolf.network.matrices import Matrices
 from caolf.network.network import Network
 from caolf.orders.problem import OrderProblem
-from caolf.progress import Watch
+from caolf.progress import Deadline
 from caolf.routing.loads import FITS, PeakLoads, utilisation
 from caolf.routing.multicommodity.balancing import Effort
 from caolf.routing.multicommodity.stress import Stress
@@ -32,28 +32,32 @@ def what_if(
     So is that of its next `spared` periods.
     """
     settings = problem.settings
-    watch = Watch(settings.time_limit)
+    deadline = Deadline(settings.time_limit)
     if problem.is_robust:
-        loads = worst_case(problem, traffic, failures).loads(settings.coverage, settings.gap, watch)
+        loads = worst_case(problem, traffic, failures).loads(
+            settings.coverage, settings.gap, deadline
+        )
         return Stress(loads, lower=np.zeros(len(failures)))
     if problem.routing.has_fixed_loads and not traffic.matrices.is_at_hand:
         loads = _feasible_loads(problem, traffic.matrices, failures)
         # There is no other routing, so the utilisation is its own lower bound.
         return Stress(loads, lower=utilisation(loads.peak, capacity).max(axis=1))
-    effort = Effort(settings.gap / 5, watch, decide_at=problem.limit * FITS, spared=spared)
+    effort = Effort(settings.gap / 5, deadline, decide_at=problem.limit * FITS, spared=spared)
     return problem.routing.route(
         problem.network, traffic.demand, failures.closed, capacity, enough=enough, effort=effort
     )
 
 
 def shortest_path_loads(
-    problem: OrderProblem, traffic: TrafficHistory, watch: Watch | None = None
+    problem: OrderProblem, traffic: TrafficHistory, deadline: Deadline | None = None
 ) -> PeakLoads:
     """In the failures planned for: by the IGP, or else on the paths that are cheapest to buy."""
     settings = problem.settings
     if problem.is_robust:
         search = worst_case(problem, traffic, problem.failures)
-        return search.loads(settings.coverage, settings.gap, watch or Watch(settings.time_limit))
+        return search.loads(
+            settings.coverage, settings.gap, deadline or Deadline(settings.time_limit)
+        )
     return _feasible_loads(problem, traffic.matrices, problem.failures)
 
 

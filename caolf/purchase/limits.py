@@ -120,11 +120,11 @@ class Limits:
         return modules.cover(self.network, capacity)
 
     def spend(self, capacity: Vector) -> float:
-        return float(modules.spend(self.network, capacity).sum())
+        return float(modules.spend_by_arc(self.network, capacity).sum())
 
     def linear_spend(self, capacity: Vector) -> float:
         """The same without a catalogue, and else a lower bound."""
-        return float(self.network.spend(capacity).sum())
+        return float(self.network.linear_spend_by_arc(capacity).sum())
 
     def allows(self, budget: float) -> bool:
         return self.spend(self.lower) <= budget * (1 + ROUNDING)

@@ -48,10 +48,10 @@ def cover_in_stages(network: Network, needed: Matrix, weights: Vector) -> Matrix
     return np.where(is_short, rounded + network.module_size, rounded)
 
 
-def spend(network: Network, capacity: Vector) -> Vector:
+def spend_by_arc(network: Network, capacity: Vector) -> Vector:
     """By arc: the least that buys this much, the owned part being free."""
     if not network.catalogue:
-        return network.spend(capacity)
+        return network.linear_spend_by_arc(capacity)
     counts, is_covered = catalogue.cheapest_modules(network, capacity[None], catalogue.ONE_STAGE)
     if not is_covered.all():  # Capacities from outside may pass a maximum.
         counts = np.where(
@@ -66,12 +66,12 @@ def spend_in_stages(network: Network, capacity: Matrix) -> Matrix:
     Candidates are built in the first stage, since the routing holds from then on.
     """
     if len(capacity) == 1:
-        return spend(network, capacity[0])[None]
+        return spend_by_arc(network, capacity[0])[None]
     if network.catalogue:
         cost = catalogue.cost_of(network, catalogue.modules_in(network, capacity))
         cost[0] += network.fixed_costs()
         return cost
-    return np.diff(network.spend(capacity), axis=0, prepend=0)
+    return np.diff(network.linear_spend_by_arc(capacity), axis=0, prepend=0)
 
 
 def sizes(network: Network) -> Matrix:

@@ -125,7 +125,7 @@ class OrderQuestion:
                 "Only caolf evaluate takes it, to date when each link passes the limit."
             )
             instance = instance.noting(warnings=[warning])
-        unbuilt = problem.among(~problem.network.is_candidate).whole
+        unbuilt = problem.restricted_to(~problem.network.is_candidate).modular_limits
         limit = ""
         if problem.goal == "utilisation" and problem.budget is None:
             limit = f" of at most {100 * problem.limit:.4g}%"

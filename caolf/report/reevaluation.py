@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from caolf.errors import listed
-from caolf.network.changes import Change, ChangeKind, Progress
+from caolf.network.changes import ChangeKind, NetworkChange, RolloutProgress
 from caolf.report.rollout import on_file_sentences, progress_sentences, proposed_changes
 from caolf.report.words import amount, arc_name, change, counted, gamma, joined, percent
 from caolf.settings import CounterMethod
@@ -54,8 +54,8 @@ class NewScores:
 @dataclass(frozen=True)
 class Outcome:
     folder: Path
-    changes: tuple[Change, ...]
-    progress: Progress
+    changes: tuple[NetworkChange, ...]
+    progress: RolloutProgress
     left_to_buy: float
     scores: NewScores | None
     left_out: tuple[str, ...]

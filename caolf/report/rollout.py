@@ -3,14 +3,14 @@
 import math
 
 from caolf.errors import listed
-from caolf.network.changes import Progress
+from caolf.network.changes import RolloutProgress
 from caolf.network.failures import INTACT
 from caolf.report.words import arc_name, counted, joined, percent, share
 from caolf.routing.loads import FITS
 from caolf.store.verdict import OnFileRouting, Verdict
 
 
-def progress_sentences(progress: Progress) -> list[str]:
+def progress_sentences(progress: RolloutProgress) -> list[str]:
     lines = _about_weights(progress)
     if progress.links_in_service:
         lines.append(f"New links that are in service: {listed(progress.links_in_service)}.")
@@ -32,7 +32,7 @@ def progress_sentences(progress: Progress) -> list[str]:
     return lines
 
 
-def _about_weights(progress: Progress) -> list[str]:
+def _about_weights(progress: RolloutProgress) -> list[str]:
     lines = []
     if progress.weights_pending:
         opening = "None of the order's new IGP weights is in the network's file yet"
@@ -80,7 +80,7 @@ def on_file_sentences(found: OnFileRouting, *, is_robust: bool) -> list[str]:
     return lines
 
 
-def proposed_changes(verdict: Verdict, progress: Progress) -> list[str]:
+def proposed_changes(verdict: Verdict, progress: RolloutProgress) -> list[str]:
     parts = []
     if verdict.proposed_weights:
         parts.append(f"changes the IGP weights of {listed(verdict.proposed_weights)}")

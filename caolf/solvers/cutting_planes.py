@@ -20,7 +20,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from caolf.arrays import Vector
-from caolf.progress import Watch
+from caolf.progress import Deadline
 from caolf.solvers.cuts import Cuts
 from caolf.solvers.feasibility import repaired
 from caolf.solvers.master import Master
@@ -54,7 +54,7 @@ def minimise(
     feasible: Polyhedron,
     start: Frame,
     gap: float,
-    watch: Watch,
+    deadline: Deadline,
     *,
     relative_above: float | None = None,
     known: Cuts | None = None,
@@ -80,8 +80,8 @@ def minimise(
         rose = bound > lower + 1e-3 * gap * scale
         lower = max(lower, bound)
         enough = gap * (1 if relative_above is None else max(lower, relative_above))
-        watch.report(upper, lower)
-        stopped = _limit_reached(watch, rounds_left)
+        deadline.report(upper, lower)
+        stopped = _limit_reached(deadline, rounds_left)
         if not confirmed and (stopped or upper - lower <= enough):
             best = repaired(feasible, best)
             confirmed = True
@@ -104,8 +104,8 @@ def minimise(
     return Bracket(best, upper, checked_bound(lower, upper, scale), status, master.proof())
 
 
-def _limit_reached(watch: Watch, rounds_left: int) -> Status | None:
-    if not watch.seconds_left:
+def _limit_reached(deadline: Deadline, rounds_left: int) -> Status | None:
+    if not deadline.seconds_left:
         return Status.TIME_LIMIT
     if not rounds_left:
         return Status.ROUND_LIMIT

@@ -97,13 +97,13 @@ def _end_with_parent(clean_up: Callable[[], None]) -> None:
     # A service manager signals every process at once, and the parent needs us to finish.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
 
-    def watch() -> None:
+    def deadline() -> None:
         while os.read(0, 1):
             pass
         clean_up()
         os._exit(0)
 
-    threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=deadline, daemon=True).start()
 
 
 def _create_tables(database: Path) -> None:

@@ -110,7 +110,7 @@ def _on_its_network(
             "caolf evaluate tunes nothing, so plan.tune has no part. A tuned order's new weights "
             "are in its run's links.csv, and are applied from the weights.csv beside its plan.csv."
         )
-    problem = problem.among(exists, weights)
+    problem = problem.restricted_to(exists, weights)
     capacity = capacity[exists]
     warnings = problem.limits.breaches(capacity, study.recommend.budget)
     warnings += _broken_modules(problem.network, capacity)

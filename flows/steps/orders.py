@@ -104,12 +104,12 @@ def _explain(
     study: Study,
     result: OrderResult,
     history: TrafficHistory,
-    coming: TrafficHistory,
+    forecast: TrafficHistory,
 ) -> OrderResult:
     """Both kinds of traffic are those of the problem as it was asked."""
     problem = result.problem
     order = result.order
-    traffic = traffic_as_designed(coming, order)
+    traffic = traffic_as_designed(forecast, order)
     goes_on = not interrupted()
     others = alternatives(problem, order) if goes_on else {}
     notes = []
@@ -121,7 +121,7 @@ def _explain(
         survey_job = runner.submit(tasks.survey, problem, traffic, order.capacity, order.loads)
         bound_jobs = {}
         if goes_on and result.choices and order.status == Status.TUNED:
-            bound_jobs[ON_ANY_PATHS] = runner.submit(tasks.bound_designs, result.choices, coming)
+            bound_jobs[ON_ANY_PATHS] = runner.submit(tasks.bound_designs, result.choices, forecast)
         fold_jobs = {}
         if goes_on and study.plan.backtest:
             with runner.omissions.tolerating("the backtest"):

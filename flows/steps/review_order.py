@@ -47,7 +47,7 @@ def review_order(runner: Runner, situation: Situation) -> Review:
 def _check_the_limit(runner: Runner, situation: Situation) -> Review:
     arrivals, today, previous = situation.arrivals, situation.today, situation.previous
     asked = _pose(situation, None, arrivals.latest, arrivals.new, arrivals.evidence)
-    posed = asked.among(today.rollout.exists, today.rollout.weights)
+    posed = asked.restricted_to(today.rollout.exists, today.rollout.weights)
     problem, traffic = posed.problem, posed.instance.traffic
     with runner.stage("Score the standing plan"):
         standing = score_in_force(runner, problem, traffic, today.capacity, today.stages)
@@ -81,7 +81,7 @@ def _check_the_limit(runner: Runner, situation: Situation) -> Review:
         return Review(rows, verdict)
 
     def propose() -> Proposal:
-        order = find_order(runner, asked.problem, asked.coming)
+        order = find_order(runner, asked.problem, asked.forecast)
         before = covered_utilisation(values, check.coverage) * check.growth
         return _proposal(runner, asked, order, before, problem.limit)
 
@@ -91,7 +91,7 @@ def _check_the_limit(runner: Runner, situation: Situation) -> Review:
 def _as_proposed(proposal: Run, asked: Posed) -> Posed:
     """An open proposal was made for today's file, so this has the arcs of its capacities."""
     rollout = rollout_of(proposal, asked.problem.network)
-    return asked.among(rollout.exists, rollout.weights)
+    return asked.restricted_to(rollout.exists, rollout.weights)
 
 
 def _open_proposal_holds(runner: Runner, situation: Situation, asked: Posed) -> bool:
@@ -169,7 +169,9 @@ def _proven(run: Run, problem: OrderProblem) -> set[str]:
 
 def _score_new_periods(runner: Runner, situation: Situation) -> pd.DataFrame:
     rollout = situation.today.rollout
-    posed = _pose(situation, None, situation.arrivals.new).among(rollout.exists, rollout.weights)
+    posed = _pose(situation, None, situation.arrivals.new).restricted_to(
+        rollout.exists, rollout.weights
+    )
     capacity = situation.today.capacity
     with runner.stage("Score the standing plan"):
         values = runner.call(tasks.score_periods, posed.problem, posed.instance.traffic, capacity)
@@ -183,16 +185,16 @@ def _compare(runner: Runner, situation: Situation) -> Review:
         budget = today.left_of(budget)
     asked = _pose(situation, budget, situation.arrivals.latest)
     problem = asked.problem
-    order = find_order(runner, problem, asked.coming)
+    order = find_order(runner, problem, asked.forecast)
 
     def score(posed: Posed, capacity: Vector, label: str) -> float:
-        own, coming = posed.problem, posed.coming
+        own, forecast = posed.problem, posed.forecast
         if own.goal == "cost":
-            return runner.call(tasks.score_order, own, coming, capacity, order.weights, label)
-        values = runner.call(tasks.score_arcs, own, coming, capacity)
+            return runner.call(tasks.score_order, own, forecast, capacity, order.weights, label)
+        values = runner.call(tasks.score_arcs, own, forecast, capacity)
         return covered_utilisation(values, problem.settings.coverage)
 
-    planned = asked.among(today.rollout.exists, today.rollout.weights)
+    planned = asked.restricted_to(today.rollout.exists, today.rollout.weights)
     comparison = Comparison(
         measure=problem.goal,
         standing=float(score(planned, today.capacity, "the standing plan")),
@@ -235,7 +237,9 @@ def _pose(situation: Situation, budget: float | None, *groups: tuple[str, ...]) 
 
 def _proposal(runner: Runner, posed: Posed, order: Order, before: float, after: float) -> Proposal:
     study = posed.study
-    result = explain_and_backtest(runner, study, posed.instance, posed.problem, posed.coming, order)
+    result = explain_and_backtest(
+        runner, study, posed.instance, posed.problem, posed.forecast, order
+    )
     figures = {"value_standing": min(before, _LARGEST_IN_JSON), "value_proposed": after}
     return Proposal(study, result, order.capacity, figures, order.by_stage)
 

@@ -11,7 +11,7 @@ from caolf.inputs.today import Today
 from caolf.network.candidates import traffic_among
 from caolf.network.history import TrafficHistory
 from caolf.network.instance import Instance
-from caolf.orders.designs.evaluating import Designs
+from caolf.orders.designs.evaluating import DesignSpace
 from caolf.orders.problem import OrderProblem
 from caolf.routing.loads import covering
 from caolf.settings import Study
@@ -25,12 +25,12 @@ class Posed:
     problem: OrderProblem
 
     @property
-    def coming(self) -> TrafficHistory:
-        return self.problem.coming(self.instance.traffic)
+    def forecast(self) -> TrafficHistory:
+        return self.problem.forecast(self.instance.traffic)
 
-    def among(self, exists: Mask, weights: Vector | None = None) -> "Posed":
+    def restricted_to(self, exists: Mask, weights: Vector | None = None) -> "Posed":
         """With no choices left. Counters stay tied to the routing that they were measured under."""
-        problem = self.problem.among(exists, weights)
+        problem = self.problem.restricted_to(exists, weights)
         traffic = traffic_among(self.instance.traffic, exists)
         instance = replace(self.instance, network=problem.network, traffic=traffic)
         return Posed(self.study, instance, problem)
@@ -41,7 +41,7 @@ def score_on_the_files_routing(runner: Runner, today: Today, posed: Posed) -> On
     if not today.rollout.progress.is_pending:
         return None
     in_service = ~posed.problem.network.is_candidate
-    unchanged = posed.among(in_service)
+    unchanged = posed.restricted_to(in_service)
     problem, traffic = unchanged.problem, unchanged.instance.traffic
     kept = in_service[today.rollout.exists]
     stages = today.stages and replace(today.stages, capacity=today.stages.capacity[:, kept])
@@ -49,7 +49,7 @@ def score_on_the_files_routing(runner: Runner, today: Today, posed: Posed) -> On
         found = score_in_force(runner, problem, traffic, today.capacity[kept], stages)
     covered = covering(found.values, problem.settings.coverage)
 
-    designs = Designs(posed.problem, posed.instance.traffic)
+    designs = DesignSpace(posed.problem, posed.instance.traffic)
     cutting = np.setdiff1d(
         designs.disconnecting(in_service), designs.disconnecting(today.rollout.exists)
     )

@@ -12,7 +12,7 @@ from pytest import approx
 from caolf.estimation.measurements import Measurements
 from caolf.estimation.programs import DualBounds
 from caolf.orders.goals import GOALS
-from caolf.progress import Watch
+from caolf.progress import Deadline
 from caolf.routing.ecmp import ecmp_loads
 from caolf.solvers.status import Status
 from tests.counters.support import (
@@ -138,7 +138,7 @@ def test_any_duals_give_a_true_bound(seed):
 def test_without_time_the_order_still_holds_and_has_its_gap():
     network, _, values = noisy(3)
     found = planned(by_link(network, values))
-    hurried = GOALS["utilisation"](found.problem, found.grown).plan(Watch(0))
+    hurried = GOALS["utilisation"](found.problem, found.grown).plan(Deadline(0))
     assert hurried.status == Status.TIME_LIMIT
     assert np.all(hurried.capacity >= found.order.capacity - 1e-9)
     assert hurried.lower_bound < found.order.value < hurried.value

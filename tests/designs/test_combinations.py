@@ -70,10 +70,10 @@ def test_the_budget_that_a_refusal_names_includes_the_set_up_and_works(routing):
 def test_links_for_which_no_order_was_found_stay_in_the_lower_bound(monkeypatch):
     """The short cut is the best, at 1 + 5 ÷ 0.8, but here the solver gives up on it."""
 
-    def giving_up(problem, traffic, watch):
+    def giving_up(problem, traffic, deadline):
         if "a-c" in problem.network.links:
             raise NoOrderFoundError("no order was found")
-        return best_order(problem, traffic, watch)
+        return best_order(problem, traffic, deadline)
 
     monkeypatch.setattr(branching, "best_order", giving_up)
     monkeypatch.setattr(evaluating, "best_order", giving_up)

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from caolf.flows import run_study
-from caolf.report.gamma.analysis import Analysis
+from caolf.report.gamma.analysis import GammaFacts
 from caolf.store.run_folder import read_run
 from tests.support import DATA, needs_data, serving
 
@@ -76,7 +76,7 @@ def test_the_papers_curves(study):
     with serving(SNDLIB) as url:
         run = read_run(run_study(study, overrides={"sndlib": {"base_url": url, "verify": False}}))
     assert_sound(run.tables.plans)
-    curves = Analysis(run.tables).caolf_ratios.groupby(["metric", "label"])["mean"]
+    curves = GammaFacts(run.tables).caolf_ratios.groupby(["metric", "label"])["mean"]
     for key, published in PUBLISHED[study].items():
         print(key, curves.get_group(key).round(2).tolist())
         assert curves.get_group(key).tolist()[: len(published)] == approx(published, 0.06, 0.03)

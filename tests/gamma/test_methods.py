@@ -14,7 +14,7 @@ from caolf.gamma.link_outages import fail_links
 from caolf.gamma.methods import METHODS
 from caolf.gamma.scoring import score_plan
 from caolf.metrics import METRICS
-from caolf.metrics.protocol import Evaluation, Metric
+from caolf.metrics.protocol import Metric, MetricValues
 from caolf.network.failures import Failures, link_failures
 from caolf.network.history import Period
 from caolf.network.topology import Link
@@ -176,7 +176,9 @@ def test_a_metric_needs_only_a_value_and_a_subgradient(monkeypatch):
             pass
 
         def evaluate(self, demand, capacity):
-            return Evaluation(capacity.sum(keepdims=True), np.zeros(1), np.ones((1, len(capacity))))
+            return MetricValues(
+                capacity.sum(keepdims=True), np.zeros(1), np.ones((1, len(capacity)))
+            )
 
     monkeypatch.setitem(METRICS, "total", Total)
     network, periods = small(0)

@@ -78,7 +78,7 @@ def test_certificates_hold(seed, what, decades, with_exact):
             - 1
             for p in periods
         )
-        assert network.spend(capacity).sum() <= budget
+        assert network.linear_spend_by_arc(capacity).sum() <= budget
         assert score.gamma == approx(true, abs=1e-6)
         assert best - 1e-6 <= true <= certified + 1e-6
         if plan.solution.gamma is not None:
@@ -94,7 +94,7 @@ def test_one_huge_link_does_not_hide_the_others(norm):
     ((plan, score),) = scored_plans(
         problem_of(network, periods, ["max_flow", "mccf"]), 40, [("caolf", norm)]
     )
-    assert network.spend(plan.solution.capacity).sum() == approx(40)
+    assert network.linear_spend_by_arc(plan.solution.capacity).sum() == approx(40)
     assert 0 < score.gamma <= plan.solution.gamma
 
 

@@ -64,7 +64,9 @@ def assert_respected(question, capacity):
     assert np.all(
         (np.maximum(network.owned, network.minimum) <= capacity) & (capacity <= network.maximum)
     )
-    assert question.budget is None or network.spend(capacity).sum() <= question.budget * (1 + 1e-12)
+    assert question.budget is None or network.linear_spend_by_arc(
+        capacity
+    ).sum() <= question.budget * (1 + 1e-12)
     assert not question.limits.symmetric or np.array_equal(capacity, capacity[network.opposite()])
 
 

@@ -9,7 +9,7 @@ from pytest import approx
 from caolf import InputError
 from caolf.orders.checking import check_order
 from caolf.orders.goals import best_order
-from caolf.progress import Watch
+from caolf.progress import Deadline
 from caolf.routing.multicommodity.balancing import Effort
 from caolf.routing.multicommodity.flows import Flows
 from caolf.routing.multicommodity.stress import stress
@@ -78,7 +78,7 @@ def test_both_bounds_hold_when_only_some_origins_fit_in_memory(monkeypatch, seed
     monkeypatch.setattr(f"{GOALS}.master_problem.most_origins", fewer_with_more_scenarios)
     question, demands = seeded(seed, periods)
     order = order_for(question, traffic_of(demands))
-    start = best_order(question, traffic_of(demands), Watch(0))
+    start = best_order(question, traffic_of(demands), Deadline(0))
     assert periods == 1 or counts[-1] > counts[0]
     assert start.lower_bound <= order.lower_bound <= least_spend(question, demands) * (1 + 1e-7)
     assert order.value < start.value
@@ -100,7 +100,7 @@ def test_origins_that_are_fixed_keep_their_load():
 
 def test_with_no_time_the_order_holds_and_the_bound_is_the_intact_networks():
     question, demands = seeded(5, periods=1)
-    order = best_order(question, traffic_of(demands), Watch(0))
+    order = best_order(question, traffic_of(demands), Deadline(0))
     intact = question.failures.closed[:1]
     assert order.status == "time_limit"
     assert order.lower_bound == approx(
@@ -116,7 +116,7 @@ def test_failures_that_time_leaves_are_routed_on_the_cheapest_paths(monkeypatch)
     known = {(period, 3): np.full(network.arc_count, period + 1.0) for period in (0, 1)}
     monkeypatch.setattr("caolf.routing.multicommodity.stress._FLOWS_AFTER_THE_LIMIT", 0)
     capacity = np.ones(network.arc_count)
-    found = stress(network, demands, closed, capacity, 0, Effort(0.01, Watch(0)), known).loads
+    found = stress(network, demands, closed, capacity, 0, Effort(0.01, Deadline(0)), known).loads
     by_price = replace(network, igp_weight=network.advance_cost)
     expected = np.array([[plain.ecmp_load(by_price, d, each) for d in demands] for each in closed])
     expected[3] = [known[0, 3], known[1, 3]]

@@ -19,7 +19,7 @@ from caolf.orders.scoring import arc_utilisation
 from caolf.orders.sensitivity import sensitivity
 from caolf.orders.surveying import survey
 from caolf.orders.what_if import cut_off
-from caolf.progress import Watch
+from caolf.progress import Deadline
 from caolf.routing.loads import covering
 from tests import second_opinions as plain
 from tests.support import (
@@ -79,7 +79,7 @@ def a_to_b(*amounts):
 
 
 def varied(problem, traffic, seconds=60):
-    return sensitivity(problem, traffic, order_for(problem, traffic), Watch(seconds))
+    return sensitivity(problem, traffic, order_for(problem, traffic), Deadline(seconds))
 
 
 @fewer
@@ -94,7 +94,7 @@ def test_each_point_of_the_curve_brackets_the_least_spend(seconds, seed):
         assert least_spend(problem, demands, 1e3 if problem.budget else 0.8) is None
         return
     check_order(problem, order)
-    curve = sensitivity(problem, traffic, order, Watch(seconds)).by_limit
+    curve = sensitivity(problem, traffic, order, Deadline(seconds)).by_limit
     for limit, point in curve.items():
         best = least_spend(problem, demands, limit * (1 + 1e-8))
         assert point.lower_bound <= best * (1 + 2e-4) + 1e-3
@@ -246,7 +246,7 @@ def test_a_budget_routes_round_an_arc_that_can_get_nothing(closed, others, budge
 def test_a_load_that_fills_a_maximum_takes_no_further_module():
     problem = question_of(triangle(module_size=1, maximum=500), routing="any", utilisation=1)
     target = UtilisationGoal(problem, a_to_b(900)).target
-    _, spend = target.order(np.full(6, 500 * (1 + 5e-10)), whole=True)
+    _, spend = target.order(np.full(6, 500 * (1 + 5e-10)), in_modules=True)
     assert spend == 3000
 
 

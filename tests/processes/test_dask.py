@@ -69,10 +69,10 @@ def check_what_a_worker_gets(cluster):
     assert [each.count(2) for each in served] == [len(set(processes))] * 2
     assert set(clusters) == {None}
 
-    watch = progress.Watch(100)
+    deadline = progress.Deadline(100)
 
     def wait_for_ctrl_c(_):
-        while watch.seconds_left:
+        while deadline.seconds_left:
             time.sleep(0.01)
         return progress.STOP.get().is_set()
 

@@ -124,7 +124,7 @@ def test_a_budget_buys_the_lowest_limit_that_it_can(routing):
     asked = {"plan.routing": routing}
     case, *_ = random_case(2, **asked, **{"recommend.budget": 300})
     order = order_for(case.problem, case.grown)
-    assert case.problem.spend(order) <= 300
+    assert case.problem.undiscounted_spend(order) <= 300
     stricter = order.value * (0.999 if routing == "ecmp" else 0.95)
     case, *_ = random_case(2, **asked, **{"plan.utilisation": stricter})
     assert order_for(case.problem, case.grown).value > 300

@@ -127,7 +127,7 @@ def check(finding, truth, order):
     by_period = order.by_period
     match finding:
         case found.Purchase():
-            assert finding.spend == approx(truth.network.spend(order.capacity).sum())
+            assert finding.spend == approx(truth.network.linear_spend_by_arc(order.capacity).sum())
             assert finding.added == approx((order.capacity - truth.network.owned).sum())
         case found.LimitHolds() if truth.coverage == 1:
             assert by_period.max() <= 0.8 * (1 + 1e-6)
@@ -167,7 +167,7 @@ def check(finding, truth, order):
         case found.DecidingPeriods() if finding.certainty is Certainty.EXACT:
             loads = truth.by_arc(truth.closed)
             deciding = loads == np.quantile(loads, truth.coverage, 0, method="inverted_cdf")
-            spend = truth.network.spend(order.capacity)
+            spend = truth.network.linear_spend_by_arc(order.capacity)
             for name, part in finding.shares:
                 arcs = deciding[int(name[-1]) - 1]
                 arcs = (

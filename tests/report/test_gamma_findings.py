@@ -13,7 +13,7 @@ from pytest import approx
 
 from caolf.flows import run_study
 from caolf.report.gamma import findings
-from caolf.report.gamma.analysis import Analysis
+from caolf.report.gamma.analysis import GammaFacts
 from caolf.report.gamma.conclusions import conclusions
 from caolf.report.gamma.headline import sentence
 from caolf.report.quantity import Certainty, Quantity
@@ -66,7 +66,7 @@ def test_findings_against_linear_programs(server, no_figures, tmp_path, seed, me
         "recommend.budget": budget,
     }
     run = run_on(network, periods, tmp_path, settings)
-    analysis = Analysis(run.tables)
+    analysis = GammaFacts(run.tables)
     found = {type(finding): finding for finding in conclusions(analysis)}
     capacity = run.order["capacity"].to_numpy()
 
@@ -97,7 +97,7 @@ def test_findings_against_linear_programs(server, no_figures, tmp_path, seed, me
     cheapest = analysis.least_total
     bought = run.tables.capacity(analysis.cheapest["plan_id"])
     running = np.mean([mccf(network, each.demand, bought) for each in training])
-    assert cheapest.total.value == approx(network.spend(bought).sum() + running)
+    assert cheapest.total.value == approx(network.linear_spend_by_arc(bought).sum() + running)
     assert analysis.baseline_wins.budgets == 2
 
 
@@ -116,5 +116,5 @@ def test_a_closed_gap_is_not_said_to_narrow():
 
 def test_an_arc_with_room_for_one_more_module_is_not_at_its_maximum():
     arcs = pd.DataFrame({"capacity": [990.0, 995, 1000], "module_size": 10, "maximum": 1000})
-    full = Analysis.at_maximum.func(SimpleNamespace(changes=arcs.assign(change=0)))
+    full = GammaFacts.at_maximum.func(SimpleNamespace(changes=arcs.assign(change=0)))
     assert full["is_reached"].to_dict() == {1: False, 2: True}

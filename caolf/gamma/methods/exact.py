@@ -14,7 +14,7 @@ from caolf.gamma.methods.replay import Replay
 from caolf.gamma.methods.scaled_history import ScaledHistory
 from caolf.gamma.problem import GammaProblem, Solution
 from caolf.gamma.scoring import Losses
-from caolf.progress import Watch
+from caolf.progress import Deadline
 from caolf.solvers.cutting_planes import minimise
 from caolf.solvers.risks import Worst
 
@@ -38,6 +38,6 @@ class ExactMethod:
             limits.feasible_set(budget),
             limits.frame(start, budget, problem.typical_capacity),
             problem.stopping.gap,
-            Watch(problem.stopping.time_limit),
+            Deadline(problem.stopping.time_limit),
         )
         return Solution(bracket.x, bracket.status, bracket.upper, bracket.lower, bracket.proof)

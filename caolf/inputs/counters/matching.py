@@ -96,7 +96,7 @@ def match_ports(
         devices = listed(sorted({repr(port.device) for port in series}))
         raise InputError(f"{label}: none of its devices is a node of the network: {devices}")
     for node, ports in sorted(by_node.items()):
-        _Router(network, node, ports, [series[port] for port in ports]).match(tolerance, found)
+        _RouterPorts(network, node, ports, [series[port] for port in ports]).match(tolerance, found)
 
 
 def _node_of(device: str, nodes: Nodes) -> int | None:
@@ -112,7 +112,7 @@ def _name(port: Port) -> str:
     return port.names[0] if port.names else ""
 
 
-class _Router:
+class _RouterPorts:
     """One node's interfaces, by their place in `ports`."""
 
     def __init__(

@@ -46,7 +46,7 @@ class Side(Enum):
 
 
 @dataclass(frozen=True)
-class Metric:
+class CounterKind:
     side: Side
     unit: str = ""
     is_running_total: bool = False
@@ -79,12 +79,12 @@ class Hop:
         return f"the counter from {self.source!r} to {self.target!r}"
 
 
-def metric_of(name: object) -> Metric | None:
+def metric_of(name: object) -> CounterKind | None:
     """None for what is neither traffic in one direction nor an operational status."""
     text = clean_name(name)
     header = Header.of(text)
     if header.rank("oper_status") is not None:
-        return Metric(Side.STATUS)
+        return CounterKind(Side.STATUS)
     words = _words(text)
     directions = [word for word in words if word in _IN | _OUT]
     if not directions or _NO_TRAFFIC.search(text) or _NOT_THE_LOAD.intersection(words):
@@ -94,12 +94,12 @@ def metric_of(name: object) -> Metric | None:
     return amount_metric(text, side)
 
 
-def amount_metric(text: str, side: Side) -> Metric:
+def amount_metric(text: str, side: Side) -> CounterKind:
     words = _words(text)
     is_64_bit = "hc" in words
     if query := _QUERY.search(text):
         per = "" if query[1] == "increase" else "/s"
-        return Metric(side, _unit_of_a_query(text) + per, False, is_64_bit)
+        return CounterKind(side, _unit_of_a_query(text) + per, False, is_64_bit)
     # The longest ending comes first, so that InMBps is not taken for bps.
     endings = [text[word.start() :].replace("-", " ") for word in _WORD.finditer(text[:200])]
     unit = Header.of(text).unit or next(filter(traffic_unit, [*endings, *words]), "")
@@ -110,7 +110,7 @@ def amount_metric(text: str, side: Side) -> Metric:
     is_running_total = not is_rate and (
         names_a_running_total(text) or bool(_OPENCONFIG_TOTAL.fullmatch(text))
     )
-    return Metric(side, unit, is_running_total, is_64_bit)
+    return CounterKind(side, unit, is_running_total, is_64_bit)
 
 
 def _unit_of_a_query(text: str) -> str:
@@ -129,7 +129,7 @@ def _unit_of_a_query(text: str) -> str:
     )
 
 
-def series_of(name: object) -> tuple[Port, Metric] | None:
+def series_of(name: object) -> tuple[Port, CounterKind] | None:
     """Of a name like ifHCInOctets{instance="r1",ifName="xe-0/0/0"}, or r1 xe-0/0/0 in."""
     text = clean_name(name)[:600]
     labels = {key: "".join(values) for key, *values in _LABEL.findall(text)}

@@ -8,7 +8,7 @@ import numpy as np
 
 from caolf.arrays import Indices, Mask, Matrix, Vector
 from caolf.errors import InputError
-from caolf.inputs.counters.names import Hop, Metric, Port, Side
+from caolf.inputs.counters.names import CounterKind, Hop, Port, Side
 from caolf.inputs.stamps import period_names
 from caolf.network.times import seconds_of
 from caolf.settings import MOST_BYTES, CounterInput, seconds_in
@@ -21,7 +21,7 @@ from caolf.tables.table import Table
 from caolf.tables.text import Context, clean_name
 from caolf.tables.units import traffic_unit
 
-Key = tuple[Port | Hop, Metric]
+Key = tuple[Port | Hop, CounterKind]
 """One counter."""
 
 _UP = {"1", "up", "up(1)", "true", "connected", "active"}
@@ -118,13 +118,13 @@ class Samples:
             raise InputError(f"{label}: no period has any traffic; running totals take two polls")
         return Polls(np.array(periods)[has_traffic].tolist(), keys, values[has_traffic])
 
-    def _is_running_total(self, metric: Metric) -> bool:
+    def _is_running_total(self, metric: CounterKind) -> bool:
         if metric.side == Side.STATUS:
             return False
         said = self._settings.cumulative
         return metric.is_running_total if said is None else said
 
-    def _warn_of_bits(self, unit: str, metric: Metric) -> None:
+    def _warn_of_bits(self, unit: str, metric: CounterKind) -> None:
         """Dashboards write "bits" for bit/s."""
         if self._interval and unit.endswith("bit") and not self._is_running_total(metric):
             self.context.findings.warn(
@@ -133,7 +133,13 @@ class Samples:
             )
 
     def _values(
-        self, table: Table, lines: Indices, column: Any, rows: Indices, metric: Metric, unit: str
+        self,
+        table: Table,
+        lines: Indices,
+        column: Any,
+        rows: Indices,
+        metric: CounterKind,
+        unit: str,
     ) -> Vector:
         if metric.side == Side.STATUS:
             cells = as_cells(column)

@@ -10,8 +10,8 @@ import numpy as np
 from caolf.arrays import Indices
 from caolf.errors import InputError, listed
 from caolf.inputs.counters.names import (
+    CounterKind,
     Hop,
-    Metric,
     Port,
     Side,
     amount_metric,
@@ -78,10 +78,10 @@ def _row_for_each_interface(
     return None
 
 
-def _best_columns(table: Table, metrics: dict[int, Metric]) -> dict[int, Metric]:
+def _best_columns(table: Table, metrics: dict[int, CounterKind]) -> dict[int, CounterKind]:
     """Collectors put a total, its rate and its last difference side by side."""
 
-    def rank(metric: Metric) -> int:
+    def rank(metric: CounterKind) -> int:
         unit = traffic_unit(metric.unit)
         if metric.is_running_total:
             return 0
@@ -101,9 +101,9 @@ def _best_columns(table: Table, metrics: dict[int, Metric]) -> dict[int, Metric]
     return chosen
 
 
-def _read_interfaces(table: Table, metrics: dict[int, Metric], samples: Samples) -> None:
+def _read_interfaces(table: Table, metrics: dict[int, CounterKind], samples: Samples) -> None:
     metrics = _best_columns(table, metrics)
-    metrics |= dict.fromkeys(table.columns.get("oper_status", []), Metric(Side.STATUS))
+    metrics |= dict.fromkeys(table.columns.get("oper_status", []), CounterKind(Side.STATUS))
     table.explain([*metrics, *_name_columns(table)])
     roles = {clean_name(table.header[at]): each.side.name.lower() for at, each in metrics.items()}
     table.context.findings.columns[table.context.section].update(roles)
@@ -209,7 +209,7 @@ def _key_of_a_name(name: object, nodes: Nodes, unit: str) -> Key | None:
         port, metric = found
         return port, replace(metric, unit=metric.unit or unit)
     hop = _hop(name, nodes)
-    return (hop, Metric(Side.OUT, unit)) if hop else None
+    return (hop, CounterKind(Side.OUT, unit)) if hop else None
 
 
 def _hop(name: object, nodes: Nodes) -> Hop | None:
@@ -254,12 +254,12 @@ def _combined(make: Callable[..., object], *parts: Cells) -> Cells:
     return Cells([make(*(part.values[part.codes[row]] for part in parts)) for row in first], codes)
 
 
-def _of_the_amounts(table: Table, side: Side) -> Metric:
+def _of_the_amounts(table: Table, side: Side) -> CounterKind:
     at = table.columns["demand"][0]
     return _in_its_unit(amount_metric(clean_name(table.header[at]), side), table, at)
 
 
-def _in_its_unit(metric: Metric, table: Table, at: int) -> Metric:
+def _in_its_unit(metric: CounterKind, table: Table, at: int) -> CounterKind:
     return replace(metric, unit=metric.unit or table.units[at])
 
 

@@ -14,13 +14,13 @@ import numpy as np
 from caolf.errors import CaolfError, SolverError
 from caolf.gap import is_within_gap
 from caolf.network.candidates import as_built, failures_among, traffic_among
-from caolf.orders.designs.evaluating import SAVES, Designs, Move, value_of
-from caolf.orders.designs.record import Change, Design, Obstacle
+from caolf.orders.designs.evaluating import SAVES, DesignSpace, Move, value_of
+from caolf.orders.designs.record import Design, Obstacle, RoutingChange
 from caolf.orders.goals import best_order
 from caolf.orders.goals.refusals import NoOrderFoundError
 from caolf.orders.goals.utilisation import status_of
 from caolf.orders.problem import Order
-from caolf.progress import Watch
+from caolf.progress import Deadline
 from caolf.purchase.limits import Limits
 from caolf.solvers.status import Status
 
@@ -36,11 +36,11 @@ class _Node:
 
 
 class Branching:
-    def __init__(self, designs: Designs, watch: Watch) -> None:
+    def __init__(self, designs: DesignSpace, deadline: Deadline) -> None:
         self._designs = designs
         self._problem = designs.problem
-        self._watch = watch
-        self._reserved = (1 - _SEARCH_SHARE) * watch.seconds_left
+        self._deadline = deadline
+        self._reserved = (1 - _SEARCH_SHARE) * deadline.seconds_left
         self._orders: dict[frozenset[Move], Order | Obstacle] = {}
         self._needed = designs.fewest_builds()
         self._moves = self._needed
@@ -50,7 +50,7 @@ class Branching:
     def search(self) -> None:
         nodes = [_Node(0.0, frozenset(), frozenset(self._designs.builds))]
         closed = np.inf
-        while nodes and self._watch.seconds_left > self._reserved:
+        while nodes and self._deadline.seconds_left > self._reserved:
             node = min(nodes, key=lambda each: each.bound)
             if self._is_settled(node.bound):
                 break
@@ -68,10 +68,10 @@ class Branching:
         designs = self._designs
         if isinstance(self._best, Obstacle):
             raise designs.refusal_for(self._needed)
-        changes: tuple[Change, ...] = ()
+        changes: tuple[RoutingChange, ...] = ()
         if explained:
             ranked = self._ranked()
-            changes = designs.changes(ranked, set(range(len(ranked) + 1)), self._watch)
+            changes = designs.changes(ranked, set(range(len(ranked) + 1)), self._deadline)
         today = self._orders[self._needed]
         design = Design(
             exists=designs.exists(self._moves),
@@ -80,13 +80,13 @@ class Branching:
             value_today=today if isinstance(today, Obstacle) else today.value,
             needed_today=designs.exists(self._needed) & designs.network.is_candidate,
             was_cut_short=not self._is_settled(self._lower)
-            and self._watch.seconds_left <= self._reserved,
+            and self._deadline.seconds_left <= self._reserved,
         )
         best = self._best
         if best.lower_bound is None:
             return replace(best, design=design)
         lower = min(self._lower, best.value)
-        status = status_of(self._problem, best.value, lower, self._watch)
+        status = status_of(self._problem, best.value, lower, self._deadline)
         if design.was_cut_short:
             status = Status.TIME_LIMIT
         return replace(best, design=design, lower_bound=lower, status=status)
@@ -97,8 +97,8 @@ class Branching:
             best, min(bound, best), self._problem.settings.gap
         )
 
-    def _one_solve(self) -> Watch:
-        return Watch(self._watch.seconds_left / 3)
+    def _one_solve(self) -> Deadline:
+        return Deadline(self._deadline.seconds_left / 3)
 
     def _try(self, moves: frozenset[Move]) -> Order | Obstacle:
         """Of two designs that are as good, the one with fewer links is kept."""
@@ -126,7 +126,7 @@ class Branching:
             is_in_doubt = not node.open and designs.may_have_an_order(node.built)
             return (node.bound if is_in_doubt else np.inf), None
         bound = max(node.bound, found.lower_bound or 0.0)
-        self._watch.report(value_of(self._best), bound)
+        self._deadline.report(value_of(self._best), bound)
         if not node.open:
             return bound, None
         load = np.zeros(len(exists))
@@ -156,7 +156,7 @@ class Branching:
             limits=Limits.of(as_built(network, exists), problem.limits.symmetric),
             failures=failures_among(problem.failures, exists),
         )
-        if relaxed.budget is not None and not relaxed.whole.allows(relaxed.budget):
+        if relaxed.budget is not None and not relaxed.modular_limits.allows(relaxed.budget):
             return Obstacle.NO_ORDER
         try:
             return best_order(relaxed, traffic_among(designs.traffic, exists), self._one_solve())
@@ -171,7 +171,7 @@ class Branching:
             moves = self._moves
             saved = {}
             for move in sorted(moves):
-                if self._watch.seconds_left and moves == self._moves:
+                if self._deadline.seconds_left and moves == self._moves:
                     saved[move] = value_of(self._try(moves - {move}))
             if moves == self._moves:
                 return sorted(sorted(moves), key=lambda move: -saved.get(move, 0))

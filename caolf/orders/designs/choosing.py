@@ -7,11 +7,11 @@ import numpy as np
 from caolf.network.candidates import traffic_among
 from caolf.network.history import TrafficHistory
 from caolf.orders.designs.branching import Branching
-from caolf.orders.designs.evaluating import Designs
+from caolf.orders.designs.evaluating import DesignSpace
 from caolf.orders.designs.tuning import Tuning
 from caolf.orders.goals import best_order
 from caolf.orders.problem import Order, OrderProblem
-from caolf.progress import Watch
+from caolf.progress import Deadline
 from caolf.routing.multicommodity.memory import most_scenarios
 from caolf.routing.policy import MultiCommodityFlow
 
@@ -21,17 +21,17 @@ _BOUND_GAP = 0.01
 
 
 def design_and_order(
-    problem: OrderProblem, traffic: TrafficHistory, watch: Watch, is_rough: bool = False
+    problem: OrderProblem, traffic: TrafficHistory, deadline: Deadline, is_rough: bool = False
 ) -> Order:
     """A rough one has a shorter search, and does not say what its changes save."""
     if not problem.has_choices:
-        return best_order(problem, traffic, watch)
-    designs = Designs(problem, traffic)
+        return best_order(problem, traffic, deadline)
+    designs = DesignSpace(problem, traffic)
     method: Tuning | Branching
     if problem.routing.has_fixed_loads:
-        method = Tuning(designs, watch, _ROUGH_EFFORT if is_rough else 1.0)
+        method = Tuning(designs, deadline, _ROUGH_EFFORT if is_rough else 1.0)
     else:
-        method = Branching(designs, watch)
+        method = Branching(designs, deadline)
     method.search()
     return method.order(explained=not is_rough)
 
@@ -40,7 +40,7 @@ def as_designed(problem: OrderProblem, order: Order) -> OrderProblem:
     """The problem that the order's arrays belong to."""
     if order.design is None:
         return problem
-    return problem.among(order.design.exists, order.design.weights)
+    return problem.restricted_to(order.design.exists, order.design.weights)
 
 
 def traffic_as_designed(traffic: TrafficHistory, order: Order) -> TrafficHistory:
@@ -55,21 +55,21 @@ def bound_on_any_paths(problem: OrderProblem, traffic: TrafficHistory) -> float 
     is_too_large = len(problem.failures) > most_scenarios(problem.network)
     if is_too_large or problem.uncovered_count(len(traffic)):
         return None
-    watch = Watch(min(problem.settings.time_limit, _BOUND_SECONDS))
+    deadline = Deadline(min(problem.settings.time_limit, _BOUND_SECONDS))
     rough = problem.with_settings(tune=0, gap=max(problem.settings.gap, _BOUND_GAP))
     free = replace(rough.in_one_stage(), routing=MultiCommodityFlow(), is_robust=False)
     schedule = problem.schedule
     if schedule is None:
-        return design_and_order(free, traffic, watch, is_rough=True).lower_bound
+        return design_and_order(free, traffic, deadline, is_rough=True).lower_bound
 
     # As in `multi_period`, from the last stage back, for as long as there is time and a bound.
     bounds = np.zeros(len(schedule))
     for stage in reversed(range(len(schedule))):
-        seconds = watch.seconds_left / min(stage + 1, 2)
+        seconds = deadline.seconds_left / min(stage + 1, 2)
         at_its_end = traffic.times(schedule.share(stage))
         bounds[stage] = (
-            design_and_order(free, at_its_end, Watch(seconds), is_rough=True).lower_bound or 0
+            design_and_order(free, at_its_end, Deadline(seconds), is_rough=True).lower_bound or 0
         )
-        if not bounds[stage] or not watch.seconds_left:
+        if not bounds[stage] or not deadline.seconds_left:
             break
     return schedule.least_present_cost(bounds)

@@ -13,7 +13,7 @@ from caolf.network.history import TrafficHistory
 from caolf.orders.problem import OrderProblem
 from caolf.purchase.limits import Limits
 from caolf.purchase.modules import cover_in_stages, spend_in_stages
-from caolf.routing.local_search.objective import Objective
+from caolf.routing.local_search.objective import CostTable
 
 _LEAST_GROWTH = 1 / 100
 _LEAST_STEP = 1 / 4096
@@ -21,10 +21,10 @@ _LEAST_STEP = 1 / 4096
 _SMOOTHING = 0.25
 
 
-def objective_of(problem: OrderProblem, traffic: TrafficHistory, highest_load: float) -> Objective:
+def cost_table_of(problem: OrderProblem, traffic: TrafficHistory, highest_load: float) -> CostTable:
     """Without a budget, the table reaches to twice `highest_load`."""
     network = problem.network
-    built = problem.among(np.ones(network.arc_count, dtype=bool))
+    built = problem.restricted_to(np.ones(network.arc_count, dtype=bool))
     limits = Limits.of(replace(built.network, fixed_cost=None), built.limits.symmetric)
     limits = limits.in_modules() if problem.has_modules else limits
     if problem.budget is None:
@@ -40,7 +40,7 @@ def objective_of(problem: OrderProblem, traffic: TrafficHistory, highest_load: f
     capacities, costs = _tabulate(problem, traffic, limits, top, partner, offset)
     setup_cost = built.network.fixed_costs()
     can_buy = np.any(capacities[:, -1] > capacities[:, 0]) or setup_cost.any()
-    return Objective(
+    return CostTable(
         capacities=capacities,
         costs=costs,
         is_stepped=(network.module_size > 0) | (network.catalogue is not None),

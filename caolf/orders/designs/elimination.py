@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from caolf.orders.designs.evaluating import SAVES, Designs, Move
+from caolf.orders.designs.evaluating import SAVES, DesignSpace, Move
 from caolf.routing.local_search.annealing import Point
 
 _BATCH = 8
 """Of many changes, one in so many is ranked at a time."""
 
 
-def pruned(designs: Designs, point: Point, moves: frozenset[Move]) -> frozenset[Move]:
+def pruned(designs: DesignSpace, point: Point, moves: frozenset[Move]) -> frozenset[Move]:
     """Without the changes that save nothing."""
     value = point.move_to(designs.open_weights(moves))
     count = 0
@@ -24,7 +24,7 @@ def pruned(designs: Designs, point: Point, moves: frozenset[Move]) -> frozenset[
     return moves
 
 
-def by_usefulness(designs: Designs, point: Point, moves: frozenset[Move]) -> list[Move]:
+def by_usefulness(designs: DesignSpace, point: Point, moves: frozenset[Move]) -> list[Move]:
     """Those that are missed the least come last. A link is built before its weights change."""
     ranked: list[Move] = []
     while moves:

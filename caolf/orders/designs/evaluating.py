@@ -9,11 +9,11 @@ from caolf.arrays import Indices, Mask, Vector
 from caolf.errors import CaolfError, InputError, SolverError
 from caolf.network.candidates import traffic_among
 from caolf.network.history import TrafficHistory
-from caolf.orders.designs.record import Change, Obstacle
+from caolf.orders.designs.record import Obstacle, RoutingChange
 from caolf.orders.goals import best_order
 from caolf.orders.goals.refusals import NoOrderFoundError
 from caolf.orders.problem import Order, OrderProblem
-from caolf.progress import Watch
+from caolf.progress import Deadline
 from caolf.routing.ecmp import igp_weights
 from caolf.routing.paths import connected, is_connected
 from caolf.routing.stretch import PathLengths
@@ -31,7 +31,7 @@ class Move:
     """Empty if the link is built."""
 
 
-class Designs:
+class DesignSpace:
     """A design is the set of moves that lead to it from the network as it is."""
 
     def __init__(self, problem: OrderProblem, traffic: TrafficHistory) -> None:
@@ -78,16 +78,16 @@ class Designs:
             return moves - {move}
         return frozenset(each for each in moves if not set(each.arcs) <= set(move.arcs))
 
-    def order(self, moves: frozenset[Move], watch: Watch) -> Order | Obstacle:
-        found = self._order(moves, watch)
+    def order(self, moves: frozenset[Move], deadline: Deadline) -> Order | Obstacle:
+        found = self._order(moves, deadline)
         self._values[moves] = found if isinstance(found, Obstacle) else found.value
         return found
 
-    def value(self, moves: frozenset[Move], watch: Watch) -> float | Obstacle:
+    def value(self, moves: frozenset[Move], deadline: Deadline) -> float | Obstacle:
         """Remembered, or else solved for if there is time."""
-        if moves not in self._values and watch.seconds_left:
-            self.order(moves, watch)
-            if not watch.seconds_left:  # A solve that was cut short overstates what is saved.
+        if moves not in self._values and deadline.seconds_left:
+            self.order(moves, deadline)
+            if not deadline.seconds_left:  # A solve that was cut short overstates what is saved.
                 del self._values[moves]
         return self._values.get(moves, Obstacle.NO_TIME)
 
@@ -113,17 +113,19 @@ class Designs:
                 found.append(failure)
         return np.array(found, dtype=np.intp)
 
-    def changes(self, ranked: list[Move], steps: set[int], watch: Watch) -> tuple[Change, ...]:
+    def changes(
+        self, ranked: list[Move], steps: set[int], deadline: Deadline
+    ) -> tuple[RoutingChange, ...]:
         """`steps` says after how many changes the value so far is wanted."""
         moves = frozenset(ranked)
-        without = [self.value(self.without(moves, move), watch) for move in ranked]
+        without = [self.value(self.without(moves, move), deadline) for move in ranked]
         return tuple(
-            Change(
+            RoutingChange(
                 arcs=move.arcs,
                 is_new_link=not move.weights,
                 value_without=without[count - 1],
                 value_so_far=self.value(
-                    frozenset(ranked[:count]), watch if count in steps else Watch(0)
+                    frozenset(ranked[:count]), deadline if count in steps else Deadline(0)
                 ),
             )
             for count, move in enumerate(ranked, start=1)
@@ -154,7 +156,7 @@ class Designs:
     def path_lengths(self) -> PathLengths:
         return PathLengths.of(self.network, self.open_weights(frozenset()))
 
-    def _order(self, moves: frozenset[Move], watch: Watch) -> Order | Obstacle:
+    def _order(self, moves: frozenset[Move], deadline: Deadline) -> Order | Obstacle:
         exists = self.exists(moves)
         if len(self.disconnecting(exists)):
             return Obstacle.CUT_OFF
@@ -163,11 +165,11 @@ class Designs:
             stretched = self.path_lengths.under(self.open_weights(moves))
             if np.any(stretched > self.path_lengths.allowed(most)):
                 return Obstacle.STRETCH
-        designed = self.problem.among(exists, self.new_weights(moves))
-        if designed.budget is not None and not designed.whole.allows(designed.budget):
+        designed = self.problem.restricted_to(exists, self.new_weights(moves))
+        if designed.budget is not None and not designed.modular_limits.allows(designed.budget):
             return Obstacle.NO_ORDER
         try:
-            return best_order(designed, traffic_among(self.traffic, exists), watch)
+            return best_order(designed, traffic_among(self.traffic, exists), deadline)
         except SolverError:
             raise
         except CaolfError as refusal:

@@ -24,7 +24,7 @@ class Obstacle(StrEnum):
 
 
 @dataclass(frozen=True)
-class Change:
+class RoutingChange:
     """A link that is built, or one whose weights change."""
 
     arcs: tuple[int, ...]
@@ -52,7 +52,7 @@ class Design:
     exists: Mask
     weights: Vector | None
     """None if no weight changes."""
-    changes: tuple[Change, ...]
+    changes: tuple[RoutingChange, ...]
     """The most useful first."""
     value_today: float | Obstacle
     """On today's weights, with no candidates but `needed_today`."""

@@ -15,7 +15,7 @@ from caolf.errors import SolverError
 from caolf.estimation.measurements import Measurements
 from caolf.estimation.programs import LoadProgram
 from caolf.network.candidates import failures_among, traffic_among
-from caolf.orders.designs.evaluating import Designs
+from caolf.orders.designs.evaluating import DesignSpace
 from caolf.orders.designs.record import Obstacle
 from caolf.orders.problem import Order
 from caolf.orders.what_if import shortest_path_loads
@@ -35,7 +35,7 @@ _VIOLATED = 1 + 1e-7
 
 
 class ScenarioPool:
-    def __init__(self, designs: Designs) -> None:
+    def __init__(self, designs: DesignSpace) -> None:
         self._designs = designs
         problem = designs.problem
         traffic = designs.traffic
@@ -98,7 +98,7 @@ class ScenarioPool:
             return self._add_failures(designs.disconnecting(exists))
         if isinstance(found, Order) and found.loads is not None:
             return self._add_binding(weights, found.loads, found.capacity, seen)
-        designed = designs.problem.among(exists, np.where(exists, weights, designs.today))
+        designed = designs.problem.restricted_to(exists, np.where(exists, weights, designs.today))
         loads = shortest_path_loads(designed, traffic_among(designs.traffic, exists))
         capacity = np.minimum(designed.limits.upper, designed.limits.holding(loads.covering(1)))
         return self._add_binding(weights, loads, capacity, seen)

@@ -17,20 +17,20 @@ from itertools import combinations_with_replacement, islice
 import numpy as np
 
 from caolf.arrays import Vector
-from caolf.orders.designs.cost_curves import objective_of
+from caolf.orders.designs.cost_curves import cost_table_of
 from caolf.orders.designs.elimination import by_usefulness, pruned
-from caolf.orders.designs.evaluating import SAVES, Designs, Move, value_of
-from caolf.orders.designs.record import Change, Design, Obstacle, Stretch
+from caolf.orders.designs.evaluating import SAVES, DesignSpace, Move, value_of
+from caolf.orders.designs.record import Design, Obstacle, RoutingChange, Stretch
 from caolf.orders.designs.scenarios import ScenarioPool
 from caolf.orders.problem import Order
-from caolf.progress import Watch
+from caolf.progress import Deadline
 from caolf.routing.local_search.annealing import Annealed, Landscape, Point
 from caolf.routing.local_search.moves import Neighbourhood
 from caolf.routing.local_search.population import (
     FOR_CANDIDATES,
     FOR_SPEND,
     FOR_UTILISATION,
-    Effort,
+    SearchBudget,
     Stage,
     anneal_population,
 )
@@ -51,25 +51,25 @@ _STEPS_SHOWN = 10
 
 
 class Tuning:
-    def __init__(self, designs: Designs, watch: Watch, effort: float) -> None:
+    def __init__(self, designs: DesignSpace, deadline: Deadline, effort: float) -> None:
         self._designs = designs
         self._problem = designs.problem
-        self._watch = watch
-        self._reserved = (1 - _SEARCH_SHARE) * watch.seconds_left
+        self._deadline = deadline
+        self._reserved = (1 - _SEARCH_SHARE) * deadline.seconds_left
         self._effort = effort
         self._pool = ScenarioPool(designs)
         self._was_cut_short = False
         self._needed = designs.fewest_builds()
-        self._today = designs.order(self._needed, watch)
+        self._today = designs.order(self._needed, deadline)
         self._moves = self._needed
         self._best = self._today
         start = designs.open_weights(self._needed)
         self._pool.add_violated(start, self._today, seen=np.zeros(len(start)))
-        self._objective = objective_of(self._problem, designs.traffic, self._pool.highest_load)
+        self._objective = cost_table_of(self._problem, designs.traffic, self._pool.highest_load)
 
     def search(self) -> None:
-        if self._watch.seconds_left:
-            with self._watch.paused():
+        if self._deadline.seconds_left:
+            with self._deadline.paused():
                 self._landscape(tunes=True).compile(self._designs.open_weights(self._moves))
         if self._designs.builds:
             self._search_candidates()
@@ -80,13 +80,13 @@ class Tuning:
         if isinstance(self._best, Obstacle):
             raise self._designs.refusal_for(self._needed)
         designs = self._designs
-        changes: tuple[Change, ...] = ()
+        changes: tuple[RoutingChange, ...] = ()
         if explained:
             self._take_back_what_saves_nothing()
             point = Point(self._landscape(tunes=True), designs.open_weights(self._moves))
             ranked = by_usefulness(designs, point, self._moves)
             steps = np.linspace(0, len(ranked), _STEPS_SHOWN + 1).round().astype(int)
-            changes = designs.changes(ranked, set(steps.tolist()), self._watch)
+            changes = designs.changes(ranked, set(steps.tolist()), self._deadline)
         design = Design(
             exists=designs.exists(self._moves),
             weights=designs.new_weights(self._moves),
@@ -94,7 +94,7 @@ class Tuning:
             value_today=self._today if isinstance(self._today, Obstacle) else self._today.value,
             needed_today=designs.exists(self._needed) & designs.network.is_candidate,
             stretch=self._stretch(),
-            was_cut_short=self._was_cut_short or not self._watch.seconds_left,
+            was_cut_short=self._was_cut_short or not self._deadline.seconds_left,
         )
         return replace(self._best, design=design, status=Status.TUNED, lower_bound=None)
 
@@ -120,7 +120,7 @@ class Tuning:
                 return
 
     def _has_time(self) -> bool:
-        has_time = self._watch.seconds_left > self._reserved
+        has_time = self._deadline.seconds_left > self._reserved
         self._was_cut_short |= not has_time
         return has_time
 
@@ -133,14 +133,14 @@ class Tuning:
         point = Point(landscape, found.best)
         moves = pruned(designs, point, self._moves_to(found.best))
         order = self._try(moves)
-        self._watch.say(f"best so far {value_of(self._best):,.6g}")
+        self._deadline.say(f"best so far {value_of(self._best):,.6g}")
 
         weights = designs.open_weights(moves)
         is_violated = point.move_to(weights) < value_of(order) * SAVES
         return is_violated and self._pool.add_violated(weights, order, point.state.need)
 
     def _try(self, moves: frozenset[Move]) -> Order | Obstacle:
-        order = self._best if moves == self._moves else self._designs.order(moves, self._watch)
+        order = self._best if moves == self._moves else self._designs.order(moves, self._deadline)
         if value_of(order) < value_of(self._best) * SAVES:
             self._moves = moves
             self._best = order
@@ -158,7 +158,7 @@ class Tuning:
             if value < value_of(self._best) * _CLOSE:
                 close[other] = value
         for other in sorted(close, key=close.__getitem__)[:_MOST_CLOSE_CALLS]:
-            if self._watch.seconds_left > self._reserved:
+            if self._deadline.seconds_left > self._reserved:
                 self._try(other)
 
     def _landscape(self, tunes: bool) -> Landscape:
@@ -189,10 +189,10 @@ class Tuning:
         if tunes:
             stages = FOR_SPEND if self._problem.budget is None else FOR_UTILISATION
             moves = self._effort * _MOVES_A_LINK * len(network.first_arcs()) / rounds
-        seconds = (self._watch.seconds_left - self._reserved) / min(rounds - number, 2)
+        seconds = (self._deadline.seconds_left - self._reserved) / min(rounds - number, 2)
         start = self._designs.open_weights(self._moves)
         seed = self._problem.seed, number
-        return anneal_population(landscape, start, stages, Effort(moves, work, seconds), seed)
+        return anneal_population(landscape, start, stages, SearchBudget(moves, work, seconds), seed)
 
     def _moves_to(self, weights: Vector) -> frozenset[Move]:
         designs = self._designs
@@ -212,10 +212,10 @@ class Tuning:
             count = len(self._moves)
             for move in sorted(self._moves):
                 fewer = designs.without(self._moves, move)
-                without = value_of(designs.value(fewer, self._watch))
+                without = value_of(designs.value(fewer, self._deadline))
                 if fewer != self._moves and without * SAVES <= value_of(self._best):
                     self._moves = fewer
-                    self._best = designs.order(fewer, Watch(self._problem.settings.time_limit))
+                    self._best = designs.order(fewer, Deadline(self._problem.settings.time_limit))
 
     def _stretch(self) -> Stretch | None:
         lengths = self._designs.path_lengths

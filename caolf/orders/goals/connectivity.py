@@ -20,7 +20,7 @@ from caolf.network.failures import Failures
 from caolf.network.network import Network
 from caolf.orders.goals.multicommodity import solve_multicommodity
 from caolf.orders.goals.targets import LeastSpend
-from caolf.progress import Watch
+from caolf.progress import Deadline
 from caolf.purchase import modules
 from caolf.purchase.limits import Limits
 from caolf.routing.ecmp import ecmp_loads
@@ -51,13 +51,13 @@ def is_needed(network: Network, demand: Matrix, failures: Failures, arcs: Mask) 
 
 
 def cheapest_connection(
-    limits: Limits, demand: Matrix, failures: Failures, watch: Watch
+    limits: Limits, demand: Matrix, failures: Failures, deadline: Deadline
 ) -> Connection:
     """`limits` are in whole modules, and no demand needs an arc whose ceiling is 0."""
     network = limits.network
     smallest = modules.sizes(network)[:, 0]
     some_capacity = np.minimum(network.owned + 1e-6 * smallest, limits.upper)
-    first_module = modules.spend(network, limits.cover_in_modules(some_capacity))
+    first_module = modules.spend_by_arc(network, limits.cover_in_modules(some_capacity))
     is_allowed = limits.upper > 0
     is_free = is_allowed & ((limits.lower > 0) | (smallest == 0))
     charged = is_allowed & ~is_free
@@ -75,7 +75,7 @@ def cheapest_connection(
         )
         unit_demand = (demand.max(axis=0, keepdims=True) > 0).astype(float)
         target = LeastSpend(Limits.of(unit_network, limits.symmetric), 2 * unit_demand.sum())
-        found = solve_multicommodity(target, unit_demand, failures, True, _GAP, watch)
+        found = solve_multicommodity(target, unit_demand, failures, True, _GAP, deadline)
         is_open = is_free | (found.loads.peak.max(axis=0) > 0)
         lower_bound += found.lower
 

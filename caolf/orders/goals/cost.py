@@ -24,7 +24,7 @@ from caolf.network.history import TrafficHistory
 from caolf.orders.goals.period_costs import PeriodCosts
 from caolf.orders.problem import Order, OrderProblem
 from caolf.orders.recency import newsvendor_quantile, weigh_periods
-from caolf.progress import Watch
+from caolf.progress import Deadline
 from caolf.purchase.limits import Limits
 from caolf.purchase.rounding import (
     round_by_mean_cost,
@@ -48,7 +48,7 @@ class CostGoal:
         self._traffic = traffic
         self._network = problem.network
 
-    def plan(self, watch: Watch) -> Order:
+    def plan(self, deadline: Deadline) -> Order:
         gap = self._problem.settings.gap
         all_weights, notes = self._weigh_periods()
         counted = np.flatnonzero(all_weights)
@@ -57,7 +57,7 @@ class CostGoal:
         risk = self._risk(weights)
         limits = self._finite_limits(load)
         budget = self._finite_budget(limits)
-        terms = self._terms(counted, risk, watch)
+        terms = self._terms(counted, risk, deadline)
 
         guess = self._newsvendor_start(limits, budget, load, weights)
         start, first_cut = terms.search(limits, budget, guess, 0.7 * gap)
@@ -68,7 +68,7 @@ class CostGoal:
             limits.feasible_set(budget),
             frame,
             gap,
-            watch,
+            deadline,
             relative_above=terms.noise,
             known=first_cut,
         )
@@ -115,7 +115,7 @@ class CostGoal:
 
     def by_period(self, capacity: Vector) -> Vector:
         mean = Tail(self._equal_weights, 1)
-        terms = self._terms(np.arange(len(self._traffic)), mean, Watch(np.inf))
+        terms = self._terms(np.arange(len(self._traffic)), mean, Deadline(np.inf))
         costs, _ = terms.at(capacity, -np.inf, 0)
         return costs
 
@@ -123,7 +123,7 @@ class CostGoal:
         if weights is None:
             weights = np.ones(len(self._traffic))
         risk = self._risk(weights[weights > 0] / weights.sum())
-        terms = self._terms(np.flatnonzero(weights), risk, Watch(np.inf))
+        terms = self._terms(np.flatnonzero(weights), risk, Deadline(np.inf))
         value, _ = probe(terms, risk, capacity)
         return value
 
@@ -160,8 +160,8 @@ class CostGoal:
     def _finite_limits(self, load: Matrix) -> Limits:
         """No arc needs more than the highest load that the routing could put on it."""
         if self._problem.routing.has_fixed_loads:
-            return self._problem.whole.capped(load.max(axis=0))
-        return self._problem.whole.capped(self._traffic.totals().max())
+            return self._problem.modular_limits.capped(load.max(axis=0))
+        return self._problem.modular_limits.capped(self._traffic.totals().max())
 
     def _finite_budget(self, limits: Limits) -> float:
         everything = limits.spend(limits.upper)
@@ -185,7 +185,7 @@ class CostGoal:
 
     def _as_ordered(self, needed: Vector) -> Vector:
         """A rule's capacities within the limits. Here a budget need not be spent."""
-        limits = self._problem.whole
+        limits = self._problem.modular_limits
         budget = self._problem.budget
         capacity = round_up_within_limits(limits, needed)
         if budget is None or limits.spend(capacity) <= budget:
@@ -198,7 +198,7 @@ class CostGoal:
             return Worst()
         return Tail(weights, 1 if risk == "mean" else risk)
 
-    def _terms(self, counted: Indices, risk: Risk, watch: Watch) -> PeriodCosts:
+    def _terms(self, counted: Indices, risk: Risk, deadline: Deadline) -> PeriodCosts:
         network = self._network
         demand = self._traffic.demand[counted]
         routed: Flows | FixedLoads
@@ -209,4 +209,4 @@ class CostGoal:
             routed = Flows(network, demand, np.arange(len(demand)), intact, self._lengths)
         is_small = len(demand) * network.node_count * network.arc_count <= _FEW_FLOWS
         finest = 1e-8 if is_small else self._problem.settings.gap / 25
-        return PeriodCosts(self._problem.whole, demand, routed, risk, finest, watch)
+        return PeriodCosts(self._problem.modular_limits, demand, routed, risk, finest, deadline)

@@ -34,7 +34,7 @@ import numpy as np
 from caolf.arrays import Indices, Matrix
 from caolf.orders.goals.capacity_step import CapacityStep
 from caolf.orders.goals.targets import LeastSpend, Target
-from caolf.progress import Watch
+from caolf.progress import Deadline
 from caolf.routing.multicommodity.flows import Flows
 
 _FIRST_PENALTY = 0.12
@@ -80,14 +80,14 @@ class DesignAdmm:
         self._turns = np.maximum(size / (size.mean() or 1), _LEAST_TURNS)
         self._next_turn = (np.arange(len(size)) * _GOLDEN_RATIO % 1) / self._turns
 
-    def iterate(self, watch: Watch) -> None:
-        """Ends early with the `watch`."""
+    def iterate(self, deadline: Deadline) -> None:
+        """Ends early with the `deadline`."""
         relative_duals = self.duals * (len(self.duals) / self._price)
         penalty = self._penalty_factor * self._penalty_unit * np.sqrt(1 + relative_duals)
         blocks = self._blocks()
         for rows in blocks:
             self._step(rows, penalty, damping=5 / (2 * len(blocks) + 3))
-            if not watch.seconds_left:
+            if not deadline.seconds_left:
                 break
         self.duals[self.duals < _NEGLIGIBLE * self._price] = 0
         self._flows.add_up()

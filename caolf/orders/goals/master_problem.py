@@ -31,7 +31,7 @@ from caolf.orders.goals.design_admm import DesignAdmm
 from caolf.orders.goals.network_loading.search import ROUGH_GAP, search_modules
 from caolf.orders.goals.targets import LeastSpend, Target, objective
 from caolf.orders.metric_inequality import MetricInequality
-from caolf.progress import Watch
+from caolf.progress import Deadline
 from caolf.routing.loads import FITS, utilisation
 from caolf.routing.multicommodity.balancing import Balance, Effort
 from caolf.routing.multicommodity.flows import Flows
@@ -68,7 +68,7 @@ class MasterProblem:
         scenarios: list[Scenario],
         inequality: MetricInequality,
         sizes: ProgramSizes,
-        watch: Watch,
+        deadline: Deadline,
     ) -> None:
         """`inequality` is any that is known to hold."""
         self._target = target
@@ -76,7 +76,7 @@ class MasterProblem:
         self._demand = demand
         self._failures = failures
         self._sizes = sizes
-        self._watch = watch
+        self._deadline = deadline
         self._sent = demand.sum(axis=2).max(axis=0)
         self.scenarios = list(scenarios)
         self._flows = self._on_cheapest_paths(scenarios)
@@ -106,17 +106,17 @@ class MasterProblem:
         self._admm.add_scenarios(len(scenarios))
         self.is_solved = False
 
-    def solve(self, gap: float, watch: Watch) -> None:
+    def solve(self, gap: float, deadline: Deadline) -> None:
         """With continuous capacities. Updates `load`, `inequality` and `lower`.
 
-        If `watch` ends before the problem's own, the next call carries on.
+        If `deadline` ends before the problem's own, the next call carries on.
         """
         if self.is_solved:
             return
         started = time.monotonic()
         checked = self._flows.checked_load()
         self._seconds_an_origin = (time.monotonic() - started) / len(self._flows.origins)
-        self._find_interior_load(checked, watch)
+        self._find_interior_load(checked, deadline)
         if self.is_infeasible:
             self.is_solved = True
             return
@@ -124,20 +124,20 @@ class MasterProblem:
         self._upper = objective(self._target, self.load)
         size = np.inf if self._flows.has_fixed_origins else self._flows.flow.size
         if size <= self._sizes.small:
-            self._run_linear_program(watch)
+            self._run_linear_program(deadline)
             if not self._is_within(gap):
-                self._run_admm(gap, watch)
+                self._run_admm(gap, deadline)
         else:
-            self._try_lower_limits(watch)
-            self._run_admm(gap, watch)
+            self._try_lower_limits(deadline)
+            self._run_admm(gap, deadline)
             if not self._is_within(gap) and size <= self._sizes.largest:
-                self._run_linear_program(watch)
-        self.is_solved = bool(watch.seconds_left or not self._watch.seconds_left)
+                self._run_linear_program(deadline)
+        self.is_solved = bool(deadline.seconds_left or not self._deadline.seconds_left)
 
     def loads_in_modules(self, gap: float) -> Matrix:
         """Loads that need few whole modules, starting from `load`. May raise `lower`."""
         target = self._target
-        if not self._watch.seconds_left:
+        if not self._deadline.seconds_left:
             return self.load
         if isinstance(target, LeastSpend):
             load, least_spend = self._least_spend_in_modules(target, gap)
@@ -146,13 +146,13 @@ class MasterProblem:
 
         # For a budget, bisect on u: each step asks what the cheapest order at that limit costs.
         best = self.load
-        low, high = self.lower, objective(target, best, whole=True)
+        low, high = self.lower, objective(target, best, in_modules=True)
         for _ in range(_BISECTIONS):
             limit = (low + high) / 2 if np.isfinite(high) else 4 * low
             load, least_spend = self._least_spend_in_modules(
                 LeastSpend(target.limits, limit), max(gap, ROUGH_GAP)
             )
-            reached = objective(target, load, whole=True)
+            reached = objective(target, load, in_modules=True)
             if reached < high:
                 best = load
                 high = reached
@@ -164,40 +164,40 @@ class MasterProblem:
 
     def _least_spend_in_modules(self, target: LeastSpend, gap: float) -> tuple[Matrix, float]:
         """Loads, and a lower bound on the spend in whole modules."""
-        flows, watch = self._flows.copy(), self._watch
+        flows, deadline = self._flows.copy(), self._deadline
         return search_modules(
-            target, flows, load=self.load, inequality=self.inequality, gap=gap, watch=watch
+            target, flows, load=self.load, inequality=self.inequality, gap=gap, deadline=deadline
         )
 
-    def _run_linear_program(self, watch: Watch) -> None:
-        if not watch.seconds_left:
+    def _run_linear_program(self, deadline: Deadline) -> None:
+        if not deadline.seconds_left:
             return
         with suppress(SolverError):  # The bounds so far stay true.
-            duals, _ = self._target.solve_program(self._flows, time_limit=watch.seconds_left)
+            duals, _ = self._target.solve_program(self._flows, time_limit=deadline.seconds_left)
             self._update_upper_bound()
             self._update_lower_bounds(duals)
 
-    def _run_admm(self, gap: float, watch: Watch) -> None:
+    def _run_admm(self, gap: float, deadline: Deadline) -> None:
         admm = self._admm
         admm.restart(gap)
         reachable = -np.inf
         # A large network's lower bound takes many seconds, so the last one starts ahead of time.
         origins = self._network.node_count if self._has_useful_duals else 0
-        early = Watch(watch.seconds_left - 1.5 * origins * self._seconds_an_origin)
+        early = Deadline(deadline.seconds_left - 1.5 * origins * self._seconds_an_origin)
         for iteration in range(1, _MOST_ITERATIONS):
             is_done = is_within_gap(self._upper, max(self.lower, reachable), gap)
-            if is_done or not watch.seconds_left:
+            if is_done or not deadline.seconds_left:
                 return
             was_early = early.seconds_left > 0
-            admm.iterate(early if was_early else watch)
+            admm.iterate(early if was_early else deadline)
             is_due = iteration % _ITERATIONS_A_CHECK == 0
             is_last_chance = was_early and not early.seconds_left
-            if (is_due or is_last_chance) and self._watch.seconds_left:
+            if (is_due or is_last_chance) and self._deadline.seconds_left:
                 reachable = max(reachable, self._update_lower_bounds(admm.duals))
-            if is_due or not watch.seconds_left:
+            if is_due or not deadline.seconds_left:
                 self._update_upper_bound()
-                self._watch.report(self._upper, self.lower)
-            if iteration % _ITERATIONS_A_BALANCING == 0 and watch.seconds_left:
+                self._deadline.report(self._upper, self.lower)
+            if iteration % _ITERATIONS_A_BALANCING == 0 and deadline.seconds_left:
                 admm.balance_residuals(upper=self._upper, lower=reachable)
 
     @property
@@ -205,7 +205,7 @@ class MasterProblem:
         free = self._sent[self._flows.origins].sum()
         return bool(free >= _FREE_SHARE_FOR_A_BOUND * self._sent.sum())
 
-    def _try_lower_limits(self, watch: Watch) -> None:
+    def _try_lower_limits(self, deadline: Deadline) -> None:
         """Route on what is owned or must be bought anyway.
 
         If that is enough, the optimal duals are 0, and ADMM would approach them only slowly.
@@ -216,7 +216,7 @@ class MasterProblem:
         if self.lower > target.limits.linear_spend(target.limits.lower) * FITS:
             return
         balance = Balance(self._flows.copy(), target.limits.lower)
-        effort = Effort(1e-4, Watch(watch.seconds_left / 3))
+        effort = Effort(1e-4, Deadline(deadline.seconds_left / 3))
         balance.lower_to(target.limit, effort, give_up_above=target.limit)
         value = objective(target, balance.load)
         if value < self._upper:
@@ -239,7 +239,7 @@ class MasterProblem:
         """
         flows = self._flows
         summed_duals = duals.sum(axis=0)
-        cost = partial(flows.shortest_path_cost, duals, watch=self._watch)
+        cost = partial(flows.shortest_path_cost, duals, deadline=self._deadline)
         of_the_free = float(cost(origins=flows.origins).sum())
         if self._has_useful_duals:
             of_the_fixed = float(cost(origins=flows.fixed_origins).sum())
@@ -251,7 +251,7 @@ class MasterProblem:
         on_fixed_paths = float((duals * flows.fixed_load).sum())
         return self._target.bound(MetricInequality(summed_duals, of_the_free + on_fixed_paths))
 
-    def _find_interior_load(self, checked: Matrix, watch: Watch) -> None:
+    def _find_interior_load(self, checked: Matrix, deadline: Deadline) -> None:
         target = self._target
         if not isinstance(target, LeastSpend):
             return
@@ -260,7 +260,7 @@ class MasterProblem:
             self._interior_load = checked
             return
         balance = Balance(self._flows.copy(), target.limits.upper)
-        balance.lower_to(enough, Effort(1e-4, watch))
+        balance.lower_to(enough, Effort(1e-4, deadline))
         self._interior_load = balance.load
         self.is_infeasible = bool(balance.lower.max() > target.limit * FITS)
 

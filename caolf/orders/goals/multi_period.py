@@ -24,7 +24,7 @@ from caolf.network.history import TrafficHistory
 from caolf.orders.goals.targets import LeastSpend
 from caolf.orders.goals.utilisation import UtilisationGoal, status_of
 from caolf.orders.problem import Order, OrderProblem, Stages
-from caolf.progress import Watch
+from caolf.progress import Deadline
 from caolf.purchase.limits import Limits
 from caolf.purchase.modules import cover_in_stages, spend_in_stages
 from caolf.solvers.status import Status
@@ -37,32 +37,32 @@ class MultiPeriod:
         self._schedule = problem.schedule
         self._problem = problem.in_one_stage()
         self._traffic = traffic
-        self._target = LeastSpend(problem.whole, problem.limit)
+        self._target = LeastSpend(problem.modular_limits, problem.limit)
         self._is_uniform = problem.schedule.growth.by_pair is None
 
-    def plan(self, watch: Watch) -> Order:
+    def plan(self, deadline: Deadline) -> Order:
         if self._problem.routing.has_fixed_loads:
-            found = self._for_fixed_loads(watch)
+            found = self._for_fixed_loads(deadline)
         else:
-            found = self._on_any_paths(watch)
+            found = self._on_any_paths(deadline)
         if found is None:
             # Traffic that shrinks is at its highest in the first stage, which then says why.
-            self._alone(self._problem, 0, watch.seconds_left)
+            self._alone(self._problem, 0, deadline.seconds_left)
             raise SolverError("no schedule within the maximums was found; raise plan.time_limit")
         if found.lower_bound is None:
             return replace(found, status=Status.UNPROVEN)
         lower = min(found.lower_bound, found.value)
-        status = status_of(self._problem, found.value, lower, watch)
+        status = status_of(self._problem, found.value, lower, deadline)
         if status != Status.OPTIMAL and found.status == Status.TIME_LIMIT:
             status = Status.TIME_LIMIT
         return replace(found, lower_bound=lower, status=status)
 
-    def _for_fixed_loads(self, watch: Watch) -> Order | None:
+    def _for_fixed_loads(self, deadline: Deadline) -> Order | None:
         if self._is_uniform:
-            last = self._alone(self._problem, -1, watch.seconds_left)
+            last = self._alone(self._problem, -1, deadline.seconds_left)
             needed, least = self._scaled_back(_needed(last)), self._scaled_back(_least(last))
         else:
-            alone = self._each_alone(watch, share=1)
+            alone = self._each_alone(deadline, share=1)
             last = alone[-1]
             needed, least = (np.array(list(map(each, alone))) for each in (_needed, _least))
         found, best_case = self._cover(needed, last), self._cover(least, last)
@@ -70,8 +70,8 @@ class MultiPeriod:
             return None
         return replace(found, lower_bound=best_case.value)
 
-    def _on_any_paths(self, watch: Watch) -> Order | None:
-        alone = self._each_alone(watch, share=0.5)
+    def _on_any_paths(self, deadline: Deadline) -> Order | None:
+        alone = self._each_alone(deadline, share=0.5)
         last = alone[-1]
         bounds = [order.lower_bound for order in alone if order.lower_bound is not None]
         lower = None
@@ -84,34 +84,34 @@ class MultiPeriod:
         least = min((each.value for each in found if each), default=np.inf)
         if len(alone) > 1 and not is_within_gap(least, lower or 0, self._problem.settings.gap):
             with suppress(CaolfError):  # An early purchase may leave no way within the maximums.
-                found.append(self._stage_by_stage(alone[0], watch))
+                found.append(self._stage_by_stage(alone[0], deadline))
         best = min(filter(None, found), key=lambda order: order.value, default=None)
         was_cut_short = any(order.status == Status.TIME_LIMIT for order in alone)
         status = Status.TIME_LIMIT if was_cut_short else Status.OPTIMAL
         return best and replace(best, lower_bound=lower, status=status)
 
-    def _each_alone(self, watch: Watch, share: float) -> list[Order]:
+    def _each_alone(self, deadline: Deadline, share: float) -> list[Order]:
         """They take about this share of the time, in even parts."""
-        kept = (1 - share) * watch.seconds_left
+        kept = (1 - share) * deadline.seconds_left
         orders = []
         for stage in reversed(range(len(self._schedule))):
-            seconds = max(watch.seconds_left - kept, 0) / (stage + 1)
+            seconds = max(deadline.seconds_left - kept, 0) / (stage + 1)
             orders.append(self._alone(self._problem, stage, seconds))
         return orders[::-1]
 
-    def _stage_by_stage(self, first: Order, watch: Watch) -> Order | None:
+    def _stage_by_stage(self, first: Order, deadline: Deadline) -> Order | None:
         problem = self._problem
         orders = [first]
         for stage in range(1, len(self._schedule)):
             network = replace(problem.network, owned=orders[-1].capacity)
             on_top = replace(problem, limits=Limits.of(network, problem.limits.symmetric))
-            seconds = watch.seconds_left / (len(self._schedule) - stage)
+            seconds = deadline.seconds_left / (len(self._schedule) - stage)
             orders.append(self._alone(on_top, stage, seconds))
         return self._cover(np.array(list(map(_needed, orders))), orders[-1])
 
     def _alone(self, problem: OrderProblem, stage: int, seconds: float) -> Order:
         traffic = self._traffic.times(self._schedule.share(stage))
-        return UtilisationGoal(problem, traffic).plan(Watch(seconds))
+        return UtilisationGoal(problem, traffic).plan(Deadline(seconds))
 
     def _scaled_back(self, last: Vector) -> Matrix:
         return np.array([self._schedule.share(k) * last for k in range(len(self._schedule))])

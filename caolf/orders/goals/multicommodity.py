@@ -30,7 +30,7 @@ from caolf.network.network import Network
 from caolf.orders.goals.master_problem import MasterProblem, ProgramSizes
 from caolf.orders.goals.targets import LeastSpend, Target, objective
 from caolf.orders.metric_inequality import MetricInequality
-from caolf.progress import Watch
+from caolf.progress import Deadline
 from caolf.routing.ecmp import ecmp_loads
 from caolf.routing.loads import FITS, PeakLoads
 from caolf.routing.multicommodity.balancing import Effort
@@ -56,9 +56,14 @@ class FlowSolution:
 
 
 def solve_multicommodity(
-    target: Target, demand: Matrix, failures: Failures, whole: bool, gap: float, watch: Watch
+    target: Target,
+    demand: Matrix,
+    failures: Failures,
+    in_modules: bool,
+    gap: float,
+    deadline: Deadline,
 ) -> FlowSolution:
-    """`demand` is period × origin × destination, and `whole` asks for whole modules.
+    """`demand` is period × origin × destination, and `in_modules` asks for whole modules.
 
     Arcs with a ceiling of 0 are closed, so the caller makes sure that no demand needs them.
     """
@@ -67,12 +72,14 @@ def solve_multicommodity(
     inequality = _inequality_of_the_prices(network, demand, failures.closed[0])
     loads = ecmp_loads(network, network.advance_cost, demand, failures.closed)
     start = FlowSolution(loads, inequality, target.bound(inequality))
-    if not watch.seconds_left:
+    if not deadline.seconds_left:
         return start
-    generation = _ScenarioGeneration(target, demand, failures, start=start, gap=gap, watch=watch)
-    generation.run(_MOST_ROUNDS, whole=False)
-    if whole:
-        generation.run(_MOST_ROUNDS_IN_MODULES, whole=True)
+    generation = _ScenarioGeneration(
+        target, demand, failures, start=start, gap=gap, deadline=deadline
+    )
+    generation.run(_MOST_ROUNDS, in_modules=False)
+    if in_modules:
+        generation.run(_MOST_ROUNDS_IN_MODULES, in_modules=True)
     master = generation.master
     return FlowSolution(generation.incumbent, master.inequality, master.lower)
 
@@ -86,14 +93,14 @@ class _ScenarioGeneration:
         *,
         start: FlowSolution,
         gap: float,
-        watch: Watch,
+        deadline: Deadline,
     ) -> None:
         self._target = target
         self._network = network = target.limits.network
         self._demand = demand
         self._failures = failures
         self._gap = gap
-        self._watch = watch
+        self._deadline = deadline
         self.incumbent = start.loads
         """The best loads of all scenarios so far."""
         self.master = MasterProblem(
@@ -103,27 +110,27 @@ class _ScenarioGeneration:
             scenarios=_likely_to_bind(start.loads, demand, most_scenarios(network)),
             inequality=start.inequality,
             sizes=ProgramSizes(small=_SMALL_PROGRAM, largest=_LARGEST_PROGRAM),
-            watch=watch,
+            deadline=deadline,
         )
 
-    def run(self, rounds: int, *, whole: bool) -> None:
+    def run(self, rounds: int, *, in_modules: bool) -> None:
         master = self.master
         for _ in range(rounds):
-            upper = objective(self._target, self.incumbent.peak, whole)
+            upper = objective(self._target, self.incumbent.peak, in_modules)
             is_close = master.is_solved and is_within_gap(upper, master.lower, self._gap)
-            if is_close or not self._watch.seconds_left:
+            if is_close or not self._deadline.seconds_left:
                 return
             if master.has_all_scenarios:
-                master.solve(self._gap, self._watch)
+                master.solve(self._gap, self._deadline)
             else:  # Part of the gap and of the time is left for the other scenarios.
-                master.solve(0.6 * self._gap, Watch(self._watch.seconds_left / 2))
+                master.solve(0.6 * self._gap, Deadline(self._deadline.seconds_left / 2))
             if master.is_infeasible:
                 return
-            load = master.loads_in_modules(self._gap) if whole else master.load
-            separated = self._separate(load, whole)
-            if objective(self._target, separated.loads.peak, whole) <= upper:
+            load = master.loads_in_modules(self._gap) if in_modules else master.load
+            separated = self._separate(load, in_modules)
+            if objective(self._target, separated.loads.peak, in_modules) <= upper:
                 self.incumbent = separated.loads
-            if not self._watch.seconds_left:
+            if not self._deadline.seconds_left:
                 return
             room = most_scenarios(self._network) - len(master.scenarios)
             if separated.violated and room > 0:
@@ -131,10 +138,10 @@ class _ScenarioGeneration:
             elif master.is_solved:
                 return
 
-    def _separate(self, load: Matrix, whole: bool) -> Stress:
+    def _separate(self, load: Matrix, in_modules: bool) -> Stress:
         """Route all other scenarios on the capacities that the master problem's loads need."""
         target = self._target
-        capacity, value = target.order(load.max(axis=0), whole)
+        capacity, value = target.order(load.max(axis=0), in_modules)
         limit = target.limit if isinstance(target, LeastSpend) else value
         return stress(
             self._network,
@@ -142,7 +149,7 @@ class _ScenarioGeneration:
             self._failures.closed,
             capacity,
             enough=limit * FITS,
-            effort=Effort(gap=0.01, watch=self._watch, sweeps=100, exact=False),
+            effort=Effort(gap=0.01, deadline=self._deadline, sweeps=100, exact=False),
             known=dict(zip(self.master.scenarios, load, strict=True)),
         )
 

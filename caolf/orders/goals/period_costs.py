@@ -28,7 +28,7 @@ import numpy as np
 
 from caolf.arrays import Indices, Matrix, Vector
 from caolf.orders.goals.capacity_step import CapacityStep
-from caolf.progress import Watch
+from caolf.progress import Deadline
 from caolf.purchase.limits import Limits
 from caolf.routing.dual_simplex.rerouter import Rerouter
 from caolf.routing.multicommodity.flows import FixedLoads, Flows
@@ -54,7 +54,7 @@ class PeriodCosts:
         routed: Flows | FixedLoads,
         risk: Risk,
         finest: float,
-        watch: Watch,
+        deadline: Deadline,
     ) -> None:
         """No evaluation is more exact than `finest`, a share of the value."""
         self._network = network = limits.network
@@ -62,7 +62,7 @@ class PeriodCosts:
         self._routed = routed
         self._risk = risk
         self._finest = finest
-        self._watch = watch
+        self._deadline = deadline
         self._totals = demand.sum(axis=(1, 2))
         # Nothing is bought on an arc that owns more than all traffic. What it owns stays out of
         # the cuts, where it would swallow the other arcs' last digits.
@@ -99,9 +99,9 @@ class PeriodCosts:
         costs = self._costs(routed.checked_load(), x)
         router = Rerouter(self._network)
         for period in self._unsettled(costs, x, 2 * slack):
-            if self._watch.seconds_left:
+            if self._deadline.seconds_left:
                 found = router.route(self._demand[period], x)
-                costs[period] = self._network.spend(x).sum() + found.cost
+                costs[period] = self._network.linear_spend_by_arc(x).sum() + found.cost
                 self._cut_duals[period] = found.duals
                 self._cut_path_costs[period] = found.cost_with_duals
         return costs, self._cuts()
@@ -147,8 +147,8 @@ class PeriodCosts:
             if bound > lower:
                 best_cut = cut
                 lower = bound
-            self._watch.report(upper, lower)
-            if upper - lower <= gap * max(lower, self.noise) or not self._watch.seconds_left:
+            self._deadline.report(upper, lower)
+            if upper - lower <= gap * max(lower, self.noise) or not self._deadline.seconds_left:
                 break
         return best_capacity, best_cut
 
@@ -179,7 +179,7 @@ class PeriodCosts:
         bound_weights = self._risk.weights(bounds)
         upper, lower = float(cost_weights @ costs), float(bound_weights @ bounds)
         slack = max(slack, self._finest * upper, 1e-7 * self.noise)
-        if upper - lower <= slack or not self._watch.seconds_left:
+        if upper - lower <= slack or not self._deadline.seconds_left:
             return np.zeros(0, dtype=np.intp)
         can_count = costs >= bounds[bound_weights > 0].min()
         return np.flatnonzero(can_count & (costs - bounds > slack / 2))
@@ -189,7 +189,7 @@ class PeriodCosts:
         shortfall = load - capacity
         rented = np.where(shortfall > 1e-14 * self._totals[:, None], shortfall, 0)
         rent = rented @ network.rental_cost
-        return network.spend(capacity).sum() + load @ network.flow_cost + rent
+        return network.linear_spend_by_arc(capacity).sum() + load @ network.flow_cost + rent
 
     def _cuts(self) -> Cuts:
         price = self._unit_price

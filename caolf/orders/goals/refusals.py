@@ -26,7 +26,7 @@ def budget_too_low(
     what the user's budget has already lost to set-up costs that `problem` does not know of.
     """
     assert problem.budget is not None
-    limits = problem.whole
+    limits = problem.modular_limits
     part_of_a_module = np.where(loaded > 0, 1e-6 * modules.sizes(problem.network)[:, 0], 0)
     least = limits.round_up(limits.holding(part_of_a_module))
     spend = limits.spend(least)
@@ -48,7 +48,7 @@ def budget_too_low(
 
 def maximums_too_low(problem: OrderProblem, traffic: TrafficHistory) -> InputError | SolverError:
     """Found by trying every arc at its ceiling."""
-    ceiling = problem.whole.upper
+    ceiling = problem.modular_limits.upper
     coverage = problem.settings.coverage
     uncovered = problem.uncovered_count(len(traffic))
     tried = what_if(problem, traffic, ceiling, problem.failures, problem.limit, spared=uncovered)

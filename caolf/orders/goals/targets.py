@@ -39,7 +39,7 @@ class LeastSpend:
     limits: Limits
     limit: float
 
-    def order(self, peak: Vector, whole: bool = False) -> tuple[Vector, float]:
+    def order(self, peak: Vector, in_modules: bool = False) -> tuple[Vector, float]:
         """The cheapest capacities for these loads, and their spend: infinite above a ceiling."""
         limits = self.limits
         capacity = limits.holding(peak / self.limit)
@@ -47,12 +47,12 @@ class LeastSpend:
         # A load that fills a ceiling passes it by rounding, which must not take another module.
         is_at_ceiling = (capacity > limits.upper) & (capacity <= limits.upper * FITS)
         capacity = np.where(is_at_ceiling, limits.upper, capacity)
-        if whole:
+        if in_modules:
             capacity = limits.cover_in_modules(capacity)
         if np.any(capacity > limits.upper * FITS) or np.isinf(capacity).any():
             return capacity, np.inf
         capacity = np.minimum(capacity, limits.upper)
-        return capacity, limits.spend(capacity) if whole else limits.linear_spend(capacity)
+        return capacity, limits.spend(capacity) if in_modules else limits.linear_spend(capacity)
 
     def bound(self, inequality: MetricInequality) -> float:
         """The least spend that meets the inequality."""
@@ -91,14 +91,14 @@ class LeastUtilisation:
     limits: Limits
     budget: float
 
-    def order(self, peak: Vector, whole: bool = False) -> tuple[Vector, float]:
+    def order(self, peak: Vector, in_modules: bool = False) -> tuple[Vector, float]:
         """The capacities within the budget that these loads utilise least, and that utilisation."""
         limits = self.limits
         scaled = limits.enforce(limits.scale_to_budget(peak, self.budget), self.budget)
         continuous = float(utilisation(peak, scaled).max())
-        if whole:
+        if in_modules:
             limit = self._least_limit_in_modules(peak, continuous)
-            capacity, _ = LeastSpend(limits, limit).order(peak, whole=True)
+            capacity, _ = LeastSpend(limits, limit).order(peak, in_modules=True)
             if not self._affords_modules(peak, limit):
                 return capacity, np.inf
         elif np.isfinite(continuous):
@@ -179,16 +179,16 @@ class LeastUtilisation:
         return high
 
     def _affords_modules(self, peak: Vector, limit: float) -> bool:
-        _, spend = LeastSpend(self.limits, limit).order(peak, whole=True)
+        _, spend = LeastSpend(self.limits, limit).order(peak, in_modules=True)
         return spend <= self.budget * (1 + ROUNDING)
 
 
 Target = LeastSpend | LeastUtilisation
 
 
-def objective(target: Target, load: Matrix, whole: bool = False) -> float:
+def objective(target: Target, load: Matrix, in_modules: bool = False) -> float:
     """The spend or utilisation of the best order that carries every row of `load`."""
-    _, value = target.order(load.max(axis=0), whole)
+    _, value = target.order(load.max(axis=0), in_modules)
     return value
 
 

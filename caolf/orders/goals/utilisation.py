@@ -33,7 +33,7 @@ from caolf.orders.goals.targets import LeastSpend, LeastUtilisation, Target
 from caolf.orders.problem import FOR_THE_ESTIMATE, Order, OrderProblem
 from caolf.orders.scoring import covered_utilisation, period_utilisation, route_for_coverage
 from caolf.orders.what_if import shortest_path_loads, what_if
-from caolf.progress import Watch
+from caolf.progress import Deadline
 from caolf.purchase.rounding import round_up_within_limits, scale_and_round_down
 from caolf.routing.loads import PeakLoads, utilisation
 from caolf.solvers.status import Status, checked_bound
@@ -49,14 +49,14 @@ class UtilisationGoal:
         self._coverage = problem.settings.coverage
         self._uncovered_count = problem.uncovered_count(len(traffic))
 
-    def plan(self, watch: Watch) -> Order:
+    def plan(self, deadline: Deadline) -> Order:
         if self._problem.routing.has_fixed_loads:
-            return self._plan_for_fixed_loads(watch)
+            return self._plan_for_fixed_loads(deadline)
         if self._network.fixed_cost is not None:
-            return self._plan_without_fixed_costs(watch)
+            return self._plan_without_fixed_costs(deadline)
         if self._uncovered_count:
-            return self._plan_for_most_periods(watch)
-        return self._plan_for_all_periods(watch)
+            return self._plan_for_most_periods(deadline)
+        return self._plan_for_all_periods(deadline)
 
     def rules(self) -> dict[str, Vector]:
         if self._problem.is_robust:
@@ -85,25 +85,25 @@ class UtilisationGoal:
     @cached_property
     def target(self) -> Target:
         problem = self._problem
-        whole = problem.whole
+        modular = problem.modular_limits
         if problem.budget is None and problem.is_robust:  # The estimate's totals limit nothing.
-            return LeastSpend(whole, problem.limit)
+            return LeastSpend(modular, problem.limit)
         if problem.budget is None:
             useful = 2 * self._traffic.totals().max() / problem.limit
-            return LeastSpend(whole.capped(useful), problem.limit)
-        affordable = whole.feasible_set(problem.budget).upper
-        upper = np.where(whole.round_down(affordable) > 0, whole.capped(affordable).upper, 0)
-        upper = np.where(whole.both_ways(upper == 0), 0, upper)
-        return LeastUtilisation(replace(whole, upper=upper), problem.budget)
+            return LeastSpend(modular.capped(useful), problem.limit)
+        affordable = modular.feasible_set(problem.budget).upper
+        upper = np.where(modular.round_down(affordable) > 0, modular.capped(affordable).upper, 0)
+        upper = np.where(modular.both_ways(upper == 0), 0, upper)
+        return LeastUtilisation(replace(modular, upper=upper), problem.budget)
 
-    def _plan_for_fixed_loads(self, watch: Watch) -> Order:
-        self.shortest_path_loads = shortest_path_loads(self._problem, self._traffic, watch)
-        order = self.order_for(self.shortest_path_loads, watch)
+    def _plan_for_fixed_loads(self, deadline: Deadline) -> Order:
+        self.shortest_path_loads = shortest_path_loads(self._problem, self._traffic, deadline)
+        order = self.order_for(self.shortest_path_loads, deadline)
         if order is None:
             raise self._refusal()
         return order
 
-    def order_for(self, loads: PeakLoads, watch: Watch) -> Order | None:
+    def order_for(self, loads: PeakLoads, deadline: Deadline) -> Order | None:
         """The best for fixed loads, if there is one. Worst-case loads may be only bracketed."""
         needed = loads.covering(self._coverage)
         capacity, value = self._cover(needed)
@@ -113,25 +113,25 @@ class UtilisationGoal:
             return Order(capacity, value, value, Status.OPTIMAL, loads=loads, needed=needed)
         least = loads.least_covering(self._coverage)
         lower = min(self._cover(least)[1], value)
-        status = status_of(self._problem, value, lower, watch)
+        status = status_of(self._problem, value, lower, deadline)
         return Order(capacity, value, lower, status, loads=loads, needed=needed, least_needed=least)
 
-    def _plan_without_fixed_costs(self, watch: Watch) -> Order:
+    def _plan_without_fixed_costs(self, deadline: Deadline) -> Order:
         """They are a constant, which the solvers need not know of."""
         problem = self._problem
         fixed_cost = float(self._network.fixed_costs().sum())
         limits = replace(problem.limits, network=replace(self._network, fixed_cost=None))
         budget = None if problem.budget is None else max(problem.budget - fixed_cost, 0)
         rest = replace(problem, limits=limits, budget=budget)
-        order = UtilisationGoal(rest, self._traffic, paid=fixed_cost).plan(watch)
+        order = UtilisationGoal(rest, self._traffic, paid=fixed_cost).plan(deadline)
         if budget is not None:
             return order
         lower = None if order.lower_bound is None else order.lower_bound + fixed_cost
         return replace(order, value=order.value + fixed_cost, lower_bound=lower)
 
-    def _plan_for_all_periods(self, watch: Watch) -> Order:
+    def _plan_for_all_periods(self, deadline: Deadline) -> Order:
         problem = self._problem
-        found = self._solve(self._traffic.demand, watch)
+        found = self._solve(self._traffic.demand, deadline)
         loads = found.loads if found else None
         if loads is None or not self._has_order(loads):
             loads = self._last_resort()
@@ -142,38 +142,38 @@ class UtilisationGoal:
         scale = self._scale_of_spend(capacity) if problem.budget is None else 0.0
         lower = checked_bound(found.lower if found else 0.0, value, scale)
         # The inequality ignores the arcs that a budget closes, so it holds for that budget only.
-        is_general = np.array_equal(self.target.limits.upper > 0, problem.whole.upper > 0)
+        is_general = np.array_equal(self.target.limits.upper > 0, problem.modular_limits.upper > 0)
         return Order(
             capacity,
             value,
             lower,
-            status_of(self._problem, value, lower, watch),
+            status_of(self._problem, value, lower, deadline),
             loads=loads,
             needed=needed,
             inequality=found.inequality if found and is_general else None,
         )
 
-    def _plan_for_most_periods(self, watch: Watch) -> Order:
+    def _plan_for_most_periods(self, deadline: Deadline) -> Order:
         """Another choice of periods might be cheaper, so the solver's bound does not hold."""
         shortest = self.shortest_path_loads
         quantile = shortest.covering(self._coverage)
         excess = np.maximum(shortest.envelope - quantile, 0) @ self._network.advance_cost
-        orders = [self._unproven(shortest, quantile), self._leaving_out(excess, watch)]
+        orders = [self._unproven(shortest, quantile), self._leaving_out(excess, deadline)]
         if not any(orders) and (loads := self._last_resort()) is not None:
             # The maximums or the budget, and not the prices, decide which periods to leave out.
             strain = utilisation(loads.envelope, self.target.limits.upper).max(axis=1)
             needed = loads.envelope[self._all_but_the_highest(strain)].max(axis=0)
-            orders = [self._unproven(loads, needed), self._leaving_out(strain, watch)]
+            orders = [self._unproven(loads, needed), self._leaving_out(strain, deadline)]
         if not any(orders):
             raise self._refusal()
         return min(filter(None, orders), key=lambda order: order.value)
 
-    def _leaving_out(self, burden: Vector, watch: Watch) -> Order | None:
+    def _leaving_out(self, burden: Vector, deadline: Deadline) -> Order | None:
         """Solve without the periods of the highest burden, and route those afterwards."""
         problem = self._problem
         kept = self._all_but_the_highest(burden)
         left_out = np.setdiff1d(np.arange(len(self._traffic)), kept)
-        found = self._solve(self._traffic.demand[kept], watch)
+        found = self._solve(self._traffic.demand[kept], deadline)
         if found is None or not self._has_order(found.loads):
             return None
         needed = found.loads.covering(1)
@@ -190,13 +190,18 @@ class UtilisationGoal:
             return None
         return Order(capacity, value, None, Status.UNPROVEN, loads=loads, needed=needed)
 
-    def _solve(self, demand: Matrix, watch: Watch) -> FlowSolution | None:
+    def _solve(self, demand: Matrix, deadline: Deadline) -> FlowSolution | None:
         """None if some demand needs an arc that can get no capacity."""
         problem = self._problem
         if is_needed(self._network, demand, problem.failures, self.target.limits.upper == 0):
             return None
         return solve_multicommodity(
-            self.target, demand, problem.failures, problem.has_modules, problem.settings.gap, watch
+            self.target,
+            demand,
+            problem.failures,
+            problem.has_modules,
+            problem.settings.gap,
+            deadline,
         )
 
     def _last_resort(self) -> PeakLoads | None:
@@ -215,10 +220,10 @@ class UtilisationGoal:
         """None if no budget is enough."""
         problem = self._problem
         demand = self._traffic.demand
-        if is_needed(self._network, demand, problem.failures, problem.whole.upper == 0):
+        if is_needed(self._network, demand, problem.failures, problem.modular_limits.upper == 0):
             return None
-        watch = Watch(problem.settings.time_limit)
-        return cheapest_connection(problem.whole, demand, problem.failures, watch)
+        deadline = Deadline(problem.settings.time_limit)
+        return cheapest_connection(problem.modular_limits, demand, problem.failures, deadline)
 
     def _cover(self, needed: Vector) -> tuple[Vector, float]:
         """The best capacities for these loads, and their value: infinite if there are none."""
@@ -232,12 +237,12 @@ class UtilisationGoal:
         problem = self._problem
         if problem.budget is not None and problem.routing.has_fixed_loads:
             needed = self.shortest_path_loads.covering(self._coverage)
-            if not needed[problem.whole.upper == 0].any():
+            if not needed[problem.modular_limits.upper == 0].any():
                 return budget_too_low(problem, needed, lower_bound=None, paid=self._paid)
         elif problem.budget is not None and self._connection:
             lower_bound = self._connection.lower_bound
             if self._uncovered_count:  # A demand that is rare enough needs no path.
-                lower_bound = problem.whole.spend(problem.whole.lower)
+                lower_bound = problem.modular_limits.spend(problem.modular_limits.lower)
             loaded = self._connection.loads.covering(1)
             return budget_too_low(problem, loaded, lower_bound, paid=self._paid)
         return maximums_too_low(problem, self._traffic)
@@ -264,16 +269,20 @@ class UtilisationGoal:
         """A rule's capacities within the limits. Here a budget is there to be spent."""
         problem = self._problem
         if problem.budget is None:
-            return round_up_within_limits(problem.whole, needed)
+            return round_up_within_limits(problem.modular_limits, needed)
         if self._network.catalogue:
             capacity, value = self._cover(needed)
-            return capacity if np.isfinite(value) else problem.whole.round_up(problem.whole.lower)
-        return scale_and_round_down(problem.whole, needed, problem.budget)
+            return (
+                capacity
+                if np.isfinite(value)
+                else problem.modular_limits.round_up(problem.modular_limits.lower)
+            )
+        return scale_and_round_down(problem.modular_limits, needed, problem.budget)
 
 
-def status_of(problem: OrderProblem, value: float, lower: float, watch: Watch) -> Status:
+def status_of(problem: OrderProblem, value: float, lower: float, deadline: Deadline) -> Status:
     if is_within_gap(value, lower, problem.settings.gap):
         return Status.OPTIMAL
-    if not watch.seconds_left:
+    if not deadline.seconds_left:
         return Status.TIME_LIMIT
     return Status.ROUNDED if problem.has_modules else Status.ROUND_LIMIT

@@ -25,7 +25,7 @@ def with_losses(evaluations: pd.DataFrame) -> pd.DataFrame:
 
 
 @dataclass(frozen=True)
-class Analysis:
+class GammaFacts:
     tables: Tables
 
     @cached_property

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator
 
-from caolf.report.gamma.analysis import Analysis
+from caolf.report.gamma.analysis import GammaFacts
 from caolf.report.gamma.canvas import (
     INK,
     Drawing,
@@ -20,7 +20,7 @@ from caolf.report.gamma.canvas import (
 )
 
 
-def gamma_by_budget(analysis: Analysis) -> Drawing | None:
+def gamma_by_budget(analysis: GammaFacts) -> Drawing | None:
     if analysis.grid.empty:
         return None
     figure = new_figure(4.6)
@@ -46,7 +46,7 @@ def gamma_by_budget(analysis: Analysis) -> Drawing | None:
     )
 
 
-def total_cost(analysis: Analysis) -> Drawing | None:
+def total_cost(analysis: GammaFacts) -> Drawing | None:
     cheapest = analysis.cheapest
     if cheapest is None or analysis.grid.empty:
         return None
@@ -66,7 +66,7 @@ def total_cost(analysis: Analysis) -> Drawing | None:
     )
 
 
-def held_out(analysis: Analysis) -> Drawing | None:
+def held_out(analysis: GammaFacts) -> Drawing | None:
     if analysis.winners.empty:
         return None
     figure = new_figure(4.0)
@@ -85,7 +85,7 @@ def held_out(analysis: Analysis) -> Drawing | None:
     )
 
 
-def promises(analysis: Analysis) -> Drawing | None:
+def promises(analysis: GammaFacts) -> Drawing | None:
     """Each method's own γ and the certified one, against what came true."""
     plans = analysis.grid.dropna(subset="gamma")
     if plans.empty:
@@ -110,7 +110,7 @@ def promises(analysis: Analysis) -> Drawing | None:
     )
 
 
-def _methods(axes: Axes, analysis: Analysis, column: str) -> None:
+def _methods(axes: Axes, analysis: GammaFacts, column: str) -> None:
     for label, line in analysis.grid.groupby("label", sort=False):
         axes.plot(line["place"], line[column], **method_style(label))
     plan: pd.Series | None = analysis.recommended

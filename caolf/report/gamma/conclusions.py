@@ -5,7 +5,7 @@ import math
 import pandas as pd
 
 from caolf.report.gamma import findings
-from caolf.report.gamma.analysis import NO_WORSE, Analysis
+from caolf.report.gamma.analysis import NO_WORSE, GammaFacts
 from caolf.report.gamma.findings import Finding
 from caolf.report.quantity import Certainty, Quantity
 from caolf.solvers.status import Status
@@ -14,7 +14,7 @@ _NOISE = 1e-9
 """A share of the largest capacity that is only the solver's rounding."""
 
 
-def conclusions(analysis: Analysis) -> list[Finding]:
+def conclusions(analysis: GammaFacts) -> list[Finding]:
     plan = analysis.recommended
     found = _comparison(analysis) if plan is None else _advice(analysis, plan)
     plans = analysis.tables.plans
@@ -28,7 +28,7 @@ def conclusions(analysis: Analysis) -> list[Finding]:
     return found
 
 
-def _comparison(analysis: Analysis) -> list[Finding]:
+def _comparison(analysis: GammaFacts) -> list[Finding]:
     if analysis.plans.empty:
         return []
     best = analysis.plans.sort_values(["gamma_realised", "budget"]).iloc[0]
@@ -39,7 +39,7 @@ def _comparison(analysis: Analysis) -> list[Finding]:
     ]
 
 
-def _advice(analysis: Analysis, plan: pd.Series) -> list[Finding]:
+def _advice(analysis: GammaFacts, plan: pd.Series) -> list[Finding]:
     periods = analysis.tables.periods["split"].value_counts()
     is_given = plan["method"] == Status.GIVEN
     found: list[Finding] = [
@@ -63,7 +63,7 @@ def _advice(analysis: Analysis, plan: pd.Series) -> list[Finding]:
     return found
 
 
-def _purchase(analysis: Analysis, plan: pd.Series) -> findings.Purchase:
+def _purchase(analysis: GammaFacts, plan: pd.Series) -> findings.Purchase:
     arcs = analysis.changes
     added = arcs["capacity"] - arcs["owned"]
     bought = added[added > _NOISE * added.max()].clip(lower=0)
@@ -77,7 +77,7 @@ def _purchase(analysis: Analysis, plan: pd.Series) -> findings.Purchase:
     )
 
 
-def _least_gamma(analysis: Analysis, plan: pd.Series) -> findings.LeastGamma:
+def _least_gamma(analysis: GammaFacts, plan: pd.Series) -> findings.LeastGamma:
     # `Quantity.between` is for amounts: its gap is relative, and it drops a bound below 0.
     realised = float(plan["gamma_realised"])
     bound = analysis.lower_bound(plan)
@@ -90,7 +90,7 @@ def _least_gamma(analysis: Analysis, plan: pd.Series) -> findings.LeastGamma:
     return findings.LeastGamma(least, is_searched=not math.isnan(plan["gamma_lower_bound"]))
 
 
-def _break_even(analysis: Analysis, even: pd.Series) -> findings.BreakEven:
+def _break_even(analysis: GammaFacts, even: pd.Series) -> findings.BreakEven:
     plan = analysis.recommended
     is_beaten = (
         plan is not None

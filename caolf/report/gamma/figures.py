@@ -5,12 +5,12 @@ from collections.abc import Callable
 import pandas as pd
 
 from caolf.report.gamma import budget_figures, network_map, paper_figures, recommendation_figures
-from caolf.report.gamma.analysis import Analysis
+from caolf.report.gamma.analysis import GammaFacts
 from caolf.report.gamma.canvas import Drawing, house_style
 from caolf.report.picture import Picture
 from caolf.store.run_tables import Tables
 
-FIGURES: dict[str, Callable[[Analysis], Drawing | None]] = {
+FIGURES: dict[str, Callable[[GammaFacts], Drawing | None]] = {
     "capacity_map": network_map.capacity_map,
     "change_map": network_map.change_map,
     "gamma_by_budget": budget_figures.gamma_by_budget,
@@ -27,7 +27,7 @@ FIGURES: dict[str, Callable[[Analysis], Drawing | None]] = {
 
 def draw_figures(tables: Tables) -> dict[str, Picture]:
     """Those for which the run has data."""
-    analysis = Analysis(tables)
+    analysis = GammaFacts(tables)
     with house_style():
         drawings = ((name, draw(analysis)) for name, draw in FIGURES.items())
         return {name: drawing.picture() for name, drawing in drawings if drawing}

@@ -4,7 +4,7 @@ import math
 
 from caolf.errors import listed
 from caolf.report.gamma import findings
-from caolf.report.gamma.analysis import NO_WORSE, Analysis
+from caolf.report.gamma.analysis import NO_WORSE, GammaFacts
 from caolf.report.gamma.conclusions import conclusions
 from caolf.report.words import amount, change, counted, gamma
 from caolf.store.manifest import Manifest
@@ -13,7 +13,7 @@ _LAST_DIGIT = 1e-4
 """Of a printed γ."""
 
 
-def headline(analysis: Analysis, manifest: Manifest) -> list[str]:
+def headline(analysis: GammaFacts, manifest: Manifest) -> list[str]:
     units = manifest.traffic_unit, manifest.money_unit
     sentences = [sentence(finding, *units) for finding in conclusions(analysis)]
     if "counters" in manifest.inputs:

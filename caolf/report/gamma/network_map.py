@@ -10,7 +10,7 @@ from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize
 
 from caolf.arrays import Matrix, Vector
 from caolf.network.network import Network
-from caolf.report.gamma.analysis import Analysis
+from caolf.report.gamma.analysis import GammaFacts
 from caolf.report.gamma.canvas import BLUE, INK, VERMILION, Drawing, new_figure, short_numbers
 from caolf.report.labels import Labels
 from caolf.report.layout import aspect, has_coordinates, node_positions
@@ -22,7 +22,7 @@ _LABEL_POINTS = 7.5
 _MOST_LABELS = 30
 
 
-def capacity_map(analysis: Analysis) -> Drawing | None:
+def capacity_map(analysis: GammaFacts) -> Drawing | None:
     if analysis.recommended is None:
         return None
     network, capacity = _network(analysis), analysis.changes["capacity"].to_numpy()
@@ -39,7 +39,7 @@ def capacity_map(analysis: Analysis) -> Drawing | None:
     )
 
 
-def change_map(analysis: Analysis) -> Drawing | None:
+def change_map(analysis: GammaFacts) -> Drawing | None:
     if analysis.recommended is None:
         return None
     network, change = _network(analysis), analysis.changes["change"].to_numpy()
@@ -57,7 +57,7 @@ def change_map(analysis: Analysis) -> Drawing | None:
     )
 
 
-def _network(analysis: Analysis) -> Network:
+def _network(analysis: GammaFacts) -> Network:
     return network_from("", analysis.tables.nodes, analysis.tables.arcs)
 
 

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 
 from caolf.competitive.objective import LOSS_SIGN
 from caolf.metrics import METRICS
-from caolf.report.gamma.analysis import Analysis
+from caolf.report.gamma.analysis import GammaFacts
 from caolf.report.gamma.canvas import (
     GREY,
     Drawing,
@@ -18,7 +18,7 @@ from caolf.report.gamma.canvas import (
 from caolf.report.words import metric_name
 
 
-def ratio_by_norm(analysis: Analysis) -> Drawing | None:
+def ratio_by_norm(analysis: GammaFacts) -> Drawing | None:
     ratios = _main_metric(analysis)
     if ratios.empty:
         return None
@@ -34,7 +34,7 @@ def ratio_by_norm(analysis: Analysis) -> Drawing | None:
     )
 
 
-def norm_against_mean(analysis: Analysis) -> Drawing | None:
+def norm_against_mean(analysis: GammaFacts) -> Drawing | None:
     ratios = _main_metric(analysis)
     if ratios["label"].nunique() < 2:
         return None
@@ -54,7 +54,7 @@ def norm_against_mean(analysis: Analysis) -> Drawing | None:
     )
 
 
-def metrics_side_by_side(analysis: Analysis) -> Drawing | None:
+def metrics_side_by_side(analysis: GammaFacts) -> Drawing | None:
     ratios = analysis.caolf_ratios
     if ratios["metric"].nunique() < 2:
         return None
@@ -73,7 +73,7 @@ def metrics_side_by_side(analysis: Analysis) -> Drawing | None:
     )
 
 
-def _main_metric(analysis: Analysis) -> pd.DataFrame:
+def _main_metric(analysis: GammaFacts) -> pd.DataFrame:
     ratios = analysis.caolf_ratios
     main = next((metric for metric in METRICS if (ratios["metric"] == metric).any()), None)
     return ratios[ratios["metric"] == main]

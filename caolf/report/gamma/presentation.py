@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import pandas as pd
 
-from caolf.report.gamma.analysis import Analysis
+from caolf.report.gamma.analysis import GammaFacts
 from caolf.report.gamma.headline import headline, provenance
 from caolf.report.picture import Picture
 from caolf.report.views import Views
@@ -18,7 +18,7 @@ class GammaPresentation:
 
     def __init__(self, run: Run) -> None:
         self.run = run
-        self._analysis = Analysis(run.tables)
+        self._analysis = GammaFacts(run.tables)
 
     def console(self) -> list[str]:
         manifest = self.run.manifest

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from caolf.report.gamma.analysis import Analysis
+from caolf.report.gamma.analysis import GammaFacts
 from caolf.report.gamma.canvas import (
     BLUE,
     GREY,
@@ -23,7 +23,7 @@ _MOST_TICKS = 16
 _MOST_BARS = 10
 
 
-def loss_heat_map(analysis: Analysis) -> Drawing | None:
+def loss_heat_map(analysis: GammaFacts) -> Drawing | None:
     if analysis.recommended is None:
         return None
     losses, periods = analysis.losses_of(analysis.recommended), analysis.tables.periods
@@ -65,7 +65,7 @@ def loss_heat_map(analysis: Analysis) -> Drawing | None:
     )
 
 
-def link_failures(analysis: Analysis) -> Drawing | None:
+def link_failures(analysis: GammaFacts) -> Drawing | None:
     failures = analysis.tables.failures
     costly = failures[failures["extra_cost"] > 1e-6 * failures["intact_cost"]].head(_MOST_BARS)
     cutting = failures[failures["demand_cut_off"] > 0].head(_MOST_BARS)

@@ -146,7 +146,7 @@ def _plans(result: OrderResult, orders: dict[str, tuple[OrderProblem, Order]]) -
             "plan_id": name,
             "method": Status.GIVEN if order.status == Status.GIVEN else problem.goal,
             "budget": problem.budget,
-            "spend": problem.spend(order),
+            "spend": problem.undiscounted_spend(order),
             "recommended": name == PLAN,
             "status": str(order.status),
             "on_grid": False,

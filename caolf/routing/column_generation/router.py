@@ -45,7 +45,7 @@ _COLUMNS_KEPT, _COLUMNS_CARRIED_OVER = 20, 5
 
 
 @dataclass(frozen=True, eq=False)
-class Routing:
+class MinCostFlow:
     cost: float
     load: Vector
     duals: Vector
@@ -95,7 +95,7 @@ class Router:
         self._program: PathProgram | None = None
         self._demand: Matrix | None = None
 
-    def route(self, demand: Matrix, capacity: Vector, closed: Mask | None = None) -> Routing:
+    def route(self, demand: Matrix, capacity: Vector, closed: Mask | None = None) -> MinCostFlow:
         """`closed` arcs carry nothing; each demand must keep a path."""
         network = self._network
         flow_unit = float(demand.sum()) / network.arc_count / _MEAN_FLOW
@@ -113,7 +113,7 @@ class Router:
 
         duals = self._duals * self._cost_unit
         cost_with_duals = path_cost * self._cost_unit * flow_unit
-        found = Routing.of(network, program.load() * flow_unit, usable, duals, cost_with_duals)
+        found = MinCostFlow.of(network, program.load() * flow_unit, usable, duals, cost_with_duals)
         if not (gap := found.gap(network, demand, usable)) <= _GAP_ACCEPTED:
             raise SolverError(f"routing the demands stopped {gap:.1e} short of a proven optimum")
         return found

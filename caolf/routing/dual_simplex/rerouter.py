@@ -13,7 +13,7 @@ import numpy as np
 
 from caolf.arrays import Mask, Matrix, Vector
 from caolf.network.network import Network
-from caolf.routing.column_generation.router import Router, Routing, arc_limits
+from caolf.routing.column_generation.router import MinCostFlow, Router, arc_limits
 from caolf.routing.compiled import Graph
 from caolf.routing.dual_estimate import estimate_duals, worth_estimating
 from caolf.routing.dual_simplex import pivoting
@@ -45,7 +45,7 @@ class Rerouter:
         self._start_from(np.zeros(network.arc_count))
         self._cold = True
 
-    def route(self, demand: Matrix, capacity: Vector, closed: Mask | None = None) -> Routing:
+    def route(self, demand: Matrix, capacity: Vector, closed: Mask | None = None) -> MinCostFlow:
         """`closed` arcs carry nothing; each demand must keep a path."""
         demand = np.array(demand, float, order="C")
         usable, rental = arc_limits(demand, capacity, closed, self._flow_cost, self._rental_cost)
@@ -92,7 +92,7 @@ class Rerouter:
             if optimal or not left or not invert_afresh(*state):
                 return optimal
 
-    def _checked(self, demand: Matrix, usable: Vector, rental: Vector) -> Routing | None:
+    def _checked(self, demand: Matrix, usable: Vector, rental: Vector) -> MinCostFlow | None:
         """The basis as a routing, or None if its duality gap is too wide."""
         network = self._network
         load, negative = loads(self._forest, self._basis)
@@ -106,7 +106,7 @@ class Rerouter:
         shortest_path_costs(
             self._graph, demand[None], first, nodes, lengths[None], path_cost, first
         )
-        found = Routing.of(network, np.maximum(load, 0), usable, duals, float(path_cost[0]))
+        found = MinCostFlow.of(network, np.maximum(load, 0), usable, duals, float(path_cost[0]))
         # A flow below 0 is removed by sending that much round a cycle, at worst over every arc.
         repair_cost = negative * (self._flow_cost + rental).sum() * cost_unit(network)
         return found if found.gap(network, demand, usable, repair_cost) <= _GAP else None

@@ -16,17 +16,17 @@ import numpy as np
 
 from caolf.arrays import Indices, Matrix, Vector
 from caolf.kernels import kernel, subroutine
-from caolf.progress import Watch
+from caolf.progress import Deadline
 from caolf.routing.incremental import unsigned
 from caolf.routing.local_search.moves import (
     ACCEPTANCE,
     DRAWS,
     MOST_ARCS,
     Neighbourhood,
-    Proposal,
+    TrialMove,
     propose,
 )
-from caolf.routing.local_search.objective import Objective, evaluate
+from caolf.routing.local_search.objective import CostTable, evaluate
 from caolf.routing.local_search.state import Scenarios, State, apply_move, unrouted
 
 _SLICES = 40
@@ -61,7 +61,7 @@ class Annealed:
 @dataclass(frozen=True, eq=False)
 class Landscape:
     scenarios: Scenarios
-    objective: Objective
+    objective: CostTable
     neighbourhood: Neighbourhood
 
     def compile(self, start: Vector) -> None:
@@ -69,16 +69,16 @@ class Landscape:
         self.anneal(Chain(start, (0,), hottest=1.0, coldest=1.0, moves=1, work=1.0, seconds=np.inf))
 
     def anneal(self, chain: Chain) -> Annealed:
-        watch = Watch(chain.seconds)
+        deadline = Deadline(chain.seconds)
         point = Point(self, chain.start)
         best = chain.start.copy()
         scores = np.array([point.energy, point.value])
         random = np.random.default_rng(chain.seed)
-        move = Proposal(np.zeros(MOST_ARCS, np.uint32), np.zeros(MOST_ARCS))
+        move = TrialMove(np.zeros(MOST_ARCS, np.uint32), np.zeros(MOST_ARCS))
         progress = 0.0
         moves = 0
         work = 0
-        while progress < 1 and scores[_BEST] > 0 and watch.seconds_left:
+        while progress < 1 and scores[_BEST] > 0 and deadline.seconds_left:
             made, done = _anneal(
                 self.scenarios,
                 self.objective,
@@ -133,7 +133,7 @@ class Point:
 
 @kernel
 def _evaluate(
-    objective: Objective, need: Vector, weight: Vector, strain: Vector
+    objective: CostTable, need: Vector, weight: Vector, strain: Vector
 ) -> tuple[float, float]:
     return evaluate(objective, need, weight, strain)
 
@@ -141,13 +141,13 @@ def _evaluate(
 @kernel
 def _anneal(
     scenarios: Scenarios,
-    objective: Objective,
+    objective: CostTable,
     near: Neighbourhood,
     state: State,
     draws: Matrix,
     temperature: float,
     most_work: float,
-    move: Proposal,
+    move: TrialMove,
     strain: Vector,
     scores: Vector,
     best: Vector,

@@ -45,7 +45,7 @@ class Neighbourhood(NamedTuple):
     """The share of moves that build or drop candidates."""
 
 
-class Proposal(NamedTuple):
+class TrialMove(NamedTuple):
     arcs: Indices
     weights: Vector
 
@@ -57,7 +57,7 @@ def propose(
     state: State,
     strain: Vector,
     draws: Vector,
-    move: Proposal,
+    move: TrialMove,
 ) -> int:
     """Fill `move`, and count its arcs. 0 if the draws make no move."""
     if draws[_KIND] < near.building:
@@ -93,14 +93,14 @@ def propose(
 
 
 @subroutine
-def _add(move: Proposal, count: int, arc: int, weight: float) -> int:
+def _add(move: TrialMove, count: int, arc: int, weight: float) -> int:
     move.arcs[count] = arc
     move.weights[count] = weight
     return count + 1
 
 
 @subroutine
-def _set_link(near: Neighbourhood, arc: int, exists: bool, move: Proposal, count: int) -> int:
+def _set_link(near: Neighbourhood, arc: int, exists: bool, move: TrialMove, count: int) -> int:
     """To today's weights, or to none."""
     count = _add(move, count, arc, near.today[arc] if exists else np.inf)
     other = near.opposite[arc]
@@ -110,7 +110,7 @@ def _set_link(near: Neighbourhood, arc: int, exists: bool, move: Proposal, count
 
 
 @subroutine
-def _build_or_drop(near: Neighbourhood, weight: Vector, draws: Vector, move: Proposal) -> int:
+def _build_or_drop(near: Neighbourhood, weight: Vector, draws: Vector, move: TrialMove) -> int:
     """One candidate, or two, which may swap."""
     first = near.candidates[int(draws[_ARC] * len(near.candidates))]
     second = near.candidates[int(draws[_OTHER] * len(near.candidates))]

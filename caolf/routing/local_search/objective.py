@@ -23,7 +23,7 @@ _HIGHEST_LIMIT = 1e9
 _BISECTIONS = 24
 
 
-class Objective(NamedTuple):
+class CostTable(NamedTuple):
     """The arrays are by arc."""
 
     capacities: Matrix
@@ -55,7 +55,7 @@ class Objective(NamedTuple):
 
 @subroutine
 def evaluate(
-    objective: Objective, need: Vector, weight: Vector, strain: Vector
+    objective: CostTable, need: Vector, weight: Vector, strain: Vector
 ) -> tuple[float, float]:
     """The value and the energy. `strain` gets how much it would gain to relieve each arc."""
     if np.isnan(objective.budget):
@@ -79,7 +79,7 @@ def evaluate(
 
 
 @subroutine
-def _least_limit(objective: Objective, need: Vector, weight: Vector, scratch: Vector) -> float:
+def _least_limit(objective: CostTable, need: Vector, weight: Vector, scratch: Vector) -> float:
     """If no limit is affordable, a very high one that rises with the spend."""
     low = 0.0
     for arc in range(len(need)):
@@ -109,7 +109,7 @@ def _least_limit(objective: Objective, need: Vector, weight: Vector, scratch: Ve
 
 @subroutine
 def _spend(
-    objective: Objective, need: Vector, weight: Vector, limit: float, strain: Vector
+    objective: CostTable, need: Vector, weight: Vector, limit: float, strain: Vector
 ) -> tuple[float, float]:
     """As it is paid, and with ramps for steps."""
     spend = 0.0
@@ -129,7 +129,7 @@ def _spend(
 
 
 @subroutine
-def _cost(objective: Objective, arc: int, required: float) -> tuple[float, float]:
+def _cost(objective: CostTable, arc: int, required: float) -> tuple[float, float]:
     capacities = objective.capacities[arc]
     costs = objective.costs[arc]
     if required <= capacities[0] * _FITS:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from caolf.arrays import Vector
-from caolf.progress import Watch
+from caolf.progress import Deadline
 from caolf.routing.local_search.annealing import Annealed, Chain, Landscape
 from caolf.threads import core_count
 from caolf.workers import on_workers
@@ -53,7 +53,7 @@ FOR_UTILISATION = (
 
 
 @dataclass(frozen=True)
-class Effort:
+class SearchBudget:
     """Of all chains in all stages. Whichever is used up first ends the search."""
 
     moves: float
@@ -65,10 +65,10 @@ def anneal_population(
     landscape: Landscape,
     start: Vector,
     stages: Sequence[Stage],
-    effort: Effort,
+    effort: SearchBudget,
     seed: tuple[int, ...],
 ) -> Annealed:
-    watch = Watch(effort.seconds)
+    deadline = Deadline(effort.seconds)
     parts = sum(stage.chains for stage in stages)
     owned = landscape.objective.capacities[:, 0]
     size = np.maximum(owned / (owned.max() or 1), _LEAST_SIZE)
@@ -77,7 +77,7 @@ def anneal_population(
     for number, stage in enumerate(stages):
         # Up to twice its share of the time left, so that the clock binds only if time is short.
         share = 2 * stage.chains / sum(later.chains for later in stages[number:])
-        seconds = watch.seconds_left * min(share, 1) * min(core_count() / stage.chains, 1)
+        seconds = deadline.seconds_left * min(share, 1) * min(core_count() / stage.chains, 1)
         chains = [
             Chain(
                 start=starts[chain % len(starts)],

@@ -30,7 +30,7 @@ from scipy import sparse
 
 from caolf.arrays import Indices, Matrix, Vector
 from caolf.errors import SolverError
-from caolf.progress import Watch
+from caolf.progress import Deadline
 from caolf.routing.multicommodity.arc_program import solve_arc_program
 from caolf.routing.multicommodity.flows import Flows
 from caolf.routing.multicommodity.thresholds import find_thresholds
@@ -48,7 +48,7 @@ class Effort:
     """When a scenario is left as it is, short of fitting."""
 
     gap: float
-    watch: Watch
+    deadline: Deadline
     sweeps: int = 400
     """The most iterations of ADMM."""
     exact: bool = True
@@ -85,7 +85,7 @@ class Balance:
         """Or as far as it goes. All work ends once any lower bound exceeds `give_up_above`."""
 
         def unsettled() -> Indices:
-            if self.lower.max() > give_up_above or not effort.watch.seconds_left:
+            if self.lower.max() > give_up_above or not effort.deadline.seconds_left:
                 return np.zeros(0, dtype=np.intp)
             has_gap = self.upper > self.lower * (1 + effort.gap)
             in_doubt = (self.lower <= effort.decide_at) & (effort.decide_at < self.upper)
@@ -139,7 +139,7 @@ class Balance:
 
             if iteration % _ITERATIONS_A_CHECK == 0:
                 self._update_upper_bounds(active)
-                self._update_lower_bounds(active, duals, effort.watch)
+                self._update_lower_bounds(active, duals, effort.deadline)
             if iteration % _ITERATIONS_A_BALANCING == 0:
                 inverse_penalty = self._balance_residuals(inverse_penalty, utilisation)
 
@@ -194,10 +194,10 @@ class Balance:
         self.upper[promising[is_better]] = utilisation[is_better]
 
     def _update_lower_bounds(
-        self, chosen: Indices, duals: Matrix, watch: Watch | None = None
+        self, chosen: Indices, duals: Matrix, deadline: Deadline | None = None
     ) -> None:
         lengths = np.where(self._usable, duals, np.inf)
-        right_hand_side = self._flows.shortest_path_cost(lengths, chosen, watch=watch)
+        right_hand_side = self._flows.shortest_path_cost(lengths, chosen, deadline=deadline)
         bound = right_hand_side / np.maximum(duals[chosen] @ self._capacity, 1e-300)
         better = chosen[bound > self.lower[chosen]]
         self.duals[better] = duals[better]

@@ -22,7 +22,7 @@ from scipy import sparse
 
 from caolf.arrays import Indices, Mask, Matrix, Vector
 from caolf.network.network import Network
-from caolf.progress import Watch
+from caolf.progress import Deadline
 from caolf.routing.compiled import Graph
 from caolf.routing.ecmp import ecmp_loads
 from caolf.routing.multicommodity import shifting, trees
@@ -132,11 +132,11 @@ class Flows:
         chosen: Indices | None = None,
         *,
         origins: Indices | None = None,
-        watch: Watch | None = None,
+        deadline: Deadline | None = None,
     ) -> Vector:
         """D(length) = Σ demand × distance, by scenario: no routing has a lower length · load.
 
-        By default from all nodes, free or not. A long search ends with the `watch`, and leaves 0
+        By default from all nodes, free or not. A long search ends with the `deadline`, and leaves 0
         for the remaining scenarios, which is a lower bound too.
         """
         chosen = self._or_all(chosen)
@@ -146,7 +146,7 @@ class Flows:
         size = len(chosen) * len(origins) * self._network.arc_count
         for batch in np.array_split(chosen, max(math.ceil(size / _FLOWS_A_BATCH), 1)):
             self._on_scenarios(trees.shortest_path_costs, origins, length, cost, chosen=batch)
-            if watch is not None and not watch.seconds_left:
+            if deadline is not None and not deadline.seconds_left:
                 break
         return cost[chosen]
 

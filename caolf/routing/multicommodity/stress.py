@@ -75,7 +75,7 @@ def stress(
     batches = min(math.ceil(count_open * numbers_a_failure / _NUMBERS_AT_ONCE), count_open)
     for failures in np.array_split(np.flatnonzero(is_open), batches):
         flows_left = np.count_nonzero(is_open) * network.node_count * arcs
-        if not effort.watch.seconds_left and flows_left > _FLOWS_AFTER_THE_LIMIT:
+        if not effort.deadline.seconds_left and flows_left > _FLOWS_AFTER_THE_LIMIT:
             rest = ecmp_loads(network, _by_price(network, capacity), demand, closed[is_open])
             found.loads.peak[is_open] = rest.peak
             found.loads.period[is_open] = rest.period
@@ -88,7 +88,7 @@ def stress(
                 batch.load[own, period] = load
                 batch.upper[own, period] = 0  # Never routed again.
         count = 1
-        while effort.watch.seconds_left and batch.route_the_worst(count, effort):
+        while effort.deadline.seconds_left and batch.route_the_worst(count, effort):
             count = min(4 * count, most_a_round)
         for own, failure in enumerate(failures.tolist()):
             found.loads.record(failure, batch.load[own])

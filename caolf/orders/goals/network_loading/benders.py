@@ -30,7 +30,7 @@ from caolf.gap import is_within_gap
 from caolf.orders.goals.network_loading.purchases import Purchases
 from caolf.orders.goals.targets import LeastSpend
 from caolf.orders.metric_inequality import MetricInequality
-from caolf.progress import Watch
+from caolf.progress import Deadline
 from caolf.purchase import modules
 from caolf.routing.loads import FITS
 from caolf.routing.multicommodity.balancing import Balance, Effort
@@ -46,20 +46,25 @@ _MOST_REPAIRED_SPEND = 1.03
 
 
 def decompose(
-    target: LeastSpend, flows: Flows, *, load: Matrix, inequality: MetricInequality, watch: Watch
+    target: LeastSpend,
+    flows: Flows,
+    *,
+    load: Matrix,
+    inequality: MetricInequality,
+    deadline: Deadline,
 ) -> tuple[Matrix, float]:
     """Loads that fit the best order found, and a spend that no order in whole modules beats.
 
     `load` and `inequality` come from the continuous solution. Changes the flows.
     """
-    search = _ModuleSearch(target, flows, load=load, inequality=inequality, watch=watch)
+    search = _ModuleSearch(target, flows, load=load, inequality=inequality, deadline=deadline)
     lower = target.bound(inequality)
     if not np.isfinite(search.spend):
         return load, lower
     search.trim(search.capacity)
     for _ in range(_MOST_PROPOSALS):
-        watch.report(search.spend, lower)
-        if not watch.seconds_left or is_within_gap(search.spend, lower, _GAP):
+        deadline.report(search.spend, lower)
+        if not deadline.seconds_left or is_within_gap(search.spend, lower, _GAP):
             break
         try:
             proposal, bound = search.solve_master()
@@ -108,15 +113,15 @@ class _ModuleSearch:
         *,
         load: Matrix,
         inequality: MetricInequality,
-        watch: Watch,
+        deadline: Deadline,
     ) -> None:
         self._target = target
         self._flows = flows
-        self._watch = watch
+        self._deadline = deadline
         self._limits = target.limits
         self._size = modules.sizes(target.limits.network)[:, 0]
         self._continuous, _ = target.order(load.max(axis=0))
-        self.capacity, self.spend = target.order(load.max(axis=0), whole=True)
+        self.capacity, self.spend = target.order(load.max(axis=0), in_modules=True)
         self.load = load
         self._cuts = _FeasibilityCuts(inequality, target.limit)
         self._failed: set[bytes] = set()
@@ -141,11 +146,11 @@ class _ModuleSearch:
         )
         program.require_integers(np.flatnonzero(purchases.is_whole))
         counts, bound = program.search(
-            time_limit=self._watch.seconds_left, mip_max_nodes=_MOST_NODES, mip_rel_gap=_GAP
+            time_limit=self._deadline.seconds_left, mip_max_nodes=_MOST_NODES, mip_rel_gap=_GAP
         )
         if counts is None:
             raise SolverError("the master problem has no proposal")
-        return purchases.capacity(counts), purchases.spend(bound)
+        return purchases.capacity(counts), purchases.spend_for(bound)
 
     def repair(self, capacity: Vector) -> Vector | None:
         """Add the module with the most relief for its price until all scenarios fit, or give up."""
@@ -160,11 +165,11 @@ class _ModuleSearch:
                 relief = np.where(larger > capacity, self._last_utilisation, 0)
             if not relief.any():
                 return None
-            price = modules.spend(network, larger) - modules.spend(network, capacity)
+            price = modules.spend_by_arc(network, larger) - modules.spend_by_arc(network, capacity)
             arc = np.argmax(relief / np.maximum(price, 1e-9 * self.spend))
             capacity = self._with(capacity, larger, arc)
             is_too_expensive = limits.spend(capacity) > _MOST_REPAIRED_SPEND * self.spend
-            if is_too_expensive or not self._watch.seconds_left:
+            if is_too_expensive or not self._deadline.seconds_left:
                 return None
         return capacity
 
@@ -174,10 +179,12 @@ class _ModuleSearch:
         The arcs that spend most above the continuous solution come first.
         """
         network = self._limits.network
-        overspend = modules.spend(network, capacity) - network.spend(self._continuous)
+        overspend = modules.spend_by_arc(network, capacity) - network.linear_spend_by_arc(
+            self._continuous
+        )
         for arc in np.argsort(-overspend, kind="stable"):
             while (smaller := self._cheaper(capacity, arc)) is not None:
-                if not self._watch.seconds_left or not self._is_feasible(smaller):
+                if not self._deadline.seconds_left or not self._is_feasible(smaller):
                     break
                 capacity = smaller
 
@@ -206,7 +213,7 @@ class _ModuleSearch:
         if self.has_failed(capacity) or self._cuts.exclude(capacity):
             return False
         load = self._solve_subproblem(capacity)
-        needed, spend = self._target.order(load.max(axis=0), whole=True)
+        needed, spend = self._target.order(load.max(axis=0), in_modules=True)
         if spend < self.spend:
             self.capacity = needed
             self.spend = spend
@@ -219,7 +226,7 @@ class _ModuleSearch:
     def _solve_subproblem(self, capacity: Vector) -> Matrix:
         """The scenarios' checked loads. Adds a cut for each one that provably does not fit."""
         limit = self._target.limit * FITS**0.5
-        effort = Effort(gap=1e-3, watch=self._watch, sweeps=_MOST_SWEEPS, exact=False)
+        effort = Effort(gap=1e-3, deadline=self._deadline, sweeps=_MOST_SWEEPS, exact=False)
         # An arc without capacity would get no dual, so it is given a little.
         positive = np.maximum(capacity, 1e-3 * self._size.max())
         balance = Balance(self._flows, positive)

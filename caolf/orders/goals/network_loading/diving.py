@@ -15,7 +15,7 @@ from scipy.sparse import csgraph
 
 from caolf.arrays import Indices, Mask, Vector
 from caolf.orders.goals.network_loading.whole_model import WholeModel
-from caolf.progress import Watch
+from caolf.progress import Deadline
 from caolf.threads import in_parallel
 
 _WALKS = 2
@@ -32,10 +32,10 @@ _MOST_CUTS = 150
 
 
 class NeighbourhoodSearch:
-    def __init__(self, model: WholeModel, watch: Watch) -> None:
-        self._watch = watch
+    def __init__(self, model: WholeModel, deadline: Deadline) -> None:
+        self._deadline = deadline
         self._purchases = model.purchases
-        self._walks = [_Walk(model, seed, watch) for seed in range(_WALKS)]
+        self._walks = [_Walk(model, seed, deadline) for seed in range(_WALKS)]
         self.best: Vector | None = None
 
     def cost(self, counts: Vector | None) -> float:
@@ -61,12 +61,12 @@ class NeighbourhoodSearch:
 
 
 class _Walk:
-    def __init__(self, model: WholeModel, seed: int, watch: Watch) -> None:
+    def __init__(self, model: WholeModel, seed: int, deadline: Deadline) -> None:
         self._purchases = model.purchases
         self._relaxation = model.relaxation(short_paths_only=True)
         self._cost = model.purchases.price / np.median(model.purchases.price)
         self._rng = np.random.default_rng(seed)
-        self._watch = watch
+        self._deadline = deadline
         self.current: Vector | None = None
         self.best: Vector | None = None
 
@@ -109,7 +109,7 @@ class _Walk:
     def _dive(self, least: Vector, most: Vector, cutoff: float, backtracks: int) -> Vector | None:
         is_whole = self._purchases.is_whole
         pending = [(least, most)]
-        while pending and backtracks >= 0 and self._watch.seconds_left:
+        while pending and backtracks >= 0 and self._deadline.seconds_left:
             least, most = pending.pop()
             counts = self._relaxation.solve(least, most, cutoff)
             if counts is None:

@@ -87,7 +87,7 @@ class Purchases:
         counts = np.where(self.is_whole, counts.round(), counts)
         return np.clip(self.base + self.adds @ counts, self.limits.lower, self.limits.upper)
 
-    def spend(self, objective: float) -> float:
+    def spend_for(self, objective: float) -> float:
         """What a value of the program's objective stands for."""
         return self.limits.spend(self.base) + objective * float(np.median(self.price))
 

@@ -14,7 +14,7 @@ from caolf.orders.goals.network_loading.purchases import Purchases
 from caolf.orders.goals.network_loading.whole_model import WholeModel
 from caolf.orders.goals.targets import LeastSpend, objective
 from caolf.orders.metric_inequality import MetricInequality
-from caolf.progress import Watch
+from caolf.progress import Deadline
 from caolf.routing.multicommodity.flows import Flows
 
 _SMALL, _LARGE = 6_000, 20_000
@@ -37,15 +37,15 @@ def search_modules(
     load: Matrix,
     inequality: MetricInequality,
     gap: float,
-    watch: Watch,
+    deadline: Deadline,
 ) -> tuple[Matrix, float]:
     """Loads that fit the best order found, and a spend that no order in whole modules beats.
 
     `flows`, `load` and `inequality` come from the continuous solution. Changes the flows.
     """
     lower = target.bound(inequality)
-    spend = objective(target, load, whole=True)
-    if not watch.seconds_left or is_within_gap(spend, lower, 1e-9):
+    spend = objective(target, load, in_modules=True)
+    if not deadline.seconds_left or is_within_gap(spend, lower, 1e-9):
         return load, lower
     size = flows.flow.size
     if size <= _SMALL or (size <= _LARGE and len(load) <= _FEW_SCENARIOS):
@@ -53,26 +53,26 @@ def search_modules(
             model = WholeModel.of(
                 Purchases.of(target.limits.affordable(spend)), flows, target.limit
             )
-            hurried = Watch((1 - _LAST_SECONDS) * watch.seconds_left)
-            counts, bound = _as_one_program(model, gap, hurried, watch)
+            hurried = Deadline((1 - _LAST_SECONDS) * deadline.seconds_left)
+            counts, bound = _as_one_program(model, gap, hurried, deadline)
             if counts is not None:
                 found = _loads_on(target, flows.copy(), model.purchases.capacity(counts))
-                better = min(found, load, key=lambda each: objective(target, each, whole=True))
-                spend = objective(target, better, whole=True)
+                better = min(found, load, key=lambda each: objective(target, each, in_modules=True))
+                spend = objective(target, better, in_modules=True)
                 # A bound above an order that exists shows that HiGHS could not take the numbers.
                 if bound <= spend * (1 + 1e-6):
                     return better, min(max(lower, bound), spend)
-    return decompose(target, flows, load=load, inequality=inequality, watch=watch)
+    return decompose(target, flows, load=load, inequality=inequality, deadline=deadline)
 
 
 def _as_one_program(
-    model: WholeModel, gap: float, watch: Watch, reporting: Watch
+    model: WholeModel, gap: float, deadline: Deadline, reporting: Deadline
 ) -> tuple[Vector | None, float]:
     """The best purchases found, and a lower bound on the spend."""
     purchases = model.purchases
     is_small = np.count_nonzero(purchases.is_whole) <= _FEW_VARIABLES
     nodes = _FEW_NODES if gap >= ROUGH_GAP else _MOST_NODES
-    counts, lower = _branch_and_bound(model, nodes if is_small else 1, gap, watch)
+    counts, lower = _branch_and_bound(model, nodes if is_small else 1, gap, deadline)
 
     def is_solved(best: Vector | None) -> bool:
         if best is None:
@@ -81,19 +81,19 @@ def _as_one_program(
         reporting.report(spend, lower)
         return is_within_gap(spend, lower, gap)
 
-    if is_solved(counts) or not watch.seconds_left:
+    if is_solved(counts) or not deadline.seconds_left:
         return counts, lower
-    search = NeighbourhoodSearch(model, watch)
+    search = NeighbourhoodSearch(model, deadline)
     search.offer(counts)
     patience = 1 if gap >= ROUGH_GAP else _IDLE_ROUNDS
     idle = 0
-    while idle < patience and watch.seconds_left and not is_solved(search.best):
+    while idle < patience and deadline.seconds_left and not is_solved(search.best):
         idle = 0 if search.run_a_round() else idle + 1
     return search.best, lower
 
 
 def _branch_and_bound(
-    model: WholeModel, nodes: int, gap: float, watch: Watch
+    model: WholeModel, nodes: int, gap: float, deadline: Deadline
 ) -> tuple[Vector | None, float]:
     """In a third of the time at most."""
     purchases = model.purchases
@@ -106,10 +106,10 @@ def _branch_and_bound(
         "mip_max_nodes": nodes,
         "mip_rel_gap": min(gap, 1e-4),
         "mip_feasibility_tolerance": 1e-9,
-        "time_limit": watch.seconds_left / 3,
+        "time_limit": deadline.seconds_left / 3,
     }
     point, bound = program.search(**options)
-    lower = purchases.spend(max(bound, relaxation.value))
+    lower = purchases.spend_for(max(bound, relaxation.value))
     if point is None:
         return None, lower
     counts = point[: len(purchases)]
