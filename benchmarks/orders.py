@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.measuring import DATA, require, run_study
 from benchmarks.node_arc import order_as_one_program
-from caolf.orders.goals import GOALS
+from caolf.planning.sizing import GOALS
 from caolf.routing.ecmp import ecmp_loads
 from tests.netgraph import NetGraph
 from tests.support import case_of, order_for

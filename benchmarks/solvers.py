@@ -11,9 +11,9 @@ from benchmarks.measuring import CORES, DATA, Measured, require, run_study
 from caolf.arrays import Matrix, Vector
 from caolf.inputs.reading import read_inputs
 from caolf.inputs.sources import locate
-from caolf.inputs.study import load_study
 from caolf.network.instance import Instance
 from caolf.questions.gamma import complete_instance
+from caolf.studies.loading import load_study
 
 REFERENCE: dict[str, object] = {
     "network.source": DATA / "reference" / "links.csv",

@@ -18,11 +18,11 @@ from caolf.flows.steps.orders import explain_and_backtest, given_order, settled
 from caolf.flows.steps.publishing import aggregate_and_publish
 from caolf.gamma.grid import given_plan
 from caolf.gamma.problem import GammaProblem
-from caolf.inputs.study import input_overrides, load_either, with_overrides
 from caolf.purchase.limits import Limits
+from caolf.reevaluation.measured_routings import write_routings
 from caolf.settings import Study
-from caolf.store.routings import write_routings
 from caolf.store.run_folder import destination
+from caolf.studies.loading import input_overrides, load_either, with_overrides
 from caolf.tasks.orders import find_dates
 
 

@@ -10,13 +10,13 @@ from caolf.flows.runtime.runner import Runner
 from caolf.flows.steps.inputs import download_sndlib, read_inputs
 from caolf.flows.steps.orders import explain_and_backtest, find_order, settled
 from caolf.flows.steps.publishing import aggregate_and_publish
-from caolf.inputs.study import EXAMPLE, input_overrides, load_study
 from caolf.network.instance import Instance
-from caolf.orders.problem import OrderProblem
+from caolf.planning.problem import OrderProblem
 from caolf.progress import interrupted, stopping_gently
 from caolf.questions.orders import complete_instance, pose_problem
 from caolf.settings import Study
 from caolf.store.run_folder import destination
+from caolf.studies.loading import EXAMPLE, input_overrides, load_study
 
 
 @connected_flow("caolf-plan")

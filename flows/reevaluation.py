@@ -19,10 +19,10 @@ from caolf.flows.steps.review_records import (
     read_again,
     store,
 )
-from caolf.inputs.standing import Standing, read_standing
-from caolf.inputs.study import load_study
+from caolf.reevaluation.baseline import Baseline, read_baseline
+from caolf.reevaluation.verdict import PROPOSALS
 from caolf.store.run_folder import latest_run
-from caolf.store.verdict import PROPOSALS
+from caolf.studies.loading import load_study
 
 _REVIEWS = {"run": review_gamma, "plan": review_order}
 
@@ -39,7 +39,7 @@ def reevaluate(
     """
     folder = Path(run_dir).expanduser().resolve() if run_dir else latest_run(load_study(study, {}))
     try:
-        standing = read_standing(folder)
+        standing = read_baseline(folder)
         with FileLock(folder / ".ledger.lock"), Runner(standing.study.execution) as runner:
             return _reevaluate(runner, standing)
     except Exception as error:
@@ -47,7 +47,7 @@ def reevaluate(
         raise
 
 
-def _reevaluate(runner: Runner, standing: Standing) -> Path | None:
+def _reevaluate(runner: Runner, standing: Baseline) -> Path | None:
     situation = read_again(runner, standing)
     verdict = rows = picture = proposal = None
     if is_review_due(situation):

@@ -15,11 +15,11 @@ from caolf.flows.steps.inputs import download_sndlib, read_inputs
 from caolf.flows.steps.publishing import aggregate_and_publish
 from caolf.gamma.grid import lay_out
 from caolf.gamma.problem import GammaProblem
-from caolf.inputs.study import input_overrides, load_study
 from caolf.network.instance import Instance
 from caolf.purchase.limits import Limits
 from caolf.settings import Study
 from caolf.store.run_folder import destination
+from caolf.studies.loading import input_overrides, load_study
 from caolf.tasks.inputs import generate_capacities, generate_costs, sparsify_demands
 
 

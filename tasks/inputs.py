@@ -44,9 +44,9 @@ def read_counters(study: Study, sources: Sources) -> Instance:
 
 @cached_task("estimate the traffic")
 def estimate_traffic(read: Instance) -> Instance:
-    from caolf.inputs.counters import estimating  # It loads numba.
+    from caolf.estimation import traffic  # It loads numba.
 
-    return estimating.estimate_traffic(read)
+    return traffic.estimate_traffic(read)
 
 
 @cached_task("sparsify the demands")

@@ -6,16 +6,18 @@ from typing import TypeVar
 
 from caolf.arrays import Matrix, Vector
 from caolf.network.history import TrafficHistory
-from caolf.orders import backtest, scoring, surveying
-from caolf.orders.backtest import Trial
-from caolf.orders.designs.choosing import bound_on_any_paths, design_and_order
-from caolf.orders.exhaustion import Exhaustion, exhaustion
-from caolf.orders.flow_export import FlowExport, advise_flow_export
-from caolf.orders.goals import GOALS
-from caolf.orders.goals.cost import CostGoal
-from caolf.orders.problem import Order, OrderProblem
-from caolf.orders.sensitivity import Sensitivity, sensitivity, time_allowance
-from caolf.orders.surveying import Survey
+from caolf.planning import evaluation as scoring
+from caolf.planning.analyses import backtest
+from caolf.planning.analyses import contingency as surveying
+from caolf.planning.analyses.backtest import Trial
+from caolf.planning.analyses.contingency import Survey
+from caolf.planning.analyses.exhaust_dates import Exhaustion, exhaustion
+from caolf.planning.analyses.flow_export import FlowExport, advise_flow_export
+from caolf.planning.analyses.sensitivity import Sensitivity, sensitivity, time_allowance
+from caolf.planning.problem import Order, OrderProblem
+from caolf.planning.sizing import GOALS
+from caolf.planning.sizing.total_cost import CostGoal
+from caolf.planning.solver import bound_on_any_paths, design_and_order
 from caolf.progress import Deadline, StoppedError, interrupted
 from caolf.routing.loads import PeakLoads
 from caolf.tasks.cache import cached_task

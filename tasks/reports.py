@@ -14,7 +14,7 @@ from caolf.store.run_tables import Tables
 from caolf.tasks.cache import cached_task
 
 if TYPE_CHECKING:  # A cached `caolf run` does without numba.
-    from caolf.orders.result import OrderResult
+    from caolf.planning.result import OrderResult
 
 
 @cached_task("aggregate the results")

@@ -19,28 +19,28 @@ import psutil
 import pytest
 from hypothesis import strategies as st
 
+from caolf.estimation.traffic import estimate_traffic
 from caolf.gamma.constants import fit_constants
 from caolf.gamma.grid import Cell, solve_cell
 from caolf.gamma.history import evaluate_period
 from caolf.gamma.methods import METHODS
 from caolf.gamma.problem import GammaProblem
 from caolf.gamma.scoring import score_plan
-from caolf.inputs.counters.estimating import estimate_traffic
 from caolf.inputs.reading import read_inputs
 from caolf.inputs.risk_groups import KINDS
 from caolf.inputs.sources import locate
-from caolf.inputs.study import load_study
 from caolf.network.assembly import assemble_network
 from caolf.network.failures import Failures
 from caolf.network.history import Period, TrafficHistory
 from caolf.network.topology import Link, Topology, to_arcs
-from caolf.orders.designs.choosing import design_and_order
-from caolf.orders.problem import OrderProblem
+from caolf.planning.problem import OrderProblem
+from caolf.planning.solver import design_and_order
 from caolf.progress import Deadline
 from caolf.purchase.limits import Limits
 from caolf.purchase.prices import draw_prices
 from caolf.questions import gamma, orders
 from caolf.settings import Exact, Prices, Purchase, Study
+from caolf.studies.loading import load_study
 from tests.forks import Fork
 
 ROOT = Path(__file__).parents[1]

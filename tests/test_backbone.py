@@ -11,8 +11,8 @@ import pytest
 from caolf.flows import plan_capacity
 from caolf.inputs.sources import bundle
 from caolf.questions import present
-from caolf.report.orders import findings as found
-from caolf.report.orders.analysis import OrderAnalysis
+from caolf.report.planning import findings as found
+from caolf.report.planning.analysis import OrderAnalysis
 from caolf.store.run_folder import read_run
 from tests.support import ROOT, caolf, is_excerpt, write
 

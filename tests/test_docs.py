@@ -13,7 +13,7 @@ import pytest
 import typer
 
 from caolf.cli.commands import app
-from caolf.inputs.template import settings
+from caolf.studies.template import settings
 from tests.support import EXAMPLE, ROOT, caolf, is_excerpt
 
 PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted((ROOT / "docs").glob("*.md"))]

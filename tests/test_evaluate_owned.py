@@ -6,8 +6,8 @@ import pytest
 
 from caolf import InputError
 from caolf.flows import evaluate_plan
-from caolf.inputs.study import load_study, names_a_study
 from caolf.store.run_folder import read_run
+from caolf.studies.loading import load_study, names_a_study
 from tests.direct import directly
 from tests.support import write
 

@@ -58,7 +58,7 @@ def check_study(study: Study) -> Check:
     read = read_inputs(study, locate(study, _download))
     balance = {}
     if read.traffic.counters is not None:
-        from caolf.inputs.counters.estimating import estimate_traffic  # It loads numba.
+        from caolf.estimation.traffic import estimate_traffic  # It loads numba.
 
         balance = _balance(read.network, read.traffic.counters)
         read = estimate_traffic(read)

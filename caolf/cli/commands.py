@@ -111,7 +111,7 @@ def check(
 ) -> None:
     """Say what was read, what will be generated and what is ignored."""
     from caolf.cli.checking import check_study, describe
-    from caolf.inputs.study import load_either
+    from caolf.studies.loading import load_either
 
     found = check_study(load_either(study, flags.overrides(context)))
     print(json.dumps(found.model_dump(), indent=2) if as_json else describe(found))
@@ -146,7 +146,7 @@ def evaluate(
     from caolf.cli.running import answer, flow_session
 
     with flow_session(verbose):
-        from caolf.inputs.study import names_a_study
+        from caolf.studies.loading import names_a_study
 
         if study is None and plan is not None and names_a_study(plan):
             study = str(plan)
@@ -211,7 +211,7 @@ def init(
     ] = False,
 ) -> None:
     """Write a commented study file, or a whole study to start from."""
-    from caolf.inputs.template import BACKBONE, write_backbone, write_template
+    from caolf.studies.template import BACKBONE, write_backbone, write_template
 
     if backbone:
         study = write_backbone(file or Path(BACKBONE))
@@ -241,8 +241,8 @@ def cache(
 
 def _check_early(study: str | None, given: dict[str, object], out: Path | None) -> None:
     """A typing error need not wait for a server."""
-    from caolf.inputs.study import load_study
     from caolf.store.state import check_free
+    from caolf.studies.loading import load_study
 
     load_study(study, given)
     if out is not None:

@@ -114,7 +114,7 @@ def _heading(parameter: Any) -> str:
 
 def overrides(context: typer.Context) -> dict[str, object]:
     """The command's flags as settings. A flag wins over --set."""
-    from caolf.inputs.study import input_overrides, parse_assignments
+    from caolf.studies.loading import input_overrides, parse_assignments
 
     given = {
         parameter.name: context.params[parameter.name]

@@ -68,7 +68,7 @@ def answer(flow: "Flow[..., Path]", *args: object, **kwargs: object) -> None:
 def print_summary(folder: Path) -> None:
     """One screen of it, unless it is asked to be verbose or no page has the rest."""
     from caolf.questions import present
-    from caolf.report.orders.screen import height
+    from caolf.report.screen import height
     from caolf.store.run_folder import PLAN, REPORT, read_run
     from caolf.tables.files import shown
 

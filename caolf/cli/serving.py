@@ -7,9 +7,9 @@ from typing import Any
 from caolf.cli.running import quieten_prefect
 from caolf.errors import InputError
 from caolf.flows.runtime.server import Server
-from caolf.inputs.standing import read_standing
-from caolf.inputs.study import bundled_studies, load_study
+from caolf.reevaluation.baseline import read_baseline
 from caolf.store.state import cache_dir, check_writable, data_dir, runs_dir
+from caolf.studies.loading import bundled_studies, load_study
 
 _LOCKED = (
     "It is locked: to start a run, first set PREFECT_API_AUTH_STRING to the value of "
@@ -42,7 +42,7 @@ def serve_deployments(
     if study is not None and study not in bundled_studies():
         study = str(Path(study).expanduser().resolve())
     if run_dir is not None:
-        run_dir = read_standing(run_dir.resolve()).folder
+        run_dir = read_baseline(run_dir.resolve()).folder
     served = deployments(study, run_dir, cron, timezone)
     check_writable(runs_dir())
     check_writable(cache_dir())

@@ -9,11 +9,11 @@ import numpy as np
 from caolf.arrays import Matrix
 from caolf.errors import Complaints, InputError
 from caolf.inputs.nodes import Nodes
+from caolf.network.growth import Growth
 from caolf.network.history import TrafficHistory
 from caolf.network.instance import Instance
 from caolf.network.network import Network
-from caolf.orders.schedule import Growth
-from caolf.orders.trend import fit_trend, too_short_for_a_trend
+from caolf.network.trend import fit_trend, too_short_for_a_trend
 from caolf.settings import Study, growth_rate
 from caolf.tables.columns import Schema
 from caolf.tables.files import File

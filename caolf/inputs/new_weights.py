@@ -5,10 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from caolf.arrays import Vector
+from caolf.arrays import Vector, is_same
 from caolf.errors import InputError
 from caolf.inputs.capacities import ArcFinder
-from caolf.network.changes import is_same
 from caolf.network.network import Network
 from caolf.settings import TableFormat
 from caolf.tables.columns import Schema

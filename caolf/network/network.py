@@ -82,6 +82,10 @@ class Network:
         ends = zip(self.links, self.source, self.target, strict=True)
         return [(link, self.nodes[source], self.nodes[target]) for link, source, target in ends]
 
+    def link_names(self, arcs: Mask) -> tuple[str, ...]:
+        """Each link that has one of these arcs, once."""
+        return tuple(dict.fromkeys(self.links[arc] for arc in np.flatnonzero(arcs)))
+
     def describe_arc(self, arc: int | np.integer) -> str:
         source, target = self.nodes[self.source[arc]], self.nodes[self.target[arc]]
         return f"link {self.links[arc]!r} from {source!r} to {target!r}"

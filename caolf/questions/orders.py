@@ -14,7 +14,7 @@ from caolf.inputs.growth import read_growth
 from caolf.inputs.risk_groups import KINDS, read_failures
 from caolf.inputs.sources import source_at
 from caolf.network.instance import Instance
-from caolf.orders.problem import OrderProblem
+from caolf.planning.problem import OrderProblem
 from caolf.purchase.prices import assume_prices
 from caolf.questions.protocol import Preview
 from caolf.report.words import counted, share
@@ -23,9 +23,9 @@ from caolf.settings import Study
 from caolf.tables.findings import Findings
 
 if TYPE_CHECKING:  # `caolf check` does without pandas and numba.
-    from caolf.orders.result import OrderResult
-    from caolf.report.orders.presentation import OrderPresentation
+    from caolf.planning.result import OrderResult
     from caolf.report.picture import Picture
+    from caolf.report.planning.presentation import OrderPresentation
     from caolf.report.tables import Aggregate
     from caolf.store.run_folder import Run
     from caolf.store.run_tables import Tables
@@ -152,7 +152,7 @@ class OrderQuestion:
         )
 
     def aggregate(self, result: OrderResult) -> Aggregate:
-        from caolf.report.orders.tables import aggregate
+        from caolf.report.planning.tables import aggregate
 
         return aggregate(result)
 
@@ -161,6 +161,6 @@ class OrderQuestion:
         return {}
 
     def present(self, run: Run) -> OrderPresentation:
-        from caolf.report.orders import presentation
+        from caolf.report.planning import presentation
 
         return presentation.OrderPresentation(run)

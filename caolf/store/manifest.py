@@ -8,6 +8,7 @@ from pydantic import BaseModel
 
 from caolf import __version__
 from caolf.network.instance import Origin, Source
+from caolf.network.trend import Trend
 from caolf.settings import CounterMethod, GoalName, QuestionName, RoutingName
 
 FORMAT_VERSION = 4
@@ -30,19 +31,6 @@ _LIBRARIES = (
 class TaskCounts(BaseModel):
     computed: int = 0
     cached: int = 0
-
-
-class Trend(BaseModel):
-    """The growth of total traffic that the history shows."""
-
-    rate: float
-    level: float
-    """The fitted total at the last period."""
-    since: str
-    """The first period of the fit."""
-    trials: int
-    median_error: float | None
-    """Of the backtest's forecasts of the next year's peak."""
 
 
 class YearlyGrowth(BaseModel):

@@ -5,14 +5,14 @@ from pathlib import Path
 from caolf.errors import InputError
 from caolf.flows.runtime.runner import Runner
 from caolf.flows.steps.inputs import download_sndlib
-from caolf.inputs.counters.routings import routing_of
-from caolf.inputs.horizon import up_to_the_plan
-from caolf.inputs.rollout import rollout_of, weights_in_service
-from caolf.inputs.standing import Standing, read_standing
 from caolf.network.instance import Instance
+from caolf.reevaluation.baseline import Baseline, read_baseline
+from caolf.reevaluation.known_periods import up_to_the_plan
+from caolf.reevaluation.measured_routings import MeasuredRouting
+from caolf.reevaluation.rollout import rollout_of, weights_in_service
+from caolf.reevaluation.routing_timeline import routing_of
 from caolf.settings import Study
 from caolf.store.manifest import MANIFEST
-from caolf.store.routings import MeasuredRouting
 from caolf.tables.files import shown
 from caolf.tables.period_names import is_time
 from caolf.tasks.inputs import read_counters
@@ -26,7 +26,7 @@ def refuse_counters_from_before(runner: Runner, study: Study, plan: str | Path |
     for folder in sorted(folders):
         if not (folder / "routing_changes.parquet").is_file() or not (folder / MANIFEST).is_file():
             continue
-        standing = read_standing(folder)
+        standing = read_baseline(folder)
         read = runner.call(read_counters, study.about_inputs(), download_sndlib(runner, study))
         progress = rollout_of(standing.run, read.network).progress
         if not progress.weights_applied and not progress.links_in_service:
@@ -49,7 +49,7 @@ def measured_routings(instance: Instance) -> tuple[MeasuredRouting, ...]:
     return (routing_of(network, weights_in_service(network), None, until),)
 
 
-def _periods_before(standing: Standing, read: Instance) -> list[str]:
+def _periods_before(standing: Baseline, read: Instance) -> list[str]:
     """Under a name that is no time, only the same counters are the same period."""
     then, now = standing.run.demand_digests, read.provenance.demand_digests
     earlier = up_to_the_plan(standing, list(now), {})

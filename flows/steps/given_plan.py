@@ -13,10 +13,9 @@ from caolf.inputs.new_weights import read_new_weights, weights_beside
 from caolf.inputs.reading import findings_for
 from caolf.inputs.sources import source_at
 from caolf.network.candidates import traffic_among
-from caolf.network.changes import link_names
 from caolf.network.instance import Instance
 from caolf.network.network import Network
-from caolf.orders.problem import OrderProblem
+from caolf.planning.problem import OrderProblem
 from caolf.purchase import catalogue
 from caolf.routing.paths import connected
 from caolf.settings import Study
@@ -156,4 +155,4 @@ def _broken_modules(network: Network, capacity: Vector) -> list[str]:
 
 
 def _link_names(network: Network, arcs: Mask) -> str:
-    return listed([repr(name) for name in link_names(network, arcs)])
+    return listed([repr(name) for name in network.link_names(arcs)])

@@ -12,13 +12,13 @@ from caolf.flows.runtime.runner import Job, Runner
 from caolf.flows.steps.history import evaluate_history
 from caolf.network.history import TrafficHistory
 from caolf.network.instance import Instance
-from caolf.orders.backtest import Trial
-from caolf.orders.checking import check_order
-from caolf.orders.designs.choosing import as_designed, traffic_as_designed
-from caolf.orders.explaining import alternatives
-from caolf.orders.folds import backtest_folds
-from caolf.orders.problem import AT_LIMIT, ON_ANY_PATHS, Order, OrderProblem
-from caolf.orders.result import OrderResult, PastComparison
+from caolf.planning.analyses.alternatives import alternatives
+from caolf.planning.analyses.backtest import Trial
+from caolf.planning.checking import check_order
+from caolf.planning.folds import backtest_folds
+from caolf.planning.problem import AT_LIMIT, ON_ANY_PATHS, Order, OrderProblem
+from caolf.planning.result import OrderResult, PastComparison
+from caolf.planning.solver import as_designed, traffic_as_designed
 from caolf.progress import StoppedError, interrupted
 from caolf.settings import Study
 from caolf.solvers.status import Status, checked_bound

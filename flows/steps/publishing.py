@@ -17,7 +17,7 @@ from caolf.flows.runtime.omissions import Omissions
 from caolf.flows.runtime.runner import Runner
 from caolf.gamma.result import GammaResult
 from caolf.network.instance import Instance
-from caolf.orders.problem import AT_LIMIT
+from caolf.planning.problem import AT_LIMIT
 from caolf.questions import present
 from caolf.report.page import Presentation, summary_markdown, write_report
 from caolf.report.picture import Picture
@@ -29,7 +29,7 @@ from caolf.store.run_folder import REPORT, Run, drafting, dump_study, write_run
 from caolf.tasks.reports import aggregate_results, draw_figures
 
 if TYPE_CHECKING:  # A cached `caolf run` does without numba.
-    from caolf.orders.result import OrderResult
+    from caolf.planning.result import OrderResult
 
 _NOT_IN_THE_ARTIFACT = ["method", "norm", "budget_fraction", "seconds", "on_grid", "error"]
 _EXPLANATION = "the tables that explain the order, and the warnings on them"
@@ -78,7 +78,7 @@ class _Publication:
 
     def write_order(self, result: OrderResult) -> tuple[Path, Presentation]:
         """With as much of its explanation as can be written."""
-        from caolf.report.orders.tables import aggregate_order_alone
+        from caolf.report.planning.tables import aggregate_order_alone
 
         with self.runner.omissions.tolerating(_EXPLANATION):
             run, pictures = self._aggregate(result)

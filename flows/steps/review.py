@@ -8,20 +8,20 @@ import pandas as pd
 
 from caolf.arrays import Matrix, Vector
 from caolf.gamma.result import GammaResult
-from caolf.inputs.arrivals import Arrivals
-from caolf.inputs.standing import Standing
-from caolf.inputs.today import Today, unit_factor
-from caolf.orders.result import OrderResult
+from caolf.planning.result import OrderResult
+from caolf.reevaluation.arrivals import Arrivals
+from caolf.reevaluation.baseline import Baseline
+from caolf.reevaluation.plan_in_force import PlanInForce, unit_factor
+from caolf.reevaluation.verdict import Verdict
 from caolf.settings import Study
 from caolf.store.run_folder import Run
-from caolf.store.verdict import Verdict
 
 
 @dataclass(frozen=True, eq=False)
 class Situation:
-    standing: Standing
+    standing: Baseline
     arrivals: Arrivals
-    today: Today
+    today: PlanInForce
     previous: Verdict | None
     open_proposal: Run | None
     """The previous verdict's, if it was made for today's network and settings."""

@@ -11,15 +11,15 @@ from caolf.flows.steps.history import evaluate_history, fit_lipschitz_constants
 from caolf.flows.steps.review import Proposal, Review, Situation, causes
 from caolf.gamma.grid import given_plan, lay_out
 from caolf.gamma.problem import GammaProblem
-from caolf.inputs.arrivals import with_samples
-from caolf.inputs.study import with_overrides
-from caolf.inputs.today import IN_FORCE
 from caolf.network.history import TrafficHistory
 from caolf.network.instance import Instance, Origin
 from caolf.purchase.limits import Limits
+from caolf.reevaluation.arrivals import with_samples
+from caolf.reevaluation.plan_in_force import IN_FORCE
+from caolf.reevaluation.verdict import Comparison, Verdict
 from caolf.report.tables import evaluation_table, history_table
 from caolf.settings import Study
-from caolf.store.verdict import Comparison, Verdict
+from caolf.studies.loading import with_overrides
 from caolf.tasks.grid import score_plan
 
 

@@ -17,17 +17,17 @@ from caolf.flows.steps.orders import explain_and_backtest, find_order
 from caolf.flows.steps.review import Proposal, Review, Situation, causes
 from caolf.flows.steps.review_routing import Posed, score_on_the_files_routing
 from caolf.flows.steps.review_stages import find_shortfalls, score_in_force
-from caolf.inputs.rollout import rollout_of
-from caolf.inputs.study import with_overrides
-from caolf.inputs.today import stages_of
-from caolf.network.changes import ChangeKind
-from caolf.orders.ageing import Utilisations, covered_utilisation, is_relieved, judge
-from caolf.orders.problem import Order, OrderProblem
-from caolf.orders.stages_in_force import StandingStages
+from caolf.planning.problem import Order, OrderProblem
 from caolf.questions.orders import pose_problem
+from caolf.reevaluation.ageing import Utilisations, covered_utilisation, is_relieved, judge
+from caolf.reevaluation.network_diff import ChangeKind
+from caolf.reevaluation.plan_in_force import stages_of
+from caolf.reevaluation.rollout import rollout_of
+from caolf.reevaluation.stages import StandingStages
+from caolf.reevaluation.verdict import Breach, Comparison, LimitCheck, Shortfall, Verdict
 from caolf.solvers.status import Status
 from caolf.store.run_folder import Run
-from caolf.store.verdict import Breach, Comparison, LimitCheck, Shortfall, Verdict
+from caolf.studies.loading import with_overrides
 from caolf.tasks import orders as tasks
 
 _LARGEST_IN_JSON = 1e300

@@ -16,28 +16,28 @@ from caolf.flows.runtime.runner import Runner
 from caolf.flows.steps.inputs import download_sndlib
 from caolf.flows.steps.publishing import aggregate_and_publish
 from caolf.flows.steps.review import Review, Situation, causes
-from caolf.inputs.arrivals import read_arrivals
-from caolf.inputs.rollout import rollout_of
-from caolf.inputs.standing import Standing
-from caolf.inputs.today import compare_with_the_run
 from caolf.purchase.modules import spend_in_stages
 from caolf.questions import question_of
-from caolf.report import reevaluation as report
-from caolf.report.gamma.analysis import with_losses
+from caolf.reevaluation import sentences as report
+from caolf.reevaluation.arrivals import read_arrivals
+from caolf.reevaluation.baseline import Baseline
+from caolf.reevaluation.ledger import read_ledger, with_rows, write_ledger
+from caolf.reevaluation.measured_routings import write_routings
+from caolf.reevaluation.plan_in_force import compare_with_the_run
+from caolf.reevaluation.rollout import rollout_of
+from caolf.reevaluation.verdict import PROPOSALS, Verdict, read_verdict, write_verdict
+from caolf.report.gamma.facts import with_losses
 from caolf.report.picture import Picture
 from caolf.report.words import markdown_text
 from caolf.routing.loads import FITS
-from caolf.store.ledger import read_ledger, with_rows, write_ledger
-from caolf.store.routings import write_routings
 from caolf.store.run_folder import read_run
-from caolf.store.verdict import PROPOSALS, Verdict, read_verdict, write_verdict
 from caolf.tasks.reports import draw_cost_over_time
 
 PROPOSAL_EVENT = "caolf.plan.proposed"
 FAILURE_EVENT = "caolf.reevaluation.failed"
 
 
-def read_again(runner: Runner, standing: Standing) -> Situation:
+def read_again(runner: Runner, standing: Baseline) -> Situation:
     study, folder = standing.study, standing.folder
     ledger, previous = read_ledger(folder), read_verdict(folder)
     choice = study.history.outliers
@@ -169,7 +169,7 @@ def emit(event: str, folder: Path, **payload: object) -> None:
 
 
 def _evidence(
-    standing: Standing, previous: Verdict | None, ledger: pd.DataFrame | None
+    standing: Baseline, previous: Verdict | None, ledger: pd.DataFrame | None
 ) -> list[str]:
     """The periods that have shown the order to have aged."""
     if previous:

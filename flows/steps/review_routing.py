@@ -7,15 +7,15 @@ import numpy as np
 from caolf.arrays import Mask, Vector
 from caolf.flows.runtime.runner import Runner
 from caolf.flows.steps.review_stages import score_in_force
-from caolf.inputs.today import Today
 from caolf.network.candidates import traffic_among
 from caolf.network.history import TrafficHistory
 from caolf.network.instance import Instance
-from caolf.orders.designs.evaluating import DesignSpace
-from caolf.orders.problem import OrderProblem
+from caolf.planning.designs.design_space import DesignSpace
+from caolf.planning.problem import OrderProblem
+from caolf.reevaluation.plan_in_force import PlanInForce
+from caolf.reevaluation.verdict import OnFileRouting
 from caolf.routing.loads import covering
 from caolf.settings import Study
-from caolf.store.verdict import OnFileRouting
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,9 @@ class Posed:
         return Posed(self.study, instance, problem)
 
 
-def score_on_the_files_routing(runner: Runner, today: Today, posed: Posed) -> OnFileRouting | None:
+def score_on_the_files_routing(
+    runner: Runner, today: PlanInForce, posed: Posed
+) -> OnFileRouting | None:
     """`posed` is on the file's network. None if that lacks none of the order's changes."""
     if not today.rollout.progress.is_pending:
         return None

@@ -7,10 +7,10 @@ import numpy as np
 from caolf.arrays import Matrix, Vector
 from caolf.flows.runtime.runner import Runner
 from caolf.network.history import TrafficHistory
-from caolf.orders.problem import OrderProblem
-from caolf.orders.stages_in_force import StandingStages
+from caolf.planning.problem import OrderProblem
+from caolf.reevaluation.stages import StandingStages
+from caolf.reevaluation.verdict import Shortfall
 from caolf.routing.loads import FITS, covering
-from caolf.store.verdict import Shortfall
 from caolf.tasks.orders import score_arcs
 
 

@@ -9,10 +9,10 @@ from pytest import approx
 
 from caolf.cli.checking import check_study, describe
 from caolf.flows import evaluate_plan, plan_capacity, reevaluate, run_study
-from caolf.inputs.study import load_either
 from caolf.questions import present
+from caolf.reevaluation.verdict import read_verdict
 from caolf.store.run_folder import read_run
-from caolf.store.verdict import read_verdict
+from caolf.studies.loading import load_either
 from tests.counters.support import (
     by_interface,
     by_link,

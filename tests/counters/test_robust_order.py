@@ -11,7 +11,7 @@ from pytest import approx
 
 from caolf.estimation.measurements import Measurements
 from caolf.estimation.programs import DualBounds
-from caolf.orders.goals import GOALS
+from caolf.planning.sizing import GOALS
 from caolf.progress import Deadline
 from caolf.routing.ecmp import ecmp_loads
 from caolf.solvers.status import Status

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from caolf import InputError
-from caolf.orders.checking import check_order
-from caolf.orders.designs.choosing import as_designed, bound_on_any_paths
-from caolf.orders.designs.record import Obstacle
+from caolf.planning.checking import check_order
+from caolf.planning.designs.design import Obstacle
+from caolf.planning.solver import as_designed, bound_on_any_paths
 from tests import second_opinions as plain
 from tests.designs.support import backbone, connects, every_set, plain_spend, setup_cost
 from tests.support import DATA, case_of, needs_data, order_for, question_of, seeds, traffic_of

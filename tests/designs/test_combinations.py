@@ -6,9 +6,9 @@ from pytest import approx
 
 from caolf import InputError
 from caolf.network.topology import Link
-from caolf.orders.designs import branching, evaluating
-from caolf.orders.goals import best_order
-from caolf.orders.goals.refusals import NoOrderFoundError
+from caolf.planning.designs import branching, design_space
+from caolf.planning.sizing import best_order
+from caolf.planning.sizing.refusals import NoOrderFoundError
 from caolf.routing.ecmp_matrix import routing_matrix
 from caolf.routing.stretch import PathLengths
 from tests.support import network_of, order_for, question_of, traffic_of
@@ -76,7 +76,7 @@ def test_links_for_which_no_order_was_found_stay_in_the_lower_bound(monkeypatch)
         return best_order(problem, traffic, deadline)
 
     monkeypatch.setattr(branching, "best_order", giving_up)
-    monkeypatch.setattr(evaluating, "best_order", giving_up)
+    monkeypatch.setattr(design_space, "best_order", giving_up)
     links = [
         Link("a", "b", advance_cost=10),
         Link("b", "c", advance_cost=10),

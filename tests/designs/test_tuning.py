@@ -10,11 +10,11 @@ from pytest import approx
 
 from caolf import InputError, threads
 from caolf.network.topology import Link
-from caolf.orders.backtest import run_fold
-from caolf.orders.checking import check_order
-from caolf.orders.designs import scenarios, tuning
-from caolf.orders.designs.choosing import as_designed
-from caolf.orders.designs.record import Obstacle
+from caolf.planning.analyses.backtest import run_fold
+from caolf.planning.checking import check_order
+from caolf.planning.designs import scenarios, tuning
+from caolf.planning.designs.design import Obstacle
+from caolf.planning.solver import as_designed
 from tests.designs.support import backbone, longest_paths, plain_spend
 from tests.support import network_of, order_for, question_of, seeds, traffic_of
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from caolf.inputs.networks import read_links
-from caolf.inputs.study import load_study
 from caolf.network.candidates import existing
+from caolf.studies.loading import load_study
 from caolf.tables.findings import Findings
 from tests.counters.support import by_link, measure, times
 from tests.support import write

@@ -21,8 +21,8 @@ ASKED = {
     "budgeted": PROTECTED | {"budget": 50},
     "cost": {"routing": "ecmp"},
 }
-SURVEY = "caolf.orders.surveying.survey"
-TABLES = "caolf.report.orders.tables._loads"
+SURVEY = "caolf.planning.analyses.contingency.survey"
+TABLES = "caolf.report.planning.tables._loads"
 
 
 def failing(target, error):
@@ -32,7 +32,7 @@ def failing(target, error):
 def plan(name):
     """Without the plan on any paths, whose sentence depends on the time that it is given."""
     with (
-        mock.patch("caolf.report.orders.presentation.write_workbook", lambda _, to: to.touch()),
+        mock.patch("caolf.report.planning.presentation.write_workbook", lambda _, to: to.touch()),
         mock.patch("caolf.flows.steps.orders._MOST_BYTES_ON_THE_SIDE", 0),
     ):
         return directly(plan_capacity, **triangle(AMOUNTS), **ASKED[name])
@@ -53,12 +53,12 @@ def whole_run(name):
     [
         *((SURVEY, "the loads under the order", name) for name in ASKED),
         ("caolf.flows.steps.orders.backtest_folds", "the backtest", "protected"),
-        ("caolf.orders.backtest.run_fold", "backtest fold 1", "protected"),
+        ("caolf.planning.analyses.backtest.run_fold", "backtest fold 1", "protected"),
         ("caolf.flows.steps.orders.alternatives", "all that explains", "protected"),
         ("caolf.tasks.orders.sensitivity", "the orders at other limits", "protected"),
         ("caolf.flows.steps.orders._against_the_past", "the comparison with the past", "cost"),
         (TABLES, "the tables that explain", "staged"),
-        ("caolf.report.orders.findings.Renting", "the tables that explain", "cost"),
+        ("caolf.report.planning.findings.Renting", "the tables that explain", "cost"),
         ("caolf.flows.steps.publishing.write_report", "report.html", "protected"),
     ],
 )

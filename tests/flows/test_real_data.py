@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from caolf.flows import run_study
-from caolf.report.gamma.analysis import GammaFacts
+from caolf.report.gamma.facts import GammaFacts
 from caolf.store.run_folder import read_run
 from tests.support import DATA, needs_data, serving
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from caolf.orders.goals import GOALS
+from caolf.planning.sizing import GOALS
 from tests import second_opinions
 from tests.support import DATA, case_of, needs_data, order_for
 

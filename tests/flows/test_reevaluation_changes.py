@@ -10,9 +10,9 @@ from pytest import approx
 
 from caolf import IncompleteRunError
 from caolf.flows import plan_capacity, reevaluate, run_study
-from caolf.inputs.study import load_study
+from caolf.reevaluation.verdict import read_verdict
 from caolf.store.run_folder import read_run
-from caolf.store.verdict import read_verdict
+from caolf.studies.loading import load_study
 from tests.flows.test_reevaluation import ledger, said  # noqa: F401
 from tests.support import wait_for, write
 

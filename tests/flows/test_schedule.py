@@ -8,9 +8,9 @@ from pytest import approx
 
 from caolf.flows import evaluate_plan, plan_capacity, reevaluate
 from caolf.questions import present
+from caolf.reevaluation.verdict import read_verdict
 from caolf.report.words import cell
 from caolf.store.run_folder import read_run
-from caolf.store.verdict import read_verdict
 from tests.flows.test_reevaluation import ledger, said  # noqa: F401
 from tests.support import browser_page, write
 

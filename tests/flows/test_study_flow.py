@@ -9,7 +9,7 @@ from pytest import approx
 from caolf import IncompleteRunError, InputError, SolverError
 from caolf.flows import evaluate_plan, run_study
 from caolf.gamma.methods.replay import Replay
-from caolf.report.gamma.analysis import GammaFacts
+from caolf.report.gamma.facts import GammaFacts
 from caolf.report.gamma.headline import headline
 from caolf.store.cache import cache_entries, clear_cache
 from caolf.store.run_folder import read_run

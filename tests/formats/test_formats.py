@@ -15,11 +15,11 @@ import pytest
 from pytest import approx
 
 from caolf.flows import evaluate_plan, plan_capacity, reevaluate, run_study
-from caolf.inputs.study import load_either
 from caolf.questions import present
-from caolf.store.ledger import read_ledger
+from caolf.reevaluation.ledger import read_ledger
 from caolf.store.manifest import FORMAT_VERSION
 from caolf.store.run_folder import read_run
+from caolf.studies.loading import load_either
 from tests.support import EXAMPLE, caolf, write
 
 ORDERS = [f"v{version}-order" for version in range(2, FORMAT_VERSION + 1)]

@@ -12,11 +12,11 @@ from caolf import InputError, SolverError
 from caolf.gamma.certificates import certify
 from caolf.gamma.grid import lay_out
 from caolf.gamma.scoring import score_plan
-from caolf.inputs.study import load_study
 from caolf.network.history import Period, TrafficHistory
 from caolf.network.instance import Instance
 from caolf.network.topology import Link
 from caolf.purchase.limits import Limits
+from caolf.studies.loading import load_study
 from tests import second_opinions
 from tests.gamma.test_methods import EVERY_METHOD
 from tests.support import (

@@ -11,7 +11,7 @@ import pytest
 
 from caolf import InputError
 from caolf.cli.checking import check_study, describe
-from caolf.inputs.study import load_either
+from caolf.studies.loading import load_either
 from tests.designs.whole_study import (
     TRIANGLES,
     Collector,
@@ -145,7 +145,7 @@ def test_check_says_that_plan_needs_a_horizon():
 def test_check_loads_no_numba():
     code = (
         "import sys; from caolf.cli.checking import check_study; "
-        "from caolf.inputs.study import load_either; "
+        "from caolf.studies.loading import load_either; "
         f"check_study(load_either(None, {INPUTS | {'plan.tune': 2}})); "
         "sys.exit('numba' in sys.modules)"
     )

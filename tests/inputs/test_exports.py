@@ -4,7 +4,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from caolf.inputs.horizon import current_names
+from caolf.reevaluation.known_periods import current_names
 from caolf.settings import Study
 from tests.inputs.test_series import long_table, read, totals
 from tests.support import instance_of, write

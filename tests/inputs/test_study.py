@@ -3,10 +3,10 @@ from pathlib import Path
 import pytest
 
 from caolf import InputError
-from caolf.inputs.study import bundled_studies, load_study, parse_assignments
-from caolf.inputs.template import study_template
 from caolf.settings import Study
 from caolf.store.run_folder import dump_study
+from caolf.studies.loading import bundled_studies, load_study, parse_assignments
+from caolf.studies.template import study_template
 from tests.support import write
 
 

@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from pytest import approx
 
 from caolf import InputError
-from caolf.orders.checking import check_order
-from caolf.orders.goals.network_loading import search
+from caolf.planning.checking import check_order
+from caolf.planning.sizing.network_loading import search
 from tests.counters.support import by_link, measure, true_traffic, write_ring
 from tests.second_opinions import Model, ecmp_load, least_utilisation
 from tests.support import DATA, case_of, needs_data, order_for, seeds, write
@@ -235,7 +235,7 @@ def test_polskas_optima(case):
 
 @needs_data
 def test_the_trend_of_an_exchange_foresees_its_peaks():
-    from caolf.orders.trend import fit_trend
+    from caolf.network.trend import fit_trend
 
     files = {"network": "links.csv", "demands": "peaks.csv"}
     traffic = case_of({role: PLANNING / "exchange" / files[role] for role in files}).grown

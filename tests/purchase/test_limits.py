@@ -12,11 +12,11 @@ from caolf import InputError, SolverError
 from caolf.gamma.grid import lay_out
 from caolf.gamma.methods import METHODS
 from caolf.gamma.rounding import round_to_modules
-from caolf.inputs.study import load_study
 from caolf.network.history import TrafficHistory
 from caolf.network.instance import Instance
 from caolf.network.topology import Link
 from caolf.purchase.limits import Limits
+from caolf.studies.loading import load_study
 from tests.support import (
     ALL_METRICS,
     mean_spend,

@@ -13,9 +13,9 @@ from pytest import approx
 from caolf import InputError
 from caolf.flows import evaluate_plan, plan_capacity
 from caolf.questions import present
-from caolf.report.orders import findings as found
-from caolf.report.orders.analysis import OrderAnalysis
-from caolf.report.orders.sentences import say
+from caolf.report.planning import findings as found
+from caolf.report.planning.analysis import OrderAnalysis
+from caolf.report.planning.sentences import say
 from caolf.report.quantity import Certainty
 from caolf.store.run_folder import read_run
 from tests import second_opinions as plain

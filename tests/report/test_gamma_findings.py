@@ -13,8 +13,8 @@ from pytest import approx
 
 from caolf.flows import run_study
 from caolf.report.gamma import findings
-from caolf.report.gamma.analysis import GammaFacts
 from caolf.report.gamma.conclusions import conclusions
+from caolf.report.gamma.facts import GammaFacts
 from caolf.report.gamma.headline import sentence
 from caolf.report.quantity import Certainty, Quantity
 from caolf.store.network_tables import arc_table, write_link_table

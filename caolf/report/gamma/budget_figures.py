@@ -7,7 +7,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FixedLocator
 
-from caolf.report.gamma.analysis import GammaFacts
 from caolf.report.gamma.canvas import (
     INK,
     Drawing,
@@ -18,6 +17,7 @@ from caolf.report.gamma.canvas import (
     reference_line,
     short_numbers,
 )
+from caolf.report.gamma.facts import GammaFacts
 
 
 def gamma_by_budget(analysis: GammaFacts) -> Drawing | None:

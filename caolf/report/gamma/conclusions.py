@@ -5,7 +5,7 @@ import math
 import pandas as pd
 
 from caolf.report.gamma import findings
-from caolf.report.gamma.analysis import NO_WORSE, GammaFacts
+from caolf.report.gamma.facts import NO_WORSE, GammaFacts
 from caolf.report.gamma.findings import Finding
 from caolf.report.quantity import Certainty, Quantity
 from caolf.solvers.status import Status

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import pandas as pd
 
 from caolf.report.gamma import budget_figures, network_map, paper_figures, recommendation_figures
-from caolf.report.gamma.analysis import GammaFacts
 from caolf.report.gamma.canvas import Drawing, house_style
+from caolf.report.gamma.facts import GammaFacts
 from caolf.report.picture import Picture
 from caolf.store.run_tables import Tables
 

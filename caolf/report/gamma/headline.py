@@ -4,8 +4,8 @@ import math
 
 from caolf.errors import listed
 from caolf.report.gamma import findings
-from caolf.report.gamma.analysis import NO_WORSE, GammaFacts
 from caolf.report.gamma.conclusions import conclusions
+from caolf.report.gamma.facts import NO_WORSE, GammaFacts
 from caolf.report.words import amount, change, counted, gamma
 from caolf.store.manifest import Manifest
 

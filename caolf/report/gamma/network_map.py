@@ -10,8 +10,8 @@ from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize
 
 from caolf.arrays import Matrix, Vector
 from caolf.network.network import Network
-from caolf.report.gamma.analysis import GammaFacts
 from caolf.report.gamma.canvas import BLUE, INK, VERMILION, Drawing, new_figure, short_numbers
+from caolf.report.gamma.facts import GammaFacts
 from caolf.report.labels import Labels
 from caolf.report.layout import aspect, has_coordinates, node_positions
 from caolf.report.words import shortened

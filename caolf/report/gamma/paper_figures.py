@@ -5,7 +5,6 @@ from matplotlib.axes import Axes
 
 from caolf.competitive.objective import LOSS_SIGN
 from caolf.metrics import METRICS
-from caolf.report.gamma.analysis import GammaFacts
 from caolf.report.gamma.canvas import (
     GREY,
     Drawing,
@@ -15,6 +14,7 @@ from caolf.report.gamma.canvas import (
     new_figure,
     reference_line,
 )
+from caolf.report.gamma.facts import GammaFacts
 from caolf.report.words import metric_name
 
 

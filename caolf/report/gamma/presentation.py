@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import pandas as pd
 
-from caolf.report.gamma.analysis import GammaFacts
+from caolf.report.gamma.facts import GammaFacts
 from caolf.report.gamma.headline import headline, provenance
 from caolf.report.picture import Picture
 from caolf.report.views import Views

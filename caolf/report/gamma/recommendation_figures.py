@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from caolf.report.gamma.analysis import GammaFacts
 from caolf.report.gamma.canvas import (
     BLUE,
     GREY,
@@ -17,6 +16,7 @@ from caolf.report.gamma.canvas import (
     new_figure,
     short_numbers,
 )
+from caolf.report.gamma.facts import GammaFacts
 from caolf.report.words import metric_name, shortened
 
 _MOST_TICKS = 16

@@ -18,6 +18,7 @@ from caolf.arrays import Indices, Matrix, Vector
 from caolf.kernels import kernel, subroutine
 from caolf.progress import Deadline
 from caolf.routing.incremental import unsigned
+from caolf.routing.local_search.cost_table import CostTable, evaluate
 from caolf.routing.local_search.moves import (
     ACCEPTANCE,
     DRAWS,
@@ -26,7 +27,6 @@ from caolf.routing.local_search.moves import (
     TrialMove,
     propose,
 )
-from caolf.routing.local_search.objective import CostTable, evaluate
 from caolf.routing.local_search.state import Scenarios, State, apply_move, unrouted
 
 _SLICES = 40

@@ -1,0 +1,1 @@
+"""What explains and tests an order. Each module holds one `Analysis`."""

@@ -1,0 +1,103 @@
+"""What capacity costs on each arc, as a table for the search's objective.
+
+The modules that are cheapest for one need stay so up to the need that fills them, in some stage.
+So the table goes from one such need to the next, and is exact unless the steps are very small.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from caolf.arrays import Indices, Matrix, Vector
+from caolf.network.history import TrafficHistory
+from caolf.planning.problem import OrderProblem
+from caolf.purchase.limits import Limits
+from caolf.purchase.modules import cover_in_stages, spend_in_stages
+from caolf.routing.local_search.cost_table import CostTable
+
+_LEAST_GROWTH = 1 / 100
+_LEAST_STEP = 1 / 4096
+"""From one point to the next: of the capacity, and of the last point's."""
+_SMOOTHING = 0.25
+
+
+def cost_table_of(problem: OrderProblem, traffic: TrafficHistory, highest_load: float) -> CostTable:
+    """Without a budget, the table reaches to twice `highest_load`."""
+    network = problem.network
+    built = problem.restricted_to(np.ones(network.arc_count, dtype=bool))
+    limits = Limits.of(replace(built.network, fixed_cost=None), built.limits.symmetric)
+    limits = limits.in_modules() if problem.has_modules else limits
+    if problem.budget is None:
+        top = limits.capped(2 * highest_load / problem.limit).upper
+    else:
+        top = np.minimum(limits.upper, limits.lower + problem.budget / network.advance_cost)
+    is_shared = limits.symmetric or network.catalogue is not None
+    partner = network.opposite() if is_shared else np.arange(network.arc_count)
+    offset = np.zeros(network.arc_count)
+    if not limits.symmetric:
+        offset = network.owned - network.owned[partner]
+
+    capacities, costs = _tabulate(problem, traffic, limits, top, partner, offset)
+    setup_cost = built.network.fixed_costs()
+    can_buy = np.any(capacities[:, -1] > capacities[:, 0]) or setup_cost.any()
+    return CostTable(
+        capacities=capacities,
+        costs=costs,
+        is_stepped=(network.module_size > 0) | (network.catalogue is not None),
+        is_capped=(top >= limits.upper) | (problem.budget is not None),
+        price=network.advance_cost.astype(float),
+        partner=partner,
+        offset=offset,
+        setup_cost=setup_cost,
+        limit=float(problem.limit),
+        budget=np.nan if problem.budget is None else float(problem.budget),
+        penalty=2 * float(costs[:, -1].sum() + setup_cost.sum()) or 1.0,
+        smoothing=_SMOOTHING if can_buy else 1.0,
+        squarings=4,
+        emphasis=np.ones(network.arc_count),
+    )
+
+
+def _tabulate(
+    problem: OrderProblem,
+    traffic: TrafficHistory,
+    limits: Limits,
+    top: Vector,
+    partner: Indices,
+    offset: Vector,
+) -> tuple[Matrix, Matrix]:
+    """Arc × point: the capacities that the last stage requires, and their present cost."""
+    network = limits.network
+    shares = _stage_shares(problem, traffic)[:, None]
+    weights = problem.schedule.weights if problem.schedule else np.ones(1)
+    capacities: list[Vector] = []
+    costs: list[Vector] = []
+    required = np.zeros(network.arc_count)
+    while True:  # One point for every arc. An arc that has reached its top repeats its last.
+        by_stage = np.maximum(shares * required, limits.lower)
+        by_stage = cover_in_stages(network, by_stage, weights)
+        is_covered = np.isfinite(by_stage).all(axis=0)
+        by_stage = np.where(is_covered, by_stage, limits.lower)
+        filled = (by_stage / shares).min(axis=0)
+        filled = np.minimum(filled, filled[partner] + offset)
+        cost = weights @ spend_in_stages(network, by_stage)
+        if capacities:
+            grows = is_covered & (filled > capacities[-1]) & (capacities[-1] < top)
+            if not grows.any():
+                return np.array(capacities).T.copy(), np.array(costs).T.copy()
+            filled = np.where(grows, filled, capacities[-1])
+            cost = np.where(grows, cost, costs[-1])
+        capacities.append(filled)
+        costs.append(cost)
+        step = np.maximum(_LEAST_GROWTH * filled, _LEAST_STEP * top)
+        required = np.minimum(filled + step, top)
+        required = np.minimum(required, required[partner] + offset)
+
+
+def _stage_shares(problem: OrderProblem, traffic: TrafficHistory) -> Vector:
+    """Of the last stage's load. Where pairs grow apart, the total's stands in for an arc's."""
+    if problem.schedule is None:
+        return np.ones(1)
+    last = traffic[-1:].demand[0]
+    totals = [np.sum(last * problem.schedule.share(k)) for k in range(len(problem.schedule))]
+    return np.maximum.accumulate(totals) / last.sum()

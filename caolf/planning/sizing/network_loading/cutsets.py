@@ -1,0 +1,103 @@
+"""Cut-set inequalities, strengthened by mixed-integer rounding (MIR).
+
+What a set of nodes sends to the others has to fit the open arcs that leave it:  a · n ≥ b.  With a
+module size s, f = the fractional part of b / s, and φ(t) = ⌊t⌋ + min(t − ⌊t⌋, f) / f, also
+
+    Σ_j φ(a_j / s) n_j ≥ ⌈b / s⌉,     with a_j / (s f) in place of φ where n_j need not be whole.
+
+The sets are the connected ones, from the smallest up, as many as a pool of fixed size takes.
+"""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from caolf.arrays import Mask, Matrix, Sparse, Vector
+from caolf.network.network import Network
+from caolf.planning.sizing.network_loading.purchases import Purchases
+
+_MOST_ROWS = 12_000
+_MOST_SETS = 3_000
+_MOST_DIVISORS = 3
+_ROUNDING = 1e-7
+"""In modules. It is taken off b / s, so that noise in the demands rounds nothing up."""
+_LEAST_VIOLATION = 0.03
+_ROWS_AT_ONCE = 8
+
+
+class Cutsets:
+    def __init__(
+        self, purchases: Purchases, demand: Matrix, closed: Mask, is_mirrored: bool
+    ) -> None:
+        """`demand` is scenario × origin × target, divided by the limit.
+
+        If all is the same in both directions, so are the inequalities of a set and its complement.
+        """
+        network = purchases.limits.network
+        sizes, counts = np.unique(purchases.size[purchases.is_whole], return_counts=True)
+        commonest = sizes[np.argsort(-counts, kind="stable")]
+        divisors = commonest[commonest > 0][:_MOST_DIVISORS]
+        rows_a_set = len(demand) * len(divisors) * (1 if is_mirrored else 2)
+        count = max(min(_MOST_ROWS // max(rows_a_set, 1), _MOST_SETS), network.node_count)
+        inside = np.array(list(itertools.islice(_connected_sets(network), count)))
+        if not is_mirrored:
+            inside = np.vstack([inside, ~inside])
+        leaving = inside[:, network.source] & ~inside[:, network.target]
+
+        rows, required = [sparse.csr_array((0, len(purchases)))], [np.zeros(0)]
+        for matrix, is_closed in zip(demand, closed, strict=True):
+            crossing = sparse.csr_array((leaving & ~is_closed).astype(float))
+            shortfall = ((inside @ matrix) * ~inside).sum(axis=1) - crossing @ purchases.base
+            gain = sparse.csr_array(crossing @ purchases.adds)
+            for size in divisors:
+                rounded, least = _rounded(gain / size, shortfall / size, purchases.is_whole)
+                rows.append(rounded)
+                required.append(least)
+        self._rows = sparse.vstack(rows, format="csr")
+        self._required = np.concatenate(required)
+        self._norms = np.sqrt(self._rows.power(2).sum(axis=1)) + 1e-9
+
+    def violated_by(self, counts: Vector) -> tuple[Sparse, Vector]:
+        """The few that are furthest from holding, as rows and their right-hand sides."""
+        violation = (self._required - self._rows @ counts) / self._norms
+        found = np.flatnonzero(violation > _LEAST_VIOLATION)
+        worst = found[np.argsort(-violation[found], kind="stable")[:_ROWS_AT_ONCE]]
+        return self._rows[worst], self._required[worst]
+
+
+def _rounded(rows: Sparse, required: Vector, is_whole: Mask) -> tuple[Sparse, Vector]:
+    required = required - _ROUNDING * np.maximum(required, 1)
+    fraction = required - np.floor(required)
+    gains = (required > 0) & (fraction > 10 * _ROUNDING) & (fraction < 1 - _LEAST_VIOLATION)
+    rows = rows[np.flatnonzero(gains)]
+    fraction = np.repeat(fraction[gains], np.diff(rows.indptr))
+    floor = np.floor(rows.data)
+    for_whole = floor + np.minimum(rows.data - floor, fraction) / fraction
+    rows.data = np.where(is_whole[rows.indices], for_whole, rows.data / fraction)
+    return rows, np.ceil(required[gains])
+
+
+def _connected_sets(network: Network) -> Iterator[Mask]:
+    nodes = np.arange(network.node_count)
+    neighbours = [
+        {
+            *network.target[network.source == node].tolist(),
+            *network.source[network.target == node].tolist(),
+        }
+        for node in nodes
+    ]
+    level: list[tuple[int, ...]] = [(node,) for node in nodes.tolist()]
+    for _ in range(max(len(nodes) // 2, 1)):
+        for members in level:
+            inside = np.zeros(len(nodes), dtype=bool)
+            inside[list(members)] = True
+            yield inside
+        grown = {
+            tuple(sorted((*members, other)))
+            for members in level
+            for node in members
+            for other in neighbours[node].difference(members)
+        }
+        level = sorted(grown)

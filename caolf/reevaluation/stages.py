@@ -1,0 +1,60 @@
+"""A standing schedule against later traffic: the stage in force, and what has to come sooner."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from caolf.arrays import Indices, Matrix, Vector
+from caolf.network.history import TrafficHistory
+from caolf.network.network import Network
+from caolf.network.times import seconds_of
+from caolf.reevaluation.verdict import Shortfall
+from caolf.settings import DAYS_A_YEAR
+
+
+@dataclass(frozen=True, eq=False)
+class StandingStages:
+    capacity: Matrix
+    """Stage × arc, on today's network."""
+    needed_by: list[str]
+    until: list[str]
+
+    def in_force(self, traffic: TrafficHistory, today: str) -> Indices:
+        """By period. Earlier ones count as in the first stage, and undated ones as of today."""
+        seconds = traffic.seconds()
+        if seconds is None:
+            seconds = np.repeat(_seconds([today]), len(traffic))
+        days = seconds - seconds % 86_400
+        return np.minimum(np.searchsorted(_seconds(self.until), days), len(self.until) - 1)
+
+    def years_left(self, today: str) -> Vector:
+        """Until each stage's end."""
+        return (_seconds(self.until) - _seconds([today])) / (DAYS_A_YEAR * 86_400)
+
+    def shortfalls(self, network: Network, required: Mapping[int, Vector]) -> tuple[Shortfall, ...]:
+        """`required` is by stage: the capacity that each arc needs to get through it."""
+        found: dict[tuple[str, tuple[int, ...]], Shortfall] = {}
+        for arc in network.first_arcs():
+            arcs, link = [arc, network.opposite()[arc]], network.links[arc]
+            capacity = self.capacity[:, arcs]
+            buys = np.flatnonzero(np.diff(capacity, axis=0).any(axis=1)) + 1
+            moved = 0
+            for stage, least in required.items():
+                holds = np.all(capacity >= least[arcs], axis=1)
+                at_hand = max(stage, moved)
+                if holds[at_hand]:
+                    continue
+                moved = int(holds.argmax()) if holds.any() else len(holds) - 1
+                later = tuple((buys[(buys > at_hand) & (buys <= moved)] + 1).tolist())
+                date = self.needed_by[stage]
+                found[link, later] = Shortfall(link, stage + 1, date, later, bool(holds.any()))
+                if not holds.any():
+                    break
+        return tuple(sorted(found.values(), key=lambda each: each.stage))
+
+
+def _seconds(dates: list[str]) -> Vector:
+    seconds = seconds_of(np.array(dates))
+    assert seconds is not None
+    return seconds

@@ -1,0 +1,114 @@
+"""The console's lists: the largest purchases, the highest peaks and the first exhaust dates."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from caolf.network.network import NO_ARC
+from caolf.report.planning.analysis import OrderAnalysis
+from caolf.report.planning.terms import OrderTerms
+from caolf.report.screen import Paragraph
+from caolf.report.words import amount, arc_name, counted, in_failure, percent
+from caolf.store.run_folder import Run
+
+_ARCS_SHOWN = 5
+_ROWS_A_STAGE = 3
+
+
+def is_set_up_only(row: Mapping[str, Any]) -> bool:
+    """Of a row of the order: whether it builds a link and adds nothing to it."""
+    return bool(row["add" if "add" in row else "count"] == 0)
+
+
+class Listings:
+    def __init__(self, run: Run, analysis: OrderAnalysis, terms: OrderTerms) -> None:
+        self._run = run
+        self._analysis = analysis
+        self._terms = terms
+
+    def purchases(self) -> Paragraph:
+        if "stage" in self._run.tables.order:
+            return self._by_date()
+        added = self._analysis.by_link.query("add > 0")
+        lines = [f"  {self._addition(row)}" for row in _top(added, "cost").itertuples()]
+        return Paragraph.of(lines, "The largest additions:")
+
+    def _by_date(self) -> Paragraph:
+        """Its shorter versions have the stages' totals alone, and then only the first of those."""
+        title = "The order by date:"
+        totals = []
+        lines = []
+        stages = self._run.tables.order.groupby(["stage", "order_by", "needed_by"])
+        for (stage, order_by, needed_by), rows in stages:
+            dates = f"order by {order_by}" + (f", needed by {needed_by}" * (order_by != needed_by))
+            totals.append(f"  Stage {stage}, {dates}: {self._terms.money(rows['cost'].sum())}")
+            largest = rows.nlargest(_ROWS_A_STAGE, "cost")
+            lines += [
+                totals[-1],
+                *(f"    {self._order_line(row)}" for _, row in largest.iterrows()),
+            ]
+            if len(rows) > len(largest):
+                lines.append(f"    and {len(rows) - len(largest):,} more, in order.csv")
+        if not lines:
+            return Paragraph([])
+        first = [
+            [
+                f"The order by date ({count:,} of {len(totals):,} dates):",
+                *totals[:count],
+            ]
+            for count in range(len(totals) - 1, 0, -1)
+        ]
+        return Paragraph([[title, *lines], [title, *totals], *first])
+
+    def _addition(self, row: Any) -> str:
+        name = arc_name(row.link, row.source, row.target, both=row.other != NO_ARC)
+        setup = ", with set-up" if self._run.tables.arcs["fixed_cost"][row.Index] else ""
+        count = getattr(row, "modules", pd.NA)
+        modules = count if isinstance(count, str) or pd.isna(count) else counted(count, "module")
+        return (
+            f"{name}: +{amount(row.add, self._terms.traffic_unit)}"
+            f"{'' if pd.isna(modules) else f' ({modules})'} "
+            f"for {self._terms.money(row.cost)}{setup}"
+        )
+
+    def _order_line(self, row: pd.Series) -> str:
+        if "add" in row:
+            what = f"+{amount(row['add'], self._terms.traffic_unit)}"
+        else:
+            what = f"{row['count']:,} × {row['module']}"
+        is_both = row.get("directions", "both") == "both"
+        name = arc_name(row["link"], row["source"], row["target"], both=is_both)
+        if is_set_up_only(row):
+            return f"{name}: its set-up, for {self._terms.money(row['cost'])}"
+        setup = ", with the link's set-up" if row.get("setup_cost") else ""
+        return f"{name}: {what} for {self._terms.money(row['cost'])}{setup}"
+
+    def exhaust_dates(self) -> Paragraph:
+        arcs = self._run.tables.utilisation
+        if "worst_passes_on" not in arcs:
+            return Paragraph([])
+        lines = []
+        first = arcs.dropna(subset="worst_passes_on").sort_values("worst_passes_on", kind="stable")
+        for arc in first.head(_ARCS_SHOWN).itertuples():
+            dates = f"{arc.worst_passes_on}"
+            if self._analysis.asked.failure_count:
+                intact = "not in sight" if pd.isna(arc.intact_passes_on) else arc.intact_passes_on
+                dates += f" in its worst failure, and {intact} with nothing down"
+            lines.append(f"  {arc_name(arc.link, arc.source, arc.target)}: {dates}")
+        return Paragraph.of(lines, "The first to be above the limit:")
+
+    def most_utilised(self) -> Paragraph:
+        lines = [
+            f"  {arc_name(arc.link, arc.source, arc.target)}: "
+            f"{percent(arc.worst)} {in_failure(arc.failure)}, in period {arc.period}"
+            for arc in _top(self._analysis.order, "worst").itertuples()
+        ]
+        routing = "" if self._analysis.has_fixed_loads else ", in the routing found"
+        if self._analysis.is_robust:
+            routing = " that the counters allow"
+        return Paragraph.of(lines, f"The highest peaks{routing}:")
+
+
+def _top(order: pd.DataFrame, column: str) -> pd.DataFrame:
+    return order[order[column] > 0].nlargest(_ARCS_SHOWN, column)

@@ -1,0 +1,129 @@
+"""The conditions that an order was planned for, in the words that its sentences share."""
+
+import math
+from dataclasses import dataclass
+from pathlib import PurePath
+
+from caolf.report.quantity import Certainty, Quantity, in_words
+from caolf.report.words import (
+    amount,
+    amount_down,
+    counted,
+    joined,
+    percent,
+    share,
+)
+from caolf.routing.policy import ROUTINGS
+from caolf.store.manifest import Asked
+
+_PATHS = {"any": "on the best paths", "ecmp": "under ECMP"}
+
+
+@dataclass(frozen=True)
+class OrderTerms:
+    """What all sentences about one order share."""
+
+    asked: Asked
+    has_budget: bool
+    traffic_unit: str
+    money_unit: str
+    chosen: tuple[str, ...] = ()
+    """What the order was free to choose: "weights", "links", both or neither."""
+
+    def money(self, value: float) -> str:
+        return amount(value, self.money_unit)
+
+    @property
+    def is_robust(self) -> bool:
+        return self.asked.counters == "robust"
+
+    @property
+    def has_fixed_loads(self) -> bool:
+        return ROUTINGS[self.asked.routing].has_fixed_loads
+
+    @property
+    def design(self) -> str:
+        return f"the chosen {joined(self.chosen)}"
+
+    def for_the_design(self, sentence: str) -> str:
+        """Whatever explains an order keeps its weights and links, and says nothing of others."""
+        if not self.chosen:
+            return sentence
+        return f"For {self.design}, {sentence[0].lower()}{sentence[1:]}"
+
+    @property
+    def at_coverage(self) -> str:
+        coverage = self.asked.coverage
+        return "" if coverage == 1 else f" at a coverage of {share(coverage)}"
+
+    def reaching(self, reached: Quantity | float) -> str:
+        """Under the robust method, a load is the worst that the counters allow."""
+        reached = reached if isinstance(reached, Quantity) else Quantity(reached)
+        if math.isinf(reached.value):
+            return f"traffic {'can meet' if self.is_robust else 'meets'} a link without capacity"
+        is_open = percent(reached.least) != percent(reached.value)
+        if self.chosen and self.has_fixed_loads and reached.lower_bound and is_open:
+            # That bound is for one routing, and would read as one for all.
+            reached = Quantity(reached.value, Certainty.UPPER_BOUND)
+        verb = "can reach" if self.is_robust else "reaches"
+        return f"the most utilised link {verb} {in_words(reached, percent)}"
+
+    @property
+    def is_scheduled(self) -> bool:
+        return bool(self.asked.yearly and self.asked.yearly.until)
+
+    @property
+    def yearly_growth(self) -> str:
+        yearly = self.asked.yearly
+        assert yearly is not None
+        exceptions = ", or as plan.growth_by says," if yearly.has_exceptions else ""
+        return f"growing {share(yearly.rate)} a year{exceptions} from {yearly.start}"
+
+    @property
+    def minimises_utilisation(self) -> bool:
+        return self.asked.goal == "utilisation" and self.has_budget
+
+    @property
+    def objective(self) -> str:
+        if self.is_scheduled:
+            return "the present cost"
+        return "the utilisation" if self.minimises_utilisation else "the spend"
+
+    def objective_text(self, value: float) -> str:
+        return percent(value) if self.minimises_utilisation else self.money(value)
+
+    def objective_floor(self, value: float) -> str:
+        """For a lower bound, which rounding up would make false."""
+        if self.minimises_utilisation:
+            return f"{math.floor(1e4 * value) / 1e4:.2%}"
+        return amount_down(value, self.money_unit)
+
+    @property
+    def routing_and_growth(self) -> str:
+        routing, growth = _PATHS[self.asked.routing], self.asked.growth
+        if self.is_robust:
+            within = share(self.asked.tolerance or 0)
+            routing = f"for every traffic matrix that fits the counters within {within}, {routing}"
+        elif self.asked.counters:
+            routing = f"for the estimated traffic, {routing}"
+        changes = []
+        if growth != 1:
+            changes.append(f"{'up' if growth > 1 else 'down'} {share(abs(growth - 1))}")
+        if self.asked.yearly and self.is_scheduled:
+            until = self.asked.yearly.until
+            # Traffic that shrinks is higher within a stage than at its end.
+            may_shrink = self.asked.yearly.rate < 0 or self.asked.yearly.has_exceptions
+            when = " (judged at the end of a stage)" if may_shrink else ""
+            changes.append(f"{self.yearly_growth} to {until}{when}")
+        return f"{routing} and with traffic {joined(changes)}" if changes else routing
+
+    def conditions(self, periods: int) -> str:
+        count = self.asked.failure_count
+        kinds = ", ".join(PurePath(each).name for each in self.asked.failures)
+        if count == 0:
+            failures = "with nothing down"
+        elif count == 1:
+            failures = f"with or without the one failure ({kinds})"
+        else:
+            failures = f"with any one of {count:,} failures ({kinds})"
+        return f"Over {counted(periods, 'period')}, {failures}, {self.routing_and_growth}"

@@ -1,0 +1,1 @@
+"""Study files: loading one with its overrides, and writing one to start from."""
