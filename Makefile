@@ -32,9 +32,7 @@ plan: runtime
 	$(BIN)/caolf plan backbone
 
 quick: tools
-	CAOLF_TEST_EXAMPLES=8 $(PYTEST) \
-		--ignore tests/flows --ignore tests/processes --ignore tests/report --ignore tests/formats \
-		--ignore tests/test_docs.py
+	CAOLF_TEST_EXAMPLES=8 $(PYTEST) -m 'not slow'
 
 test: tools
 	$(PYTEST) -ra --durations 20

@@ -36,7 +36,7 @@ def whole_plans() -> None:
             _counters(true.problem.network, true.grown).to_parquet(path)
             measured = run_study(settings | {"counters.source": path}, verb="plan")
         plan = measured.run.tables.recommended
-        best = order_for(true.problem, true.grown)
+        best = order_for(true.problem)
         capacity = measured.run.tables.capacity(plan["plan_id"])
         left_out = len(measured.run.tables.left_out)
         require(left_out or np.all(capacity >= best.capacity), "the true traffic")
@@ -54,8 +54,8 @@ def against_every_program() -> None:
     inputs = {"network": folder / "links.csv", "counters": folder / "counters.parquet"}
     case = case_of(inputs | _LINKS)
     network, closed = case.problem.network, case.problem.failures.closed
-    order_for(case.problem, case.grown)  # The first call loads the compiled kernels.
-    order, ours = timed(order_for, case.problem, case.grown)
+    order_for(case.problem)  # The first call loads the compiled kernels.
+    order, ours = timed(order_for, case.problem)
 
     measured = Measurements(network, case.grown.counters)
     rows = sparse.vstack([measured.matrix, -measured.matrix])

@@ -142,7 +142,7 @@ def _cluster(workers: int) -> Iterator[str]:
         stack.enter_context(running(scheduler, log))
         options = ["--no-nanny", "--nthreads", 1, "--memory-limit", 0, "--scheduler-file", file]
         # A cluster's workers outlive a run, so they have their imports behind them.
-        options += ["--preload", "caolf.tasks.orders"]
+        options += ["--preload", "caolf.tasks.planning"]
         for number in range(workers):
             worker = command("dask", "worker", *_LOOPBACK, *options)
             stack.enter_context(running(worker, Path(folder, f"worker{number}.log")))

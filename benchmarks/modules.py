@@ -30,7 +30,7 @@ def against_one_milp() -> None:
     }
     asked = {"plan.utilisation": 1, "plan.time_limit": _SECONDS}
     case = case_of({role: folder / name for role, name in files.items()} | asked)
-    order, seconds = timed(order_for, case.problem, case.grown)
+    order, seconds = timed(order_for, case.problem)
     require(order.lower_bound <= _OPTIMUM <= order.value, "the optimum")
     value, bound = _plain_milp(case.problem.network, case.grown.demand[0])
     print(

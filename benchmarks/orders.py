@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.measuring import DATA, require, run_study
 from benchmarks.node_arc import order_as_one_program
-from caolf.planning.sizing import GOALS
+from caolf.planning.evaluation import Evaluation
 from caolf.routing.ecmp import ecmp_loads
 from tests.netgraph import NetGraph
 from tests.support import case_of, order_for
@@ -43,7 +43,7 @@ def against_one_program() -> None:
         demands, closed = zip(
             *((d, c) for d in traffic.demand for c in question.failures.closed), strict=True
         )
-        limit = None if question.goal == "cost" else question.limit
+        limit = None if question.objective.goal == "cost" else question.limit
         best, theirs = timed(order_as_one_program, question.network, demands, closed, limit)
         require(order.lower_bound / (1 + 1e-6) <= best <= order.value * (1 + 1e-6), "the optimum")
         print(
@@ -103,15 +103,11 @@ def following_weeks() -> None:
                 train, test = (
                     replace(traffic[part], drops_outliers=True).training() for part in parts
                 )
-                plans = {"auto": order_for(auto.problem, train).capacity} | GOALS["cost"](
-                    auto.problem, train
-                ).rules()
-                later, best = (
-                    GOALS["cost"](auto.problem, test),
-                    order_for(alike.problem, test).value,
-                )
-                excess.append(
-                    {method: later.score(plan) / best - 1 for method, plan in plans.items()}
-                )
+                earlier = auto.problem.with_traffic(train)
+                plans = {"auto": order_for(earlier).capacity} | earlier.objective.rules(earlier)
+                later = auto.problem.with_traffic(test)
+                best = order_for(alike.problem, test).value
+                costs = {key: Evaluation(later, plan).total_cost() for key, plan in plans.items()}
+                excess.append({method: cost / best - 1 for method, cost in costs.items()})
         means = ", ".join(f"{m} {np.mean([e[m] for e in excess]):.1%}" for m in excess[0])
         print(f"{name}, {len(excess)} weeks, above hindsight: {means}")

@@ -1,6 +1,40 @@
-"""Capacity planning with a bound, γ, on how much worse than before any past period can get."""
+"""Capacity planning with a bound, γ, on how much worse than before any past period can get.
+
+`run`, `plan` and `evaluate` take tables and give a `StudyResult`, and `load` reads a saved one.
+They do not use Prefect. `caolf.flows` runs the same steps as cached tasks.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 from caolf.errors import CaolfError, IncompleteRunError, InputError, SolverError
 
+if TYPE_CHECKING:
+    from caolf.library.functions import evaluate, load, plan, run
+    from caolf.library.result import StudyResult
+
 __version__ = "0.1.0"
-__all__ = ["CaolfError", "IncompleteRunError", "InputError", "SolverError", "__version__"]
+__all__ = [
+    "CaolfError",
+    "IncompleteRunError",
+    "InputError",
+    "SolverError",
+    "StudyResult",
+    "__version__",
+    "evaluate",
+    "load",
+    "plan",
+    "run",
+]
+
+
+def __getattr__(name: str) -> object:
+    # They load pandas, which `caolf --help` and `caolf.competitive` do without.
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    module = "result" if name == "StudyResult" else "functions"
+    return getattr(import_module(f"{__name__}.library.{module}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -16,3 +16,8 @@ def relative_gap(value: float, lower_bound: float) -> float:
 
 def is_within_gap(value: float, lower_bound: float, gap: float) -> bool:
     return value <= lower_bound * (1 + gap)
+
+
+def exceeds(amount: float, allowed: float) -> bool:
+    """By more than a solver's tolerance. NaN exceeds everything."""
+    return not amount <= allowed * (1 + 1e-6)

@@ -28,10 +28,6 @@ STOP_SIGNALS: ContextVar[tuple[signal.Signals, ...]] = ContextVar(
 _REPORT_SECONDS = 5.0
 
 
-class StoppedError(Exception):
-    """The user stopped some work. Its argument is what it had by then."""
-
-
 class Deadline:
     """One solve's time limit. With a `label`, it reports the gap every few seconds."""
 

@@ -447,6 +447,11 @@ class Study(Section):
     sndlib: Sndlib = Sndlib()
     execution: Execution = Execution()
 
+    @property
+    def drops_outliers(self) -> bool:
+        choice = self.history.outliers
+        return self.question == "plan" if choice is None else choice == "drop"
+
     def asking(self, question: QuestionName) -> "Study":
         return self.model_copy(update={"question": question})
 

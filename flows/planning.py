@@ -3,20 +3,20 @@
 from pathlib import Path
 from typing import Any
 
-from caolf.errors import IncompleteRunError, InputError
+from caolf.errors import IncompleteRunError
+from caolf.flows.runtime.artifacts import create_artifacts
 from caolf.flows.runtime.connection import connected_flow
 from caolf.flows.runtime.replay import runner_for
-from caolf.flows.runtime.runner import Runner
-from caolf.flows.steps.inputs import download_sndlib, read_inputs
-from caolf.flows.steps.orders import explain_and_backtest, find_order, settled
-from caolf.flows.steps.publishing import aggregate_and_publish
-from caolf.network.instance import Instance
-from caolf.planning.problem import OrderProblem
+from caolf.planning.result import OrderResult
+from caolf.planning.steps import find_order, get_the_data
 from caolf.progress import interrupted, stopping_gently
-from caolf.questions.orders import complete_instance, pose_problem
-from caolf.settings import Study
+from caolf.runs.orders import OrderRun
+from caolf.runs.publishing import aggregate_and_publish
 from caolf.store.run_folder import destination
-from caolf.studies.loading import EXAMPLE, input_overrides, load_study
+from caolf.studies.loading import input_overrides, load_plan
+from caolf.tasks import inputs, planning
+
+TASKS = (inputs, planning)
 
 
 @connected_flow("caolf-plan")
@@ -75,27 +75,21 @@ def plan_capacity(
         yearly_growth=yearly_growth,
         tune=tune,
     )
-    settings = load_study(study, (overrides or {}) | given, default=EXAMPLE).asking("plan")
-    if settings.plan.horizon is None and (settings.plan.yearly_growth or settings.plan.growth_by):
-        raise InputError("a yearly growth needs --horizon, to say how far to plan, as in 3y")
+    settings = load_plan(study, (overrides or {}) | given)
     path = destination(out, settings)
-    with runner_for(settings.execution) as runner:
+    with runner_for(settings.execution, TASKS) as runner:
         instance, problem = get_the_data(runner, settings)
-        forecast = problem.forecast(instance.traffic.training())
         with stopping_gently():
-            order = find_order(runner, problem, forecast)
-            result = explain_and_backtest(runner, settings, instance, problem, forecast, order)
-            folder = aggregate_and_publish(runner, settled(settings, problem), result, path)
+            order = find_order(runner, problem)
+            result = OrderResult.of(instance, problem, order, settings.metrics)
+            # Its analyses run here: the failures, the backtest, and what explains the order.
+            published = aggregate_and_publish(OrderRun(runner, settings, result), path)
+            with runner.tolerating("its artifacts in Prefect"):
+                create_artifacts(published)
+
             missing = [f"{omission.part}; the order is kept" for omission in runner.omissions]
             if interrupted():
                 missing.append("interrupted; the best order so far is kept")
             if missing:
-                raise IncompleteRunError(folder, missing)
-    return folder
-
-
-def get_the_data(runner: Runner, study: Study) -> tuple[Instance, OrderProblem]:
-    with runner.stage("Get the data"):
-        sources = download_sndlib(runner, study)
-        instance = complete_instance(read_inputs(runner, study, sources), study)
-        return pose_problem(instance, study)
+                raise IncompleteRunError(published.folder, missing)
+    return published.folder

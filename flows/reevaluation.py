@@ -2,29 +2,22 @@
 
 from pathlib import Path
 
-from filelock import FileLock
+from prefect.artifacts import create_markdown_artifact
 
-from caolf.errors import MOST_PROBLEMS_SHOWN, IncompleteRunError
+from caolf.errors import IncompleteRunError
+from caolf.flows.runtime.artifacts import create_artifacts, emit
 from caolf.flows.runtime.connection import connected_flow
 from caolf.flows.runtime.runner import Runner
-from caolf.flows.steps.review import causes
-from caolf.flows.steps.review_gamma import review_gamma
-from caolf.flows.steps.review_order import review_order
-from caolf.flows.steps.review_records import (
-    FAILURE_EVENT,
-    announce,
-    emit,
-    is_review_due,
-    publish_proposal,
-    read_again,
-    store,
-)
-from caolf.reevaluation.baseline import Baseline, read_baseline
-from caolf.reevaluation.verdict import PROPOSALS
+from caolf.reevaluation.baseline import read_baseline
+from caolf.reevaluation.review import causes
+from caolf.reevaluation.steps import Reevaluation, review_again
 from caolf.store.run_folder import latest_run
 from caolf.studies.loading import load_study
+from caolf.tasks import grid, history, inputs, planning, reports
 
-_REVIEWS = {"run": review_gamma, "plan": review_order}
+TASKS = (inputs, history, grid, planning, reports)
+PROPOSAL_EVENT = "caolf.plan.proposed"
+FAILURE_EVENT = "caolf.reevaluation.failed"
 
 
 @connected_flow("caolf-reevaluation")
@@ -40,26 +33,23 @@ def reevaluate(
     folder = Path(run_dir).expanduser().resolve() if run_dir else latest_run(load_study(study, {}))
     try:
         standing = read_baseline(folder)
-        with FileLock(folder / ".ledger.lock"), Runner(standing.study.execution) as runner:
-            return _reevaluate(runner, standing)
+        with Runner(standing.study.execution, TASKS) as runner:
+            found = review_again(runner, standing)
+            _announce(runner, folder, found)
+        if found.failures:
+            raise IncompleteRunError(folder, found.failures)
     except Exception as error:
         emit(FAILURE_EVENT, folder, problems=list(causes(error)))
         raise
+    return found.proposal.folder if found.proposal else None
 
 
-def _reevaluate(runner: Runner, standing: Baseline) -> Path | None:
-    situation = read_again(runner, standing)
-    verdict = rows = picture = proposal = None
-    if is_review_due(situation):
-        review = _REVIEWS[standing.run.manifest.question](runner, situation)
-        rows = review.rows
-        verdict = publish_proposal(runner, situation, review)
-        if review.propose and verdict.proposal:
-            proposal = standing.folder / PROPOSALS / verdict.proposal
-        picture = store(runner, situation, rows, verdict)
-    announce(runner, situation, rows, verdict, picture)
-
-    obstacle = verdict.obstacle if verdict else ()
-    if failures := [*obstacle, *situation.arrivals.problems[:MOST_PROBLEMS_SHOWN]]:
-        raise IncompleteRunError(standing.folder, failures)
-    return proposal
+def _announce(runner: Runner, folder: Path, found: Reevaluation) -> None:
+    if found.proposal:
+        emit(PROPOSAL_EVENT, folder, proposal=str(found.proposal.folder), **found.figures)
+        with runner.tolerating("the proposal's artifacts in Prefect"):
+            create_artifacts(found.proposal)
+    for line in found.lines:
+        runner.say(line)
+    summary = found.markdown()
+    create_markdown_artifact(summary, key="caolf-reevaluation", description="The standing plan")

@@ -6,21 +6,26 @@ The folders flows/ and tasks/ install as `caolf.flows` and `caolf.tasks`.
 from pathlib import Path
 from typing import Any
 
+from caolf.flows.runtime.artifacts import create_artifacts
 from caolf.flows.runtime.connection import connected_flow
 from caolf.flows.runtime.replay import runner_for
-from caolf.flows.runtime.runner import Runner
-from caolf.flows.steps.grid import GridSolver
-from caolf.flows.steps.history import evaluate_history, fit_lipschitz_constants
-from caolf.flows.steps.inputs import download_sndlib, read_inputs
-from caolf.flows.steps.publishing import aggregate_and_publish
-from caolf.gamma.grid import lay_out
-from caolf.gamma.problem import GammaProblem
-from caolf.network.instance import Instance
-from caolf.purchase.limits import Limits
-from caolf.settings import Study
+from caolf.gamma.steps import (
+    evaluate_history,
+    fit_lipschitz_constants,
+    generate_capacities,
+    generate_costs,
+    lay_out_grid,
+    solve_grid,
+    sparsify_demands,
+)
+from caolf.inputs.steps import download_sndlib, read_inputs
+from caolf.runs.pending import GammaRun
+from caolf.runs.publishing import aggregate_and_publish
 from caolf.store.run_folder import destination
 from caolf.studies.loading import input_overrides, load_study
-from caolf.tasks.inputs import generate_capacities, generate_costs, sparsify_demands
+from caolf.tasks import grid, history, inputs, reports
+
+TASKS = (inputs, history, grid, reports)
 
 
 @connected_flow("caolf-study")
@@ -53,34 +58,22 @@ def run_study(
     )
     settings = load_study(study, (overrides or {}) | given).asking("run")
     path = destination(out, settings)
-    with runner_for(settings.execution) as runner:
-        instance = get_the_data(runner, settings)
-        limits = Limits.of(instance.network, settings.purchase.symmetric)
-        layout = lay_out(settings, instance, limits)
+    with runner_for(settings.execution, TASKS) as runner:
+        with runner.stage("Get the data"):
+            sources = download_sndlib(runner, settings)
+            instance = read_inputs(runner, settings, sources)
+            instance = sparsify_demands(runner, settings, instance)
+            instance = generate_costs(runner, settings, instance)
+            instance = generate_capacities(runner, settings, instance)
+        layout = lay_out_grid(settings, instance)
 
-        history = evaluate_history(runner, instance.network, instance.traffic, settings.metrics)
+        periods = evaluate_history(runner, instance.network, instance.traffic, settings.metrics)
         constants = fit_lipschitz_constants(
-            runner, settings, instance.network, history, layout.cells
+            runner, settings, instance.network, periods, layout.cells
         )
+        result = solve_grid(runner, settings, instance, layout, periods, constants)
 
-        solver = GridSolver(runner, GammaProblem.of(settings, limits, history, constants), history)
-        solver.solve_grid(layout)
-        recommended = solver.recommend(layout.recommended)
-
-        result = solver.result(settings, instance.noting(layout.notes), layout.grid, recommended)
-        return aggregate_and_publish(runner, settings, result, path)
-
-
-def get_the_data(runner: Runner, study: Study) -> Instance:
-    """Only `sndlib:` sources are downloaded, and only what the files lack is generated.
-
-    Demands are sparsified if the study asks for it, or if one matrix has to make several periods.
-    That step also scales them and sets the held-out periods apart.
-    """
-    settings = study.about_inputs()
-    with runner.stage("Get the data"):
-        sources = download_sndlib(runner, study)
-        instance = read_inputs(runner, study, sources)
-        instance = runner.call(sparsify_demands, instance, settings)
-        instance = runner.call(generate_costs, instance, settings)
-        return runner.call(generate_capacities, instance, settings)
+        published = aggregate_and_publish(GammaRun(runner, settings, result), path)
+        create_artifacts(published)
+    published.check_plans()
+    return published.folder

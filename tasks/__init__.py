@@ -1,1 +1,1 @@
-"""Thin Prefect tasks: each is a cache key and a call into the library."""
+"""The library's steps as Prefect tasks. Each has its step's name, by which `Runner` finds it."""

@@ -7,15 +7,17 @@ in the code that a task calls.
 import base64
 import pickle
 from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
-from prefect import Task, task
+from prefect import Task
 from prefect.context import TaskRunContext
 from prefect.filesystems import LocalFileSystem
 from prefect.results import ResultRecord  # type: ignore[attr-defined]
 from prefect.serializers import Serializer
 
+from caolf.progress import interrupted
 from caolf.store.cache import mark_used, read_array, read_entry, write_array, write_entry
 from caolf.store.state import cache_dir
 from caolf.tasks.digest import code_digest, digest
@@ -28,8 +30,12 @@ _CODE = code_digest()
 _LARGE_BYTES = 2**22
 
 
-class NotCachedError(Exception):
-    """A task's result is not in the cache, or cannot be read there."""
+class NotCachedError(BaseException):
+    """A task's result is not in the cache. It ends a replay, and is no failure to tolerate."""
+
+
+class StoppedError(Exception):
+    """The user stopped a task. Its argument is what it had by then, which must not be cached."""
 
 
 class _ChecksummedFolder(LocalFileSystem):
@@ -94,19 +100,30 @@ def content_key(context: TaskRunContext, parameters: dict[str, Any]) -> str:
 
 
 def _key(task: str, parameters: dict[str, Any]) -> str:
-    """A task's name, its inputs' content and the code. A `label` only names the task's run."""
-    inputs = sorted((name, value) for name, value in parameters.items() if name != "label")
-    mark_used(key := f"{task}-{digest([_CODE, task, inputs]).hex()[:40]}")
+    """A task's name, its inputs' content and the code."""
+    mark_used(key := f"{task}-{digest([_CODE, task, sorted(parameters.items())]).hex()[:40]}")
     return key
 
 
-def cached_task(
-    run_name: str,
-) -> Callable[[Callable[_Parameters, _Result]], Task[_Parameters, _Result]]:
-    """`run_name` is a template over the task's parameters."""
-    return task(
+def cached_task(step: Callable[_Parameters, _Result], run_name: str) -> Task[_Parameters, _Result]:
+    """A step of the library as a task. `run_name` is a template over its parameters."""
+    return Task(
+        step,
         cache_key_fn=content_key,
         persist_result=True,
         result_serializer=_LargeArraysApart(),
         task_run_name=run_name,
     )
+
+
+def interruptible(step: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
+    """For a step that ends early on Ctrl-C, since Prefect caches whatever a task returns."""
+
+    @wraps(step)
+    def unless_stopped(*args: _Parameters.args, **kwargs: _Parameters.kwargs) -> _Result:
+        result = step(*args, **kwargs)
+        if interrupted():
+            raise StoppedError(result)
+        return result
+
+    return unless_stopped

@@ -42,6 +42,7 @@ def _needs_full_server(item):
     return item is not None and item.get_closest_marker("full_server") is not None
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """Slow tests first, so that the workers end together, and the full server's in one stretch."""
 
@@ -49,6 +50,9 @@ def pytest_collection_modifyitems(items):
         is_slow = item.path.parent.name == "processes" or item.path.name == "test_docs.py"
         return not _needs_full_server(item), not is_slow
 
+    for item in items:
+        if "start_server" in item.fixturenames or item.path.parent.name == "processes":
+            item.add_marker(pytest.mark.slow)
     items.sort(key=rank)
     gc.freeze()  # What has been imported is never garbage.
 

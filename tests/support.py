@@ -19,26 +19,25 @@ import psutil
 import pytest
 from hypothesis import strategies as st
 
-from caolf.estimation.traffic import estimate_traffic
+from caolf.execution import Executor
+from caolf.gamma import steps as paper
 from caolf.gamma.constants import fit_constants
 from caolf.gamma.grid import Cell, solve_cell
 from caolf.gamma.history import evaluate_period
 from caolf.gamma.methods import METHODS
 from caolf.gamma.problem import GammaProblem
 from caolf.gamma.scoring import score_plan
-from caolf.inputs.reading import read_inputs
-from caolf.inputs.risk_groups import KINDS
 from caolf.inputs.sources import locate
+from caolf.inputs.steps import read_inputs
 from caolf.network.assembly import assemble_network
-from caolf.network.failures import Failures
+from caolf.network.failures import KINDS, Failures
 from caolf.network.history import Period, TrafficHistory
 from caolf.network.topology import Link, Topology, to_arcs
-from caolf.planning.problem import OrderProblem
-from caolf.planning.solver import design_and_order
-from caolf.progress import Deadline
+from caolf.planning import posing
+from caolf.planning.posing import complete_instance, pose_problem
+from caolf.planning.solver import find_order
 from caolf.purchase.limits import Limits
 from caolf.purchase.prices import draw_prices
-from caolf.questions import gamma, orders
 from caolf.settings import Exact, Prices, Purchase, Study
 from caolf.studies.loading import load_study
 from tests.forks import Fork
@@ -109,32 +108,33 @@ def realised(problem, capacity):
 
 
 def _read(settings):
-    read = read_inputs(settings, locate(settings))
-    return read if read.traffic.counters is None else estimate_traffic(read)
+    sources = locate(settings)
+    return read_inputs(Executor(), settings, sources), sources
 
 
 def instance_of(overrides, study=None):
     settings = load_study(study, overrides)
-    return gamma.complete_instance(_read(settings), settings)
+    read, _ = _read(settings)
+    return paper.complete_instance(Executor(), settings, read)
 
 
 def case_of(overrides, study=None):
     settings = load_study(study, overrides)
-    instance = orders.complete_instance(_read(settings), settings)
-    instance, problem = orders.pose_problem(instance, settings)
-    grown = problem.forecast(instance.traffic.training())
-    return SimpleNamespace(**vars(instance), problem=problem, grown=grown)
+    read, sources = _read(settings)
+    instance, problem = pose_problem(complete_instance(read, settings), settings, sources)
+    return SimpleNamespace(**vars(instance), problem=problem, grown=problem.traffic)
 
 
 def question_of(network, failures=(), budget=None, symmetric=False, **plan):
+    """A problem that has no traffic yet."""
     study = Study(
         plan=plan | {"failures": list(failures)},
         recommend={"budget": budget},
         purchase={"symmetric": symmetric},
     )
-    return OrderProblem.of(
-        study, network, Failures.of(network, [KINDS[kind](network) for kind in failures])
-    )
+    closed = Failures.of(network, [KINDS[kind](network) for kind in failures])
+    no_traffic = traffic_of(np.zeros((1, network.node_count, network.node_count)))
+    return posing.problem_of(study, network, no_traffic, closed)
 
 
 def traffic_of(demands, names=None):
@@ -143,8 +143,8 @@ def traffic_of(demands, names=None):
     )
 
 
-def order_for(question, traffic):
-    return design_and_order(question, traffic, Deadline(question.settings.time_limit))
+def order_for(problem, traffic=None):
+    return find_order(problem if traffic is None else problem.with_traffic(traffic))
 
 
 def example():

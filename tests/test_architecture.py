@@ -12,9 +12,12 @@ LAYERS = {
     "arrays": 0,
     "gap": 0,
     "kernels": 0,
+    "discovery": 0,
+    "words": 0,
     "memory": 0.5,
     "progress": 0.5,
     "threads": 0.5,
+    "execution": 1,
     "workers": 1,
     "solvers": 1,
     "competitive": 2,
@@ -31,12 +34,14 @@ LAYERS = {
     "planning": 9,
     "studies": 9,
     "report": 10,
-    "questions": 11,
+    "runs": 11,
     "reevaluation": 12,
-    "tasks": 13,
-    "flows": 14,
-    "cli": 15,
-    "__main__": 16,
+    "given": 13,
+    "library": 14,
+    "tasks": 15,
+    "flows": 16,
+    "cli": 17,
+    "__main__": 18,
 }
 
 
@@ -65,6 +70,17 @@ def test_imports_point_one_way():
             if upward or (package.startswith("prefect") and LAYERS[part] < LAYERS["tasks"]):
                 wrong.append((path.name, name))
     assert not wrong
+
+
+def test_flows_and_tasks_compute_nothing():
+    """The digest of the cache key and the transport to a cluster only handle arrays."""
+    numerical = {
+        path.name
+        for part, path in sources()
+        if part in ("flows", "tasks")
+        and any(name.partition(".")[0] in ("numpy", "pandas", "scipy") for name in imports(path))
+    }
+    assert numerical == {"digest.py", "cluster.py"}
 
 
 @pytest.mark.parametrize("name", ["approximations", "feasible", "lipschitz", "objective", "swcm"])

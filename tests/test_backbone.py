@@ -8,12 +8,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from caolf.flows import plan_capacity
 from caolf.inputs.sources import bundle
-from caolf.questions import present
-from caolf.report.planning import findings as found
-from caolf.report.planning.analysis import OrderAnalysis
+from caolf.report.planning.topics.dates import LateOrders
+from caolf.report.presenting import present
 from caolf.store.run_folder import read_run
+from tests.inline import kinds, plan_capacity
 from tests.support import ROOT, caolf, is_excerpt, write
 
 NO_BACKTEST = {"plan.backtest": False}  # It would tune three more times.
@@ -51,11 +50,7 @@ def test_the_written_copy_runs_and_needs_modules_on_some_links(server, monkeypat
     # The first order is due on the day of the last counters, and none is overdue.
     last_day = pd.read_csv("counters.csv", comment="#")["timestamp"].max()[:10]
     assert order["order_by"].min() == last_day
-    assert not [
-        warning
-        for warning in OrderAnalysis(run).warnings()
-        if not isinstance(warning, found.LateOrders)  # It depends on today's date.
-    ]
+    assert kinds(run, "warnings") <= {LateOrders}  # That one depends on today's date.
 
 
 @pytest.mark.parametrize("taken", ["mine/study.yaml", "mine/nodes.csv", "mine"])

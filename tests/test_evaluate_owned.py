@@ -5,10 +5,9 @@ from pathlib import Path
 import pytest
 
 from caolf import InputError
-from caolf.flows import evaluate_plan
 from caolf.store.run_folder import read_run
 from caolf.studies.loading import load_study, names_a_study
-from tests.direct import directly
+from tests.inline import evaluate_plan
 from tests.support import write
 
 
@@ -22,9 +21,9 @@ def study(column):
 
 def test_the_owned_capacities_are_scored_like_a_table_of_them():
     path = study("owned")
-    owned = read_run(directly(evaluate_plan, study=path, out="old/run"))
+    owned = read_run(evaluate_plan(study=path, out="old/run"))
     table = write("plan.csv", "source,target,capacity\nArn,Bex,80\nBex,Arn,80\n")
-    given = read_run(directly(evaluate_plan, table, path, overrides={"question": "plan"}, out="b"))
+    given = read_run(evaluate_plan(table, path, overrides={"question": "plan"}, out="b"))
     assert owned.manifest.question == "plan"
     assert owned.tables.plans.drop(columns="seconds").equals(
         given.tables.plans.drop(columns="seconds")
@@ -37,7 +36,7 @@ def test_the_owned_capacities_are_scored_like_a_table_of_them():
 
 def test_nothing_owned_names_the_setting():
     with pytest.raises(InputError, match=r"network\.columns=\{owned: "):
-        directly(evaluate_plan, study=study("remark"), out="run")
+        evaluate_plan(study=study("remark"), out="run")
 
 
 def test_a_lone_argument_is_a_study_or_a_plan():

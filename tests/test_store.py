@@ -8,12 +8,11 @@ import pandas as pd
 import pytest
 
 from caolf import CaolfError, InputError
-from caolf.flows import plan_capacity
-from caolf.questions import present
+from caolf.report.presenting import present
 from caolf.store.cache import cache_entries, mark_used, trim_cache
 from caolf.store.run_folder import drafting, read_run
 from caolf.store.state import cache_dir, replacing
-from tests.direct import directly
+from tests.inline import plan_capacity
 from tests.support import caolf, write
 
 
@@ -70,9 +69,9 @@ def test_an_empty_folder_is_taken_where_renaming_onto_one_is_refused(monkeypatch
 
 
 def test_a_long_table_of_loads_is_stored_as_text_and_read_as_categories(monkeypatch):
-    short = read_run(directly(plan_capacity, failures="links", out="short"))
+    short = read_run(plan_capacity(failures="links", out="short"))
     monkeypatch.setattr("caolf.store.run_folder._ROWS_AT_A_TIME", 100)
-    long = read_run(directly(plan_capacity, failures="links", out="long"))
+    long = read_run(plan_capacity(failures="links", out="long"))
     pd.testing.assert_frame_equal(pd.read_parquet("long/loads.parquet"), short.tables.loads)
     assert long.tables.loads["failure"].dtype == "category"
     assert present(long).console() == present(short).console()

@@ -5,7 +5,9 @@ import sys
 import numpy as np
 from pydantic import BaseModel
 
+from caolf.cli.previews import preview
 from caolf.errors import listed
+from caolf.estimation.traffic import estimate_traffic
 from caolf.inputs.reading import read_inputs
 from caolf.inputs.sources import locate
 from caolf.network.candidates import counters_on, existing
@@ -13,10 +15,9 @@ from caolf.network.counters import Counters, Interface, node_imbalance
 from caolf.network.instance import Origin
 from caolf.network.network import Network
 from caolf.network.times import duration
-from caolf.questions import question_of
-from caolf.report.words import amount, counted
 from caolf.settings import Sndlib, Study
-from caolf.store.download import TERMS, download
+from caolf.store.download import TERMS, download_sndlib
+from caolf.words import amount, counted
 
 
 class Check(BaseModel):
@@ -55,17 +56,16 @@ class Check(BaseModel):
 
 
 def check_study(study: Study) -> Check:
-    read = read_inputs(study, locate(study, _download))
+    sources = locate(study, _download)
+    read = read_inputs(study, sources)
     balance = {}
     if read.traffic.counters is not None:
-        from caolf.estimation.traffic import estimate_traffic  # It loads numba.
-
         balance = _balance(read.network, read.traffic.counters)
         read = estimate_traffic(read)
     network, traffic = read.network, read.traffic
     seconds = traffic.seconds()
-    preview = question_of(study).preview(read, study)
-    instance = preview.instance
+    planned = preview(read, study, sources)
+    instance = planned.instance
     is_candidate = network.is_candidate[network.first_arcs()]
     return Check(
         study=study.name,
@@ -85,14 +85,14 @@ def check_study(study: Study) -> Check:
         node_imbalance=balance,
         training_periods=len(instance.traffic.training()),
         holdout_periods=instance.traffic.holdout,
-        mean_spend=preview.mean_spend,
-        least_budget=preview.least_budget,
-        budget=preview.budget,
-        plans=preview.plans,
+        mean_spend=planned.mean_spend,
+        least_budget=planned.least_budget,
+        budget=planned.budget,
+        plans=planned.plans,
         provenance=list(instance.origins),
         notes=[*instance.notes, *instance.warnings],
         warnings=list(instance.warnings),
-        question=preview.sentences,
+        question=planned.sentences,
     )
 
 
@@ -159,4 +159,4 @@ def describe(check: Check) -> str:
 
 def _download(name: str, settings: Sndlib) -> None:
     print(f"Downloading {name}. {TERMS}", file=sys.stderr)
-    download(name, settings)
+    download_sndlib(name, settings)

@@ -143,30 +143,32 @@ def evaluate(
 ) -> None:
     """Score any capacities: what breaks, or else their γ."""
     from caolf import flows
-    from caolf.cli.running import answer, flow_session
+    from caolf.cli.running import answer, console_session, evaluate_inline, has_configured_server
 
-    with flow_session(verbose):
-        from caolf.studies.loading import names_a_study
+    with console_session(verbose):
+        from caolf.studies.loading import load_evaluation, names_a_study
 
         if study is None and plan is not None and names_a_study(plan):
             study = str(plan)
             plan = None
         given = flags.overrides(context)
-        _check_early(study, given, out)
-        answer(flows.evaluate_plan, plan, study, overrides=given, out=out)
+        settings = load_evaluation(study, given, has_plan=plan is not None)
+        if settings.execution.dask_address or has_configured_server():
+            _check_early(study, given, out)
+            answer(flows.evaluate_plan, plan, study, overrides=given, out=out)
+        else:
+            evaluate_inline(plan, settings, out)
 
 
 @app.command()
 def report(run_dir: flags.RunDir) -> None:
     """Draw a run's report again."""
-    from caolf.questions import QUESTIONS
     from caolf.report.page import write_report
+    from caolf.report.presenting import pictures_of, present
     from caolf.store.run_folder import read_run
 
     stored = read_run(run_dir)
-    question = QUESTIONS[stored.manifest.question]
-    pictures = question.draw_figures(stored.tables)
-    print(f"Report: {write_report(run_dir, question.present(stored), pictures)}")
+    print(f"Report: {write_report(run_dir, present(stored), pictures_of(stored))}")
 
 
 @app.command()

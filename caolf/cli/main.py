@@ -61,11 +61,9 @@ def _interrupt(_signal: int, _frame: FrameType | None) -> None:
 
 def _abandon() -> None:
     """Stop our servers, and leave without waiting for threads that are deep in a solver."""
-    print(
-        "Interrupted. Finished tasks are cached, so the same command resumes.",
-        file=sys.stderr,
-        flush=True,
-    )
+    has_used_tasks = "caolf.tasks" in sys.modules
+    resuming = " Finished tasks are cached, so the same command resumes." if has_used_tasks else ""
+    print(f"Interrupted.{resuming}", file=sys.stderr, flush=True)
     from caolf.flows.runtime.server import stop_servers
 
     stop_servers()

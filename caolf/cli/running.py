@@ -18,6 +18,8 @@ from caolf.progress import LISTENER
 if TYPE_CHECKING:
     from prefect import Flow
 
+    from caolf.settings import Study
+
 _SCREEN_ROWS = 24
 
 
@@ -42,6 +44,12 @@ class _ConsoleProgress:
 def flow_session(verbose: bool) -> Iterator[None]:
     if not os.environ.get("PREFECT_API_URL"):
         private_server()  # It loads while we do.
+    with console_session(verbose):
+        yield
+
+
+@contextmanager
+def console_session(verbose: bool) -> Iterator[None]:
     if verbose:
         yield
         return
@@ -65,9 +73,48 @@ def answer(flow: "Flow[..., Path]", *args: object, **kwargs: object) -> None:
     print_summary(folder)
 
 
+def evaluate_inline(plan: Path | None, study: "Study", out: Path | None) -> None:
+    """As the flow does, without a server and without the cache."""
+    from caolf.execution import Executor
+    from caolf.given.capacities import GivenPlan
+    from caolf.given.steps import score_given
+    from caolf.runs.publishing import aggregate_and_publish
+    from caolf.store.run_folder import destination
+    from caolf.threads import core_count
+
+    path = destination(out, study)
+    executor = Executor(threads=study.execution.workers or core_count())
+    pending = score_given(executor, study, None if plan is None else GivenPlan.at(plan))
+    published = aggregate_and_publish(pending, path)
+    print_summary(published.folder)
+    published.check_plans()
+
+
+def has_configured_server() -> bool:
+    """Prefect takes a second to import, so it is asked only if one of its files may name one."""
+    if os.environ.get("PREFECT_API_URL"):
+        return True
+    home = Path(os.environ.get("PREFECT_HOME") or "~/.prefect").expanduser()
+    profiles = Path(os.environ.get("PREFECT_PROFILES_PATH") or home / "profiles.toml")
+    marks = {
+        profiles: b"api_url",
+        Path(".env"): b"prefect",
+        Path("prefect.toml"): b"",
+        Path("pyproject.toml"): b"tool.prefect",
+    }
+    if not any(
+        os.access(path, os.R_OK) and path.is_file() and mark in path.read_bytes().lower()
+        for path, mark in marks.items()
+    ):
+        return False
+    from prefect.settings import get_current_settings
+
+    return bool(get_current_settings().api.url)
+
+
 def print_summary(folder: Path) -> None:
     """One screen of it, unless it is asked to be verbose or no page has the rest."""
-    from caolf.questions import present
+    from caolf.report.presenting import present
     from caolf.report.screen import height
     from caolf.store.run_folder import PLAN, REPORT, read_run
     from caolf.tables.files import shown

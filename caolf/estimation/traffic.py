@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from caolf.estimation.screening import screen
 from caolf.network.candidates import counters_on, existing
 from caolf.network.counters import left_out_warnings
 from caolf.network.instance import Instance, Origin
@@ -12,6 +11,8 @@ from caolf.network.instance import Instance, Origin
 
 def estimate_traffic(read: Instance) -> Instance:
     """The periods whose counters can be used, each with a traffic matrix that fits them."""
+    from caolf.estimation.screening import screen  # It loads numba.
+
     traffic = read.traffic
     assert traffic.counters is not None
     measured = counters_on(traffic.counters, np.flatnonzero(~read.network.is_candidate))

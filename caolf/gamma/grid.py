@@ -10,7 +10,7 @@ from caolf.arrays import Vector
 from caolf.competitive.norms import Norm
 from caolf.errors import InputError
 from caolf.gamma.methods import METHODS
-from caolf.gamma.problem import Method, Solution
+from caolf.gamma.problem import GammaProblem, Method, Solution
 from caolf.network.instance import Instance
 from caolf.purchase.limits import Limits
 from caolf.settings import Study
@@ -91,6 +91,11 @@ def lay_out(study: Study, instance: Instance, limits: Limits) -> Layout:
     if twin and not math.isclose(twin.budget, budget, rel_tol=1e-12):
         grid[cell.plan_id] = cell
     return Layout(tuple(grid.values()), grid.get(cell.plan_id, cell), tuple(notes))
+
+
+def prepare_method(problem: GammaProblem, method: str, norm: Norm | None) -> Method:
+    """Once for all budgets."""
+    return METHODS[method](problem, norm)
 
 
 def solve_cell(method: Method, limits: Limits, cell: Cell) -> Plan:

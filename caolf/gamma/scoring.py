@@ -15,7 +15,9 @@ from caolf.arrays import Matrix, Vector
 from caolf.gamma.history import MeasuredPeriod, Measurement
 from caolf.metrics import METRICS
 from caolf.metrics.protocol import Metric
+from caolf.network.history import Period
 from caolf.network.network import Network
+from caolf.routing.column_generation.router import Router
 from caolf.solvers.cuts import Cuts
 
 _CUTS_KEPT = 8
@@ -89,3 +91,8 @@ class Losses:
                 losses[term] = reference.losses(evaluation.values).max()
                 cuts.append(reference.cuts(evaluation))
         return losses, Cuts.join(cuts)
+
+
+def route_period(network: Network, period: Period, capacity: Vector) -> Vector:
+    """The arc loads of its cheapest routing."""
+    return Router(network).route(period.demand, capacity).load

@@ -3,13 +3,13 @@
 from collections import Counter, defaultdict
 from collections.abc import Collection
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from caolf.arrays import Vector
 from caolf.errors import Complaints, InputError, suggestion
 from caolf.inputs.nodes import Nodes
+from caolf.inputs.sources import Input
 from caolf.network.network import Network
 from caolf.network.times import period_key
 from caolf.settings import TableFormat
@@ -39,10 +39,10 @@ _ALL = ""
 
 
 def read_capacities(
-    path: Path, network: Network, periods: Collection[str], context: Context
+    source: Input, network: Network, periods: Collection[str], context: Context
 ) -> dict[str, Vector]:
     """The capacities of those of `periods` that the table covers: all, if it names no period."""
-    table = _find_table(File.at(path), context)
+    table = _find_table(source.file(), context)
     if "period" not in table.columns:
         return dict.fromkeys(periods, _read(table, network, {_ALL: _ALL})[_ALL])
     places: dict[str, str] = {}
@@ -55,8 +55,8 @@ def read_capacities(
     return _read(table, network, chosen)
 
 
-def read_plan(path: Path, network: Network, context: Context) -> Vector:
-    file = File.at(path).unpacked()
+def read_plan(source: Input, network: Network, context: Context) -> Vector:
+    file = source.file().unpacked()
     if file.kind == "text" and file.head.replace(b'"', b"").startswith(_PLAN_HEADER):
         # The study's format describes its past capacities, and a plan.csv has its own.
         context = replace(context, format=TableFormat())

@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 
 from caolf.errors import Complaints, InputError, listed, suggestion
 from caolf.inputs.formats.attributes import split_unit
+from caolf.inputs.sources import Input
 from caolf.network.catalogue import Catalogue, Offer
 from caolf.network.network import Network
 from caolf.network.topology import Link
@@ -32,18 +32,25 @@ _SCHEMA = Schema(
 
 
 def with_offers(
-    network: Network, arcs: Sequence[Link], study: Study, label: str, findings: Findings
+    network: Network,
+    arcs: Sequence[Link],
+    study: Study,
+    table: Input | None,
+    label: str,
+    findings: Findings,
 ) -> Network:
-    """With the study's catalogue, if it has one. `arcs` are the rows of the file called `label`."""
-    source = study.purchase.catalogue
-    if source is None:
+    """With the study's catalogue, if it has one. `arcs` are the rows of the file called `label`.
+
+    Without a `table`, the modules are that file's own.
+    """
+    if study.purchase.catalogue is None:
         _say_what_is_ignored(arcs, study, label, findings)
         return network
-    if source == OWN_MODULES:
+    if table is None:
         offers = _own_offers(arcs, label)
     else:
         context = Context.beside(study.network, "catalogue", findings)
-        offers = _read_offers(File.at(Path(source)), network, context)
+        offers = _read_offers(table.file(), network, context)
 
     first = np.minimum(np.arange(network.arc_count), network.opposite())
     if not any(offers):

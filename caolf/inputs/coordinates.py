@@ -1,17 +1,15 @@
 """The nodes' places on the map, from a table of `node`, `latitude` and `longitude`."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from caolf.errors import Complaints, InputError, listed
 from caolf.inputs.nodes import Nodes
-from caolf.network.instance import Source
+from caolf.inputs.sources import Input
 from caolf.network.network import Network
 from caolf.settings import NetworkInput, TableFormat
 from caolf.tables.columns import Schema
-from caolf.tables.files import File
 from caolf.tables.findings import Findings
 from caolf.tables.headers import Header
 from caolf.tables.numbers import has_no_value
@@ -24,14 +22,14 @@ _STATES = ("status", "state", "enabled", "disabled", "active", "inservice", "lif
 
 
 def with_coordinates(
-    network: Network, source: Source | None, settings: NetworkInput, findings: Findings
+    network: Network, source: Input | None, settings: NetworkInput, findings: Findings
 ) -> Network:
     """The table replaces any positions in the network's own file, which may be on another scale."""
     if source is None:
         return network
     columns = {axis: settings.columns[axis] for axis in _AXES if axis in settings.columns}
     context = Context("network", TableFormat(encoding=settings.encoding, columns=columns), findings)
-    table = find_table(File.at(Path(source.location)), _SCHEMA, context)
+    table = find_table(source.file(), _SCHEMA, context)
     label, nodes = table.sheet.label, Nodes(network, findings)
     name_column = _name_column(table, nodes)
     _warn_of_states(table, settings, findings)

@@ -2,13 +2,13 @@
 
 import re
 from datetime import UTC, datetime
-from pathlib import Path
 
 import numpy as np
 
 from caolf.arrays import Matrix
 from caolf.errors import Complaints, InputError
 from caolf.inputs.nodes import Nodes
+from caolf.inputs.sources import Sources
 from caolf.network.growth import Growth
 from caolf.network.history import TrafficHistory
 from caolf.network.instance import Instance
@@ -25,7 +25,9 @@ from caolf.tables.text import Context, clean_name
 _SCHEMA = Schema(required=("growth",), optional=("node", "source", "target"), numeric=())
 
 
-def read_growth(study: Study, instance: Instance, findings: Findings) -> Growth | None:
+def read_growth(
+    study: Study, sources: Sources, instance: Instance, findings: Findings
+) -> Growth | None:
     """None if the study has no yearly growth."""
     plan = study.plan
     if plan.yearly_growth is None and plan.growth_by is None:
@@ -38,9 +40,9 @@ def read_growth(study: Study, instance: Instance, findings: Findings) -> Growth 
     else:
         rate = growth_rate(plan.yearly_growth or "0%")
     by_pair = None
-    if plan.growth_by is not None:
+    if sources.growth is not None:
         context = Context.beside(study.network, "growth", findings)
-        by_pair = _read_factors(File.at(Path(plan.growth_by)), instance.network, 1 + rate, context)
+        by_pair = _read_factors(sources.growth.file(), instance.network, 1 + rate, context)
     return Growth(_start(instance.traffic, findings), rate, by_pair)
 
 

@@ -13,6 +13,7 @@ from caolf.errors import InputError, listed
 from caolf.inputs.catalogue import with_offers
 from caolf.inputs.document import Document
 from caolf.inputs.formats.links import read_link_table
+from caolf.inputs.sources import TOPOHUB, Input, Sources, Topohub
 from caolf.network.assembly import assemble_network
 from caolf.network.network import NO_ARC, Network
 from caolf.network.topology import to_arcs
@@ -21,8 +22,6 @@ from caolf.settings import Study
 from caolf.tables.files import File
 from caolf.tables.findings import Findings
 from caolf.tables.text import Context
-
-TOPOHUB = "topohub:"
 
 FORMATS = {
     "sndlib_native": rb"\A\?SNDlib|^\s*NODES\s*\(\s*(#.*)?$",
@@ -51,16 +50,16 @@ _REFUSED = {
 }
 
 
-def read_links(study: Study, source: str, findings: Findings) -> tuple[Document, Network]:
+def read_links(study: Study, sources: Sources, findings: Findings) -> tuple[Document, Network]:
     """The network with its file's own prices. The document then says how its rows were taken."""
-    document = read_network(source, Context("network", study.network, findings))
+    document = read_network(sources.network, Context("network", study.network, findings))
     if not any(link.source != link.target for link in document.topology.links):
         raise InputError(f"{document.label}: no link joins two different nodes")
     arcs = to_arcs(document.topology, study.network.directed)
     for note in arcs.notes:
         findings.note(note)
     network = assemble_network(document.topology, arcs, study.purchase)
-    network = with_offers(network, arcs.links, study, document.label, findings)
+    network = with_offers(network, arcs.links, study, sources.catalogue, document.label, findings)
     if (owns := (network.owned > 0) & ~network.is_candidate).any():
         findings.note(
             f"{owns.sum()} arcs have owned capacity, which is free and a floor. "
@@ -72,7 +71,7 @@ def read_links(study: Study, source: str, findings: Findings) -> tuple[Document,
         findings.note(f"The network is not connected: no path leads from {start!r} to {end!r}.")
     if network.is_candidate.any():
         _explain_candidates(network, reach, study, findings)
-    if study.counters.source and _has_an_orders_changes(Path(source)):
+    if study.counters.source and _has_an_orders_changes(sources.network.path):
         findings.warn(
             "it has an order's new weights or links, and the counters count as measured under "
             "those. For counters from before the change, give the network's file as it was.",
@@ -82,9 +81,11 @@ def read_links(study: Study, source: str, findings: Findings) -> tuple[Document,
     return replace(document, topology=topology), network
 
 
-def _has_an_orders_changes(path: Path) -> bool:
+def _has_an_orders_changes(path: Path | None) -> bool:
     """Whether it is the links.csv of a run that changes the routing."""
-    if path.name != "links.csv" or not path.with_name("routing_changes.parquet").is_file():
+    if path is None or path.name != "links.csv":
+        return False
+    if not path.with_name("routing_changes.parquet").is_file():
         return False
     from caolf.store.run_folder import read_run  # It loads pandas.
 
@@ -114,12 +115,12 @@ def _explain_candidates(network: Network, reach: Mask, study: Study, findings: F
         )
 
 
-def read_network(source: str, context: Context) -> Document:
-    if source.startswith(TOPOHUB):
+def read_network(source: Input, context: Context) -> Document:
+    if isinstance(source, Topohub):
         from caolf.inputs.formats.graphs import read_topohub  # networkx is slow to import.
 
-        return read_topohub(source.removeprefix(TOPOHUB), context)
-    file = File.at(Path(source)).unpacked()
+        return read_topohub(source.location.removeprefix(TOPOHUB), context)
+    file = source.file().unpacked()
     return (format_of(file) or read_link_table)(file, context)
 
 

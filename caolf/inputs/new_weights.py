@@ -8,10 +8,11 @@ import numpy as np
 from caolf.arrays import Vector, is_same
 from caolf.errors import InputError
 from caolf.inputs.capacities import ArcFinder
+from caolf.inputs.sources import Input
 from caolf.network.network import Network
 from caolf.settings import TableFormat
 from caolf.tables.columns import Schema
-from caolf.tables.files import File, shown
+from caolf.tables.files import File
 from caolf.tables.findings import Findings
 from caolf.tables.table import find_table
 from caolf.tables.text import Context
@@ -21,18 +22,18 @@ _SCHEMA = Schema(
 )
 
 
-def weights_beside(plan: Path) -> Path | None:
+def weights_beside(plan: Path) -> Input | None:
     """A file of that name with other columns is the user's own, and an empty one says nothing."""
     path = plan.with_name("weights.csv")
     if not path.is_file():
         return None
     header, _, rows = File.at(path).head.lower().partition(b"\n")
-    return path if re.search(rb"\bold\W+new\b", header) and rows.strip() else None
+    return Input.at(path) if re.search(rb"\bold\W+new\b", header) and rows.strip() else None
 
 
-def read_new_weights(path: Path, network: Network, findings: Findings) -> Vector | None:
+def read_new_weights(source: Input, network: Network, findings: Findings) -> Vector | None:
     """The weights of all arcs. None if the network has the new ones, or others than the old."""
-    table = find_table(File.at(path), _SCHEMA, Context("weights", TableFormat(), findings))
+    table = find_table(source.file(), _SCHEMA, Context("weights", TableFormat(), findings))
     arcs = ArcFinder(network, table)
     in_file = np.nan_to_num(network.igp_weight, nan=1.0)
     old = in_file.copy()
@@ -47,18 +48,18 @@ def read_new_weights(path: Path, network: Network, findings: Findings) -> Vector
         new[chosen] = row.amount("new")
 
     if is_same(in_file, new).all():
-        findings.note(f"The network's file has the new IGP weights of {shown(path)}.")
+        findings.note(f"The network's file has the new IGP weights of {source.label}.")
         return None
     is_other = ~is_same(in_file, old) & ~is_same(in_file, new)
     if is_other.any():
         findings.warn(
-            f"The IGP weights of {shown(path)} are not applied: "
+            f"The IGP weights of {source.label} are not applied: "
             f"{network.describe_arc(is_other.argmax())} has neither its old nor its new weight. "
             "The plan is scored on the weights in the network's file."
         )
         return None
     findings.warn(
-        f"The plan is scored with the new IGP weights of {shown(path)}, which are not all in the "
+        f"The plan is scored with the new IGP weights of {source.label}, which are not all in the "
         "network's file yet. To score it on the file's, copy the plan to another folder."
     )
     return new

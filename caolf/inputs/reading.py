@@ -2,7 +2,6 @@
 
 import hashlib
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
@@ -15,28 +14,28 @@ from caolf.inputs.document import Document
 from caolf.inputs.entries import Series
 from caolf.inputs.formats import netgraph
 from caolf.inputs.generated import gravity
-from caolf.inputs.networks import TOPOHUB, format_of, read_links, read_network
+from caolf.inputs.networks import format_of, read_links, read_network
 from caolf.inputs.nodes import Nodes
 from caolf.inputs.selection import choose_by_totals, choose_periods
 from caolf.inputs.series import open_series, own_demands, single
-from caolf.inputs.sources import GRAVITY, Sources, is_bundled
+from caolf.inputs.sources import GRAVITY, Input, Sources, Topohub, is_bundled
 from caolf.network.counters import Interface
 from caolf.network.history import TrafficHistory
-from caolf.network.instance import Instance, Origin, Provenance, Source
+from caolf.network.instance import Instance, Origin, Provenance
 from caolf.network.network import Network
 from caolf.network.times import gap_notes
 from caolf.settings import Study, TableFormat, seconds_in
-from caolf.tables.files import File, shown
 from caolf.tables.findings import Findings
 from caolf.tables.text import Context
 
 
 def read_inputs(study: Study, sources: Sources) -> Instance:
     """In the smallest of the units that they state, which is only known once all are read."""
-    first = _read(study, sources, findings := findings_for(study))
-    if findings.smallest_unit == findings.traffic_unit:
-        return first
-    return _read(study, sources, findings_for(study, findings.smallest_unit))
+    instance = _read(study, sources, findings := findings_for(study))
+    if findings.smallest_unit != findings.traffic_unit:
+        instance = _read(study, sources, findings_for(study, findings.smallest_unit))
+    sources.check_unchanged()
+    return instance
 
 
 def findings_for(study: Study, unit: str = "") -> Findings:
@@ -60,7 +59,7 @@ class _Chosen:
 
 
 def _read(study: Study, sources: Sources, findings: Findings) -> Instance:
-    document, network = read_links(study, sources.network.location, findings)
+    document, network = read_links(study, sources, findings)
     network = with_coordinates(network, sources.nodes, study.network, findings)
     problems = Complaints()
     periods: list[str] = []
@@ -76,7 +75,7 @@ def _read(study: Study, sources: Sources, findings: Findings) -> Instance:
     traffic = chosen.traffic
     if capacities:
         traffic = replace(traffic, capacity=np.array([capacities[name] for name in periods]))
-    if tables := [shown(Path(s.location)) for s in (sources.capacities, sources.fallback) if s]:
+    if tables := [s.label for s in (sources.capacities, sources.fallback) if s]:
         origins.append(Origin("past capacities", True, ", else ".join(tables)))
     provenance = Provenance(
         sources=sources.present(),
@@ -118,7 +117,7 @@ def _choose_counters(
     counters = series.counters[series.places(names)]
     origins = [_origin("counters", sources.counters, series.label)]
     if sources.demands:
-        origins.append(Origin("measured flows", True, shown(Path(sources.demands.location))))
+        origins.append(Origin("measured flows", True, sources.demands.label))
     return _Chosen(
         traffic=TrafficHistory(np.array(names), np.zeros((len(names), 0, 0)), counters=counters),
         digests=series.digests(names),
@@ -138,7 +137,7 @@ def open_counters(
             "with counters, demands are flows that were measured in one direction; "
             f"leave out demands.both_ways and {GRAVITY}"
         )
-    series = read_counters(Path(sources.counters.location), network, study.counters, findings)
+    series = read_counters(sources.counters, network, study.counters, findings)
     if not sources.demands:
         return series
     findings.unlisted_demand = np.nan
@@ -146,7 +145,7 @@ def open_counters(
     return with_measured_flows(series, flows, findings)
 
 
-def _origin(subject: str, source: Source | None, detail: str, measured: bool = True) -> Origin:
+def _origin(subject: str, source: Input | None, detail: str, measured: bool = True) -> Origin:
     if source and is_bundled(source.location):
         return Origin(subject, False, "the made-up example that comes with caolf")
     return Origin(subject, measured, detail)
@@ -162,16 +161,14 @@ def open_demands(
     """The study's demand source; by default the matrix in the network's own file."""
     if study.demands.source == GRAVITY:
         return single("a gravity model", "gravity", lambda: gravity(network, study.seed))
-    own = document or read_network(
-        sources.network.location, Context("network", study.network, findings)
-    )
+    own = document or read_network(sources.network, Context("network", study.network, findings))
     declared = list(own.topology.nodes) if own.topology.declares_nodes else []
     nodes, context = Nodes(network, findings, declared), Context("demands", study.demands, findings)
     if sources.demands:
-        return open_series(Path(sources.demands.location), nodes, context)
-    if not own.demands and not sources.network.location.startswith(TOPOHUB):
+        return open_series(sources.demands, nodes, context)
+    if not own.demands and not isinstance(sources.network, Topohub):
         # A NetGraph scenario's demands depend on the settings of `demands`.
-        file = File.at(Path(sources.network.location)).unpacked()
+        file = sources.network.file().unpacked()
         if format_of(file) is netgraph.read:
             own = netgraph.read(file, context)
     if not own.demands:
@@ -194,14 +191,14 @@ def recorded_capacities(
     found: dict[str, Vector] = {}
     if sources.capacities:
         context = Context("capacities", study.capacities, findings)
-        found = read_capacities(Path(sources.capacities.location), network, periods, context)
+        found = read_capacities(sources.capacities, network, periods, context)
     if fallback is None and sources.fallback:
         context = Context("capacities", TableFormat(), findings)
-        fallback = read_plan(Path(sources.fallback.location), network, context)
+        fallback = read_plan(sources.fallback, network, context)
     if fallback is not None:
         return {period: found.get(period, fallback) for period in periods}
     if sources.capacities and (lacking := [period for period in periods if period not in found]):
-        label = shown(Path(sources.capacities.location))
+        label = sources.capacities.label
         raise InputError(*(f"{label}: no capacities for period {period!r}" for period in lacking))
     return found
 

@@ -1,47 +1,43 @@
 """The failures that a study names: of links, of nodes, and of shared-risk groups from files."""
 
 from collections import defaultdict
-from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 
 from caolf.arrays import Mask
-from caolf.errors import Complaints, InputError, suggestion
+from caolf.errors import Complaints, InputError
 from caolf.inputs.capacities import ArcFinder
 from caolf.inputs.document import Document
 from caolf.inputs.networks import format_of
-from caolf.network.failures import Failures, link_failures, node_failures
+from caolf.inputs.sources import Sources
+from caolf.network.failures import KINDS, Failures
 from caolf.network.network import Network
 from caolf.settings import Study, TableFormat
 from caolf.tables.columns import Schema
-from caolf.tables.files import File, shown
+from caolf.tables.files import File
 from caolf.tables.findings import Findings
 from caolf.tables.table import find_table
 from caolf.tables.text import Context, likeness
 
-KINDS: dict[str, Callable[[Network], dict[str, Mask]]] = {
-    "links": link_failures,
-    "nodes": node_failures,
-}
 _SCHEMA = Schema(required=("group",), optional=("link", "source", "target"), numeric=())
 
 
-def read_failures(study: Study, network: Network, findings: Findings) -> Failures:
+def read_failures(study: Study, sources: Sources, network: Network, findings: Findings) -> Failures:
     # The groups name the network's links, so they are most likely saved as its file is.
     context = Context("network", TableFormat(encoding=study.network.encoding), findings)
-    kinds = [
-        KINDS[name](network) if name in KINDS else _read_groups(Path(name), network, context)
-        for name in study.plan.failures
-    ]
+    kinds = []
+    for name in study.plan.failures:
+        if name in KINDS:
+            kinds.append(KINDS[name](network))
+        else:
+            kinds.append(
+                _read_groups(sources.risk_groups[name].file().unpacked(), network, context)
+            )
     return Failures.of(network, kinds)
 
 
-def _read_groups(path: Path, network: Network, context: Context) -> dict[str, Mask]:
-    if not path.exists():
-        hint = suggestion(path.name, KINDS)
-        raise InputError(f"--failures {shown(path)}: neither links, nodes nor a file{hint}")
-    if read_document := format_of(file := File.at(path).unpacked()):
+def _read_groups(file: File, network: Network, context: Context) -> dict[str, Mask]:
+    if read_document := format_of(file):
         return _of_a_network_file(read_document(file, context), network)
     table = find_table(file, _SCHEMA, context)
     arcs, problems = ArcFinder(network, table), Complaints()

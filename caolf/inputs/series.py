@@ -19,6 +19,7 @@ from caolf.inputs.nodes import Nodes
 from caolf.inputs.shapes import SHAPES, Reader
 from caolf.inputs.shapes.arrays import add_array
 from caolf.inputs.shapes.listed import LONG_TABLE
+from caolf.inputs.sources import Input
 from caolf.tables.files import File, members, shown
 from caolf.tables.findings import Findings
 from caolf.tables.grids import sheets
@@ -40,9 +41,10 @@ def single(label: str, name: str, read: Callable[[], Matrix]) -> Series:
     return Series(label, [name], lambda wanted: (_attempt(name, read) for _ in wanted))
 
 
-def open_series(path: Path, nodes: Nodes, context: Context) -> Series:
-    if path.is_dir() or (file := File.at(path).unpacked()).kind == "archive":
+def open_series(source: Input, nodes: Nodes, context: Context) -> Series:
+    if path := source.collection:
         return _collection(path, nodes, context)
+    file = source.file().unpacked()
     _add_file(file, entries := Entries(nodes, context))
     return entries.series(file.label)
 

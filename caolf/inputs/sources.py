@@ -1,44 +1,143 @@
 """Where a study's inputs are, and what is in them right now."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import hashlib
+import io
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
 from importlib import resources
 from importlib.metadata import version
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
-from caolf.errors import Complaints, InputError
-from caolf.inputs.networks import TOPOHUB
+from caolf.errors import Complaints, InputError, suggestion
+from caolf.network.failures import KINDS
 from caolf.network.instance import Source
 from caolf.settings import OWN_MODULES, Sndlib, Study
-from caolf.store.download import SNDLIB, download, local_copy, verify
-from caolf.tables.files import content_digest, shown
+from caolf.store.download import SNDLIB, download_sndlib, local_copy, verify
+from caolf.tables.files import File, content_digest, shown
 
 GRAVITY = "generated:gravity"
+TOPOHUB = "topohub:"
+MEMORY = "memory:"
+"""It comes before the place in the run folder that such an input gets when the run is saved."""
+
+
+@dataclass(frozen=True)
+class Input:
+    """One source of a study, as it was when it was located. This kind is a file or a folder."""
+
+    location: str
+    digest: str
+
+    @staticmethod
+    def at(path: Path) -> "Input":
+        return Input(str(path.resolve()), content_digest(path))
+
+    @property
+    def source(self) -> Source:
+        """As the manifest records it."""
+        return Source(self.location, self.digest)
+
+    @property
+    def path(self) -> Path | None:
+        """None unless it is on disk."""
+        return Path(self.location)
+
+    @property
+    def label(self) -> str:
+        """How messages name it."""
+        return shown(Path(self.location))
+
+    @property
+    def collection(self) -> Path | None:
+        """Its path, if it is a folder or an archive."""
+        path = self.path
+        is_collection = path and (path.is_dir() or self.file().unpacked().kind == "archive")
+        return path if is_collection else None
+
+    def file(self) -> File:
+        return File.at(Path(self.location))
+
+    def check_unchanged(self) -> None:
+        if self.path and content_digest(self.path) != self.digest:
+            raise InputError(f"{self.label}: changed while it was being read; run again")
+
+
+class Topohub(Input):
+    """A network of the package topohub, whose version stands for its digest."""
+
+    @property
+    def path(self) -> None:
+        return None
+
+
+@dataclass(frozen=True)
+class InMemory(Input):
+    """A table or a graph that was handed to the library, as the file that would hold it."""
+
+    content: bytes = field(repr=False)
+
+    @staticmethod
+    def of(name: str, content: bytes) -> "InMemory":
+        """`name` is that of the file, such as demands.parquet."""
+        return InMemory(f"{MEMORY}inputs/{name}", hashlib.sha256(content).hexdigest(), content)
+
+    @property
+    def place(self) -> PurePosixPath:
+        return PurePosixPath(self.location.removeprefix(MEMORY))
+
+    @property
+    def path(self) -> None:
+        return None
+
+    @property
+    def label(self) -> str:
+        return f"the given {self.place.stem}"
+
+    def save(self, folder: Path) -> None:
+        (folder / self.place).parent.mkdir(exist_ok=True)
+        (folder / self.place).write_bytes(self.content)
+
+    def file(self) -> File:
+        return File(self.label, PurePosixPath(self.place.name), partial(io.BytesIO, self.content))
 
 
 @dataclass(frozen=True)
 class Sources:
-    network: Source
-    demands: Source | None = None
-    capacities: Source | None = None
-    fallback: Source | None = None
-    nodes: Source | None = None
-    counters: Source | None = None
-    catalogue: Source | None = None
+    network: Input
+    demands: Input | None = None
+    capacities: Input | None = None
+    fallback: Input | None = None
+    nodes: Input | None = None
+    counters: Input | None = None
+    catalogue: Input | None = None
+    growth: Input | None = None
+    risk_groups: Mapping[str, Input] = field(default_factory=dict)
+    """By their names in `plan.failures`."""
+
+    def about_inputs(self) -> "Sources":
+        """Only what decides the network and its periods, so that other changes keep them cached."""
+        return replace(self, growth=None, risk_groups={})
 
     def present(self) -> dict[str, Source]:
-        return {role: source for role, source in vars(self).items() if source}
+        """Those of the network and its periods, by role."""
+        return {role: each.source for role, each in self._of_the_instance().items()}
+
+    def about_the_future(self) -> dict[str, Source]:
+        """Those of the growth and the failures, by role."""
+        found = {"growth": self.growth.source} if self.growth else {}
+        for number, groups in enumerate(self.risk_groups.values(), start=1):
+            found[f"failures {number}"] = groups.source
+        return found
 
     def check_unchanged(self) -> None:
         """What was read must be what was digested, or the cache would keep it under a false key."""
-        for source in self.present().values():
-            path = Path(source.location)
-            if not source.location.startswith(TOPOHUB) and content_digest(path) != source.digest:
-                raise InputError(f"{shown(path)}: changed while it was being read; run again")
+        for each in self._of_the_instance().values():
+            each.check_unchanged()
 
-
-def source_at(path: Path) -> Source:
-    return Source(str(path.resolve()), content_digest(path))
+    def _of_the_instance(self) -> dict[str, Input]:
+        roles = vars(self.about_inputs())
+        return {role: each for role, each in roles.items() if isinstance(each, Input)}
 
 
 def bundle() -> Path:
@@ -51,10 +150,14 @@ def is_bundled(location: str) -> bool:
 
 
 def is_path(source: str) -> bool:
-    return source != GRAVITY and not source.startswith((SNDLIB, TOPOHUB))
+    return source != GRAVITY and not source.startswith((SNDLIB, TOPOHUB, MEMORY))
 
 
-def locate(study: Study, fetch: Callable[[str, Sndlib], object] = download) -> Sources:
+def locate(
+    study: Study,
+    fetch: Callable[[str, Sndlib], object] = download_sndlib,
+    in_memory: Collection[InMemory] = (),
+) -> Sources:
     """Find and digest every input, calling `fetch` for SNDlib files that are not here yet."""
     if study.network.source is None:
         raise InputError("no network: give one with --network (network.source)")
@@ -67,22 +170,44 @@ def locate(study: Study, fetch: Callable[[str, Sndlib], object] = download) -> S
         "counters": study.counters.source,
         "catalogue": None if study.purchase.catalogue == OWN_MODULES else study.purchase.catalogue,
     }
-    problems, found = Complaints(), {}
+    group_files = []
+    if study.question != "run":
+        named["growth"] = study.plan.growth_by
+        group_files = [name for name in study.plan.failures if name not in KINDS]
+    at_hand = {each.location: each for each in in_memory}
+    problems = Complaints()
+    found: dict[str, Input] = {}
     for role, source in named.items():
-        if source is None:
-            continue
+        if source is not None:
+            with problems.gathering():
+                found[role] = at_hand.get(source) or _located(role, source, study.sndlib, fetch)
+    groups: dict[str, Input] = {}
+    for name in group_files:
         with problems.gathering():
-            if source.startswith(TOPOHUB):
-                if role != "network":
-                    raise InputError(f"{source}: only a network can come from topohub")
-                found[role] = Source(source, f"topohub {version('topohub')}")
-            elif source.startswith(SNDLIB):
-                name = source.removeprefix(SNDLIB)
-                if not local_copy(name).exists():
-                    fetch(name, study.sndlib)
-                found[role] = Source(str(local_copy(name)), content_digest(local_copy(name)))
-                verify(name, found[role].digest, shown(local_copy(name)), study.sndlib)
-            else:
-                found[role] = Source(source, content_digest(Path(source)))
+            groups[name] = at_hand.get(name) or _groups_at(Path(name))
     problems.check()
-    return Sources(**found)
+    return Sources(**found, risk_groups=groups)
+
+
+def _located(
+    role: str, source: str, settings: Sndlib, fetch: Callable[[str, Sndlib], object]
+) -> Input:
+    if source.startswith(TOPOHUB):
+        if role != "network":
+            raise InputError(f"{source}: only a network can come from topohub")
+        return Topohub(source, f"topohub {version('topohub')}")
+    if source.startswith(SNDLIB):
+        name = source.removeprefix(SNDLIB)
+        if not local_copy(name).exists():
+            fetch(name, settings)
+        found = Input(str(local_copy(name)), content_digest(local_copy(name)))
+        verify(name, found.digest, found.label, settings)
+        return found
+    return Input(source, content_digest(Path(source)))
+
+
+def _groups_at(path: Path) -> Input:
+    if not path.exists():
+        hint = suggestion(path.name, KINDS)
+        raise InputError(f"--failures {shown(path)}: neither links, nodes nor a file{hint}")
+    return Input.at(path)

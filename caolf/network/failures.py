@@ -1,6 +1,6 @@
 """Failures: named sets of closed arcs."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -57,6 +57,13 @@ def node_failures(network: Network) -> dict[str, Mask]:
         f"node {name}": (network.source == node) | (network.target == node)
         for node, name in enumerate(network.nodes)
     }
+
+
+KINDS: dict[str, Callable[[Network], dict[str, Mask]]] = {
+    "links": link_failures,
+    "nodes": node_failures,
+}
+"""The kinds that `plan.failures` knows by name."""
 
 
 def _unused(name: str, taken: Mapping[str, Mask]) -> str:

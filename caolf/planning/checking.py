@@ -4,15 +4,16 @@ import numpy as np
 
 from caolf.arrays import Vector
 from caolf.errors import SolverError
-from caolf.planning.problem import Order, OrderProblem
+from caolf.gap import exceeds
+from caolf.planning.order import Order
+from caolf.planning.problem import Problem
 from caolf.purchase import catalogue
-from caolf.purchase.modules import spend_in_stages
 from caolf.routing.loads import utilisation
 
 _TOLERANCE = 1e-6
 
 
-def check_order(problem: OrderProblem, order: Order) -> None:
+def check_order(problem: Problem, order: Order) -> None:
     if faults := _faults(problem, order):
         raise SolverError(
             f"the order does not pass its last check: {'; '.join(faults)}. "
@@ -20,25 +21,29 @@ def check_order(problem: OrderProblem, order: Order) -> None:
         )
 
 
-def _faults(problem: OrderProblem, order: Order) -> list[str]:
+def _faults(problem: Problem, order: Order) -> list[str]:
     if not np.isfinite(order.capacity).all() or not np.isfinite(order.value):
         return ["its capacities or its value are not finite"]
-    faults = [*_purchase_faults(problem, order), *_value_faults(problem, order)]
+    faults = [
+        *_purchase_faults(problem, order),
+        *problem.objective.faults(problem, order),
+        *_bound_faults(order),
+    ]
     if order.stages is not None:
         if np.any(np.diff(order.stages.capacity, axis=0) < 0):
             faults.append("a stage has less capacity than the one before")
-        if _exceeds(utilisation(order.stages.needed, order.stages.capacity).max(), problem.limit):
+        if exceeds(utilisation(order.stages.needed, order.stages.capacity).max(), problem.limit):
             faults.append("a stage's loads are above the limit")
     if order.loads is not None:
         covered = order.loads.covering(problem.settings.coverage)
         reached = utilisation(covered, order.capacity).max()
-        limit = problem.limit_of(order)
-        if _exceeds(reached, limit):
+        limit = problem.objective.limit_of(problem, order)
+        if exceeds(reached, limit):
             faults.append(f"its loads reach a utilisation of {reached:.9g}, above {limit:.9g}")
     return faults
 
 
-def _purchase_faults(problem: OrderProblem, order: Order) -> list[str]:
+def _purchase_faults(problem: Problem, order: Order) -> list[str]:
     limits = problem.modular_limits
     capacity = order.capacity
     slack = _TOLERANCE * np.abs(capacity)
@@ -54,35 +59,19 @@ def _purchase_faults(problem: OrderProblem, order: Order) -> list[str]:
         if arcs.any()
     ]
     spend = limits.spend(capacity)
-    if problem.budget is not None and _exceeds(spend, problem.budget):
+    if problem.budget is not None and exceeds(spend, problem.budget):
         faults.append(f"it costs {spend:.9g}, over the budget of {problem.budget:.9g}")
     return faults
 
 
-def _in_modules(problem: OrderProblem, order: Order, slack: Vector) -> Vector:
+def _in_modules(problem: Problem, order: Order, slack: Vector) -> Vector:
     network = problem.network
     if network.catalogue:
         return catalogue.capacity_of(network, catalogue.modules_in(network, order.by_stage))[-1]
     return problem.modular_limits.round_up(order.capacity - slack)
 
 
-def _value_faults(problem: OrderProblem, order: Order) -> list[str]:
-    faults = []
-    weights = problem.schedule.weights if problem.schedule else np.ones(1)
-    spend = float(weights @ spend_in_stages(problem.network, order.by_stage).sum(axis=1))
-    value = order.value
-    if problem.goal == "cost":
-        # A total cost that is only a solver's noise is stored as 0.
-        noise = 1e-9 * float(problem.network.advance_cost @ order.capacity)
-        if _exceeds(spend - noise, value):
-            faults.append(f"it costs {spend:.9g}, more than its total cost of {value:.9g}")
-    elif problem.budget is None and (_exceeds(spend, value) or _exceeds(value, spend)):
-        faults.append(f"it costs {spend:.9g}, but its value is {value:.9g}")
-    if order.lower_bound is not None and _exceeds(order.lower_bound, value):
-        faults.append(f"its lower bound, {order.lower_bound:.9g}, is above its value, {value:.9g}")
-    return faults
-
-
-def _exceeds(amount: float, allowed: float) -> bool:
-    """NaN exceeds everything."""
-    return not amount <= allowed * (1 + _TOLERANCE)
+def _bound_faults(order: Order) -> list[str]:
+    if order.lower_bound is not None and exceeds(order.lower_bound, order.value):
+        return [f"its lower bound, {order.lower_bound:.9g}, is above its value, {order.value:.9g}"]
+    return []

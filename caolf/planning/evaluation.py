@@ -1,86 +1,189 @@
-"""The utilisation of given capacities in the failures planned for, by period and at a coverage.
+"""The one way to score given capacities: for `plan`, `evaluate`, the backtest and re-evaluation.
 
-Coverage is per arc: each may pass the limit in periods of its own. Under multi-commodity flow, two
-routings are tried, which are the two that an order is made from. One balances each period, and the
-other keeps to the cheapest paths, where a burst overloads few arcs. Each result is the utilisation
-of a checked routing, so an upper bound.
+    utilisation = max_a  q-quantile_t  max_f  ℓ_fta / x_a
+
+x: the capacities. ℓ_fta: the load model's load on arc a, in failure f and period t. q: the
+coverage. It is per arc, so each arc may pass the limit in periods of its own.
+
+Fixed loads are simply computed. Under multi-commodity flow each figure is that of a checked
+routing, and so an upper bound:
+
+1. Each failure's worst periods are balanced, as far as the coverage needs them.
+2. Under a coverage below 1 the cheapest paths are tried too, on which a burst overloads few arcs.
+3. A figure for each period takes more: those above some level are routed down to it.
 """
+
+from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 
 from caolf.arrays import Matrix, Vector
-from caolf.network.history import TrafficHistory
-from caolf.planning.problem import OrderProblem
-from caolf.planning.what_if import shortest_path_loads, what_if
+from caolf.planning.objectives import PeriodScores
+from caolf.planning.order import Order
+from caolf.planning.problem import Problem
+from caolf.planning.sizing.total_cost import TwoStageProgram
 from caolf.routing.loads import FITS, PeakLoads, covering, utilisation
+from caolf.solvers.status import Status
 
 _FEW_SCENARIOS = 500
-"""Up to this many, each is routed as well as can be."""
+"""Up to this many, each period is routed as well as can be."""
 
 
-def covered_utilisation(problem: OrderProblem, envelope: Matrix, capacity: Vector) -> float:
-    """The worst arc's, at the problem's coverage."""
-    return float(utilisation(covering(envelope, problem.settings.coverage), capacity).max())
+def score_capacities(
+    problem: Problem, capacity: Vector, weights: Vector | None = None
+) -> PeriodScores:
+    return problem.objective.score_periods(Evaluation(problem, capacity), weights)
 
 
-def route_for_coverage(
-    problem: OrderProblem, traffic: TrafficHistory, capacity: Vector
-) -> tuple[PeakLoads, float]:
-    """The loads with the least covered utilisation found, and a lower bound on it, or 0."""
-    uncovered = problem.uncovered_count(len(traffic))
-    found = what_if(problem, traffic, capacity, problem.failures, spared=uncovered)
-    if not uncovered:
-        return found.loads, float(found.lower.max())
-    candidates = [found.loads]
-    if not problem.routing.has_fixed_loads:
-        candidates.append(shortest_path_loads(problem, traffic))
-    best = min(candidates, key=lambda each: covered_utilisation(problem, each.envelope, capacity))
-    # The routing's bound is on the worst period, which this coverage leaves out.
-    return best, 0.0
+def evaluate_given(problem: Problem, capacity: Vector) -> Order:
+    return problem.objective.given(Evaluation(problem, capacity))
 
 
-def fit_periods(
-    problem: OrderProblem, traffic: TrafficHistory, capacity: Vector, envelope: Matrix, limit: float
-) -> Matrix:
-    """`envelope`, with each period above `limit` routed down to it, or as far as it goes."""
-    before = utilisation(envelope, capacity).max(axis=1)
-    over = np.flatnonzero(before > limit * FITS)
-    if problem.routing.has_fixed_loads or not over.size:
+class Evaluation:
+    """Capacities under a problem's traffic and failures. Each figure is computed on demand."""
+
+    def __init__(
+        self, problem: Problem, capacity: Vector, order: Order | None = None, reroutes: bool = True
+    ) -> None:
+        """If they are those of an `order`, its own loads stand in where no better ones are found.
+
+        Unless it `reroutes`, no better ones are sought.
+        """
+        self.problem = problem
+        self.capacity = capacity
+        self._model = problem.load_model
+        self._order = order
+        self._reroutes = reroutes and not self._model.has_fixed_loads
+
+    def of_other(self, capacity: Vector) -> "Evaluation":
+        """Of other capacities. What does not depend on them is not computed again."""
+        other = Evaluation(self.problem, capacity)
+        for name in ("_on_shortest_paths", "two_stage"):
+            if name in vars(self):
+                vars(other)[name] = vars(self)[name]
+        return other
+
+    @property
+    def loads(self) -> PeakLoads:
+        """Of the routing with the least utilisation that was found."""
+        loads, _ = self._routing
+        return loads
+
+    @property
+    def utilisation(self) -> float:
+        return self._covered(self.loads.envelope)
+
+    @property
+    def least_utilisation(self) -> float:
+        """No routing gets below it."""
+        loads, lower_bound = self._routing
+        if not self._model.has_fixed_loads:
+            return lower_bound
+        least = loads.least_covering(self.problem.settings.coverage)
+        return float(utilisation(least, self.capacity).max())
+
+    @property
+    def utilisation_by_arc(self) -> Vector:
+        """At the coverage."""
+        return utilisation(self.loads.covering(self.problem.settings.coverage), self.capacity)
+
+    @property
+    def promised_limit(self) -> float:
+        """Under a budget, it is what the order's own loads reach."""
+        if self.problem.budget is None or self._order is None or self._order.loads is None:
+            return self.problem.limit
+        return self._covered(self._order.loads.envelope)
+
+    def utilisation_by_period(self, levels: Iterable[float]) -> Vector:
+        """Of the worst arc in the worst failure. A period that can fit one of `levels` does."""
+        return self._worst_arc(self._fitted(levels))
+
+    def utilisation_by_period_and_arc(self) -> tuple[Vector, Matrix]:
+        """By period as low as can be afforded, and period × arc as is best at the coverage."""
+        problem = self.problem
+        levels = [0.0]
+        if len(problem.traffic) * len(problem.failures) > _FEW_SCENARIOS:
+            # Measured traffic is also judged with the planned growth on top.
+            levels = [problem.limit, problem.limit / problem.settings.growth]
+        envelope = self._fitted(levels)
+        by_period = self._worst_arc(envelope)
+        if problem.settings.coverage < 1 and not self._model.has_fixed_loads:
+            fits = by_period <= problem.limit * FITS
+            mixed = np.where(fits[:, None], envelope, self._on_shortest_paths.envelope)
+            envelope = min(envelope, mixed, key=self._covered)
+        return by_period, utilisation(envelope, self.capacity)
+
+    def at_coverage(self, by_period_and_arc: Matrix) -> float:
+        return float(covering(by_period_and_arc, self.problem.settings.coverage).max())
+
+    @cached_property
+    def two_stage(self) -> TwoStageProgram:
+        return TwoStageProgram(self.problem)
+
+    def total_cost(self, weights: Vector | None = None) -> float:
+        """At the problem's risk. By default the periods weigh alike."""
+        return self.two_stage.value(self.capacity, weights)
+
+    def cost_by_period(self) -> Vector:
+        return self.two_stage.period_costs(self.capacity)
+
+    @cached_property
+    def _routing(self) -> tuple[PeakLoads, float]:
+        """The loads, and a lower bound on their utilisation, or 0."""
+        order = self._order
+        if order is None or order.loads is None:
+            return self._route()
+        if order.status == Status.GIVEN or not self._reroutes:
+            return order.loads, order.least_utilisation
+        found, lower_bound = self._route()
+        # The new routing stops within a gap, and must not show the order as worse than it is.
+        promised = max(self._covered(order.loads.envelope), self.promised_limit)
+        is_worse = self._covered(found.envelope) > promised * FITS
+        return order.loads if is_worse else found, lower_bound
+
+    def _route(self) -> tuple[PeakLoads, float]:
+        if self._model.has_fixed_loads:
+            return self._on_shortest_paths, 0.0
+        uncovered = self.problem.uncovered_count
+        found = self._model.route(self.problem, self.capacity, spared=uncovered)
+        if not uncovered:
+            return found.loads, float(found.lower.max())
+        candidates = found.loads, self._on_shortest_paths
+        # The routing's bound is on the worst period, which this coverage leaves out.
+        return min(candidates, key=lambda loads: self._covered(loads.envelope)), 0.0
+
+    @cached_property
+    def _on_shortest_paths(self) -> PeakLoads:
+        return self._model.loads(self.problem)
+
+    def _fitted(self, levels: Iterable[float]) -> Matrix:
+        """Period × arc: the loads, with the periods above each level routed down to it."""
+        envelope = self.loads.envelope
+        if self._model.has_fixed_loads:
+            return envelope
+        if self._order is not None and self._order.loads is not None:
+            envelope = self._better_of(envelope, self._order.loads.envelope)
+        for level in sorted(set(levels), reverse=True):
+            over = np.flatnonzero(self._worst_arc(envelope) > level * FITS)
+            if not over.size:
+                continue
+            problem = self.problem.with_traffic(self.problem.traffic[over])
+            if level:
+                problem = problem.with_settings(utilisation=level)
+            found = self._model.route(problem, self.capacity, enough=level, spared=len(over))
+            envelope = envelope.copy()
+            envelope[over] = self._better_of(envelope[over], found.loads.envelope)
         return envelope
-    deciding = problem.with_settings(utilisation=limit) if limit else problem
-    found = what_if(deciding, traffic[over], capacity, problem.failures, limit, spared=len(over))
-    is_better = utilisation(found.loads.envelope, capacity).max(axis=1) < before[over]
-    fitted = envelope.copy()
-    fitted[over[is_better]] = found.loads.envelope[is_better]
-    return fitted
 
+    def _better_of(self, envelope: Matrix, other: Matrix) -> Matrix:
+        """Period by period."""
+        is_better = self._worst_arc(other) < self._worst_arc(envelope)
+        return np.where(is_better[:, None], other, envelope)
 
-def period_utilisation(problem: OrderProblem, traffic: TrafficHistory, capacity: Vector) -> Vector:
-    """By period: the worst arc in the worst failure. A period that can fit the limit does."""
-    return utilisation(_balanced_loads(problem, traffic, capacity), capacity).max(axis=1)
+    def _worst_arc(self, envelope: Matrix) -> Vector:
+        return utilisation(envelope, self.capacity).max(axis=1)
 
-
-def arc_utilisation(problem: OrderProblem, traffic: TrafficHistory, capacity: Vector) -> Matrix:
-    """Period × arc, in the worst failure. A period that can fit the limit does.
-
-    The others keep to the cheapest paths if that is better at the problem's coverage.
-    """
-    loads = _balanced_loads(problem, traffic, capacity)
-    if problem.settings.coverage < 1 and not problem.routing.has_fixed_loads:
-        fits = utilisation(loads, capacity).max(axis=1) <= problem.limit * FITS
-        mixed = np.where(fits[:, None], loads, shortest_path_loads(problem, traffic).envelope)
-        loads = min(loads, mixed, key=lambda each: covered_utilisation(problem, each, capacity))
-    return utilisation(loads, capacity)
-
-
-def _balanced_loads(problem: OrderProblem, traffic: TrafficHistory, capacity: Vector) -> Matrix:
-    if len(traffic) * len(problem.failures) <= _FEW_SCENARIOS:
-        return what_if(
-            problem, traffic, capacity, problem.failures, spared=len(traffic)
-        ).loads.envelope
-    uncovered = problem.uncovered_count(len(traffic))
-    loads = what_if(problem, traffic, capacity, problem.failures, spared=uncovered).loads.envelope
-    # Measured traffic is also judged with the planned growth on top.
-    for limit in sorted({problem.limit, problem.limit / problem.settings.growth}, reverse=True):
-        loads = fit_periods(problem, traffic, capacity, loads, limit)
-    return loads
+    def _covered(self, envelope: Matrix) -> float:
+        covered = covering(envelope, self.problem.settings.coverage)
+        return float(utilisation(covered, self.capacity).max())

@@ -1,42 +1,47 @@
-"""Everything that `caolf plan` found."""
+"""An order, with all that it was found for."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
+from typing import Self
 
-from caolf.gamma.history import MeasuredPeriod
-from caolf.gamma.scoring import Score
+from caolf.arrays import Mask, Vector
+from caolf.network.candidates import traffic_among
 from caolf.network.instance import Instance
-from caolf.planning.analyses.backtest import Trial
-from caolf.planning.analyses.contingency import Survey
-from caolf.planning.analyses.exhaust_dates import Exhaustion
-from caolf.planning.analyses.flow_export import FlowExport
-from caolf.planning.analyses.sensitivity import Sensitivity
-from caolf.planning.problem import Order, OrderProblem
-
-
-@dataclass(frozen=True, eq=False)
-class PastComparison:
-    """The paper's measure of an order, where past capacities are given."""
-
-    history: tuple[MeasuredPeriod, ...]
-    score: Score
+from caolf.planning.order import Order
+from caolf.planning.problem import Problem
+from caolf.solvers.status import Status
 
 
 @dataclass(frozen=True, eq=False)
 class OrderResult:
+    """`instance`, `problem` and `order` are on the network with the order's changes made."""
+
     instance: Instance
-    problem: OrderProblem
+    """Its traffic is the history as it was measured."""
+    problem: Problem
+    """Its traffic is the forecast."""
     order: Order
-    survey: Survey | None
-    """None if it failed."""
-    alternatives: dict[str, tuple[OrderProblem, Order]] = field(default_factory=dict)
-    """By plan name: the related problems that explain the order, each with its own."""
-    refusals: dict[str, str] = field(default_factory=dict)
-    """By plan name: why a related problem that the user asked about has no order."""
-    sensitivity: Sensitivity = field(default_factory=Sensitivity)
-    folds: list[list[Trial]] = field(default_factory=list)
-    flow_export: FlowExport | None = None
-    exhaustion: Exhaustion | None = None
-    against_the_past: PastComparison | None = None
-    choices: OrderProblem | None = None
-    """If the order has a design: the problem as it was asked. `problem` has the design applied."""
-    notes: tuple[str, ...] = ()
+    asked: Problem
+    """`problem` before any change was made, with its candidate links."""
+    asked_instance: Instance
+    metrics: tuple[str, ...]
+    """By which the order is compared with past capacities."""
+
+    @classmethod
+    def of(cls, instance: Instance, asked: Problem, order: Order, metrics: list[str]) -> Self:
+        built = instance, asked
+        if order.design is not None:
+            built = on_arcs(instance, asked, order.design.exists, order.design.weights)
+        return cls(*built, order, asked, instance, tuple(metrics))
+
+    @property
+    def is_given(self) -> bool:
+        return self.order.status == Status.GIVEN
+
+
+def on_arcs(
+    instance: Instance, problem: Problem, exists: Mask, weights: Vector | None
+) -> tuple[Instance, Problem]:
+    """The restricted problem, and the history that goes with it."""
+    problem = problem.restricted_to(exists, weights)
+    history = traffic_among(instance.traffic, exists)
+    return replace(instance, network=problem.network, traffic=history), problem

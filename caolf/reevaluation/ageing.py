@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from caolf.arrays import Indices, Mask, Matrix, Vector
-from caolf.planning.problem import OrderProblem
+from caolf.planning.problem import Problem
 from caolf.reevaluation.verdict import Breach
 from caolf.routing.loads import FITS, covered_count
 
@@ -46,7 +46,7 @@ def covered_utilisation(values: Matrix, coverage: float) -> float:
 
 
 def judge(
-    problem: OrderProblem,
+    problem: Problem,
     scores: Utilisations,
     latest: tuple[str, ...],
     evidence: tuple[str, ...],
@@ -62,7 +62,7 @@ def judge(
     )
 
 
-def is_relieved(problem: OrderProblem, breach: Breach, capacity: Vector) -> bool:
+def is_relieved(problem: Problem, breach: Breach, capacity: Vector) -> bool:
     """For want of its periods: whether the arc is gone, or large enough now for the same load."""
     _, source, target = breach.arc
     arcs = [
@@ -77,7 +77,7 @@ def is_relieved(problem: OrderProblem, breach: Breach, capacity: Vector) -> bool
     return bool(breach.utilisation * breach.capacity <= problem.limit * FITS * now)
 
 
-def _find_breach(problem: OrderProblem, scores: Utilisations, threshold: float) -> Breach | None:
+def _find_breach(problem: Problem, scores: Utilisations, threshold: float) -> Breach | None:
     if not len(scores.names):
         return None
     if breach := _above(problem, scores, problem.limit):
@@ -89,7 +89,7 @@ def _find_breach(problem: OrderProblem, scores: Utilisations, threshold: float) 
     return breach and replace(breach, with_growth=True)
 
 
-def _above(problem: OrderProblem, scores: Utilisations, limit: float) -> Breach | None:
+def _above(problem: Problem, scores: Utilisations, limit: float) -> Breach | None:
     values = scores.values
     coverage = problem.settings.coverage
     periods = covering_periods(values, coverage)

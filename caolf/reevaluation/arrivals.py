@@ -88,17 +88,15 @@ def read_arrivals(
     sources: Sources,
     ledger: pd.DataFrame | None,
     evidence: Collection[str],
-    *,
-    drops_outliers: bool,
 ) -> Arrivals:
     """In the smallest of the units that the inputs state, as a fresh run reads them."""
     findings = findings_for(standing.study)
-    arrivals = _read(standing, sources, ledger, evidence, drops_outliers, findings)
+    arrivals = _read(standing, sources, ledger, evidence, findings)
     unit = findings.smallest_unit
     if findings.traffic_unit == unit == standing.run.manifest.traffic_unit:
         return arrivals
     findings = findings_for(standing.study, unit)
-    return _read(standing, sources, ledger, evidence, drops_outliers, findings)
+    return _read(standing, sources, ledger, evidence, findings)
 
 
 def _read(
@@ -106,11 +104,11 @@ def _read(
     sources: Sources,
     ledger: pd.DataFrame | None,
     evidence: Collection[str],
-    drops_outliers: bool,
     findings: Findings,
 ) -> Arrivals:
     study = standing.study
-    document, network = read_links(study, sources.network.location, findings)
+    drops_outliers = study.drops_outliers
+    document, network = read_links(study, sources, findings)
     network = with_coordinates(network, sources.nodes, study.network, findings)
     if not standing.may_build:
         network = existing(network)

@@ -9,8 +9,7 @@ import numpy as np
 
 from caolf.arrays import Vector, is_same
 from caolf.errors import InputError
-from caolf.inputs.risk_groups import KINDS
-from caolf.inputs.sources import source_at
+from caolf.inputs.sources import Sources
 from caolf.network.candidates import existing, places
 from caolf.network.instance import Instance, Origin
 from caolf.network.network import NO_ARC, Network
@@ -28,10 +27,8 @@ from caolf.reevaluation.network_diff import (
 )
 from caolf.reevaluation.rollout import Rollout, rollout_of
 from caolf.reevaluation.stages import StandingStages
-from caolf.settings import Study
 from caolf.store.network_tables import arc_labels, arc_table, catalogue_table, with_units, write_csv
 from caolf.store.run_folder import Run
-from caolf.tables.files import shown
 from caolf.tables.units import traffic_unit
 
 IN_FORCE = "standing.csv"
@@ -147,7 +144,7 @@ def stages_of(run: Run, network: Network, factor: float) -> StandingStages | Non
     return StandingStages(np.maximum(capacity, network.owned), needed_by, until)
 
 
-def compare_with_the_run(standing: Baseline, instance: Instance) -> PlanInForce:
+def compare_with_the_run(standing: Baseline, sources: Sources, instance: Instance) -> PlanInForce:
     manifest, study = standing.run.manifest, standing.study
     file, provenance = instance.network, instance.provenance
     rollout = rollout_of(standing.run, file)
@@ -164,14 +161,14 @@ def compare_with_the_run(standing: Baseline, instance: Instance) -> PlanInForce:
     ]:
         if units[0] != units[1]:
             changes.append(NetworkChange(kind, units))
-    groups = _risk_group_digests(study)
+    groups = sources.risk_groups.values()
     known = {source.digest for source in manifest.inputs.values()}
-    if edited := [shown(path) for path, digest in groups.items() if digest not in known]:
+    if edited := [each.label for each in groups if each.digest not in known]:
         changes.append(NetworkChange(ChangeKind.RISK_GROUPS, tuple(edited)))
 
-    growth = None if study.plan.growth_by is None else source_at(Path(study.plan.growth_by))
+    growth = sources.growth
     if growth and growth.digest not in known:
-        changes.append(NetworkChange(ChangeKind.GROWTH, (shown(Path(growth.location)),)))
+        changes.append(NetworkChange(ChangeKind.GROWTH, (growth.label,)))
 
     in_service = existing(file)
     now = earlier_arcs(in_service, then)
@@ -183,7 +180,7 @@ def compare_with_the_run(standing: Baseline, instance: Instance) -> PlanInForce:
         arcs = arcs.assign(candidate_cost=file.candidate_cost)
     asked = (
         study.plan.model_dump(exclude={"failures", "growth_by"}, exclude_defaults=True),
-        list(groups.values()),
+        [each.digest for each in groups],
     )
     offers = catalogue_table(file).to_csv()
     settings = study.reevaluate, study.recommend, provenance.traffic_unit, provenance.money_unit
@@ -197,12 +194,6 @@ def compare_with_the_run(standing: Baseline, instance: Instance) -> PlanInForce:
         inputs_digest=_digest(arcs.to_csv(), asked, settings, offers, growth and growth.digest),
         stages=stages_of(standing.run, network, factor),
     )
-
-
-def _risk_group_digests(study: Study) -> dict[Path, str]:
-    names = study.plan.failures if study.question == "plan" else []
-    paths = [Path(name) for name in names if name not in KINDS]
-    return {path: source_at(path).digest for path in paths}
 
 
 def _digest(*parts: object) -> str:

@@ -11,7 +11,8 @@ from typing import ClassVar, Protocol
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from caolf.report import words
+from caolf import words
+from caolf.report import names
 from caolf.report.picture import Picture
 from caolf.store.run_folder import REPORT, Run
 from caolf.store.state import replacing
@@ -35,6 +36,18 @@ class Presentation(Protocol):
 
     def page(self, pictures: Mapping[str, Picture]) -> dict[str, object]:
         """The template's variables."""
+        ...
+
+    def warnings(self) -> list[str]:
+        """What could change the decision."""
+        ...
+
+    def lower_bound(self) -> float | None:
+        """Of the recommended plan's value."""
+        ...
+
+    def cell(self) -> dict[str, object]:
+        """For a notebook: the `headline`, the `table` of what to buy, and the map's `views`."""
         ...
 
     def plan_table(self) -> pd.DataFrame | None:
@@ -75,8 +88,8 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     numbers = words.amount, words.cell, words.gamma, words.percent
-    names = words.metric_name, words.norm_name, words.rule_name
-    environment.filters |= {function.__name__: function for function in (*numbers, *names)}
+    titles = names.metric_name, names.norm_name, names.rule_name
+    environment.filters |= {function.__name__: function for function in (*numbers, *titles)}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment
 
@@ -94,6 +107,12 @@ def render_page(shown: Presentation, pictures: Mapping[str, Picture]) -> str:
             money=run.manifest.money_unit,
         )
     )
+
+
+def render_cell(shown: Presentation) -> str:
+    """For a notebook. It has no script, and no style that reaches outside it."""
+    template = _environment().get_template("cell.html.jinja")
+    return template.render(shown.cell(), warnings=shown.warnings())
 
 
 def summary_markdown(shown: Presentation, folder: Path) -> str:

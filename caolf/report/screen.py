@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain
 
-from caolf.report.words import counted
 from caolf.store.run_folder import REPORT
+from caolf.words import counted
 
 COLUMNS = 100
 Lines = list[str]

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from caolf.arrays import Matrix, Vector
+from caolf.report.names import in_failure
 from caolf.report.weather_map import Geometry, WeatherMap, bands_for
-from caolf.report.words import amount, arc_name, in_failure, percent
 from caolf.routing.loads import FITS, utilisation
 from caolf.store.run_folder import Run
+from caolf.words import amount, arc_name, percent
 
 _MOST_NUMBERS = 250_000
 """Failures × arcs in one page. Beyond that, it has the most harmful failures only."""

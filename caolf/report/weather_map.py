@@ -9,8 +9,8 @@ from caolf.arrays import Matrix, Vector
 from caolf.network.network import Network
 from caolf.report.labels import Labels
 from caolf.report.layout import aspect, node_positions
-from caolf.report.words import amount, arc_name, percent, shortened
 from caolf.routing.loads import FITS
+from caolf.words import amount, arc_name, percent, shortened
 
 _WIDTH, _MARGIN = 800, 55
 _LABELLED_ARCS = 40

@@ -12,6 +12,7 @@ import numpy as np
 
 from caolf.arrays import Indices, Mask, Matrix, Vector
 from caolf.kernels import kernel
+from caolf.network.matrices import Matrices
 from caolf.network.network import Network
 from caolf.routing.compiled import Graph
 from caolf.routing.incremental import (
@@ -199,3 +200,19 @@ def _record(
                 if load > peak[failure, arc]:
                     peak[failure, arc] = load
                     peak_period[failure, arc] = first_period + period
+
+
+def ecmp_loads_in_blocks(
+    network: Network, weights: Vector, matrices: Matrices, closed: Mask
+) -> PeakLoads:
+    """No period's loads depend on another's, so a long series is routed a block at a time."""
+    if matrices.is_at_hand:
+        return ecmp_loads(network, weights, matrices.whole, closed)
+    loads = PeakLoads.empty(len(closed), len(matrices), network.arc_count)
+    for periods, block in matrices.blocks():
+        found = ecmp_loads(network, weights, block, closed)
+        is_higher = found.peak > loads.peak
+        loads.peak[is_higher] = found.peak[is_higher]
+        loads.period[is_higher] = periods.start + found.period[is_higher]
+        loads.envelope[periods] = found.envelope
+    return loads

@@ -81,7 +81,7 @@ def _content(response: "httpx.Response", name: str) -> Iterator[bytes]:
         raise zlib.error("the compressed data is cut short")
 
 
-def download(name: str, settings: Sndlib) -> None:
+def download_sndlib(name: str, settings: Sndlib) -> None:
     import httpx  # Slow to import, and most runs download nothing.
 
     url, target = f"{settings.base_url.rstrip('/')}/{name}", local_copy(name)

@@ -1,6 +1,7 @@
 """A run's `manifest.json`: how its numbers came about."""
 
 import platform
+from functools import cache
 from importlib.metadata import version
 from typing import Literal
 
@@ -96,6 +97,7 @@ class Manifest(BaseModel):
     """The last in the source, under the history rule `busiest`, which may pass over it."""
 
 
+@cache
 def versions() -> dict[str, str]:
     libraries = {name: version(name) for name in _LIBRARIES}
     return {"caolf": __version__, "python": platform.python_version(), **libraries}

@@ -7,7 +7,7 @@ import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -62,6 +62,13 @@ class Run:
             return None
         order = order_table(self.network, self.tables.capacity(plan["plan_id"]), self.stages)
         return with_units(order, self.manifest.traffic_unit, self.manifest.money_unit)
+
+    @property
+    def purchases(self) -> pd.DataFrame | None:
+        """The order as it is placed, if the run has one."""
+        if not len(self.tables.order.columns):
+            return None
+        return with_units(self.tables.order, self.manifest.traffic_unit, self.manifest.money_unit)
 
     @property
     def demand_digests(self) -> dict[str, str]:
@@ -126,9 +133,8 @@ def write_run(folder: Path, run: Run, order: pd.DataFrame | None) -> None:
     )
     if order is not None:
         write_csv(order, folder / PLAN)
-    if len(run.tables.order.columns):
-        units = run.manifest.traffic_unit, run.manifest.money_unit
-        write_csv(with_units(run.tables.order, *units), folder / ORDER)
+    if run.purchases is not None:
+        write_csv(run.purchases, folder / ORDER)
     if len(run.tables.weights.columns):
         # Routers take whole weights without a decimal point.
         write_csv(run.tables.weights.convert_dtypes(), folder / WEIGHTS)
@@ -157,17 +163,24 @@ def _read_parquet(path: Path) -> pd.DataFrame:
     return pd.read_parquet(path)
 
 
+def as_read(name: str, table: pd.DataFrame) -> pd.DataFrame:
+    """A copy with the types that it would have once it was stored and read again."""
+    if name == "loads" and len(table) > _ROWS_AT_A_TIME:
+        return table.copy(deep=False)
+    return table.astype(dict.fromkeys(table.select_dtypes("category"), "str"))
+
+
 def read_run(folder: Path) -> Run:
     manifest = _read_manifest(folder)
     with stored_file(folder / STUDY) as path:
         study_text = path.read_text(encoding="utf-8")
     tables = {}
-    for name in {field.name for field in fields(Tables)} & set(manifest.tables):
+    for name in filter(str.isidentifier, manifest.tables):
         with stored_file(folder / f"{name}.parquet") as path:
             tables[name] = _read_parquet(path)
     with stored_file(folder / MANIFEST):
         migrate_tables(tables, manifest.format_version)
-        return Run(manifest, study_text, Tables(**tables))
+        return Run(manifest, study_text, Tables.of(tables))
 
 
 def latest_run(study: Study) -> Path:

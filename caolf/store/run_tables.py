@@ -1,7 +1,9 @@
 """The tables of a run folder."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
 from io import BytesIO
+from typing import Self
 
 import pandas as pd
 
@@ -43,16 +45,31 @@ class Tables:
     routing_changes: pd.DataFrame = field(default_factory=pd.DataFrame)
     weights: pd.DataFrame = field(default_factory=pd.DataFrame)
     candidates: pd.DataFrame = field(default_factory=pd.DataFrame)
+    others: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    """By name: those of further analyses."""
+
+    @classmethod
+    def of(cls, tables: Mapping[str, pd.DataFrame]) -> Self:
+        known = {each.name for each in fields(cls)} - {"others"}
+        others = {name: table for name, table in tables.items() if name not in known}
+        return cls(**{name: tables[name] for name in known & tables.keys()}, others=others)
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        """Empty if the run has no such table."""
+        return self.present().get(name, pd.DataFrame())
 
     def present(self) -> dict[str, pd.DataFrame]:
-        return {name: table for name, table in vars(self).items() if len(table.columns)}
+        tables = {name: table for name, table in vars(self).items() if name != "others"}
+        tables |= self.others
+        return {name: table for name, table in tables.items() if len(table.columns)}
 
     def __getstate__(self) -> dict[str, bytes]:
         """Pickled as Parquet, which is several times smaller: the cache makes many copies."""
-        return {name: table.to_parquet(index=False) for name, table in vars(self).items()}
+        return {name: table.to_parquet(index=False) for name, table in self.present().items()}
 
     def __setstate__(self, state: dict[str, bytes]) -> None:
-        vars(self).update({name: pd.read_parquet(BytesIO(data)) for name, data in state.items()})
+        tables = {name: pd.read_parquet(BytesIO(data)) for name, data in state.items()}
+        vars(self).update(vars(Tables.of(tables)))
 
     @property
     def recommended(self) -> pd.Series | None:

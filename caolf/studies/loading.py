@@ -11,9 +11,9 @@ from pydantic_core import ErrorDetails
 
 from caolf.errors import Complaints, InputError, suggestion
 from caolf.gamma.methods import METHODS
-from caolf.inputs.risk_groups import KINDS
-from caolf.inputs.sources import bundle, is_path
+from caolf.inputs.sources import MEMORY, bundle, is_path
 from caolf.metrics import METRICS
+from caolf.network.failures import KINDS
 from caolf.settings import OWN_MODULES, PlanSettings, QuestionName, Study, TableFormat
 from caolf.studies.relocation import moved_inputs
 from caolf.tables.files import File
@@ -56,7 +56,7 @@ def load_study(
     Without a study, overrides that name an input start from neutral settings, and any others
     from the `default` study. Paths in a file are relative to it.
     """
-    changes = _flat(overrides, Path.cwd())
+    changes = flattened(overrides)
     if study is None and not changes.keys() & set(_SOURCES):
         study = default
     values, places = ({}, {}) if study is None else _read(_study_path(study))
@@ -72,7 +72,7 @@ def load_either(study: str | Path | None, overrides: Mapping[str, object]) -> St
 
     An override of a key of `plan` asks that question, whatever the file says.
     """
-    changes = _flat(overrides, Path.cwd())
+    changes = flattened(overrides)
     overrides_plan = any(key.startswith(("plan.", "purchase.catalogue")) for key in changes)
     if overrides_plan and not changes.get("question"):
         changes["question"] = "plan"
@@ -93,19 +93,47 @@ def _implied_question(study: Study) -> QuestionName:
     return "plan" if given and given != _PLAN_KEYS_OF_VERSION_2 else "run"
 
 
+def load_plan(study: str | Path | None, overrides: Mapping[str, object]) -> Study:
+    """For `caolf plan`."""
+    settings = load_study(study, overrides, default=EXAMPLE).asking("plan")
+    plan = settings.plan
+    if plan.horizon is None and (plan.yearly_growth or plan.growth_by):
+        raise InputError("a yearly growth needs --horizon, to say how far to plan, as in 3y")
+    return settings
+
+
+def load_evaluation(
+    study: str | Path | None, overrides: Mapping[str, object], *, has_plan: bool
+) -> Study:
+    """For `caolf evaluate`. Without a plan it scores what is owned, by the planner's question."""
+    settings = load_either(study, overrides if has_plan else {**overrides, "question": "plan"})
+    return settings.model_copy(update={"name": f"{settings.name} (evaluation)"})
+
+
 def with_overrides(study: Study, overrides: Mapping[str, object]) -> Study:
-    values = _flat(study.model_dump(exclude_unset=True), Path.cwd()) | _flat(overrides, Path.cwd())
+    values = flattened(study.model_dump(exclude_unset=True)) | flattened(overrides)
+    return _validated(values, dict.fromkeys(values, "the study"))
+
+
+def with_saved_inputs(study: Study) -> Study:
+    """Each table in memory is named by its place in the run folder."""
+    values = flattened(study.model_dump(exclude_unset=True))
+    for key in _PATHS:
+        if isinstance(values.get(key), str):
+            values[key] = values[key].removeprefix(MEMORY)
+    if "plan.failures" in values:
+        values["plan.failures"] = [name.removeprefix(MEMORY) for name in values["plan.failures"]]
     return _validated(values, dict.fromkeys(values, "the study"))
 
 
 def input_overrides(
     *,
-    network: str | Path | None,
-    demands: str | Path | None,
-    counters: str | Path | None,
-    capacities: str | Path | None,
+    network: object,
+    demands: object,
+    counters: object,
+    capacities: object,
     budget: float | None,
-    catalogue: str | Path | None = None,
+    catalogue: object = None,
     **plan: object,
 ) -> dict[str, object]:
     """The settings that the short flags and the flows' parameters stand for."""
@@ -193,6 +221,11 @@ def _relocated(values: dict[str, Any], folder: Path) -> dict[str, Any]:
     return values | changes
 
 
+def flattened(overrides: Mapping[str, object]) -> dict[str, Any]:
+    """By dotted key, with absolute paths."""
+    return _flat(overrides, Path.cwd())
+
+
 def _flat(nested: Mapping[Any, object], base: Path) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for key, value in nested.items():
@@ -219,7 +252,7 @@ def _flat(nested: Mapping[Any, object], base: Path) -> dict[str, Any]:
 
 
 def _failure(name: object, base: Path) -> object:
-    if not isinstance(name, str | PurePath) or name in (*KINDS, "none"):
+    if not isinstance(name, str | PurePath) or name in (*KINDS, "none") or not is_path(str(name)):
         return name
     return str((base / Path(name).expanduser()).resolve())
 

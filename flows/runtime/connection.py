@@ -1,6 +1,6 @@
 """Making sure that a flow has a Prefect server to talk to."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from importlib import import_module
 from typing import Any, ParamSpec, TypeVar
@@ -18,11 +18,13 @@ from prefect.settings import (
     temporary_settings,
 )
 
-from caolf.errors import CaolfError
+from caolf.errors import CaolfError, InputError
 from caolf.flows.runtime.server import private_server
+from caolf.library.in_memory import is_table
 
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
+_LIBRARY_FUNCTIONS = {"caolf-study": "run", "caolf-plan": "plan", "caolf-evaluation": "evaluate"}
 
 
 def configured_server() -> str | None:
@@ -80,8 +82,23 @@ def _load_meanwhile() -> None:
         import_module(module)
 
 
+def _refuse_tables(flow: str, arguments: Iterable[object]) -> None:
+    """A flow's parameters go to the server as JSON, and Prefect's own error would quote them."""
+    for value in arguments:
+        if is_table(value):
+            instead = "save it to a file first"
+            if flow in _LIBRARY_FUNCTIONS:
+                instead = f"caolf.{_LIBRARY_FUNCTIONS[flow]} takes one, with the same arguments"
+            raise InputError(
+                f"the flow {flow} takes paths, not a {type(value).__name__}; {instead}"
+            )
+        if isinstance(value, Mapping | list | tuple):
+            _refuse_tables(flow, value.values() if isinstance(value, Mapping) else value)
+
+
 class _ConnectedFlow(Flow[_Parameters, _Result]):
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        _refuse_tables(self.name, [*args, *kwargs.values()])
         with prefect_server():
             return super().__call__(*args, **kwargs)
 

@@ -4,22 +4,26 @@ The flow's own code runs, with each task's result read from the cache. At the fi
 missing, nothing has been written or said, and the flow starts again through Prefect.
 """
 
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any, ParamSpec, Self, TypeVar
+from types import ModuleType
+from typing import ParamSpec, Self, TypeVar, TypeVarTuple
 
-from prefect import Flow, Task
+from prefect import Flow
 from prefect.settings import get_current_settings
 from prefect.utilities.callables import get_call_parameters
 
-from caolf.flows.runtime.runner import Job, Runner
+from caolf.execution import Job
+from caolf.flows.runtime.runner import Runner
 from caolf.progress import LISTENER
 from caolf.settings import Execution
 from caolf.store.cache import trim_cache
 from caolf.tasks.cache import NotCachedError, cached_result
 
 _Parameters = ParamSpec("_Parameters")
+_Arguments = TypeVarTuple("_Arguments")
 _Result = TypeVar("_Result")
 _REPLAYING = ContextVar("replaying", default=False)
 
@@ -38,13 +42,13 @@ def replay_or_run(
     return flow(*args, **kwargs)
 
 
-def runner_for(execution: Execution) -> Runner:
-    return _Replayer(execution) if _REPLAYING.get() else Runner(execution)
+def runner_for(execution: Execution, tasks: Sequence[ModuleType]) -> Runner:
+    return _Replayer(execution, tasks) if _REPLAYING.get() else Runner(execution, tasks)
 
 
 class _Replayer(Runner):
-    def __init__(self, execution: Execution) -> None:
-        super().__init__(execution)
+    def __init__(self, execution: Execution, tasks: Sequence[ModuleType]) -> None:
+        super().__init__(execution, tasks)
         self._lines: list[str] = []
 
     def __enter__(self) -> Self:
@@ -60,10 +64,15 @@ class _Replayer(Runner):
     def say(self, line: str) -> None:
         self._lines.append(line)
 
-    def call(self, task: Task[..., _Result], *args: Any, **kwargs: Any) -> _Result:
-        result = cached_result(task, get_call_parameters(task.fn, args, kwargs))
-        self.counts.cached += 1
+    def call(
+        self, step: Callable[[*_Arguments], _Result], *args: *_Arguments, name: str = ""
+    ) -> _Result:
+        task = self._tasks[step.__name__]
+        result = cached_result(task, get_call_parameters(task.fn, args, {}))
+        self.cached += 1
         return result
 
-    def submit(self, task: Task[..., _Result], *args: Any, **kwargs: Any) -> Job[_Result]:
-        return Job(lambda: self.call(task, *args, **kwargs))
+    def submit(
+        self, step: Callable[[*_Arguments], _Result], *args: *_Arguments, name: str = ""
+    ) -> Job[_Result]:
+        return Job(lambda: self.call(step, *args))

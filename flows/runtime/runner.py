@@ -1,53 +1,46 @@
-"""Running a flow's tasks: on threads or on a Dask cluster, in timed stages, counted."""
+"""The executor of the flows: each step is its Prefect task, on threads or on a Dask cluster."""
 
-import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from copy import copy
 from functools import partial
-from types import TracebackType
-from typing import Any, Generic, ParamSpec, Self, TypeVar
+from types import ModuleType, TracebackType
+from typing import Any, Self, TypeVar, TypeVarTuple
 
 from prefect import State, Task, get_run_logger
 from prefect.futures import PrefectFuture
+from prefect.logging import get_logger
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 from prefect.utilities.annotations import quote
 from prefect.utilities.callables import get_call_parameters
 
 from caolf.errors import CaolfError, InputError
-from caolf.flows.runtime.omissions import Omissions
-from caolf.progress import LISTENER
+from caolf.execution import Executor, Job, unless_failed
 from caolf.settings import Execution
 from caolf.store.cache import trim_cache
-from caolf.store.manifest import TaskCounts
 from caolf.store.state import cache_dir, check_writable
-from caolf.tasks.cache import stored_in_cache
+from caolf.tasks.cache import StoppedError, stored_in_cache
 from caolf.threads import core_count
 from caolf.workers import Cluster, spreading_over
 
-_Parameters = ParamSpec("_Parameters")
-_Key = TypeVar("_Key")
+_Arguments = TypeVarTuple("_Arguments")
 _Result = TypeVar("_Result")
 
 
-@dataclass(frozen=True)
-class Job(Generic[_Result]):
-    """A task that has been submitted."""
-
-    outcome: Callable[[], _Result | Exception]
-    """Waits for its result, or for what it failed with."""
-
-
-class Runner:
-    def __init__(self, execution: Execution) -> None:
-        self.counts = TaskCounts()
-        self.timings: dict[str, float] = {}
-        self.omissions = Omissions()
+class Runner(Executor):
+    def __init__(self, execution: Execution, tasks: Sequence[ModuleType]) -> None:
+        """`tasks` are the modules of `caolf.tasks` that have a task for each step of the flow."""
+        super().__init__()
         self._execution = execution
         self._stack = ExitStack()
-        self._stage = ""
         self._cluster: Cluster | None = None
-        self._tasks: dict[str, Task[..., Any]] = {}
+        self._tasks: dict[str, Task[..., Any]] = {
+            name: task
+            for module in tasks
+            for name, task in vars(module).items()
+            if isinstance(task, Task)
+        }
+        self._stored: dict[str, Task[..., Any]] = {}
 
     def __enter__(self) -> Self:
         check_writable(cache_dir())
@@ -66,62 +59,41 @@ class Runner:
         if kind is None or issubclass(kind, Exception):
             self._stack.close()
 
-    def say(self, line: str) -> None:
-        get_run_logger().info("%s", line)
-        if listener := LISTENER.get():
-            listener.say(line)
-
-    @contextmanager
-    def stage(self, name: str) -> Iterator[None]:
-        self._stage, before, started = name, self.counts.model_copy(), time.perf_counter()
-        self._report(0, 1)
-        yield
-        seconds = time.perf_counter() - started
-        self.timings[name] = round(self.timings.get(name, 0) + seconds, 3)
-        computed, cached = (
-            self.counts.computed - before.computed,
-            self.counts.cached - before.cached,
-        )
-        self.say(f"{name:<26}{computed:>4} computed {cached:>4} cached {seconds:>6.1f} s")
-
     def call(
-        self,
-        task: Task[_Parameters, _Result],
-        *args: _Parameters.args,
-        **kwargs: _Parameters.kwargs,
+        self, step: Callable[[*_Arguments], _Result], *args: *_Arguments, name: str = ""
     ) -> _Result:
-        """Run a task in the flow's own process. It may spread a large solve over the cluster."""
+        """In the flow's own process. It may spread a large solve over the cluster."""
+        task = self._task_for(step, name)
         with spreading_over(self._cluster):
-            state = self._stored(task)(**_quoted(task, args, kwargs), return_state=True)
-        return _unless_failed(self._result(state))
+            state = task(**_quoted(get_call_parameters(task.fn, args, {})), return_state=True)
+        return unless_failed(self._result(state))
 
     def submit(
-        self,
-        task: Task[_Parameters, _Result],
-        *args: _Parameters.args,
-        **kwargs: _Parameters.kwargs,
+        self, step: Callable[[*_Arguments], _Result], *args: *_Arguments, name: str = ""
     ) -> Job[_Result]:
-        # Quotes do not survive the pickling on the way to a cluster.
-        local = self._execution.dask_address is None
-        parameters = (
-            _quoted(task, args, kwargs) if local else get_call_parameters(task.fn, args, kwargs)
-        )
-        return Job(partial(self._wait, self._workers.submit(self._stored(task), parameters)))
+        task = self._task_for(step, name)
+        parameters = get_call_parameters(task.fn, args, {})
+        if self._execution.dask_address is None:  # Quotes do not survive the way to a cluster.
+            parameters = _quoted(parameters)
+        return Job(partial(self._wait, self._workers.submit(task, parameters)))
 
-    def attempts(self, jobs: Sequence[Job[_Result]]) -> list[_Result | Exception]:
-        """Each job's result, or what it failed with."""
-        results: list[_Result | Exception] = []
-        for done, job in enumerate(jobs):
-            self._report(done, len(jobs))
-            results.append(job.outcome())
-        return results
+    def say(self, line: str) -> None:
+        get_run_logger().info("%s", line)
+        super().say(line)
 
-    def attempts_by_key(self, jobs: Mapping[_Key, Job[_Result]]) -> dict[_Key, _Result | Exception]:
-        results = self.attempts([*jobs.values()])
-        return dict(zip(jobs, results, strict=True))
+    def omit(self, part: str, error: Exception) -> None:
+        super().omit(part, error)
+        get_logger("caolf").warning("This run lacks %s.", part, exc_info=error)
 
-    def results(self, jobs: Sequence[Job[_Result]]) -> list[_Result]:
-        return [_unless_failed(result) for result in self.attempts(jobs)]
+    def _task_for(self, step: Callable[..., _Result], run_name: str) -> Task[..., _Result]:
+        if step.__name__ not in self._stored:
+            task = self._tasks[step.__name__]
+            self._stored[step.__name__] = stored_in_cache(task) if task.persist_result else task
+        task = self._stored[step.__name__]
+        if run_name:
+            task = copy(task)
+            task.task_run_name = run_name.replace("{", "{{").replace("}", "}}")
+        return task
 
     def _wait(self, future: PrefectFuture[_Result]) -> _Result | Exception:
         try:
@@ -133,32 +105,16 @@ class Runner:
 
     def _result(self, state: State[Any]) -> Any:
         if state.name == "Cached":
-            self.counts.cached += 1
+            self.cached += 1
         else:
-            self.counts.computed += 1
-        return state.result(raise_on_failure=False)
-
-    def _stored(self, task: Task[..., _Result]) -> Task[..., _Result]:
-        if task.name not in self._tasks:
-            self._tasks[task.name] = stored_in_cache(task) if task.persist_result else task
-        return self._tasks[task.name]
-
-    def _report(self, done: int, total: int) -> None:
-        if listener := LISTENER.get():
-            listener.working(self._stage, done, total)
+            self.computed += 1
+        result = state.result(raise_on_failure=False)
+        return result.args[0] if isinstance(result, StoppedError) else result
 
 
-def _quoted(task: Task[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]) -> dict[str, Any]:
+def _quoted(parameters: dict[str, Any]) -> dict[str, Any]:
     """Unquoted, Prefect searches every input for futures, which outlasts most tasks."""
-    return {
-        name: quote(value) for name, value in get_call_parameters(task.fn, args, kwargs).items()
-    }
-
-
-def _unless_failed(result: _Result | Exception) -> _Result:
-    if isinstance(result, BaseException):
-        raise result
-    return result
+    return {name: quote(value) for name, value in parameters.items()}
 
 
 @contextmanager

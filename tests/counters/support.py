@@ -117,4 +117,4 @@ def case_for(table, **settings):
 
 def planned(table, **settings):
     case = case_for(table, **settings)
-    return SimpleNamespace(**vars(case), order=order_for(case.problem, case.grown))
+    return SimpleNamespace(**vars(case), order=order_for(case.problem))

@@ -106,11 +106,12 @@ def test_the_smallest_stated_unit_counts(network, values):
 def test_octets_take_the_unit_of_the_links(network, values):
     totals = as_if_mib(as_octets(by_interface(network, values)))
     write_ring(np.random.default_rng(5), igp_weight=1, owned=40)
-    assert "The largest owned capacity is 40" in " ".join(case_for(totals).warnings)
+    (warning,) = (each for each in case_for(totals).warnings if "capacity is 40" in each)
+    others = set(case_for(totals).warnings) - {warning}
     write_ring(np.random.default_rng(5), igp_weight=1, **{"owned (Mbit/s)": 40})
     case = case_for(totals)
     assert case.provenance.traffic_unit == "Mbit/s"
-    assert "owned capacity" not in " ".join(case.warnings)
+    assert set(case.warnings) <= others
     assert case.traffic.counters.values() == approx(values / 1e6, rel=1e-6)
 
 

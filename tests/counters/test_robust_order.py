@@ -11,7 +11,8 @@ from pytest import approx
 
 from caolf.estimation.measurements import Measurements
 from caolf.estimation.programs import DualBounds
-from caolf.planning.sizing import GOALS
+from caolf.planning.load_models import Ecmp
+from caolf.planning.solver import design_and_order
 from caolf.progress import Deadline
 from caolf.routing.ecmp import ecmp_loads
 from caolf.solvers.status import Status
@@ -138,7 +139,7 @@ def test_any_duals_give_a_true_bound(seed):
 def test_without_time_the_order_still_holds_and_has_its_gap():
     network, _, values = noisy(3)
     found = planned(by_link(network, values))
-    hurried = GOALS["utilisation"](found.problem, found.grown).plan(Deadline(0))
+    hurried = design_and_order(found.problem, Deadline(0))
     assert hurried.status == Status.TIME_LIMIT
     assert np.all(hurried.capacity >= found.order.capacity - 1e-9)
     assert hurried.lower_bound < found.order.value < hurried.value
@@ -167,7 +168,7 @@ def test_measured_networks(known):
     folder = PLANNING / known["network"]
     asked = {"network": folder / "links.csv", "plan.failures": "links"}
     case = case_of(asked | {"counters": folder / "counters.parquet"})
-    order = order_for(case.problem, case.grown)
+    order = order_for(case.problem)
     assert known["robust"] * (1 - 1e-8) <= order.value <= known["robust"] * 1.005
 
     matrices = folder / ("demands.parquet" if "first_day" in known else "noon.csv")
@@ -175,7 +176,7 @@ def test_measured_networks(known):
     if "first_day" in known:
         true = true[np.isin(true.names, case.traffic.names)]
     assert len(true) == len(case.traffic)
-    true_order = order_for(replace(case.problem, is_robust=False), true)
+    true_order = order_for(replace(case.problem, load_model=Ecmp()), true)
     assert true_order.value == approx(known["true"], rel=1e-6)
     assert np.all(true_order.capacity <= order.capacity)
 
@@ -183,5 +184,5 @@ def test_measured_networks(known):
         table = pd.read_parquet(folder / "counters.parquet")
         table[~table[["source", "target"]].eq("external").any(axis=1)].to_parquet("links.parquet")
         case = case_of(asked | {"counters": "links.parquet"})
-        spend = order_for(case.problem, case.grown).value
+        spend = order_for(case.problem).value
         assert 1 - 1e-8 <= spend / known["robust_without_edges"] <= 1.005

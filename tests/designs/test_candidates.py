@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from caolf import InputError
+from caolf.planning.analyses.bound import bound_on_any_paths
 from caolf.planning.checking import check_order
 from caolf.planning.designs.design import Obstacle
-from caolf.planning.solver import as_designed, bound_on_any_paths
 from tests import second_opinions as plain
 from tests.designs.support import backbone, connects, every_set, plain_spend, setup_cost
 from tests.support import DATA, case_of, needs_data, order_for, question_of, seeds, traffic_of
@@ -27,7 +27,7 @@ def test_under_ecmp_the_best_set_is_built_and_each_link_says_what_it_saves(seed,
     problem = question_of(network, kinds, routing="ecmp")
     closed = problem.failures.closed
     order = order_for(problem, traffic_of(demands))
-    check_order(as_designed(problem, order), order)
+    check_order(problem.as_designed(order), order)
 
     def spend(exists):
         return plain_spend(network, exists, None, demands, closed)
@@ -54,7 +54,7 @@ def test_under_a_budget_the_set_up_is_paid_from_it(seed):
     problem = question_of(network, ["links"], budget=1500, routing="ecmp")
     closed = problem.failures.closed
     order = order_for(problem, traffic_of(demands))
-    check_order(as_designed(problem, order), order)
+    check_order(problem.as_designed(order), order)
 
     def least_spend(limit):
         sets = allowed_sets(network, demands, closed)
@@ -71,7 +71,7 @@ def test_on_any_paths_the_bound_covers_every_set(seed):
     problem = question_of(network, ["links"], routing="any")
     closed = problem.failures.closed
     order = order_for(problem, traffic_of(demands))
-    check_order(as_designed(problem, order), order)
+    check_order(problem.as_designed(order), order)
     best = min(
         plain.least_spend(network, demands, closed | ~each, 0.8, "any") + setup_cost(network, each)
         for each in allowed_sets(network, demands, closed)
@@ -79,8 +79,10 @@ def test_on_any_paths_the_bound_covers_every_set(seed):
     assert order.lower_bound * (1 - 1e-7) <= best <= order.value * (1 + 1e-7)
     assert order.status == "optimal"
     assert order.value <= best * 1.0051
-    under_ecmp = question_of(network, ["links"], routing="ecmp", tune=2)
-    assert 0.98 * best <= bound_on_any_paths(under_ecmp, traffic_of(demands)) <= best * (1 + 1e-7)
+    under_ecmp = question_of(network, ["links"], routing="ecmp", tune=2).with_traffic(
+        traffic_of(demands)
+    )
+    assert 0.98 * best <= bound_on_any_paths(under_ecmp) <= best * (1 + 1e-7)
 
 
 def test_a_budget_below_the_links_that_must_be_built_is_refused():
@@ -103,7 +105,7 @@ def test_abilene_builds_the_two_links_that_trying_every_set_gives():
             "plan.failures": "links",
         }
     )
-    order = order_for(case.problem, case.grown)
+    order = order_for(case.problem)
     built = [case.network.links[change.arcs[0]] for change in order.design.changes]
     assert built == ["ATLAM5_WASHng", "CHINng_LOSAng"]
     assert order.value == approx(832_692)

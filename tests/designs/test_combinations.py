@@ -6,8 +6,7 @@ from pytest import approx
 
 from caolf import InputError
 from caolf.network.topology import Link
-from caolf.planning.designs import branching, design_space
-from caolf.planning.sizing import best_order
+from caolf.planning.sizing import any_paths
 from caolf.planning.sizing.refusals import NoOrderFoundError
 from caolf.routing.ecmp_matrix import routing_matrix
 from caolf.routing.stretch import PathLengths
@@ -70,13 +69,14 @@ def test_the_budget_that_a_refusal_names_includes_the_set_up_and_works(routing):
 def test_links_for_which_no_order_was_found_stay_in_the_lower_bound(monkeypatch):
     """The short cut is the best, at 1 + 5 ÷ 0.8, but here the solver gives up on it."""
 
-    def giving_up(problem, traffic, deadline):
+    solve = any_paths.size_on_any_paths
+
+    def giving_up(problem, deadline):
         if "a-c" in problem.network.links:
             raise NoOrderFoundError("no order was found")
-        return best_order(problem, traffic, deadline)
+        return solve(problem, deadline)
 
-    monkeypatch.setattr(branching, "best_order", giving_up)
-    monkeypatch.setattr(design_space, "best_order", giving_up)
+    monkeypatch.setattr(any_paths, "size_on_any_paths", giving_up)
     links = [
         Link("a", "b", advance_cost=10),
         Link("b", "c", advance_cost=10),

@@ -14,7 +14,6 @@ from caolf.planning.analyses.backtest import run_fold
 from caolf.planning.checking import check_order
 from caolf.planning.designs import scenarios, tuning
 from caolf.planning.designs.design import Obstacle
-from caolf.planning.solver import as_designed
 from tests.designs.support import backbone, longest_paths, plain_spend
 from tests.support import network_of, order_for, question_of, seeds, traffic_of
 
@@ -34,7 +33,7 @@ def test_a_tuned_order_is_exact_within_its_limits_and_every_change_saves(seed, m
     network, demands = backbone(rng, rng.choice([0, 2]), module_size=rng.choice([None, 15]))
     problem = question_of(network, ["links"], tune=most, tune_directions=directions)
     order = order_for(problem, traffic_of(demands))
-    check_order(as_designed(problem, order), order)
+    check_order(problem.as_designed(order), order)
     design = order.design
     weights = weights_of(network, design)
 
@@ -92,7 +91,7 @@ def test_a_long_history_and_many_failures_are_searched_in_part_and_ordered_whole
     monkeypatch.setattr(scenarios, "_PERIODS_A_ROUND", 4)
     order = order_for(problem, traffic_of(demands))
     design = order.design
-    spared = problem.uncovered_count(40)
+    spared = problem.with_traffic(traffic_of(demands)).uncovered_count
     assert order.value < 0.99 * design.value_today
     assert order.value == approx(
         plain_spend(
@@ -181,7 +180,7 @@ def test_the_backtest_tunes_on_the_earlier_periods_and_shows_an_overfit():
     network, earlier = two_ways()
     later = traffic_of([[[0, 10, 6], [0, 0, 0], [0, 0, 0]]])
     problem = question_of(network, tune=1, utilisation=1)
-    trials = {trial.method: trial for trial in run_fold(problem, earlier, later)}
+    trials = {trial.method: trial for trial in run_fold(problem.with_traffic(earlier), later)}
     assert (trials["plan"].spend, trials["untuned"].spend) == (0, 4)
     assert (trials["plan"].value, trials["untuned"].value) == approx((11 / 7, 1))
 

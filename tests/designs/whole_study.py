@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from caolf.inputs.networks import read_links
+from caolf.inputs.sources import locate
 from caolf.network.candidates import existing
 from caolf.studies.loading import load_study
 from caolf.tables.findings import Findings
@@ -48,7 +49,7 @@ def write_traffic(*periods):
 
 def in_service(path="links.csv"):
     study = load_study(None, {"network": path})
-    return existing(read_links(study, path, Findings())[1])
+    return existing(read_links(study, locate(study), Findings())[1])
 
 
 def matrix(network, amounts):

@@ -1,6 +1,7 @@
 """A damaged cache entry is computed again, whether Prefect reads it or a replay does."""
 
 import os
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,17 +14,23 @@ from caolf.store.state import draft_of
 from caolf.tasks.cache import NotCachedError, cached_result, cached_task
 
 
-@cached_task("repeat")
 def repeat(text):
     return 200 * text
+
+
+def count(end):
+    return np.arange(end)
+
+
+TASKS = SimpleNamespace(repeat=cached_task(repeat, "repeat"), count=cached_task(count, "count"))
 
 
 @connected_flow("repeating")
 def repeating(text):
     """The result, and whether it was computed."""
-    with Runner(Execution()) as runner:
+    with Runner(Execution(), [TASKS]) as runner:
         (result,) = runner.results([runner.submit(repeat, text)])
-        return result, bool(runner.counts.computed)
+        return result, bool(runner.computed)
 
 
 def entry_of(text):
@@ -41,14 +48,14 @@ def flipped(content, bit):
 
 def test_a_replay_notices_every_flipped_bit():
     path = entry_of("a")
-    assert cached_result(repeat, {"text": "a"}) == 200 * "a"
+    assert cached_result(TASKS.repeat, {"text": "a"}) == 200 * "a"
     content = path.read_bytes()
     with path.open("r+b", buffering=0) as file:
         for bit in range(8 * len(content)):
             file.seek(0)
             file.write(flipped(content, bit))
             with pytest.raises(NotCachedError):
-                cached_result(repeat, {"text": "a"})
+                cached_result(TASKS.repeat, {"text": "a"})
 
 
 def test_prefect_computes_a_damaged_entry_again_and_replaces_it():
@@ -65,23 +72,19 @@ def test_prefect_computes_a_damaged_entry_again_and_replaces_it():
 
 
 def test_a_large_array_has_an_entry_of_its_own_which_is_checked_too():
-    @cached_task("count")
-    def count(end):
-        return np.arange(end)
-
     @connected_flow("counting")
     def counting():
-        with Runner(Execution()) as runner:
+        with Runner(Execution(), [TASKS]) as runner:
             numbers = runner.call(count, 2**20)
-            return np.array_equal(numbers, np.arange(2**20)), runner.counts.computed
+            return np.array_equal(numbers, np.arange(2**20)), runner.computed
 
     assert counting() == (True, 1)
     (path,) = cache_entries()["array"]
     assert path.stat().st_size == 8 * 2**20
-    assert cached_result(count, {"end": 2**20}).flags.writeable
+    assert cached_result(TASKS.count, {"end": 2**20}).flags.writeable
     path.write_bytes(flipped(path.read_bytes(), 12_345))
     assert counting() == (True, 1)
-    assert cached_result(count, {"end": 2**20})[-1] == 2**20 - 1
+    assert cached_result(TASKS.count, {"end": 2**20})[-1] == 2**20 - 1
 
 
 def test_only_old_drafts_are_removed():

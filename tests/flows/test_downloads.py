@@ -96,5 +96,5 @@ def test_a_gzip_content_encoding_keeps_the_files_checksum(name, layers, data_dir
             self.wfile.write(gzip.compress(file) if layers else file)
 
     with http_server(Site) as url:
-        download.download(name, Sndlib(base_url=url))
+        download.download_sndlib(name, Sndlib(base_url=url))
     assert kept(data_dir) == [file]

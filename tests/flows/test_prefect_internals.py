@@ -2,6 +2,7 @@
 
 import contextlib
 import sqlite3
+from types import SimpleNamespace
 
 from caolf.flows import run_study
 from caolf.flows.runtime.connection import connected_flow
@@ -19,17 +20,18 @@ def test_the_private_servers_tables_are_made_without_migrations(tmp_path):
 
 
 def test_a_result_that_prefect_stored_is_read_without_it():
-    @cached_task("double")
     def double(number):
         return 2 * number
 
+    tasks = SimpleNamespace(double=cached_task(double, "double"))
+
     @connected_flow("doubling")
     def doubling():
-        with Runner(Execution()) as runner:
+        with Runner(Execution(), [tasks]) as runner:
             runner.call(double, 21)
 
     doubling()
-    assert cached_result(double, {"number": 21}) == 42
+    assert cached_result(tasks.double, {"number": 21}) == 42
 
 
 def test_a_flow_with_other_options_still_finds_its_own_server():

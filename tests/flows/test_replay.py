@@ -9,8 +9,8 @@ from prefect.settings import PREFECT_API_URL, temporary_settings
 from caolf.flows import plan_capacity, run_study
 from caolf.flows.runtime.replay import replay_or_run
 from caolf.progress import LISTENER
-from caolf.questions import present
 from caolf.report.page import write_report
+from caolf.report.presenting import present
 from caolf.store.cache import cache_entries
 from caolf.store.run_folder import read_run
 from tests.support import SMALL, example
@@ -81,3 +81,8 @@ def test_a_configured_server_sees_a_cached_run():
         before = client.request("POST", "/flow_runs/count", json={}).json()
         assert not read_run(replay_or_run(run_study, overrides=settings)).manifest.tasks.computed
         assert client.request("POST", "/flow_runs/count", json={}).json() == before + 1
+
+
+def test_a_stored_study_of_an_order_is_all_cached():
+    folder = plan_capacity()
+    assert read_run(plan_capacity(folder / "study.yaml")).manifest.tasks.computed == 0

@@ -9,8 +9,7 @@ from pytest import approx
 from caolf import IncompleteRunError, InputError, SolverError
 from caolf.flows import evaluate_plan, run_study
 from caolf.gamma.methods.replay import Replay
-from caolf.report.gamma.facts import GammaFacts
-from caolf.report.gamma.headline import headline
+from caolf.report.presenting import present
 from caolf.store.cache import cache_entries, clear_cache
 from caolf.store.run_folder import read_run
 from tests.support import EXAMPLE, SMALL, example, wait_for, write
@@ -90,7 +89,7 @@ def test_prefect_shows_the_headline_the_plans_and_readable_task_names():
         }
         wait_for(lambda: wanted <= task_names())
     assert summary["data"].startswith("# \\*\\<b\\>\\*\n")
-    assert "\n\n".join(headline(GammaFacts(stored.tables), stored.manifest)) in summary["data"]
+    assert "\n\n".join(present(stored).summary()) in summary["data"]
     assert [row["plan_id"] for row in json.loads(table["data"])] == list(
         stored.tables.plans["plan_id"]
     )
@@ -203,7 +202,5 @@ def test_evaluating_the_past_capacities_changes_nothing():
 
 def test_maximums_that_keep_a_period_worse_are_named():
     stored = run(purchase__maximum=60, recommend__budget=1e7, grid__methods=[])
-    (sentence,) = [
-        s for s in headline(GammaFacts(stored.tables), stored.manifest) if "maximum" in s
-    ]
+    (sentence,) = [s for s in present(stored).summary() if "maximum" in s]
     assert "L2 (Alder → Cedar)" in sentence

@@ -14,12 +14,12 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from caolf.flows import evaluate_plan, plan_capacity, reevaluate, run_study
-from caolf.questions import present
 from caolf.reevaluation.ledger import read_ledger
+from caolf.report.presenting import present
 from caolf.store.manifest import FORMAT_VERSION
 from caolf.store.run_folder import read_run
 from caolf.studies.loading import load_either
+from tests.inline import evaluate_plan, plan_capacity, reevaluate, run_study
 from tests.support import EXAMPLE, caolf, write
 
 ORDERS = [f"v{version}-order" for version in range(2, FORMAT_VERSION + 1)]
@@ -47,7 +47,7 @@ def test_it_opens_whole_and_its_report_is_drawn(stored):
 
 
 @pytest.mark.parametrize("stored", ["v3-schedule", "v4-design"], indirect=True)
-def test_a_schedule_from_counters_opens_and_is_found_again(stored, server):
+def test_a_schedule_from_counters_opens_and_is_found_again(stored):
     then, now = read_run(stored), read_run(plan_capacity(stored / "study.yaml"))
     assert set(then.tables.present()) == {path.stem for path in stored.glob("*.parquet")} - {
         "ledger"
@@ -80,7 +80,7 @@ def test_a_flag_of_plan_asks_that_question_of_a_stored_run(stored):
     assert load_either(stored / "study.yaml", {"plan.growth": 1}).question == "plan"
 
 
-def test_its_ledger_goes_on_where_it_ended(stored, server, no_figures):
+def test_its_ledger_goes_on_where_it_ended(stored, no_figures):
     before = pd.read_parquet(stored / "ledger.parquet")
     with Path("example/traffic.csv").open("a") as traffic:
         traffic.write("2027-01,Alder,Birch,10\n")
@@ -91,7 +91,7 @@ def test_its_ledger_goes_on_where_it_ended(stored, server, no_figures):
 
 
 @pytest.mark.parametrize("stored", ORDERS, indirect=True)
-def test_its_study_gives_the_same_order(stored, server):
+def test_its_study_gives_the_same_order(stored):
     then, now = read_run(stored).tables, read_run(plan_capacity(stored / "study.yaml")).tables
     for plan in ("plan", "no-failures"):
         assert now.capacity(plan) == approx(then.capacity(plan))
@@ -104,7 +104,7 @@ def test_its_study_gives_the_same_order(stored, server):
 
 
 @pytest.mark.parametrize("stored", RUNS, indirect=True)
-def test_its_study_gives_the_same_numbers(stored, server, no_figures):
+def test_its_study_gives_the_same_numbers(stored, no_figures):
     then = read_run(stored).tables
     # The first release counted what is owned into the past spend, so compare at equal budgets.
     past = then.past_capacities.merge(then.arcs).merge(then.periods.query("split == 'train'"))

@@ -135,6 +135,7 @@ def test_topology_zoo_speeds():
     text = WRITERS["net.gml"](graph(slow, {"LinkSpeed": "10", "LinkSpeedUnits": "G"}))
     found = read(text, "net.gml", network__columns={"owned": "LinkSpeed"})
     assert found.network.owned[::2].tolist() == [155, 10_000]
+    assert "ignored" in read(text, "net.gml").notes + read(text, "net.gml").warnings
     assert "ignored" not in found.notes
 
 

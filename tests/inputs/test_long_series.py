@@ -10,13 +10,12 @@ import pandas as pd
 import pytest
 
 from caolf import InputError, memory
-from caolf.flows import plan_capacity
 from caolf.inputs.amount_store import AmountStore
 from caolf.inputs.period_matrices import TabulatedMatrices
 from caolf.network.matrices import Matrices
 from caolf.store.run_folder import read_run
 from caolf.tasks.digest import digest
-from tests.direct import directly
+from tests.inline import plan_capacity
 from tests.support import case_of, write
 
 NODES = list("abcd")
@@ -92,8 +91,7 @@ def test_a_plan_is_the_same_in_blocks_and_never_copies_the_series(monkeypatch):
     rows().to_parquet("traffic.parquet")
 
     def tables():
-        folder = directly(
-            plan_capacity,
+        folder = plan_capacity(
             network=write("links.csv", LINKS),
             demands="traffic.parquet",
             routing="ecmp",
@@ -104,7 +102,7 @@ def test_a_plan_is_the_same_in_blocks_and_never_copies_the_series(monkeypatch):
         found = read_run(folder).tables.present()
         return found | {"plans": found["plans"].drop(columns="seconds")}
 
-    monkeypatch.setattr("caolf.flows.steps.orders._MOST_BYTES_ON_THE_SIDE", 0)
+    monkeypatch.setattr("caolf.planning.analyses.alternatives._MOST_BYTES_ON_THE_SIDE", 0)
     short = tables()
     as_if_long(monkeypatch)
     monkeypatch.setattr("caolf.network.matrices.require_memory", lambda *_: pytest.fail("a copy"))

@@ -35,7 +35,7 @@ def test_a_nightly_burst_sets_the_order_and_a_fault_on_top_does_not():
     totals = nightly(3)
     totals[DAY + 30] = 1e6
     case = case_with(totals)
-    assert order_for(case.problem, case.grown).capacity.max() == approx(1375)
+    assert order_for(case.problem).capacity.max() == approx(1375)
     assert np.flatnonzero(case.traffic.splits() == "dropped").tolist() == [DAY + 30]
     assert any("count as traffic: 35 periods" in note for note in case.notes)
 

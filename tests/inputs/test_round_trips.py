@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from caolf import InputError
-from caolf.flows import evaluate_plan, plan_capacity, run_study
 from caolf.inputs.capacities import read_capacities, read_plan
 from caolf.inputs.networks import read_network
+from caolf.inputs.sources import Input
 from caolf.network.assembly import assemble_network
 from caolf.network.topology import Link, Topology, to_arcs
 from caolf.settings import Purchase, TableFormat
@@ -31,6 +31,7 @@ from caolf.store.network_tables import (
 from caolf.store.run_folder import read_run
 from caolf.tables.findings import Findings
 from caolf.tables.text import Context
+from tests.inline import evaluate_plan, plan_capacity, run_study
 from tests.inputs.test_networks import amounts, names
 from tests.support import write
 
@@ -67,8 +68,19 @@ def context_in(unit="", **table_format):
     return Context("network", TableFormat(**table_format), Findings(unit))
 
 
+def ignored_by(context):
+    return [note for note in context.findings.notes() if "ignored" in note]
+
+
+def test_a_column_that_is_not_read_is_noted():
+    """The round trips rely on that, to show that every column is read."""
+    Path("links.csv").write_text("source,target,colour\na,b,red\n")
+    network_in("links.csv", context := context_in())
+    assert ignored_by(context)
+
+
 def network_in(path, context):
-    topology = read_network(path, context).topology
+    topology = read_network(Input.at(Path(path)), context).topology
     return assemble_network(topology, to_arcs(topology, None), Purchase())
 
 
@@ -88,7 +100,7 @@ def test_a_link_table_reads_back_in_any_unit(network, units, currency):
     assert again.nodes == network.nodes
     pd.testing.assert_frame_equal(arc_table(again), expected, rtol=1e-14, atol=0)
     assert context.findings.money_unit == currency
-    assert not any("ignored" in note for note in context.findings.notes())
+    assert not ignored_by(context)
 
 
 @settings(max_examples=25)
@@ -105,12 +117,12 @@ def test_an_order_reads_back_in_any_unit(data, network, units, currency):
     expected = approx(capacity * (BITS[written] / BITS[wanted] if written else 1), 1e-14, 0)
     for path in (Path("plan.csv"), Path("plan.xlsx")):
         context = context_in(wanted)
-        assert read_plan(path, network, context) == expected
-        assert read_capacities(path, network, ["2040"], context)["2040"] == expected
-        assert not any("ignored" in note for note in context.findings.notes())
+        assert read_plan(Input.at(path), network, context) == expected
+        assert read_capacities(Input.at(path), network, ["2040"], context)["2040"] == expected
+        assert not ignored_by(context)
 
 
-def test_a_run_and_its_own_tables_agree(server, no_figures):
+def test_a_run_and_its_own_tables_agree(no_figures):
     links = write("links.csv", "source,target,advance_cost (EUR),owned (Mbit/s)\nA,B,2,500\n")
     traffic = write("traffic.csv", "period,source,target,demand (Gbit/s)\n1,A,B,4\n2,B,A,0.1\n")
     first = plan_capacity(network=links, demands=traffic)
@@ -136,7 +148,7 @@ def test_the_format_of_past_capacities_does_not_apply_to_a_plan():
     network = network_in(write("links.csv", "source,target,advance_cost\nA,B,1\n"), context_in())
     write_csv(order_table(network, np.array([1.125, 2.375])), Path("plan.csv"))
     context = context_in(decimal=",", columns={"capacity": "Speed"})
-    assert read_plan(Path("plan.csv"), network, context).tolist() == [1.125, 2.375]
+    assert read_plan(Input.at(Path("plan.csv")), network, context).tolist() == [1.125, 2.375]
 
 
 def test_a_row_added_without_a_unit_counts_in_that_of_the_others():

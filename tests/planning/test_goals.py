@@ -12,7 +12,7 @@ from pytest import approx
 from caolf import InputError
 from caolf.network.topology import Link
 from caolf.planning.checking import check_order
-from caolf.planning.what_if import cut_off, what_if
+from caolf.planning.cut_off import cut_off
 from caolf.routing.ecmp import ecmp_loads
 from caolf.routing.loads import utilisation
 from caolf.routing.multicommodity.flows import Flows
@@ -219,14 +219,15 @@ def test_least_spend_in_modules(engine, seed, routing, failures, symmetric):
 
 
 @given(seeds, st.sampled_from([1, 30]))
-def test_what_if_finds_each_failures_least_utilisation(seed, periods):
+def test_routing_finds_each_failures_least_utilisation(seed, periods):
     network, demands = small(seed, periods)
     capacity = np.random.default_rng(seed).uniform(10, 60, network.arc_count)
     question = question_of(network, ["links"], routing="any")
     failures = replace(
         question.failures, names=question.failures.names[:3], closed=question.failures.closed[:3]
     )
-    found = what_if(question, traffic_of(demands), capacity, failures)
+    problem = question.with_traffic(traffic_of(demands)).with_failures(failures)
+    found = problem.load_model.route(problem, capacity)
     for closed, peak, lower in zip(failures.closed, found.loads.peak, found.lower, strict=True):
         best = max(plain.least_utilisation(network, each, closed, capacity) for each in demands)
         assert lower <= best * (1 + 1e-7)

@@ -68,8 +68,8 @@ def test_no_later_period_reaches_an_earlier_plan(settings):
     question = question_of(network, **settings)
     first, second = (
         [
-            run_fold(question, *fold)
-            for fold in backtest_folds(replace(traffic_of(each), drops_outliers=True))
+            run_fold(question.with_traffic(train), test)
+            for train, test in backtest_folds(replace(traffic_of(each), drops_outliers=True))
         ]
         for each in (demands, changed)
     )
@@ -79,7 +79,8 @@ def test_no_later_period_reaches_an_earlier_plan(settings):
     ]
     assert first[0] == second[0]
     assert first[2][0].value < second[2][0].value
-    assert all(int(fold[0].train_to) < int(fold[0].test_from) for fold in first)
+    folds = backtest_folds(traffic_of(demands))
+    assert all(int(train.names[-1]) < int(test.names[0]) for train, test in folds)
 
 
 def test_later_periods_have_no_say_in_what_is_a_fault():
@@ -88,7 +89,9 @@ def test_later_periods_have_no_say_in_what_is_a_fault():
 
 
 def test_the_rules_by_hand():
-    trials = run_fold(question_of(line(), window="all"), a_to_b(range(1, 101)), a_to_b([70]))
+    trials = run_fold(
+        question_of(line(), window="all").with_traffic(a_to_b(range(1, 101))), a_to_b([70])
+    )
     found = {trial.method: (trial.spend, trial.value) for trial in trials[1:]}
     assert found == {"peak": (200, 270), "p95": (190, 260), "quantile": (120, 240)}
 
@@ -114,5 +117,5 @@ def test_refusals_say_what_would_work(settings, message):
 
 def test_the_rules_buy_whole_modules_and_both_sides_grow():
     question = question_of(line(module_size=30), window="all", growth=2)
-    peak = run_fold(question, a_to_b(range(1, 101)), a_to_b([110]))[1]
+    peak = run_fold(question.with_traffic(a_to_b(range(1, 101))), a_to_b([110]))[1]
     assert (peak.spend, peak.value) == (2 * 210, 2 * 210 + 220 + 5 * 10)

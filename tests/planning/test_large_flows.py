@@ -8,7 +8,7 @@ from pytest import approx
 
 from caolf import InputError
 from caolf.planning.checking import check_order
-from caolf.planning.sizing import best_order
+from caolf.planning.solver import design_and_order
 from caolf.progress import Deadline
 from caolf.routing.multicommodity.balancing import Effort
 from caolf.routing.multicommodity.flows import Flows
@@ -48,7 +48,7 @@ def least_spend(question, demands):
 def assert_holds(question, demands, order):
     check_order(question, order)
     fixed = plain.fixed_at(question.network, order.capacity)
-    limit = question.limit_of(order) * (1 + 1e-7)
+    limit = question.objective.limit_of(question, order) * (1 + 1e-7)
     assert plain.least_spend(fixed, demands, question.failures.closed, limit, "any") is not None
 
 
@@ -78,7 +78,7 @@ def test_both_bounds_hold_when_only_some_origins_fit_in_memory(monkeypatch, seed
     monkeypatch.setattr(f"{GOALS}.master_problem.most_origins", fewer_with_more_scenarios)
     question, demands = seeded(seed, periods)
     order = order_for(question, traffic_of(demands))
-    start = best_order(question, traffic_of(demands), Deadline(0))
+    start = design_and_order(question.with_traffic(traffic_of(demands)), Deadline(0))
     assert periods == 1 or counts[-1] > counts[0]
     assert start.lower_bound <= order.lower_bound <= least_spend(question, demands) * (1 + 1e-7)
     assert order.value < start.value
@@ -100,7 +100,7 @@ def test_origins_that_are_fixed_keep_their_load():
 
 def test_with_no_time_the_order_holds_and_the_bound_is_the_intact_networks():
     question, demands = seeded(5, periods=1)
-    order = best_order(question, traffic_of(demands), Deadline(0))
+    order = design_and_order(question.with_traffic(traffic_of(demands)), Deadline(0))
     intact = question.failures.closed[:1]
     assert order.status == "time_limit"
     assert order.lower_bound == approx(

@@ -12,13 +12,12 @@ from pytest import approx
 from caolf import InputError
 from caolf.errors import SolverError
 from caolf.network.topology import Link
-from caolf.planning.analyses.contingency import survey
 from caolf.planning.analyses.deciding_periods import spend_by_period
 from caolf.planning.analyses.sensitivity import sensitivity
 from caolf.planning.checking import check_order
-from caolf.planning.evaluation import arc_utilisation
-from caolf.planning.sizing.utilisation import UtilisationGoal
-from caolf.planning.what_if import cut_off
+from caolf.planning.cut_off import cut_off
+from caolf.planning.evaluation import Evaluation, score_capacities
+from caolf.planning.sizing.utilisation import target_of
 from caolf.progress import Deadline
 from caolf.routing.loads import covering
 from tests import second_opinions as plain
@@ -65,7 +64,7 @@ def least_spend(problem, demands, limit, network=None):
         demands,
         problem.failures.closed,
         limit,
-        problem.routing.name,
+        problem.load_model.routing,
         symmetric=problem.limits.symmetric,
     )
 
@@ -79,7 +78,8 @@ def a_to_b(*amounts):
 
 
 def varied(problem, traffic, seconds=60):
-    return sensitivity(problem, traffic, order_for(problem, traffic), Deadline(seconds))
+    problem = problem.with_traffic(traffic)
+    return sensitivity(problem, order_for(problem), Deadline(seconds))
 
 
 @fewer
@@ -94,7 +94,7 @@ def test_each_point_of_the_curve_brackets_the_least_spend(seconds, seed):
         assert least_spend(problem, demands, 1e3 if problem.budget else 0.8) is None
         return
     check_order(problem, order)
-    curve = sensitivity(problem, traffic, order, Deadline(seconds)).by_limit
+    curve = sensitivity(problem.with_traffic(traffic), order, Deadline(seconds)).by_limit
     for limit, point in curve.items():
         best = least_spend(problem, demands, limit * (1 + 1e-8))
         assert point.lower_bound <= best * (1 + 2e-4) + 1e-3
@@ -107,7 +107,7 @@ def test_each_point_of_the_curve_brackets_the_least_spend(seconds, seed):
     for stricter, looser in pairwise(curve.values()):
         assert stricter.value >= looser.value
         assert stricter.lower_bound >= looser.lower_bound * (1 - 1e-9)
-    nearest = 0.9 * problem.limit_of(order)
+    nearest = 0.9 * problem.objective.limit_of(problem, order)
     if seconds and nearest not in curve:
         assert least_spend(problem, demands, nearest) is None
 
@@ -150,17 +150,18 @@ def test_scoring_an_order_confirms_what_was_promised(seed):
         order = order_for(problem, traffic)
     check_order(problem, order)
     capacity = order.capacity
-    limit = problem.limit_of(order)
-    scoring = replace(problem, budget=None).with_settings(utilisation=limit)
-    assert survey(scoring, traffic, capacity, None).utilisation <= limit * (1 + 1e-6)
-    assert UtilisationGoal(scoring, traffic).score(capacity) <= limit * (1 + 1e-6)
-    assert covering(arc_utilisation(scoring, traffic, capacity), 0.75).max() <= limit * (1 + 1e-6)
+    limit = problem.objective.limit_of(problem, order)
+    problem = problem.with_traffic(traffic)
+    scoring = problem.with_budget(None).with_settings(utilisation=limit)
+    assert Evaluation(scoring, capacity).utilisation <= limit * (1 + 1e-6)
+    assert covering(score_capacities(scoring, capacity).by_arc, 0.75).max() <= limit * (1 + 1e-6)
 
     bought = plain.fixed_at(problem.network, capacity)
     can_fit = [
         least_spend(problem, [each], limit * 1.00001, bought) is not None for each in demands
     ]
-    shown = survey(problem, traffic, capacity, order.loads).period_utilisation
+    evaluation = Evaluation(problem, capacity, order)
+    shown = evaluation.utilisation_by_period([evaluation.promised_limit])
     assert (shown <= limit * 1.00001).tolist() == can_fit
     assert spend_by_period(problem, order).sum() == approx(problem.limits.spend(capacity), abs=1e-3)
 
@@ -168,12 +169,10 @@ def test_scoring_an_order_confirms_what_was_promised(seed):
 @pytest.mark.parametrize("periods", [20, 600])
 def test_a_burst_does_not_hide_that_the_other_periods_fit(periods):
     problem = question_of(triangle(owned=50), routing="any", utilisation=0.8, coverage=0.95)
-    traffic = a_to_b(300, *[70] * (periods - 1))
-    goal = UtilisationGoal(problem, traffic)
-    assert goal.score(problem.network.owned) == approx(0.7, rel=2e-3)
-    by_period = UtilisationGoal(problem.with_settings(coverage=1), traffic).by_period(
-        problem.network.owned
-    )
+    problem = problem.with_traffic(a_to_b(300, *[70] * (periods - 1)))
+    owned = problem.network.owned
+    assert Evaluation(problem, owned).utilisation == approx(0.7, rel=2e-3)
+    by_period = score_capacities(problem.with_settings(coverage=1), owned).by_period
     assert by_period[0] == approx(3, rel=2e-3)
     assert by_period[1:].max() <= 0.8
 
@@ -215,7 +214,7 @@ def test_the_least_budget_named_works_and_no_smaller_one_does(seed):
     elif problem.has_modules:
         named = float(re.search(r"a budget of at least ([\d.]+)$", message)[1])
         assert problem.budget < named == approx(least)
-        enough = replace(problem, budget=named)
+        enough = problem.with_budget(named)
         check_order(enough, order_for(enough, traffic))
     else:
         assert problem.budget == 0 < least
@@ -245,7 +244,7 @@ def test_a_budget_routes_round_an_arc_that_can_get_nothing(closed, others, budge
 
 def test_a_load_that_fills_a_maximum_takes_no_further_module():
     problem = question_of(triangle(module_size=1, maximum=500), routing="any", utilisation=1)
-    target = UtilisationGoal(problem, a_to_b(900)).target
+    target = target_of(problem.with_traffic(a_to_b(900)))
     _, spend = target.order(np.full(6, 500 * (1 + 5e-10)), in_modules=True)
     assert spend == 3000
 

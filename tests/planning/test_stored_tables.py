@@ -6,11 +6,11 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from caolf.flows import evaluate_plan, plan_capacity
-from caolf.planning.problem import AT_LIMIT
+from caolf.planning.order import AT_LIMIT
+from tests.inline import evaluate_plan, plan_capacity
 from tests.support import write
 
-pytestmark = pytest.mark.usefixtures("server", "no_figures")
+pytestmark = pytest.mark.usefixtures("no_figures")
 
 
 def study(links, amounts):

@@ -32,7 +32,8 @@ def test_help_check_and_the_library_import_little():
     assert not imports_of("-m", "caolf", "plan", "--help") & {*heavy, "numpy", "rich"}
     assert not imports_of("-m", "caolf", "check", *flags(example())) & heavy
     library = imports_of(
-        "-c", "import caolf.report.gamma.figures, caolf.questions, caolf.reevaluation.arrivals"
+        "-c",
+        "import caolf.report.gamma.figures, caolf.runs.publishing, caolf.reevaluation.arrivals",
     )
     assert library & heavy == {"pandas", "matplotlib"}
 

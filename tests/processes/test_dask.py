@@ -12,16 +12,16 @@ import pandas as pd
 from distributed import Client, get_task_stream
 
 from caolf import progress, workers
-from caolf.flows import plan_capacity, run_study
 from caolf.flows.runtime.cluster import DaskCluster
 from caolf.flows.runtime.connection import connected_flow
 from caolf.flows.runtime.runner import Runner
+from caolf.planning.solver import find_order
 from caolf.settings import Execution
 from caolf.store.cache import cache_entries
-from caolf.tasks.orders import find_order
+from caolf.tasks import planning
 from tests.counters import support as counters
 from tests.designs.support import backbone
-from tests.direct import directly
+from tests.inline import plan_capacity, run_study
 from tests.support import (
     EXAMPLE,
     caolf,
@@ -41,8 +41,8 @@ GRID = {"grid.budget_fractions": [0.4, 0.8, 1.2, 1.6]}
 def check_that_the_order_is_spread(client, local):
     @connected_flow("spreading")
     def remotely():
-        with Runner(Execution(dask_address=client.scheduler.address)) as runner:
-            return runner.call(find_order, local.problem, local.grown, "the order")
+        with Runner(Execution(dask_address=client.scheduler.address), [planning]) as runner:
+            return runner.call(find_order, local.problem, "the order")
 
     with mock.patch("caolf.workers._WORTH_A_CLUSTER", 0), get_task_stream(client) as stream:
         remote = remotely()
@@ -57,16 +57,19 @@ def check_what_a_worker_gets(cluster):
     in_each_part = np.ones(2**16)
 
     def mark(part):
-        """Each copy of an array counts the parts that it has served."""
-        in_the_work[0] += 1
-        part[1][0] += 1
+        """The first part that a copy of an array serves writes a mark of its own into it."""
+        for array in (in_the_work, part[1]):
+            if array[0] == 1:
+                array[0] = 2 + part[0]
         return part[0], os.getpid(), in_the_work[0], part[1][0], workers.CLUSTER.get()
 
-    numbers, processes, *served, clusters = zip(
+    numbers, processes, *marks, clusters = zip(
         *cluster.map(mark, [(number, in_each_part) for number in range(8)]), strict=True
     )
     assert numbers == tuple(range(8))
-    assert [each.count(2) for each in served] == [len(set(processes))] * 2
+    # A worker has one copy. It may have got that from the other, with that one's mark in it.
+    for marked in marks:
+        assert len(set(zip(processes, marked, strict=True))) == len(set(processes))
     assert set(clusters) == {None}
 
     deadline = progress.Deadline(100)
@@ -99,15 +102,17 @@ def test_a_cluster_gives_the_local_numbers_even_when_a_worker_is_killed(server, 
         started = [
             stack.enter_context(running(worker, f"worker{n}.log", env=unset)) for n in (0, 1)
         ]
-        directly(run_study, EXAMPLE / "study.yaml", overrides=GRID, out="local")
-        directly(plan_capacity, failures="links", out="local order")
+        run_study(EXAMPLE / "study.yaml", overrides=GRID, out="local")
+        plan_capacity(failures="links", out="local order")
         rng = np.random.default_rng(0)
         ring = counters.write_ring(rng, nodes=6, chords=2)
         measured = counters.measure(ring, counters.true_traffic(rng, ring, periods=3))
         robust = counters.planned(counters.by_link(ring, measured))
         network, demands = backbone(rng, periods=1)
-        tuned = SimpleNamespace(problem=question_of(network, tune=1), grown=traffic_of(demands))
-        tuned.order = order_for(tuned.problem, tuned.grown)
+        tuned = SimpleNamespace(
+            problem=question_of(network, tune=1).with_traffic(traffic_of(demands))
+        )
+        tuned.order = order_for(tuned.problem)
         wait_for(lambda: Path("scheduler.log").read_text().count("Register worker") == 2)
         with Client(address, set_as_default=False) as client:
             check_that_the_order_is_spread(client, robust)

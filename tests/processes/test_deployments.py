@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from tests.designs.whole_study import in_service, write_whole_study
-from tests.flows.test_reevaluation import STEADY
+from tests.reevaluation.test_gamma_plans import STEADY
 from tests.support import EXAMPLE, ROOT, command, running, wait_for, write
 
 

@@ -39,7 +39,7 @@ def random_case(seed, **asked):
 def least_present_cost(problem, demands, weights, setup):
     """A demand matrix and a weight for each stage."""
     network = problem.network
-    model = Model(network, problem.routing.name)
+    model = Model(network, problem.load_model.routing)
     highs, cost = model.highs, 0
     highs.setOptionValue("mip_rel_gap", 1e-9)
     added, is_built = dict.fromkeys(setup, 0), dict.fromkeys(setup, 0)
@@ -63,7 +63,7 @@ def least_present_cost(problem, demands, weights, setup):
 
 def assert_holds(problem, demand, capacity):
     for closed in problem.failures.closed:
-        if problem.routing.has_fixed_loads:
+        if problem.load_model.has_fixed_loads:
             assert np.all(ecmp_load(problem.network, demand, closed) <= 0.8 * capacity + 1e-6)
         else:
             assert least_utilisation(problem.network, demand, closed, capacity) <= 0.8 + 1e-6
@@ -74,7 +74,7 @@ def assert_holds(problem, demand, capacity):
 @given(seeds)
 def test_one_purchase_is_optimal(routing, seed):
     case, demand, setup = random_case(seed, **{"plan.routing": routing, "plan.failures": "links"})
-    order = order_for(case.problem, case.grown)
+    order = order_for(case.problem)
     check_order(case.problem, order)
     assert_holds(case.problem, demand, order.capacity)
     best = least_present_cost(case.problem, [demand], [1], setup)
@@ -89,7 +89,7 @@ def test_the_decomposition_holds_and_its_bound_is_true(seed):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(search, "_SMALL", 0)
         patch.setattr(search, "_LARGE", 0)
-        order = order_for(case.problem, case.grown)
+        order = order_for(case.problem)
     assert_holds(case.problem, demand, order.capacity)
     best = least_present_cost(case.problem, [demand], [1], setup)
     assert order.lower_bound / (1 + 1e-6) <= best <= order.value * (1 + 1e-6)
@@ -109,7 +109,7 @@ def test_a_schedule_holds_in_every_stage(routing, seed):
         factor[0] = factor[:, 0] = np.sqrt(1.1 * 1.4)
         factor[1, 2] = 1.6
     case, demand, setup = random_case(seed, **{f"plan.{key}": asked[key] for key in asked})
-    order = order_for(case.problem, case.grown)
+    order = order_for(case.problem)
     check_order(case.problem, order)
     demands = [demand * factor**year for year in (1, 2, 3)]
     for grown, capacity in zip(demands, order.stages.capacity, strict=True):
@@ -123,11 +123,11 @@ def test_a_schedule_holds_in_every_stage(routing, seed):
 def test_a_budget_buys_the_lowest_limit_that_it_can(routing):
     asked = {"plan.routing": routing}
     case, *_ = random_case(2, **asked, **{"recommend.budget": 300})
-    order = order_for(case.problem, case.grown)
+    order = order_for(case.problem)
     assert case.problem.undiscounted_spend(order) <= 300
     stricter = order.value * (0.999 if routing == "ecmp" else 0.95)
     case, *_ = random_case(2, **asked, **{"plan.utilisation": stricter})
-    assert order_for(case.problem, case.grown).value > 300
+    assert order_for(case.problem).value > 300
 
 
 def test_growth_by_pair_is_applied_to_the_worst_case_of_counters():
@@ -138,8 +138,8 @@ def test_growth_by_pair_is_applied_to_the_worst_case_of_counters():
     asked = {"network": "links.csv", "counters": "c.csv", "plan.failures": "links"}
     now = case_of(asked)
     later = case_of(asked | {"plan.horizon": "2y", "plan.growth_by": "growth.csv"})
-    expected = np.outer([1.5, 2.25], order_for(now.problem, now.grown).capacity)
-    assert order_for(later.problem, later.grown).stages.capacity == approx(expected)
+    expected = np.outer([1.5, 2.25], order_for(now.problem).capacity)
+    assert order_for(later.problem).stages.capacity == approx(expected)
 
 
 def one_link(catalogue, demand=8, **asked):
@@ -147,7 +147,7 @@ def one_link(catalogue, demand=8, **asked):
     write("traffic.csv", f"period,source,target,demand\n2031-01-31,P,Q,{demand}\n")
     write("catalogue.csv", HEADER + catalogue)
     case = case_of(INPUTS | {key.replace("__", "."): value for key, value in asked.items()})
-    return order_for(case.problem, case.grown)
+    return order_for(case.problem)
 
 
 @pytest.mark.parametrize(("discount", "capacity"), [("0%", [40, 40]), ("100%", [20, 40])])
@@ -186,7 +186,7 @@ def test_a_link_that_no_module_reaches_is_named():
     write("catalogue.csv", HEADER + "a,10,1,,100")
     case = case_of(INPUTS)
     with pytest.raises(InputError, match="no module of the catalogue reaches 'far'"):
-        order_for(case.problem, case.grown)
+        order_for(case.problem)
 
 
 def test_a_bad_row_of_growth_is_named():
@@ -202,7 +202,7 @@ def test_an_sndlib_files_own_modules():
         "LINKS (\n L ( P Q ) 0 0 0 7 ( 10 5 40 9 )\n)\nDEMANDS (\n D ( P Q ) 1 36 UNLIMITED\n)\n",
     )
     case = case_of({"network": "net.txt", "purchase.catalogue": "network"})
-    assert (order_for(case.problem, case.grown).value, case.warnings) == (7 + 9 + 5, ())
+    assert (order_for(case.problem).value, case.warnings) == (7 + 9 + 5, ())
 
 
 def known(name):
@@ -218,7 +218,7 @@ def test_measured_networks(case):
     files = {role: folder / case[role] for role in ("network", "demands")}
     files["purchase.catalogue"] = PLANNING / "catalogue.csv"
     found = case_of(files | {f"plan.{key}": value for key, value in asked.items()})
-    assert order_for(found.problem, found.grown).value == approx(case["value"], abs=0.01)
+    assert order_for(found.problem).value == approx(case["value"], abs=0.01)
 
 
 @needs_data
@@ -229,7 +229,7 @@ def test_polskas_optima(case):
     files["purchase.catalogue"] = "catalogue.csv"
     asked = {"plan.utilisation": 1, "plan.failures": case["failures"]}
     found = case_of({role: folder / name for role, name in files.items()} | asked)
-    order, (best, _) = order_for(found.problem, found.grown), case["between"]
+    order, (best, _) = order_for(found.problem), case["between"]
     assert order.lower_bound / (1 + 1e-9) <= best <= order.value <= 1.005 * best
 
 

@@ -1,15 +1,9 @@
-"""A catalogue and a schedule together with other features, through the whole flow."""
-
-from unittest import mock
+"""A catalogue and a schedule together with other features, through the whole run."""
 
 import pytest
 
 from caolf.errors import InputError
-from caolf.flows import reevaluation
-from caolf.flows.planning import plan_capacity
-from caolf.questions import present
-from caolf.store.run_folder import read_run
-from tests.direct import DirectRunner, directly
+from tests.inline import console, plan_capacity, review
 from tests.support import case_of, write
 
 PAST = {"2026-11-01": 75, "2026-12-01": 76}
@@ -36,23 +30,11 @@ def write_traffic(later):
 
 
 def planned(changes):
-    return directly(plan_capacity, overrides=SCHEDULE | changes, out="run")
-
-
-def console(folder):
-    return "\n".join(present(read_run(folder)).console())
+    return plan_capacity(overrides=SCHEDULE | changes, out="run")
 
 
 def reevaluated(folder):
-    with (
-        mock.patch.object(reevaluation, "Runner", DirectRunner),
-        mock.patch.object(DirectRunner, "say") as say,
-        mock.patch("caolf.report.page.render_page", return_value=""),
-        mock.patch("caolf.flows.steps.review_records.create_markdown_artifact"),
-        mock.patch("caolf.flows.steps.review_records.emit_event"),
-    ):
-        reevaluation.reevaluate.fn(folder)
-    return "\n".join(call.args[0] for call in say.call_args_list)
+    return "\n".join(review(folder).lines)
 
 
 @pytest.mark.parametrize("growth", [1.4, 0.6])

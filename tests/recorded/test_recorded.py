@@ -14,8 +14,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import caolf
 from caolf import flows
-from caolf.questions import present
+from caolf.report.presenting import present
 from caolf.store.run_folder import read_run
 from tests.recorded.studies import STUDIES
 from tests.support import EXAMPLE
@@ -28,6 +29,13 @@ BETWEEN_TABLES = "\n# "
 
 
 def run_of(name):
+    """By the library."""
+    shutil.copytree(EXAMPLE, Path.cwd(), dirs_exist_ok=True)
+    command, arguments = STUDIES[name]
+    return read_run(getattr(caolf, command)(**arguments).save(name))
+
+
+def flow_run_of(name):
     shutil.copytree(EXAMPLE, Path.cwd(), dirs_exist_ok=True)
     command, arguments = STUDIES[name]
     return read_run(FLOWS[command](**arguments))
@@ -53,8 +61,16 @@ def tables_in(text):
 
 
 @pytest.mark.parametrize("name", STUDIES)
-def test_a_study_gives_what_was_recorded(name, server, no_figures):
-    run = run_of(name)
+def test_the_library_gives_what_was_recorded(name, no_figures):
+    assert_as_recorded(run_of(name), name)
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_the_flows_give_what_was_recorded(name, server, no_figures):
+    assert_as_recorded(flow_run_of(name), name)
+
+
+def assert_as_recorded(run, name):
     found = tables_in(tables_as_text(run))
     recorded = tables_in(gzip.decompress((HERE / f"{name}.csv.gz").read_bytes()).decode())
     assert found.keys() == recorded.keys()

@@ -13,14 +13,16 @@ import pytest
 from pytest import approx
 
 from caolf.cli.running import print_summary
-from caolf.flows import plan_capacity
-from caolf.questions import present
+from caolf.planning.designs.design import Obstacle
 from caolf.report.page import write_report
-from caolf.report.words import amount, amount_down, percent
+from caolf.report.planning.topics.designs import MakeChanges, Saving
+from caolf.report.planning.topics.proof import ExactForTheRouting, Optimality
+from caolf.report.presenting import present
 from caolf.store.run_folder import read_run
+from caolf.words import amount, amount_down, percent
 from tests import second_opinions as plain
 from tests.counters.support import by_link, measure
-from tests.direct import directly
+from tests.inline import findings, kinds, plan_capacity
 from tests.support import browser_page, case_of, write
 
 # A ring with a spur to F. EF or AF protects the spur, and BD is a short cut that owns capacity.
@@ -61,7 +63,7 @@ def study(links=LINKS, periods=1, catalogue=False):
 
 
 def planned(settings):
-    folder = directly(plan_capacity, overrides=settings)
+    folder = plan_capacity(overrides=settings)
     return folder, read_run(folder)
 
 
@@ -205,7 +207,7 @@ def test_each_claim_about_weights_and_links_under_ecmp():
     assert "The order is exact for the routing found, which is not proven the best" in text
     gap = float(re.search(rf"it is (\S+)% above {amount_down(bound)}, the lower bound", text)[1])
     assert 0 <= gap - 100 * (spend / bound - 1) <= 0.01
-    assert "cheapest" not in text
+    assert Optimality not in kinds(run)
 
     stricter = amount(spend_of(case, built, weights, limit=0.72))
     assert f"For the chosen weights and links, a limit of 72% would cost {stricter}." in text
@@ -225,7 +227,7 @@ def test_on_any_paths_the_proof_covers_the_choice_of_links():
     assert "against the best order found, 1,062, on today's links (with EF built" in text
     assert "saves about 405" in text
     assert "For the chosen links, a limit of 72%" in text
-    assert "stretch" not in text
+    assert not findings(run, "stretch")
     assert run.tables.weights.columns.empty
 
 
@@ -252,14 +254,15 @@ def test_under_a_budget_the_value_is_a_utilisation(tune, proof):
     assert f"lowers the utilisation to {tuned:.1%}, from {today:.1%} on today's routing." in text
     assert f"The order is exact for the routing found{proof}" in text.replace("149.99", "150.00")
     assert "is missed. For the chosen weights, meeting it costs" in text
-    assert not re.search("saves|suffices", text)
+    assert "The utilisation below counts on that being in place." in text
+    assert text.count("; without it, the utilisation is ") == len(findings(run, "changes"))
 
 
 def test_when_nothing_is_worth_changing():
     folder, run = planned(study() | {"plan.tune": 2, "plan.growth": "-99%"})
     assert (folder / "weights.csv").read_text() == "link,source,target,old,new\n"
     assert "Keep today's routing. The search found no change of weights that lowers" in said(run)
-    assert "in place" not in said(run)
+    assert MakeChanges not in kinds(run)
 
     spur = "EF,E,F,9,100,100,10,true,50\nAF,A,F,9,100,100,10,true,90\n"
     folder, run = planned(study(LINKS + spur) | FAILURES | {"plan.growth": "-99%"})
@@ -284,7 +287,10 @@ def test_a_today_that_has_no_order():
     assert "to 2; without it, no order was found" in text
     assert "In 2 backtests, today's routing has no order to compare with." in text
     assert "from 1 to 2 hops" in text
-    assert not re.search(r"saves|\bnan\b|buying for", text)
+    assert not re.search(r"\bnan\b", text)
+    (saving,) = (each for each in findings(run) if isinstance(each, Saving))
+    assert saving.today is Obstacle.NO_ORDER
+    assert findings(run, "backtest")[0].best_rule is None
 
 
 def test_a_search_that_time_ends():
@@ -335,7 +341,8 @@ def test_an_estimate_proves_nothing():
     assert (
         "tied to ECMP on the old weights, which they cannot confirm; the order is planned" in text
     )
-    assert not re.search("proven|exact|lower bound", text)
+    assert not kinds(run) & {Optimality, ExactForTheRouting}
+    assert run.tables.plans["lower_bound"].isna().all()
 
 
 def rows_of(text):
@@ -355,7 +362,7 @@ def test_everything_at_once_on_the_screen_and_the_page(capsys):
     write("links.csv", LINKS + CANDIDATES.replace("EF", odd))
     settings |= SCHEDULE | FAILURES | ROUGH | {"plan.tune": 2, "plan.horizon": "3y"}
     settings["purchase.catalogue"] = write("catalogue.csv", CATALOGUE)
-    folder = directly(plan_capacity, overrides=settings, out="out")
+    folder = plan_capacity(overrides=settings, out="out")
     run = read_run(folder)
     whole = said(run)
     assert "the old weights, which they cannot confirm; the order is proven under the new" in whole

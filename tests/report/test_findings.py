@@ -1,25 +1,28 @@
 """Every finding about an order against a plain program, on studies that mix all the settings."""
 
-import tempfile
 from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
 from caolf import InputError
-from caolf.flows import evaluate_plan, plan_capacity
-from caolf.questions import present
-from caolf.report.planning import findings as found
-from caolf.report.planning.analysis import OrderAnalysis
-from caolf.report.planning.sentences import say
+from caolf.report.planning.facts import OrderFacts
+from caolf.report.planning.topics import (
+    failures,
+    promise,
+    proof,
+    purchase,
+    sensitivity,
+    traffic_engineering,
+)
 from caolf.report.quantity import Certainty
 from caolf.store.run_folder import read_run
+from tests import inline
 from tests import second_opinions as plain
-from tests.direct import directly
+from tests.inline import evaluate_plan, plan_capacity
 from tests.support import case_of, seeds, write
 
 PERIODS = 5
@@ -126,45 +129,47 @@ class Truth:
 def check(finding, truth, order):
     by_period = order.by_period
     match finding:
-        case found.Purchase():
+        case purchase.LinearPurchase():
             assert finding.spend == approx(truth.network.linear_spend_by_arc(order.capacity).sum())
             assert finding.added == approx((order.capacity - truth.network.owned).sum())
-        case found.LimitHolds() if truth.coverage == 1:
+        case promise.LimitHolds() if truth.coverage == 1:
             assert by_period.max() <= 0.8 * (1 + 1e-6)
-        case found.UtilisationReached(utilisation=reached) | found.Headroom(utilisation=reached):
+        case (
+            promise.UtilisationReached(utilisation=reached) | promise.Headroom(utilisation=reached)
+        ):
             if truth.coverage == 1:
                 assert reached.least * (1 - 1e-6) <= by_period.max() <= reached.value * (1 + 1e-6)
-        case found.WholeNetworkHolds():
+        case promise.WholeNetworkHolds():
             assert (by_period <= finding.limit * (1 - 1e-3)).sum() <= finding.held
             assert finding.held <= (by_period <= finding.limit * (1 + 1e-6)).sum()
             assert by_period.max() <= finding.peak * (1 + 1e-6)
-        case found.Optimality():
+        case proof.Optimality():
             truth.assert_minimum(finding.best)
-        case found.SpendAtLimit():
+        case sensitivity.SpendAtLimit():
             truth.assert_spend(finding.spend, finding.limit)
-        case found.LimitBesideBudget():
+        case promise.LimitBesideBudget():
             if truth.coverage == 1 and abs(by_period.max() / 0.8 - 1) > 2e-3:
                 assert finding.is_met == (by_period.max() <= 0.8)
             if finding.least_spend is None:
                 assert truth.spend(0.8) in (None, np.inf)
             else:
                 truth.assert_spend(finding.least_spend, 0.8)
-        case found.AtCoverages():
+        case sensitivity.AtCoverages():
             for coverage, value in finding.values:
                 truth.assert_minimum(value, coverage=coverage)
-        case found.PriceOfProtection():
+        case failures.PriceOfProtection():
             truth.assert_minimum(finding.without_failures, closed=truth.closed[:1])
-        case found.EngineeringGain() if truth.problem.budget is None:
+        case traffic_engineering.EngineeringGain() if truth.problem.budget is None:
             if (best := truth.spend(0.8, routing="any")) is not None:
                 gain = 1 - best / truth.spend(0.8)
                 assert finding.at_least - CLOSE <= gain <= finding.at_most + CLOSE
-        case found.UnderEcmp():
+        case traffic_engineering.UnderEcmp():
             loads = np.quantile(
                 truth.by_arc(truth.closed), truth.coverage, 0, method="inverted_cdf"
             )
             true = (loads / np.maximum(order.capacity, 1e-200)).max()
             assert min(finding.utilisation, 1e100) == approx(min(true, 1e100))
-        case found.DecidingPeriods() if finding.certainty is Certainty.EXACT:
+        case sensitivity.PeakPeriods() if finding.certainty is Certainty.EXACT:
             loads = truth.by_arc(truth.closed)
             deciding = loads == np.quantile(loads, truth.coverage, 0, method="inverted_cdf")
             spend = truth.network.linear_spend_by_arc(order.capacity)
@@ -176,23 +181,21 @@ def check(finding, truth, order):
                     else arcs
                 )
                 assert 0 < part <= spend[arcs].sum() / spend.sum() + 1e-9
-        case found.BareLinks():
+        case traffic_engineering.BareLinks():
             assert not order.capacity[np.isin(truth.network.links, finding.links)].any()
 
 
 def findings_of(folder):
     run = read_run(folder)
-    assert "nan" not in " ".join(present(run).console()).split()
-    analysis = OrderAnalysis(run)
-    parts = analysis.headline, analysis.warnings, analysis.what_if, analysis.causes, analysis.money
-    return analysis, [finding for part in parts for finding in part()]
+    assert "nan" not in inline.console(run).split()
+    return OrderFacts(run), inline.findings(run)
 
 
 @given(studies())
 def test_each_finding_is_true(study):
     study = study | files(study["seed"])
     try:
-        folder = directly(plan_capacity, overrides=study, out=tempfile.mkdtemp(dir="."))
+        folder = plan_capacity(overrides=study)
     except InputError:
         if study["recommend.budget"] is None:
             assert Truth(study).spend(0.8) in (None, np.inf)
@@ -200,21 +203,16 @@ def test_each_finding_is_true(study):
             assert Truth(study).spend(1e3, coverage=1) > study["recommend.budget"]
         return
     truth = Truth(study)
-    analysis, findings = findings_of(folder)
-    capacity = analysis.order["capacity"].to_numpy()
+    facts, findings = findings_of(folder)
+    capacity = facts.order["capacity"].to_numpy()
     order = SimpleNamespace(capacity=capacity, by_period=truth.by_period(capacity))
     stored = folder / "plan.csv", folder / "study.yaml"
-    again, of_given = findings_of(directly(evaluate_plan, *stored, out=tempfile.mkdtemp(dir=".")))
+    again, of_given = findings_of(evaluate_plan(*stored))
     for finding in [*findings, *of_given]:
         check(finding, truth, order)
 
     # `evaluate` confirms what `plan` promised.
-    promised = analysis.plan["value"] if analysis.has_budget else 0.8
+    promised = facts.plan["value"] if facts.budget is not None else 0.8
     assert again.plan["utilisation"] <= promised * (1 + 2e-3)
     # A stricter limit is never cheaper.
-    assert (np.diff(analysis.curve.sort_values("utilisation")["spend"]) <= 1e-6).all()
-
-
-@pytest.mark.parametrize("kind", found.Finding.__subclasses__(), ids=lambda kind: kind.__name__)
-def test_each_finding_has_a_sentence(kind):
-    assert kind in say.registry
+    assert (np.diff(facts.curve.sort_values("utilisation")["spend"]) <= 1e-6).all()

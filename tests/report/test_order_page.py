@@ -1,6 +1,5 @@
 """The page of an order, in a real Chromium that is offline."""
 
-import shutil
 from itertools import combinations
 from pathlib import Path
 
@@ -8,8 +7,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from caolf.flows import evaluate_plan, plan_capacity
 from caolf.inputs.sources import bundle
+from tests.inline import evaluate_plan, plan_capacity
 from tests.support import browser_page, caolf, write
 
 ODD = {"Alder": "</script><img src=x>", "Birch": "=1+1", "L6,": "<b>L6</b>,"}
@@ -17,7 +16,7 @@ ASKED = {"utilisation": "80%", "growth": "30%"}
 
 
 @pytest.fixture
-def inputs(server):
+def inputs():
     files = {}
     for role, name in (("network", "example-links.csv"), ("demands", "example-traffic.csv")):
         text = (bundle() / name).read_text()
@@ -110,17 +109,16 @@ def test_names_keyboard_phone_print_and_no_scripts(inputs):
         assert not page.get_by_label("Failure").is_visible()
 
 
-def test_the_page_is_made_from_the_run_folder_alone(inputs, data_dir):
+def test_the_page_is_made_from_the_run_folder_alone(inputs):
     folder = plan_capacity(**inputs, out="first")
     page = (folder / "report.html").read_bytes()
-    shutil.rmtree(data_dir)
     for path in [*Path().glob("*.csv"), folder / "report.html"]:
         path.unlink()
     caolf("report", folder.rename("moved"))
     assert Path("moved/report.html").read_bytes() == page
 
 
-def test_a_crowded_map_prints_no_name_over_another(server):
+def test_a_crowded_map_prints_no_name_over_another():
     folder = plan_capacity(network="topohub:sndlib/germany50", routing="ecmp", utilisation="80%")
     with browser_page(folder / "report.html") as page:
         names = page.locator(".map").last.locator(".node text")

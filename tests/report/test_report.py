@@ -90,15 +90,22 @@ def test_sections_without_data_are_left_out(server):
     settings = {"metrics": ["lambda2"], "grid.budget_fractions": [1], "recommend.method": None}
     page = (run_study(overrides=example() | settings) / "report.html").read_text()
     assert "What the budget buys" in page
-    for absent in ("<h2>The plan", "Total cost", "no method saw", "one link fails", ">nan"):
-        assert absent not in page
+    assert re.findall("<h[23]>(.*?)</h", page) == [
+        "What was measured and what was generated",
+        "What the budget buys",
+        "The paper's figures",
+        "Promised and realised",
+        "How this run was made",
+        "Settings",
+    ]
+    assert ">nan" not in page
 
 
 def test_a_run_whose_only_plan_fails_still_has_a_report(server, monkeypatch):
     def fail(*_):
         raise SolverError("no answer")
 
-    monkeypatch.setattr("caolf.gamma.grid.solve_cell", fail)
+    monkeypatch.setattr("caolf.gamma.methods.replay.Replay.plan", fail)
     settings = {"grid.methods": ["replay"], "grid.budget_fractions": [1], "recommend.method": None}
     with pytest.raises(IncompleteRunError) as raised:
         run_study(overrides=example() | settings)

@@ -3,19 +3,21 @@
 import pandas as pd
 import pytest
 
-from caolf.flows import evaluate_plan, plan_capacity
-from caolf.questions import present
+from caolf.report.planning.topics.failures import NetworkSplits
+from caolf.report.planning.topics.inputs import StoredWarning
+from caolf.report.planning.topics.promise import LimitMet, LimitNotMet
+from caolf.report.planning.topics.traffic_engineering import BareLinks
 from caolf.report.quantity import Certainty, Quantity, in_words
-from caolf.report.words import amount, amount_down, amount_up
-from caolf.store.run_folder import read_run
-from tests.direct import directly
+from caolf.words import amount, amount_down, amount_up
+from tests import inline
+from tests.inline import evaluate_plan, plan_capacity
 from tests.support import write
 
 ONE_LINK = "source,target,advance_cost\na,b,1\n"
 TRIANGLE = "source,target,advance_cost,owned\na,b,1,{0}\nb,c,1,{0}\na,c,1,{0}\n"
 
 
-def console(links, periods, flow=plan_capacity, *plan, **settings):
+def planned(links, periods, flow=plan_capacity, *plan, **settings):
     """`periods` holds each one's demands, by the two letters of their ends."""
     times = pd.date_range("2031-01-01", periods=len(periods), freq="h").strftime("%FT%R")
     rows = [
@@ -24,14 +26,20 @@ def console(links, periods, flow=plan_capacity, *plan, **settings):
         for pair, size in demands.items()
     ]
     settings = {key.replace("__", "."): value for key, value in settings.items()}
-    folder = directly(
-        flow,
+    return flow(
         *plan,
         network=write("links.csv", links),
         demands=write("traffic.csv", "period,source,target,demand\n" + "".join(rows)),
         overrides={"plan.backtest": False} | settings,
     )
-    return "\n".join(present(read_run(folder)).console())
+
+
+def console(*arguments, **settings):
+    return inline.console(planned(*arguments, **settings))
+
+
+def kinds(*arguments, **settings):
+    return inline.kinds(planned(*arguments, **settings))
 
 
 def test_a_stricter_limit_is_priced_in_whole_modules():
@@ -50,7 +58,6 @@ def test_coverage_is_per_link():
     links = "source,target,advance_cost,igp_weight\n" + "".join(f"a,{end},1,1\n" for end in "bcde")
     periods = [{f"a{end}": 30 if end == high else 10 for end in "bcde"} for high in "bcde"]
     text = console(links, periods, plan__coverage=0.75)
-    assert "no link goes above" not in text
     assert "each link direction stays within 80% in at least 75% of the periods" in text
     assert "the whole network is within 80% in 0% of the periods (0 of 4)" in text
     assert "at worst the most utilised link reaches 240.0%" in text
@@ -77,7 +84,7 @@ def test_a_limit_beside_a_budget(routing, budget, verdict):
     assert f"{verdict}. Meeting it costs 125;" in console(
         ONE_LINK, [{"ab": 100}], plan__utilisation=0.8, **asked
     )
-    assert "limit of 80%" not in console(ONE_LINK, [{"ab": 100}], **asked)
+    assert not kinds(ONE_LINK, [{"ab": 100}], **asked) & {LimitMet, LimitNotMet}
 
 
 @pytest.mark.parametrize(
@@ -89,7 +96,7 @@ def test_a_limit_beside_a_budget(routing, budget, verdict):
 )
 def test_a_growth_that_was_probably_meant_as_a_share(growth, warning):
     assert warning in console(ONE_LINK, [{"ab": 100}], plan__growth=growth)
-    assert "is a factor" not in console(ONE_LINK, [{"ab": 100}], plan__growth="30%")
+    assert StoredWarning not in kinds(ONE_LINK, [{"ab": 100}], plan__growth="30%")
 
 
 @pytest.mark.parametrize(
@@ -103,11 +110,11 @@ def test_renting_is_claimed_only_where_it_happens(owned, sentence):
 
 def test_a_bridge_comes_before_nodes_that_lose_their_own_traffic():
     links = TRIANGLE.format(0) + "c,d,1,0\n"
-    text = console(links, [{"ab": 50, "ad": 1}], plan__failures=["nodes", "links"])
-    splits, own = (line for line in text.splitlines() if "(up to" in line)
+    folder = planned(links, [{"ab": 50, "ad": 1}], plan__failures=["nodes", "links"])
+    splits, own = (line for line in inline.console(folder).splitlines() if "(up to" in line)
     assert "link c-d (up to 1, 2.0% of all)" in splits
-    assert "node c" in splits
-    assert "node a" not in splits
+    (found,) = (each for each in inline.findings(folder) if isinstance(each, NetworkSplits))
+    assert {loss.failure for loss in found.losses} == {"node c", "link c-d"}
     assert own.startswith("Warning: These lose only their own traffic when they fail: node a")
 
 
@@ -115,7 +122,7 @@ def test_a_link_that_gets_no_capacity_is_named():
     assert "leaves 2 listed links with no capacity: b-c, a-c." in console(
         TRIANGLE.format(0), [{"ab": 8}]
     )
-    assert "no capacity:" not in console(TRIANGLE.format(0), [{"ab": 8}], plan__failures="links")
+    assert BareLinks not in kinds(TRIANGLE.format(0), [{"ab": 8}], plan__failures="links")
 
 
 def test_failures_that_are_not_planned_for():

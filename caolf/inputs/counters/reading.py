@@ -1,7 +1,6 @@
 """A source of counters as a range for each measurement in each period."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
@@ -13,12 +12,13 @@ from caolf.inputs.counters.samples import Polls, Samples
 from caolf.inputs.counters.shapes import add_file
 from caolf.inputs.entries import Series
 from caolf.inputs.nodes import Nodes
+from caolf.inputs.sources import Input
 from caolf.network.candidates import counters_on, existing, places
 from caolf.network.counters import Counters, Interface, node_imbalance, ranges
 from caolf.network.network import Network
 from caolf.network.times import period_key
 from caolf.settings import CounterInput
-from caolf.tables.files import File, members, shown
+from caolf.tables.files import members
 from caolf.tables.findings import Findings
 from caolf.tables.text import Context, clean_name
 
@@ -52,22 +52,22 @@ class _Ends(Nodes):
 
 
 def read_counters(
-    path: Path, network: Network, settings: CounterInput, findings: Findings
+    source: Input, network: Network, settings: CounterInput, findings: Findings
 ) -> CounterSeries:
     """Candidate links carry nothing yet, and have no counters."""
-    series = _read(path, existing(network), settings, findings)
+    series = _read(source, existing(network), settings, findings)
     return replace(series, counters=counters_on(series.counters, places(~network.is_candidate)))
 
 
 def _read(
-    path: Path, network: Network, settings: CounterInput, findings: Findings
+    source: Input, network: Network, settings: CounterInput, findings: Findings
 ) -> CounterSeries:
     columns = {"device" if name == "node" else name: at for name, at in settings.columns.items()}
     context = Context("counters", settings.model_copy(update={"columns": columns}), findings)
-    nodes, label = Nodes(network, findings), shown(path)
+    nodes, label = Nodes(network, findings), source.label
     if nodes.has(EXTERNAL):
         raise InputError(f"{label}: in counters, {EXTERNAL!r} is the outside; rename that node")
-    polls = _polls(path, _Ends(network, findings), Samples(context, settings))
+    polls = _polls(source, _Ends(network, findings), Samples(context, settings))
     matching = _match(polls, network, nodes, settings.tolerance, label)
 
     lower, upper = _ranges(matching, len(polls.periods), network, settings.tolerance)
@@ -118,16 +118,16 @@ def with_measured_flows(read: CounterSeries, flows: Series, findings: Findings) 
     return replace(read, counters=read.counters.with_flows(pairs, values))
 
 
-def _polls(path: Path, nodes: Nodes, samples: Samples) -> Polls:
-    is_collection = path.is_dir() or File.at(path).unpacked().kind == "archive"
+def _polls(source: Input, nodes: Nodes, samples: Samples) -> Polls:
+    collection = source.collection
     problems = Complaints()
-    for file in members(path) if is_collection else [File.at(path)]:
+    for file in members(collection) if collection else [source.file()]:
         with problems.gathering():
             unpacked = file.unpacked()
             samples.file_name = clean_name(unpacked.name.name.partition(".")[0]) or "1"
             add_file(unpacked, nodes, samples)
     problems.check()
-    return samples.polls(shown(path))
+    return samples.polls(source.label)
 
 
 def _match(polls: Polls, network: Network, nodes: Nodes, tolerance: float, label: str) -> Matching:

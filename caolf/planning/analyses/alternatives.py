@@ -1,27 +1,94 @@
 """The few other problems whose answers explain an order: a sensitivity analysis."""
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
 
-from caolf.planning.analyses.contingency import is_small_flow_problem
-from caolf.planning.problem import (
-    AT_LIMIT,
-    FOR_THE_ESTIMATE,
-    ON_ANY_PATHS,
-    WITHOUT_FAILURES,
-    Order,
-    OrderProblem,
-)
-from caolf.routing.policy import MultiCommodityFlow
+from caolf.errors import CaolfError
+from caolf.planning.analysis import Analysis, Contribution
+from caolf.planning.checking import check_order
+from caolf.planning.load_models import Ecmp, MultiCommodityFlow
+from caolf.planning.objectives import TotalCost
+from caolf.planning.order import AT_LIMIT, FOR_THE_ESTIMATE, ON_ANY_PATHS, WITHOUT_FAILURES, Order
+from caolf.planning.problem import Problem
+from caolf.planning.result import OrderResult
+from caolf.planning.solver import find_order
+from caolf.planning.tables import plan_row, plan_table
+from caolf.progress import interrupted
+from caolf.routing.loads import PeakLoads, utilisation
+from caolf.routing.multicommodity.memory import is_small_flow_problem
+from caolf.solvers.status import Status
+from caolf.store.result_tables import stacked
 
+_MOST_BYTES_ON_THE_SIDE = 2**27
+"""Of traffic matrices. A plan on any paths holds them about three times over."""
 _ROUGH_GAP = 0.02
 _ROUGH_SECONDS = 30.0
 _BUDGET_SHARES = (0, 0.25, 0.5, 0.75)
 """Of the way from what the minimums cost to the order's own spend."""
 
 
-def alternatives(problem: OrderProblem, order: Order) -> dict[str, OrderProblem]:
+@dataclass(frozen=True, eq=False)
+class Alternative(Analysis):
+    subject = "the plans that explain the order"
+    tables = ("plans", "capacities")
+
+    name: str
+    problem: Problem
+    own_loads: PeakLoads | None = None
+    """If it is for the estimate: the worst case, under which its capacities are then tried."""
+
+    @classmethod
+    def of(cls, result: OrderResult) -> Iterator[Self]:
+        if result.is_given:
+            return
+        for name, problem in alternatives(result.problem, result.order).items():
+            yield cls(name, problem, result.order.loads if name == FOR_THE_ESTIMATE else None)
+
+    @property
+    def title(self) -> str:
+        return f"the comparison with the plan {self.name}"
+
+    def run(self) -> Contribution:
+        problem = self.problem
+        if self.name == ON_ANY_PATHS and problem.traffic.matrices.nbytes > _MOST_BYTES_ON_THE_SIDE:
+            note = "So long a series is not compared with traffic engineering (--routing any)."
+            return Contribution(notes=(note,))
+        try:
+            order = find_order(problem, self.name)
+        except CaolfError as refusal:
+            return self._refused(str(refusal).splitlines()[0])
+        if interrupted():
+            return Contribution()
+        check_order(problem, order)
+
+        row = plan_row(self.name, problem, problem.load_model.claim(order))
+        if (loads := self.own_loads) is not None:
+            coverage = problem.settings.coverage
+            least = loads.least_covering(coverage)
+            row["utilisation"] = utilisation(loads.covering(coverage), order.capacity).max()
+            row["utilisation_lower_bound"] = utilisation(least, order.capacity).max()
+        capacities = stacked(problem.network, "plan_id", [self.name], [order.capacity])
+        return Contribution({"plans": plan_table([row]), "capacities": capacities})
+
+    def _refused(self, cause: str) -> Contribution:
+        """That the user's own limit is out of reach is a result, and the others only a note."""
+        if self.name != AT_LIMIT:
+            return Contribution(notes=(f"The plan {self.name} is left out: {cause}",))
+        row: dict[str, object] = {
+            "plan_id": self.name,
+            "method": self.problem.objective.goal,
+            "status": str(Status.FAILED),
+            "recommended": False,
+            "on_grid": False,
+            "error": cause,
+        }
+        return Contribution({"plans": plan_table([row])})
+
+
+def alternatives(problem: Problem, order: Order) -> dict[str, Problem]:
     """By plan name. Most are solved roughly, and each carries its own bound."""
-    if problem.goal == "cost":
+    if isinstance(problem.objective, TotalCost):
         return _other_budgets(problem, order)
     found = _relaxations(problem)
     if order.design is not None:  # Its own lower bound is that of any paths.
@@ -29,7 +96,7 @@ def alternatives(problem: OrderProblem, order: Order) -> dict[str, OrderProblem]
     return found
 
 
-def _other_budgets(problem: OrderProblem, order: Order) -> dict[str, OrderProblem]:
+def _other_budgets(problem: Problem, order: Order) -> dict[str, Problem]:
     """Points on the curve of total cost against spend."""
     rough = _roughly(problem)
     least = problem.modular_limits.spend(problem.modular_limits.lower)
@@ -37,33 +104,34 @@ def _other_budgets(problem: OrderProblem, order: Order) -> dict[str, OrderProble
     found = {}
     if spend > least:
         for share in _BUDGET_SHARES:
-            found[f"budget-{share:g}"] = replace(rough, budget=least + share * (spend - least))
+            found[f"budget-{share:g}"] = rough.with_budget(least + share * (spend - least))
     if problem.budget is not None:
-        found["no-budget"] = replace(rough, budget=None)
+        found["no-budget"] = rough.with_budget(None)
     return found
 
 
-def _relaxations(problem: OrderProblem) -> dict[str, OrderProblem]:
+def _relaxations(problem: Problem) -> dict[str, Problem]:
     """What it costs to survive the failures, to keep to fixed paths, and to meet a given limit."""
     found = {}
     if problem.budget is not None and problem.settings.utilisation is not None:
-        found[AT_LIMIT] = replace(_briefly(problem), budget=None)
+        found[AT_LIMIT] = _briefly(problem).with_budget(None)
     if len(problem.failures) > 1:
-        found[WITHOUT_FAILURES] = replace(
-            _briefly(problem), failures=problem.failures.only_intact()
-        )
-    if problem.is_robust:
-        found[FOR_THE_ESTIMATE] = replace(problem, is_robust=False)
-    is_small = problem.schedule is None and is_small_flow_problem(problem.network, problem.failures)
-    if problem.has_exact_loads and is_small:
-        found[ON_ANY_PATHS] = replace(_roughly(problem), routing=MultiCommodityFlow())
+        found[WITHOUT_FAILURES] = _briefly(problem).intact()
+    if problem.load_model.is_worst_case:
+        found[FOR_THE_ESTIMATE] = replace(problem, load_model=Ecmp(is_estimate=True))
+    is_small = problem.schedule is None and is_small_flow_problem(
+        problem.network, len(problem.failures)
+    )
+    if problem.load_model.has_exact_loads and is_small:
+        any_paths = MultiCommodityFlow(is_estimate=problem.load_model.is_estimate)
+        found[ON_ANY_PATHS] = replace(_roughly(problem), load_model=any_paths)
     return found
 
 
-def _briefly(problem: OrderProblem) -> OrderProblem:
+def _briefly(problem: Problem) -> Problem:
     return problem.with_settings(time_limit=min(problem.settings.time_limit, _ROUGH_SECONDS))
 
 
-def _roughly(problem: OrderProblem) -> OrderProblem:
+def _roughly(problem: Problem) -> Problem:
     """Briefly, and to a wide gap."""
     return _briefly(problem).with_settings(gap=max(problem.settings.gap, _ROUGH_GAP))

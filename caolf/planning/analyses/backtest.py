@@ -1,23 +1,72 @@
 """One fold of a rolling-origin backtest: plan on earlier periods, and score on later ones.
 
-The plan and each rule of thumb see the training periods only. Each is then scored, by the goal's
-own measure, on the test periods that follow. The next fold moves the origin forward.
+The plan and each rule of thumb see the training periods only. Each is then scored, by the
+objective's own measure, on the test periods that follow. The next fold moves the origin forward.
 
 Weights can overfit, so they too are tuned on the training periods only, and the order on today's
 weights is scored beside theirs.
 """
 
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Self
 
-from caolf.arrays import Mask, Vector
+import pandas as pd
+
+from caolf.arrays import Vector
 from caolf.errors import CaolfError
-from caolf.network.candidates import traffic_among
 from caolf.network.history import TrafficHistory
-from caolf.planning.problem import PLAN, UNTUNED, OrderProblem
-from caolf.planning.sizing import GOALS
-from caolf.planning.solver import as_designed, design_and_order
-from caolf.progress import Deadline
+from caolf.planning.analysis import Analysis, Contribution
+from caolf.planning.evaluation import Evaluation
+from caolf.planning.folds import backtest_folds
+from caolf.planning.order import PLAN, UNTUNED
+from caolf.planning.problem import Problem
+from caolf.planning.result import OrderResult
+from caolf.planning.solver import design_and_order
+from caolf.planning.tables import BACKTEST_COLUMNS
+from caolf.progress import Deadline, interrupted
+
+
+@dataclass(frozen=True, eq=False)
+class BacktestFold(Analysis):
+    subject = "the backtest"
+    tables = ("backtest",)
+
+    number: int
+    problem: Problem
+    """With the training periods, as they were measured."""
+    test: TrafficHistory
+
+    @classmethod
+    def of(cls, result: OrderResult) -> Iterator[Self]:
+        if result.is_given or not result.asked.settings.backtest:
+            return
+        folds = backtest_folds(result.asked_instance.traffic)
+        for number, (train, test) in enumerate(folds, start=1):
+            yield cls(number, result.asked.with_traffic(train), test)
+
+    @property
+    def title(self) -> str:
+        return f"backtest fold {self.number}"
+
+    def run(self) -> Contribution:
+        try:
+            trials = run_fold(self.problem, self.test)
+        except CaolfError as refusal:
+            cause = str(refusal).splitlines()[0]
+            return Contribution(notes=(f"Backtest fold {self.number} is left out: {cause}",))
+        if interrupted():
+            return Contribution()
+        train = self.problem.traffic
+        fold = {
+            "train_from": str(train.names[0]),
+            "train_to": str(train.names[-1]),
+            "test_from": str(self.test.names[0]),
+            "test_to": str(self.test.names[-1]),
+        }
+        rows = [{"fold": self.number, **fold, **asdict(trial)} for trial in trials]
+        return Contribution({"backtest": pd.DataFrame(rows, columns=BACKTEST_COLUMNS)})
 
 
 @dataclass(frozen=True)
@@ -25,54 +74,40 @@ class Trial:
     """One method in one fold."""
 
     method: str
-    train_from: str
-    train_to: str
-    test_from: str
-    test_to: str
     spend: float
     value: float
 
 
-def run_fold(problem: OrderProblem, train: TrafficHistory, test: TrafficHistory) -> list[Trial]:
+def run_fold(problem: Problem, test: TrafficHistory) -> list[Trial]:
     """Both stretches grow alike, so the backtest tries the method and not the forecast.
 
     It has one stage. Changes of routing are made for a schedule's last, so they are tried on that.
     """
     if not problem.has_choices:
         problem = problem.in_one_stage()
-    earlier = problem.forecast(train)
-    later = problem.forecast(test)
-    problem = problem.in_one_stage()
-    goal = GOALS[problem.goal]
+    earlier = problem.forecast(problem.traffic).in_one_stage()
+    later = problem.forecast(test).in_one_stage()
+    time_limit = problem.settings.time_limit
+    order = design_and_order(earlier, Deadline(time_limit), is_rough=True)
+    if order.design is None:
+        return _trials(later, {PLAN: order.capacity} | earlier.objective.rules(earlier))
 
-    def trials(designed: OrderProblem, exists: Mask, plans: dict[str, Vector]) -> list[Trial]:
-        scorer = goal(designed, traffic_among(later, exists))
-        return [
-            Trial(
-                method=method,
-                train_from=str(train.names[0]),
-                train_to=str(train.names[-1]),
-                test_from=str(test.names[0]),
-                test_to=str(test.names[-1]),
-                spend=designed.limits.spend(capacity),
-                value=scorer.score(capacity),
-            )
-            for method, capacity in plans.items()
-        ]
-
-    deadline = Deadline(problem.settings.time_limit)
-    exists = ~problem.network.is_candidate
-    if not problem.has_choices:
-        planner = goal(problem, earlier)
-        return trials(problem, exists, {PLAN: planner.plan(deadline).capacity} | planner.rules())
-
-    order = design_and_order(problem, earlier, deadline, is_rough=True)
-    assert order.design is not None
-    found = trials(as_designed(problem, order), order.design.exists, {PLAN: order.capacity})
-    exists |= order.design.needed_today
-    today = problem.restricted_to(exists)
-    planner = goal(today, traffic_among(earlier, exists))
+    trials = _trials(later.as_designed(order), {PLAN: order.capacity})
+    exists = ~problem.network.is_candidate | order.design.needed_today
+    today = earlier.restricted_to(exists)
     with suppress(CaolfError):  # Today's routing may have no order within the limits.
-        untuned = planner.plan(Deadline(problem.settings.time_limit)).capacity
-        found += trials(today, exists, {UNTUNED: untuned} | planner.rules())
-    return found
+        untuned = design_and_order(today, Deadline(time_limit))
+        plans = {UNTUNED: untuned.capacity} | today.objective.rules(today)
+        trials += _trials(later.restricted_to(exists), plans)
+    return trials
+
+
+def _trials(later: Problem, plans: dict[str, Vector]) -> list[Trial]:
+    trials = []
+    evaluation = None
+    for method, capacity in plans.items():
+        evaluation = evaluation.of_other(capacity) if evaluation else Evaluation(later, capacity)
+        trials.append(
+            Trial(method, later.limits.spend(capacity), later.objective.score(evaluation))
+        )
+    return trials

@@ -8,197 +8,203 @@ linear program, so a long series is shown by its peak periods, and a large netwo
 was planned for.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from caolf.arrays import Indices, Matrix, Vector
 from caolf.network.failures import Failures, link_failures
-from caolf.network.history import TrafficHistory
-from caolf.network.network import Network
-from caolf.planning.evaluation import covered_utilisation, fit_periods, route_for_coverage
-from caolf.planning.problem import OrderProblem
-from caolf.planning.what_if import CutOff, cut_off, what_if, worst_case
+from caolf.planning.analysis import Analysis, Contribution
+from caolf.planning.cut_off import CutOff, cut_off
+from caolf.planning.evaluation import Evaluation
+from caolf.planning.load_models import Ecmp, WorstCaseEcmp
+from caolf.planning.objectives import TotalCost
+from caolf.planning.order import PLAN, Order
+from caolf.planning.problem import Problem
+from caolf.planning.result import OrderResult
 from caolf.progress import Deadline
-from caolf.routing.loads import FITS, PeakLoads, utilisation
-from caolf.routing.policy import Ecmp
+from caolf.routing.loads import utilisation
+from caolf.routing.multicommodity.memory import is_small_flow_problem
+from caolf.solvers.status import Status
+from caolf.store.network_tables import arc_labels
+from caolf.store.result_tables import load_table
 
-_FLOWS_FOR_A_GLANCE = 2_000_000
 _SCENARIOS_FOR_A_GLANCE = 2_000
 _PERIODS_FOR_A_GLANCE = 12
 _SECONDS_FOR_A_GLANCE = 10.0
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
-    """Some capacities in every failure: those planned for, or else single links for a glance."""
+class _Scope:
+    """How much can be afforded to route."""
 
     failures: Failures
-    peak: Matrix
-    period: Indices
-    peak_today: Matrix
-    """All three are failure × arc. Today's network is what is owned."""
-    mean_load: Vector
-    """Of the periods' worst loads."""
-    covered_load: Vector
-    """By arc, at the coverage."""
-    period_utilisation: Vector
-    """By period: the worst arc in the failures planned for."""
-    utilisation: float
-    """The worst in the scenarios planned for, in the share of periods that has to hold."""
-    least_utilisation: float
-    """No routing gets below it."""
-    under_ecmp: float | None
-    cut_off: list[CutOff]
-    notes: tuple[str, ...]
+    """Those that are shown."""
+    adds_link_failures: bool = False
+    routes_today: bool = False
+    """Whether what is owned needs a routing of its own."""
+    routes_every_period: bool = False
 
 
 @dataclass(frozen=True, eq=False)
-class _Scope:
-    """How much a survey can afford to route."""
+class _Peaks:
+    """All are failure × arc, in the failures that are shown."""
 
-    failures: Failures
-    """Those that it shows."""
-    adds_link_failures: bool
-    routes_today: bool
-    """Whether what is owned needs a routing of its own."""
-    routes_every_period: bool
+    load: Matrix
+    period: Indices
+    load_today: Matrix
+    """On what is owned."""
+    period_count: int
+    """Of the periods behind `load_today`, and behind the failures that were not planned for."""
 
 
-def survey(
-    problem: OrderProblem, traffic: TrafficHistory, capacity: Vector, own: PeakLoads | None
-) -> Survey:
-    """`own` are the routings that back an order. They stand in where no better ones are found."""
-    network = problem.network
-    scope = _scope(problem, len(traffic))
-    loads, lower_bound = _planned_loads(problem, traffic, capacity, own, scope)
-    worst = _worst_utilisation(problem, loads, capacity)
-    shown = np.arange(len(traffic)) if scope.routes_every_period else _peak_periods(loads)
-
-    peak = loads.peak
-    period = loads.period
-    if scope.adds_link_failures:
-        links = Failures(scope.failures.names[1:], scope.failures.closed[1:])
-        added = what_if(problem, traffic[shown], capacity, links).loads
-        peak = np.vstack([peak, added.peak])
-        period = np.vstack([period, shown[added.period]])
-
-    if problem.is_robust:  # Failures that do not bind have had no program solved so far.
-        deadline = Deadline(min(problem.settings.time_limit, _SECONDS_FOR_A_GLANCE))
-        peak = np.minimum(peak, worst_case(problem, traffic, scope.failures).peaks(deadline))
-
-    peak_today = peak
-    if scope.routes_today:
-        peak_today = what_if(problem, traffic[shown], network.owned, scope.failures).loads.peak
-
-    notes = []
-    if len(shown) < len(traffic) and (scope.adds_link_failures or scope.routes_today):
-        notes.append(
-            f"Today's network, and failures that were not planned for, are shown for {len(shown)} "
-            "peak periods only; caolf evaluate --failures links tries them all."
-        )
-    has_fixed_loads = problem.routing.has_fixed_loads
-    if has_fixed_loads:
-        least = loads.least_covering(problem.settings.coverage)
-        lower_bound = float(utilisation(least, capacity).max())
-    return Survey(
-        failures=scope.failures,
-        peak=peak,
-        period=period,
-        peak_today=peak_today,
-        mean_load=loads.envelope.mean(axis=0),
-        covered_load=loads.covering(problem.settings.coverage),
-        period_utilisation=_period_utilisation(problem, traffic, capacity, loads, own),
-        utilisation=worst,
-        least_utilisation=lower_bound,
-        under_ecmp=None if has_fixed_loads else _utilisation_under_ecmp(problem, traffic, capacity),
-        cut_off=cut_off(network, traffic.matrices, scope.failures),
-        notes=tuple(notes),
+@dataclass(frozen=True, eq=False)
+class Contingency(Analysis):
+    subject = (
+        "the loads under the order, and the warnings on them, such as of demand that is cut off"
     )
+    tables = ("utilisation", "loads", "cut_off", "plans", "periods")
+    runs_after_interruption = True
+
+    problem: Problem
+    order: Order
+    measured_load: Vector | None
+    """By arc: its highest counter, if there are counters."""
+
+    @classmethod
+    def of(cls, result: OrderResult) -> Iterator[Self]:
+        measured = None
+        if (counters := result.instance.traffic.training().counters) is not None:
+            arcs = counters.values()[:, : result.problem.network.arc_count]
+            measured = pd.DataFrame(arcs).max().to_numpy()
+        yield cls(result.problem, result.order, measured)
+
+    @property
+    def is_essential(self) -> bool:
+        """Of given capacities it is the answer itself."""
+        return self.order.status == Status.GIVEN
+
+    def run(self) -> Contribution:
+        problem = self.problem
+        scope = _scope(problem)
+        evaluation = Evaluation(problem, self.order.capacity, self.order, scope.routes_every_period)
+        peaks = _peaks(evaluation, scope)
+        notes = []
+        is_partial = scope.adds_link_failures or scope.routes_today
+        if is_partial and peaks.period_count < len(problem.traffic):
+            notes.append(
+                "Today's network, and failures that were not planned for, are shown for "
+                f"{peaks.period_count} peak periods only; "
+                "caolf evaluate --failures links tries them all."
+            )
+        return Contribution(
+            rows={
+                "utilisation": self._by_arc(evaluation, peaks),
+                "loads": _by_failure_and_arc(evaluation, scope, peaks),
+                "cut_off": _cut_off(problem, scope),
+            },
+            columns={"plans": _overall(evaluation), "periods": _by_period(evaluation)},
+            notes=tuple(notes),
+        )
+
+    def _by_arc(self, evaluation: Evaluation, peaks: _Peaks) -> pd.DataFrame:
+        problem = self.problem
+        capacity = self.order.capacity
+        planned = peaks.load[: len(problem.failures)]
+        highest = planned.max(axis=0)
+        # A failure is blamed only if it adds more than rounding does.
+        worst = (planned >= highest * (1 - 1e-12)).argmax(axis=0)
+        table = arc_labels(problem.network).assign(
+            intact=utilisation(planned[0], capacity),
+            worst=utilisation(highest, capacity),
+            failure=np.array(problem.failures.names)[worst],
+            period=problem.traffic.names[peaks.period[worst, np.arange(len(worst))]],
+            covered=evaluation.utilisation_by_arc,
+        )
+        if self.measured_load is None:
+            return table
+        return table.assign(measured_load=self.measured_load, worst_load=highest)
 
 
-def is_small_flow_problem(network: Network, failures: Failures) -> bool:
-    """Whether a multi-commodity flow in each failure is cheap enough to solve on the side."""
-    return len(failures) * network.node_count * network.arc_count <= _FLOWS_FOR_A_GLANCE
-
-
-def _scope(problem: OrderProblem, period_count: int) -> _Scope:
+def _scope(problem: Problem) -> _Scope:
     network = problem.network
     only_intact = len(problem.failures) == 1
     wanted = Failures.of(network, [link_failures(network)]) if only_intact else problem.failures
-    if problem.routing.has_fixed_loads:
-        return _Scope(
-            wanted, adds_link_failures=only_intact, routes_today=False, routes_every_period=True
-        )
-    if not is_small_flow_problem(network, wanted):
-        return _Scope(
-            problem.failures,
-            adds_link_failures=False,
-            routes_today=False,
-            routes_every_period=False,
-        )
+    if problem.load_model.has_fixed_loads:
+        return _Scope(wanted, adds_link_failures=only_intact, routes_every_period=True)
+    if not is_small_flow_problem(network, len(wanted)):
+        return _Scope(problem.failures)
     return _Scope(
         wanted,
         adds_link_failures=only_intact,
         routes_today=bool(network.owned.any()),
-        routes_every_period=len(wanted) * period_count <= _SCENARIOS_FOR_A_GLANCE,
+        routes_every_period=len(wanted) * len(problem.traffic) <= _SCENARIOS_FOR_A_GLANCE,
     )
 
 
-def _planned_loads(
-    problem: OrderProblem,
-    traffic: TrafficHistory,
-    capacity: Vector,
-    own: PeakLoads | None,
-    scope: _Scope,
-) -> tuple[PeakLoads, float]:
-    """The loads in the failures planned for, and a lower bound on their utilisation, or 0."""
-    if own is not None and (problem.routing.has_fixed_loads or not scope.routes_every_period):
-        return own, 0.0
-    found, lower_bound = route_for_coverage(problem, traffic, capacity)
-    if own is None:
-        return found, lower_bound
-    # The new routing stops within a gap, and must not show the order as worse than it is.
-    promised = _worst_utilisation(problem, own, capacity)
-    if problem.budget is None:
-        promised = max(promised, problem.limit)
-    if _worst_utilisation(problem, found, capacity) > promised * FITS:
-        return own, lower_bound
-    return found, lower_bound
+def _peaks(evaluation: Evaluation, scope: _Scope) -> _Peaks:
+    problem = evaluation.problem
+    model = problem.load_model
+    load = evaluation.loads.peak
+    period = evaluation.loads.period
+    shown = np.arange(len(problem.traffic))
+    if not scope.routes_every_period:  # The latest few in which some intact arc peaks.
+        shown = np.unique(period[0])[-_PERIODS_FOR_A_GLANCE:]
+    glance = problem.with_traffic(problem.traffic[shown])
+
+    if scope.adds_link_failures:
+        links = Failures(scope.failures.names[1:], scope.failures.closed[1:])
+        added = model.route(glance.with_failures(links), evaluation.capacity).loads
+        load = np.vstack([load, added.peak])
+        period = np.vstack([period, shown[added.period]])
+    if isinstance(model, WorstCaseEcmp):  # Failures that do not bind have had no program solved.
+        deadline = Deadline(min(problem.settings.time_limit, _SECONDS_FOR_A_GLANCE))
+        search = model.search(problem.with_failures(scope.failures))
+        load = np.minimum(load, search.peaks(deadline))
+    today = load
+    if scope.routes_today:
+        today = model.route(glance.with_failures(scope.failures), problem.network.owned).loads.peak
+    return _Peaks(load, period, today, len(shown))
 
 
-def _period_utilisation(
-    problem: OrderProblem,
-    traffic: TrafficHistory,
-    capacity: Vector,
-    loads: PeakLoads,
-    own: PeakLoads | None,
-) -> Vector:
+def _by_failure_and_arc(evaluation: Evaluation, scope: _Scope, peaks: _Peaks) -> pd.DataFrame:
+    problem = evaluation.problem
+    period = pd.Categorical(problem.traffic.names).take(peaks.period.ravel())
+    table = load_table(
+        problem.network, scope.failures, peaks.load, period, evaluation.capacity, peaks.load_today
+    )
+    if isinstance(problem.objective, TotalCost):  # Its order is meant to be overrun at the peaks.
+        table["mean_load"] = pd.Series(evaluation.loads.envelope.mean(axis=0))
+    return table
+
+
+def _cut_off(problem: Problem, scope: _Scope) -> pd.DataFrame:
+    names = problem.traffic.names
+    rows = [
+        asdict(each) | {"failure": scope.failures.names[each.failure], "period": names[each.period]}
+        for each in cut_off(problem.network, problem.traffic.matrices, scope.failures)
+    ]
+    return pd.DataFrame(rows, columns=[field.name for field in fields(CutOff)])
+
+
+def _overall(evaluation: Evaluation) -> pd.DataFrame:
+    problem = evaluation.problem
+    own = {
+        "utilisation": evaluation.utilisation,
+        "utilisation_lower_bound": evaluation.least_utilisation,
+    }
+    if not problem.load_model.has_fixed_loads:
+        under_ecmp = Evaluation(replace(problem, load_model=Ecmp()), evaluation.capacity)
+        own["utilisation_ecmp"] = under_ecmp.utilisation
+    return pd.DataFrame(own, index=pd.Index([PLAN], name="plan_id"))
+
+
+def _by_period(evaluation: Evaluation) -> pd.DataFrame:
     """Each period that can fit the order's own limit is routed so that it does."""
-    envelope = loads.envelope
-    limit = problem.limit
-    if own is not None:
-        fitted = utilisation(own.envelope, capacity).max(axis=1)
-        is_better = fitted < utilisation(envelope, capacity).max(axis=1)
-        envelope = np.where(is_better[:, None], own.envelope, envelope)
-        if problem.budget is not None:
-            limit = _worst_utilisation(problem, own, capacity)
-    if problem.goal == "utilisation":
-        envelope = fit_periods(problem, traffic, capacity, envelope, limit)
-    return utilisation(envelope, capacity).max(axis=1)
-
-
-def _peak_periods(loads: PeakLoads) -> Indices:
-    """The latest few periods in which some arc of the intact network peaks."""
-    return np.unique(loads.period[0])[-_PERIODS_FOR_A_GLANCE:]
-
-
-def _worst_utilisation(problem: OrderProblem, loads: PeakLoads, capacity: Vector) -> float:
-    return covered_utilisation(problem, loads.envelope, capacity)
-
-
-def _utilisation_under_ecmp(
-    problem: OrderProblem, traffic: TrafficHistory, capacity: Vector
-) -> float:
-    found = what_if(replace(problem, routing=Ecmp()), traffic, capacity, problem.failures)
-    return _worst_utilisation(problem, found.loads, capacity)
+    problem = evaluation.problem
+    levels = [] if isinstance(problem.objective, TotalCost) else [evaluation.promised_limit]
+    periods = pd.Index(problem.traffic.names, name="period")
+    return pd.DataFrame({"utilisation": evaluation.utilisation_by_period(levels)}, index=periods)

@@ -1,13 +1,43 @@
 """Which periods set the spend of an order for the goal `utilisation`."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
+import pandas as pd
 
 from caolf.arrays import Vector
-from caolf.planning.problem import Order, OrderProblem
+from caolf.planning.analysis import Analysis, Contribution
+from caolf.planning.order import Order
+from caolf.planning.problem import Problem
+from caolf.planning.result import OrderResult
 from caolf.purchase import modules
 
 
-def spend_by_period(problem: OrderProblem, order: Order) -> Vector:
+@dataclass(frozen=True, eq=False)
+class DecidingPeriods(Analysis):
+    subject = "the periods that set the spend"
+    tables = ("periods",)
+    runs_after_interruption = True
+
+    problem: Problem
+    order: Order
+    periods: list[str]
+    """With those that are held out or dropped."""
+
+    @classmethod
+    def of(cls, result: OrderResult) -> Iterator[Self]:
+        if result.order.needed is not None and result.order.stages is None:
+            yield cls(result.problem, result.order, result.instance.traffic.names.tolist())
+
+    def run(self) -> Contribution:
+        spend = pd.Series(spend_by_period(self.problem, self.order), self.problem.traffic.names)
+        spend = spend.reindex(pd.Index(self.periods, name="period"), fill_value=0.0)
+        return Contribution(columns={"periods": spend.to_frame("spend_set")})
+
+
+def spend_by_period(problem: Problem, order: Order) -> Vector:
     """Each arc's spend goes to the period whose load it is sized for; to the first, in a tie.
 
     An arc that a minimum makes larger than its load would goes to no period, and neither does
@@ -20,7 +50,7 @@ def spend_by_period(problem: OrderProblem, order: Order) -> Vector:
     period = np.abs(envelope - order.needed).argmin(axis=0)
     network = problem.network
     needed = limits.both_ways(order.needed)
-    limit = problem.limit_of(order) or np.inf
+    limit = problem.objective.limit_of(problem, order) or np.inf
     is_set_by_its_opposite = order.needed < needed
     if network.catalogue:
         shortfall = order.needed / limit - network.owned

@@ -5,42 +5,63 @@ With rates by pair, the traffic is routed at even steps, and the logarithm of ea
 interpolated between them.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from caolf.arrays import Vector
-from caolf.network.history import TrafficHistory
-from caolf.planning.evaluation import route_for_coverage
-from caolf.planning.problem import OrderProblem
-from caolf.routing.loads import FITS, utilisation
+from caolf.planning.analysis import Analysis, Contribution
+from caolf.planning.evaluation import Evaluation
+from caolf.planning.problem import Problem
+from caolf.planning.result import OrderResult
+from caolf.routing.loads import FITS
 
 YEARS_AHEAD = 30
 
 
 @dataclass(frozen=True, eq=False)
-class Exhaustion:
-    """By arc, in years from the last period: 0 if passed already, and infinite if not in sight."""
+class ExhaustDates(Analysis):
+    subject = "the dates"
+    tables = ("utilisation",)
 
-    intact: Vector
-    worst: Vector
+    problem: Problem
+    """With the traffic as it is at the last period."""
+    capacity: Vector
+
+    @classmethod
+    def of(cls, result: OrderResult) -> Iterator[Self]:
+        problem = result.problem
+        if result.is_given and problem.yearly is not None:
+            today = result.instance.traffic.training().times(problem.settings.growth)
+            yield cls(problem.with_traffic(today), result.order.capacity)
+
+    def run(self) -> Contribution:
+        intact = _years(self.problem.intact(), self.capacity)
+        worst = intact
+        if len(self.problem.failures) > 1:
+            worst = np.minimum(_years(self.problem, self.capacity), intact)
+        dates = {"intact_passes_on": self._dates(intact), "worst_passes_on": self._dates(worst)}
+        return Contribution(columns={"utilisation": pd.DataFrame(dates)})
+
+    def _dates(self, years: Vector) -> pd.Series:
+        growth = self.problem.yearly
+        assert growth is not None
+        dates = [growth.date(each) if np.isfinite(each) else None for each in years.tolist()]
+        return pd.Series(dates, dtype="str")
 
 
-def exhaustion(problem: OrderProblem, traffic: TrafficHistory, capacity: Vector) -> Exhaustion:
-    intact = _years(replace(problem, failures=problem.failures.only_intact()), traffic, capacity)
-    if len(problem.failures) == 1:
-        return Exhaustion(intact, intact)
-    return Exhaustion(intact, np.minimum(_years(problem, traffic, capacity), intact))
-
-
-def _years(problem: OrderProblem, traffic: TrafficHistory, capacity: Vector) -> Vector:
+def _years(problem: Problem, capacity: Vector) -> Vector:
+    """By arc, from the last period: 0 if passed already, and infinite if not in sight."""
     growth = problem.yearly
     assert growth is not None
 
     def excess(years: float) -> Vector:
         """The logarithm of utilisation ÷ limit."""
-        loads, _ = route_for_coverage(problem, traffic.times(growth.after(years)), capacity)
-        reached = utilisation(loads.covering(problem.settings.coverage), capacity)
+        grown = problem.with_traffic(problem.traffic.times(growth.after(years)))
+        reached = Evaluation(grown, capacity).utilisation_by_arc
         return np.log(np.clip(reached / (problem.limit * FITS), 1e-300, 1e300))
 
     before = excess(0)
@@ -50,7 +71,7 @@ def _years(problem: OrderProblem, traffic: TrafficHistory, capacity: Vector) -> 
             found = np.maximum(-before, 0) / np.log1p(growth.rate)
         return np.where(found <= YEARS_AHEAD, found, np.inf)
 
-    step = 0.25 if problem.has_exact_loads else 1.0
+    step = 0.25 if problem.load_model.has_exact_loads else 1.0
     for end in np.arange(step, YEARS_AHEAD + step, step).tolist():
         if np.isfinite(found).all():
             break

@@ -6,41 +6,73 @@ allow them than the estimate has. The sources with the largest sums are chosen. 
 then found again in the deciding periods, as if their flows had been measured as estimated.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from caolf.arrays import Indices, Vector
+from caolf.errors import CaolfError
 from caolf.estimation.worst_case import WorstCase
 from caolf.network.history import TrafficHistory
-from caolf.planning.problem import Order, OrderProblem
-from caolf.planning.sizing.utilisation import UtilisationGoal
-from caolf.planning.what_if import worst_case
-from caolf.progress import Deadline
+from caolf.planning.analysis import Analysis, Contribution
+from caolf.planning.load_models import WorstCaseEcmp
+from caolf.planning.order import Order
+from caolf.planning.problem import Problem
+from caolf.planning.result import OrderResult
+from caolf.planning.sizing.utilisation import target_of
+from caolf.progress import Deadline, interrupted
 
 _NODES = 3
+_SECONDS = 60.0
 _NOTICEABLE = 1e-3
 
 
+@dataclass(frozen=True, eq=False)
+class FlowExport(Analysis):
+    subject = "the advice on flow export"
+    tables = ("flow_export",)
+
+    problem: Problem
+    order: Order
+
+    @classmethod
+    def of(cls, result: OrderResult) -> Iterator[Self]:
+        problem = result.problem
+        if problem.load_model.is_worst_case and problem.schedule is None and not result.is_given:
+            yield cls(problem, result.order)
+
+    def run(self) -> Contribution:
+        deadline = Deadline(min(self.problem.settings.time_limit, _SECONDS))
+        try:
+            advice = advise_flow_export(self.problem, self.order, deadline)
+        except CaolfError:
+            return Contribution()
+        if advice is None or interrupted():
+            return Contribution()
+        nodes = [self.problem.network.nodes[node] for node in advice.nodes]
+        return Contribution({"flow_export": pd.DataFrame({"node": nodes, "value": advice.value})})
+
+
 @dataclass(frozen=True)
-class FlowExport:
+class Advice:
     nodes: tuple[int, ...]
     """The most useful first."""
     value: float
     """What the order minimises, with their flows measured."""
 
 
-def advise_flow_export(
-    problem: OrderProblem, traffic: TrafficHistory, order: Order, deadline: Deadline
-) -> FlowExport | None:
+def advise_flow_export(problem: Problem, order: Order, deadline: Deadline) -> Advice | None:
     """None if it would gain nothing."""
     assert order.loads is not None
     assert order.needed is not None
     deciding = np.abs(order.loads.envelope - order.needed).argmin(axis=0)
     periods, period_of_arc = np.unique(deciding, return_inverse=True)
-    few = traffic[periods]
+    few = problem.traffic[periods]
     assert few.counters is not None
-    search = worst_case(problem, few, problem.failures)
+    search = WorstCaseEcmp.search(problem.with_traffic(few))
     premium = _premium_by_source(problem, few, order, search, period_of_arc)
     nodes = np.argsort(-premium, kind="stable")[: min(_NODES, np.count_nonzero(premium > 0))]
     if not len(nodes):
@@ -51,20 +83,21 @@ def advise_flow_export(
     pairs = np.flatnonzero(np.isin(sources, nodes) & (sources != targets))
     flows = few.demand.reshape(len(few), -1)[:, pairs]
     measured = replace(few, counters=few.counters.with_flows(pairs, flows))
-    loads = worst_case(problem, measured, problem.failures).loads(1, problem.settings.gap, deadline)
+    search = WorstCaseEcmp.search(problem.with_traffic(measured))
+    loads = search.loads(1, problem.settings.gap, deadline)
     if problem.settings.coverage == 1:
         needed = loads.covering(1)
     else:
         needed = loads.envelope[period_of_arc, np.arange(len(period_of_arc))]
-    target = UtilisationGoal(problem, traffic).target
+    target = target_of(problem)
     _, value = target.order(np.minimum(needed, order.needed), problem.has_modules)
     if not value < order.value * (1 - _NOTICEABLE):
         return None
-    return FlowExport(tuple(nodes.tolist()), value)
+    return Advice(tuple(nodes.tolist()), value)
 
 
 def _premium_by_source(
-    problem: OrderProblem,
+    problem: Problem,
     traffic: TrafficHistory,
     order: Order,
     search: WorstCase,

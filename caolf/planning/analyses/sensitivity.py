@@ -10,16 +10,23 @@ The least spend S(u) does not rise with the limit u. So an order for a stricter 
 looser one, and a lower bound for a looser limit holds for a stricter one.
 """
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 
 from caolf.arrays import Vector
 from caolf.errors import CaolfError
 from caolf.gap import is_within_gap
-from caolf.network.history import TrafficHistory
-from caolf.planning.problem import Order, OrderProblem
-from caolf.planning.sizing.utilisation import UtilisationGoal
+from caolf.planning.analysis import Analysis, Contribution
+from caolf.planning.objectives import Spend, Utilisation
+from caolf.planning.order import Order
+from caolf.planning.problem import Problem
+from caolf.planning.result import OrderResult
+from caolf.planning.sizing.fixed_loads import order_for_loads
+from caolf.planning.sizing.utilisation import target_of
+from caolf.planning.tables import plan_row, plan_table
 from caolf.progress import Deadline
 from caolf.routing.loads import covered_count
 from caolf.solvers.status import Status
@@ -33,7 +40,34 @@ _MOST_SECONDS = 30.0
 
 
 @dataclass(frozen=True, eq=False)
-class Sensitivity:
+class Sensitivity(Analysis):
+    subject = "the orders at other limits and coverages"
+    tables = ("plans",)
+
+    problem: Problem
+    order: Order
+
+    @classmethod
+    def of(cls, result: OrderResult) -> Iterator[Self]:
+        if isinstance(result.problem.objective, Spend | Utilisation) and not result.is_given:
+            yield cls(result.problem, result.order)
+
+    def run(self) -> Contribution:
+        problem = self.problem
+        points = sensitivity(problem, self.order, Deadline(time_allowance(problem, self.order)))
+        claim = problem.load_model.claim
+        rows = []
+        for limit, order in points.by_limit.items():
+            row = plan_row(f"limit-{limit:.4g}", problem, claim(order))
+            rows.append(row | {"budget": None, "on_grid": True, "utilisation": limit})
+        for coverage, order in points.by_coverage.items():
+            row = plan_row(f"coverage-{coverage:g}", problem, claim(order))
+            rows.append(row | {"coverage": coverage})
+        return Contribution({"plans": plan_table(rows)})
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
     """A point for which no order was found is left out."""
 
     by_limit: dict[float, Order] = field(default_factory=dict)
@@ -41,32 +75,29 @@ class Sensitivity:
     by_coverage: dict[float, Order] = field(default_factory=dict)
 
 
-def time_allowance(problem: OrderProblem, order: Order) -> float:
+def time_allowance(problem: Problem, order: Order) -> float:
     """Seconds for all points together: half of what the order took, within bounds."""
     seconds = float(np.clip(order.seconds / 2, _LEAST_SECONDS, _MOST_SECONDS))
     return min(seconds, problem.settings.time_limit)
 
 
-def sensitivity(
-    problem: OrderProblem, traffic: TrafficHistory, order: Order, deadline: Deadline
-) -> Sensitivity:
-    curve = _Curve(problem, traffic, order)
+def sensitivity(problem: Problem, order: Order, deadline: Deadline) -> Points:
+    curve = _Curve(problem, order)
     curve.solve(_NEAREST_STRICTER, deadline)
-    by_coverage = _at_other_coverages(problem, traffic, order, deadline)
+    by_coverage = _at_other_coverages(problem, order, deadline)
     if problem.budget is not None:
         curve.solve(1.0, deadline)
     for multiple in _OTHER_MULTIPLES:
         curve.solve(multiple, deadline)
-    return Sensitivity(curve.points(), by_coverage)
+    return Points(curve.points(), by_coverage)
 
 
 class _Curve:
     """The orders and lower bounds known so far, by multiple of the order's own limit."""
 
-    def __init__(self, problem: OrderProblem, traffic: TrafficHistory, order: Order) -> None:
+    def __init__(self, problem: Problem, order: Order) -> None:
         self._problem = problem
-        self._traffic = traffic
-        self._own_limit = problem.limit_of(order)
+        self._own_limit = problem.objective.limit_of(problem, order)
         self._multiples = sorted([1.0, _NEAREST_STRICTER, *_OTHER_MULTIPLES])
         self._capacities: list[tuple[float, Vector]] = []
         self._bounds: list[tuple[float, float]] = []
@@ -79,12 +110,12 @@ class _Curve:
             self._record(1.0, order)
 
     def solve(self, multiple: float, deadline: Deadline) -> None:
-        if self._problem.routing.has_fixed_loads or multiple not in self._multiples:
+        if self._problem.load_model.has_fixed_loads or multiple not in self._multiples:
             return
         known = self._point(multiple)
         if known is not None and known.status == Status.OPTIMAL:
             return
-        found = _solved(self._at(multiple), self._traffic, deadline)
+        found = _solved(self._at(multiple), deadline)
         if found is not None:
             self._record(multiple, found)
             self._learn_from(found)
@@ -93,10 +124,8 @@ class _Curve:
         points = {each * self._own_limit: self._point(each) for each in self._multiples}
         return {limit: point for limit, point in points.items() if point is not None}
 
-    def _at(self, multiple: float) -> OrderProblem:
-        return replace(self._problem, budget=None).with_settings(
-            utilisation=multiple * self._own_limit
-        )
+    def _at(self, multiple: float) -> Problem:
+        return self._problem.with_budget(None).with_settings(utilisation=multiple * self._own_limit)
 
     def _record(self, multiple: float, order: Order) -> None:
         self._capacities.append((multiple, order.capacity))
@@ -108,7 +137,7 @@ class _Curve:
         """Its loads and its metric inequality hold at every limit."""
         assert order.needed is not None
         for multiple in self._multiples:
-            target = UtilisationGoal(self._at(multiple), self._traffic).target
+            target = target_of(self._at(multiple))
             capacity, spend = target.order(order.needed, self._problem.has_modules)
             if np.isfinite(spend):
                 self._capacities.append((multiple, capacity))
@@ -125,27 +154,25 @@ class _Curve:
             return None
         capacity = min(serving, key=problem.limits.spend)
         spend = problem.limits.spend(capacity)
-        if problem.has_exact_loads:
+        if problem.load_model.has_exact_loads:
             return Order(capacity, spend, spend, Status.OPTIMAL)
         minimums = problem.modular_limits.spend(problem.modular_limits.lower)
         bounds = [bound for at, bound in self._bounds if at >= multiple]
         lower = min(max([minimums, *bounds]), spend)
         if is_within_gap(spend, lower, problem.settings.gap):
             return Order(capacity, spend, lower, Status.OPTIMAL)
-        if problem.uncovered_count(len(self._traffic)) and not problem.is_robust:
+        if problem.uncovered_count and not problem.load_model.is_worst_case:
             return Order(capacity, spend, None, Status.UNPROVEN)
         is_finished = self._statuses.get(multiple) in (Status.ROUNDED, Status.ROUND_LIMIT)
         status = self._statuses[multiple] if is_finished else Status.TIME_LIMIT
         return Order(capacity, spend, lower, status)
 
 
-def _at_other_coverages(
-    problem: OrderProblem, traffic: TrafficHistory, order: Order, deadline: Deadline
-) -> dict[float, Order]:
+def _at_other_coverages(problem: Problem, order: Order, deadline: Deadline) -> dict[float, Order]:
     """The lowest coverage is solved first, since it shows best what the peaks cost."""
-    own_count = covered_count(problem.settings.coverage, len(traffic))
+    own_count = covered_count(problem.settings.coverage, len(problem.traffic))
     counts = {
-        coverage: covered_count(coverage, len(traffic))
+        coverage: covered_count(coverage, len(problem.traffic))
         for coverage in _COVERAGES
         if coverage != problem.settings.coverage
     }
@@ -154,7 +181,7 @@ def _at_other_coverages(
         return {}
     for coverage, count in counts.items():
         if count not in by_count:
-            found = _at_coverage(problem.with_settings(coverage=coverage), traffic, order, deadline)
+            found = _at_coverage(problem.with_settings(coverage=coverage), order, deadline)
             if found is not None:
                 by_count[count] = found
 
@@ -166,38 +193,35 @@ def _at_other_coverages(
             continue
         best = min(serving, key=lambda each: each.value)
         own = by_count.get(count)
-        if own is not None and (problem.routing.has_fixed_loads or own is order):
+        if own is not None and (problem.load_model.has_fixed_loads or own is order):
             points[coverage] = Order(best.capacity, best.value, own.lower_bound, own.status)
         else:
             points[coverage] = Order(best.capacity, best.value, None, Status.UNPROVEN)
     return points
 
 
-def _at_coverage(
-    problem: OrderProblem, traffic: TrafficHistory, order: Order, deadline: Deadline
-) -> Order | None:
+def _at_coverage(problem: Problem, order: Order, deadline: Deadline) -> Order | None:
     """Where it is not solved, from the order's own fixed loads or from those on shortest paths."""
-    goal = UtilisationGoal(problem, traffic)
-    solved = None if problem.has_exact_loads else _solved(problem, traffic, deadline)
-    if problem.routing.has_fixed_loads:
+    solved = None if problem.load_model.has_exact_loads else _solved(problem, deadline)
+    if problem.load_model.has_fixed_loads:
         assert order.loads is not None
         # A search for the worst case that was cut short may not have got as far as the order's.
-        found = filter(None, [solved, goal.order_for(order.loads, deadline)])
+        found = filter(None, [solved, order_for_loads(problem, order.loads, deadline)])
         return min(found, key=lambda each: each.value, default=None)
     if solved is not None:
         return solved
-    loads = goal.shortest_path_loads
+    loads = problem.load_model.loads(problem)
     needed = loads.covering(problem.settings.coverage)
-    capacity, value = goal.target.order(needed, problem.has_modules)
+    capacity, value = target_of(problem).order(needed, problem.has_modules)
     return Order(capacity, value, None, Status.UNPROVEN) if np.isfinite(value) else None
 
 
-def _solved(problem: OrderProblem, traffic: TrafficHistory, deadline: Deadline) -> Order | None:
+def _solved(problem: Problem, deadline: Deadline) -> Order | None:
     """None if time is up, or if the maximums or the budget leave no order."""
     if not deadline.seconds_left:
         return None
     hurried = problem.with_settings(time_limit=deadline.seconds_left)
     try:
-        return UtilisationGoal(hurried, traffic).plan(deadline)
+        return hurried.objective.solve(hurried, deadline)
     except CaolfError:
         return None

@@ -13,11 +13,9 @@ import numpy as np
 
 from caolf.errors import CaolfError, SolverError
 from caolf.gap import is_within_gap
-from caolf.network.candidates import as_built, failures_among, traffic_among
 from caolf.planning.designs.design import Design, Obstacle, RoutingChange
 from caolf.planning.designs.design_space import SAVES, DesignSpace, Move, value_of
-from caolf.planning.problem import Order
-from caolf.planning.sizing import best_order
+from caolf.planning.order import Order
 from caolf.planning.sizing.refusals import NoOrderFoundError
 from caolf.planning.sizing.utilisation import status_of
 from caolf.progress import Deadline
@@ -151,15 +149,12 @@ class Branching:
             candidate_cost=np.where(is_open, np.nan, network.candidate_cost),
             minimum=np.where(is_open, 0, network.minimum),
         )
-        relaxed = replace(
-            problem,
-            limits=Limits.of(as_built(network, exists), problem.limits.symmetric),
-            failures=failures_among(problem.failures, exists),
-        )
+        limits = Limits.of(network, problem.limits.symmetric)
+        relaxed = replace(problem, limits=limits).restricted_to(exists)
         if relaxed.budget is not None and not relaxed.modular_limits.allows(relaxed.budget):
             return Obstacle.NO_ORDER
         try:
-            return best_order(relaxed, traffic_among(designs.traffic, exists), self._one_solve())
+            return relaxed.objective.solve(relaxed, self._one_solve())
         except (SolverError, NoOrderFoundError):
             raise
         except CaolfError:

@@ -9,8 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from caolf.arrays import Indices, Matrix, Vector
-from caolf.network.history import TrafficHistory
-from caolf.planning.problem import OrderProblem
+from caolf.planning.problem import Problem
 from caolf.purchase.limits import Limits
 from caolf.purchase.modules import cover_in_stages, spend_in_stages
 from caolf.routing.local_search.cost_table import CostTable
@@ -21,7 +20,7 @@ _LEAST_STEP = 1 / 4096
 _SMOOTHING = 0.25
 
 
-def cost_table_of(problem: OrderProblem, traffic: TrafficHistory, highest_load: float) -> CostTable:
+def cost_table_of(problem: Problem, highest_load: float) -> CostTable:
     """Without a budget, the table reaches to twice `highest_load`."""
     network = problem.network
     built = problem.restricted_to(np.ones(network.arc_count, dtype=bool))
@@ -37,7 +36,7 @@ def cost_table_of(problem: OrderProblem, traffic: TrafficHistory, highest_load: 
     if not limits.symmetric:
         offset = network.owned - network.owned[partner]
 
-    capacities, costs = _tabulate(problem, traffic, limits, top, partner, offset)
+    capacities, costs = _tabulate(problem, limits, top, partner, offset)
     setup_cost = built.network.fixed_costs()
     can_buy = np.any(capacities[:, -1] > capacities[:, 0]) or setup_cost.any()
     return CostTable(
@@ -59,8 +58,7 @@ def cost_table_of(problem: OrderProblem, traffic: TrafficHistory, highest_load: 
 
 
 def _tabulate(
-    problem: OrderProblem,
-    traffic: TrafficHistory,
+    problem: Problem,
     limits: Limits,
     top: Vector,
     partner: Indices,
@@ -68,7 +66,7 @@ def _tabulate(
 ) -> tuple[Matrix, Matrix]:
     """Arc × point: the capacities that the last stage requires, and their present cost."""
     network = limits.network
-    shares = _stage_shares(problem, traffic)[:, None]
+    shares = _stage_shares(problem)[:, None]
     weights = problem.schedule.weights if problem.schedule else np.ones(1)
     capacities: list[Vector] = []
     costs: list[Vector] = []
@@ -94,10 +92,10 @@ def _tabulate(
         required = np.minimum(required, required[partner] + offset)
 
 
-def _stage_shares(problem: OrderProblem, traffic: TrafficHistory) -> Vector:
+def _stage_shares(problem: Problem) -> Vector:
     """Of the last stage's load. Where pairs grow apart, the total's stands in for an arc's."""
     if problem.schedule is None:
         return np.ones(1)
-    last = traffic[-1:].demand[0]
+    last = problem.traffic[-1:].demand[0]
     totals = [np.sum(last * problem.schedule.share(k)) for k in range(len(problem.schedule))]
     return np.maximum.accumulate(totals) / last.sum()

@@ -7,11 +7,9 @@ import numpy as np
 
 from caolf.arrays import Indices, Mask, Vector
 from caolf.errors import CaolfError, InputError, SolverError
-from caolf.network.candidates import traffic_among
-from caolf.network.history import TrafficHistory
 from caolf.planning.designs.design import Obstacle, RoutingChange
-from caolf.planning.problem import Order, OrderProblem
-from caolf.planning.sizing import best_order
+from caolf.planning.order import Order
+from caolf.planning.problem import Problem
 from caolf.planning.sizing.refusals import NoOrderFoundError
 from caolf.progress import Deadline
 from caolf.routing.ecmp import igp_weights
@@ -34,13 +32,13 @@ class Move:
 class DesignSpace:
     """A design is the set of moves that lead to it from the network as it is."""
 
-    def __init__(self, problem: OrderProblem, traffic: TrafficHistory) -> None:
+    def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.traffic = traffic
+        self.traffic = problem.traffic
         self.network = network = problem.network
         self.today: Vector = igp_weights(network)
         self.has_demand: Mask = np.any(
-            [block.any(axis=0) for _, block in traffic.matrices.blocks()], axis=0
+            [block.any(axis=0) for _, block in self.traffic.matrices.blocks()], axis=0
         )
         self._refusals: dict[frozenset[Move], CaolfError] = {}
         first = network.first_arcs()
@@ -161,7 +159,7 @@ class DesignSpace:
         if len(self.disconnecting(exists)):
             return Obstacle.CUT_OFF
         most = self.problem.settings.max_stretch
-        if most and self.problem.routing.has_fixed_loads:
+        if most and self.problem.load_model.has_fixed_loads:
             stretched = self.path_lengths.under(self.open_weights(moves))
             if np.any(stretched > self.path_lengths.allowed(most)):
                 return Obstacle.STRETCH
@@ -169,7 +167,7 @@ class DesignSpace:
         if designed.budget is not None and not designed.modular_limits.allows(designed.budget):
             return Obstacle.NO_ORDER
         try:
-            return best_order(designed, traffic_among(self.traffic, exists), deadline)
+            return designed.objective.solve(designed, deadline)
         except SolverError:
             raise
         except CaolfError as refusal:

@@ -14,14 +14,13 @@ from caolf.arrays import Indices, Matrix, Vector
 from caolf.errors import SolverError
 from caolf.estimation.measurements import Measurements
 from caolf.estimation.programs import LoadProgram
-from caolf.network.candidates import failures_among, traffic_among
+from caolf.network.candidates import failures_among
 from caolf.planning.designs.design import Obstacle
 from caolf.planning.designs.design_space import DesignSpace
-from caolf.planning.problem import Order
-from caolf.planning.what_if import shortest_path_loads
+from caolf.planning.order import Order
 from caolf.routing.ecmp_matrix import routing_matrix
 from caolf.routing.incremental import unsigned_graph, zero_depth
-from caolf.routing.loads import PeakLoads, utilisation
+from caolf.routing.loads import PeakLoads, covered_count, utilisation
 from caolf.routing.local_search.state import Scenarios
 
 _MOST_ROUTED = 1_500_000
@@ -47,11 +46,11 @@ class ScenarioPool:
         routed = pairs * min(len(problem.failures), self._failures_a_round)
         self._periods_a_round = min(max(_MOST_SHARES // routed, 1), _PERIODS_A_ROUND)
 
-        self._is_sample = problem.uncovered_count(len(traffic)) > 0
+        self._is_sample = problem.uncovered_count > 0
         count = 1
         if self._is_sample:
             count = min(len(traffic), self._periods_a_round * _SAMPLE // _PERIODS_A_ROUND)
-        elif len(traffic) <= 2 * self._periods_a_round and not problem.is_robust:
+        elif len(traffic) <= 2 * self._periods_a_round and not problem.load_model.is_worst_case:
             count = len(traffic)
         ranks = ((np.arange(count) + 0.5) * len(traffic) / count).astype(int)
         by_total = np.argsort(traffic.totals(), kind="stable")
@@ -65,7 +64,8 @@ class ScenarioPool:
         """Whether no round can add anything."""
         designs = self._designs
         has_all_periods = (
-            len(self._periods) == len(designs.traffic) and not designs.problem.is_robust
+            len(self._periods) == len(designs.traffic)
+            and not designs.problem.load_model.is_worst_case
         )
         has_all_failures = len(self._failures) == len(designs.problem.failures)
         return has_all_failures and (has_all_periods or self._is_sample)
@@ -78,7 +78,10 @@ class ScenarioPool:
         if stretch:
             length = designs.path_lengths.length.astype(float)
             allowed = designs.path_lengths.allowed(stretch)
-        spared = designs.problem.uncovered_count(len(self._matrices)) if self._is_sample else 0
+        spared = 0
+        if self._is_sample:
+            count = len(self._matrices)
+            spared = count - covered_count(designs.problem.settings.coverage, count)
         return Scenarios(
             graph=unsigned_graph(designs.network),
             depth=zero_depth(designs.network, designs.today),
@@ -99,7 +102,7 @@ class ScenarioPool:
         if isinstance(found, Order) and found.loads is not None:
             return self._add_binding(weights, found.loads, found.capacity, seen)
         designed = designs.problem.restricted_to(exists, np.where(exists, weights, designs.today))
-        loads = shortest_path_loads(designed, traffic_among(designs.traffic, exists))
+        loads = designed.load_model.loads(designed)
         capacity = np.minimum(designed.limits.upper, designed.limits.holding(loads.covering(1)))
         return self._add_binding(weights, loads, capacity, seen)
 
@@ -132,7 +135,7 @@ class ScenarioPool:
 
         has_grown = self._add_failures(failure[violated])
         count = len(self._matrices)
-        if problem.is_robust and not self._is_sample:
+        if problem.load_model.is_worst_case and not self._is_sample:
             for at in violated[: self._periods_a_round].tolist():
                 self._add_worst_matrix(weights, arcs[at], failure[at], period[at])
         elif not self._is_sample:

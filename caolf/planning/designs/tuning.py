@@ -22,7 +22,7 @@ from caolf.planning.designs.design import Design, Obstacle, RoutingChange, Stret
 from caolf.planning.designs.design_space import SAVES, DesignSpace, Move, value_of
 from caolf.planning.designs.elimination import by_usefulness, pruned
 from caolf.planning.designs.scenarios import ScenarioPool
-from caolf.planning.problem import Order
+from caolf.planning.order import Order
 from caolf.progress import Deadline
 from caolf.routing.local_search.annealing import Annealed, Landscape, Point
 from caolf.routing.local_search.moves import Neighbourhood
@@ -65,7 +65,7 @@ class Tuning:
         self._best = self._today
         start = designs.open_weights(self._needed)
         self._pool.add_violated(start, self._today, seen=np.zeros(len(start)))
-        self._objective = cost_table_of(self._problem, designs.traffic, self._pool.highest_load)
+        self._costs = cost_table_of(self._problem, self._pool.highest_load)
 
     def search(self) -> None:
         if self._deadline.seconds_left:
@@ -178,7 +178,7 @@ class Tuning:
             unit=_unit(designs.today),
             building=building,
         )
-        return Landscape(self._pool.scenarios(), self._objective, near)
+        return Landscape(self._pool.scenarios(), self._costs, near)
 
     def _anneal(self, landscape: Landscape, tunes: bool, number: int, rounds: int) -> Annealed:
         """One round of so many."""

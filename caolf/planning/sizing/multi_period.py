@@ -1,4 +1,4 @@
-"""The goal `utilisation` over a schedule: multi-period capacity expansion.
+"""The least present cost of a schedule: multi-period capacity expansion.
 
     min  Σ_k δ_k spend(x_k − x_(k−1))    subject to  x_(k−1) ≤ x_k,  and x_k holds in stage k
 
@@ -12,6 +12,7 @@ back, and each stage's optimum on top of the stage before. The first also gives 
 on the spend for stage k alone, and Σ_k (δ_k − δ_(k+1)) L_k bounds the present cost.
 """
 
+from abc import ABC, abstractmethod
 from contextlib import suppress
 from dataclasses import replace
 
@@ -20,31 +21,27 @@ import numpy as np
 from caolf.arrays import Matrix, Vector
 from caolf.errors import CaolfError, SolverError
 from caolf.gap import is_within_gap
-from caolf.network.history import TrafficHistory
-from caolf.planning.problem import Order, OrderProblem, Stages
+from caolf.planning.order import Order, Stages
+from caolf.planning.problem import Problem
 from caolf.planning.sizing.targets import LeastSpend
-from caolf.planning.sizing.utilisation import UtilisationGoal, status_of
+from caolf.planning.sizing.utilisation import status_of
 from caolf.progress import Deadline
 from caolf.purchase.limits import Limits
 from caolf.purchase.modules import cover_in_stages, spend_in_stages
 from caolf.solvers.status import Status
 
 
-class MultiPeriod:
-    def __init__(self, problem: OrderProblem, traffic: TrafficHistory) -> None:
-        """`traffic` is that of the last stage."""
+class _MultiPeriod(ABC):
+    def __init__(self, problem: Problem) -> None:
         assert problem.schedule is not None
         self._schedule = problem.schedule
         self._problem = problem.in_one_stage()
-        self._traffic = traffic
+        self._traffic = problem.traffic
         self._target = LeastSpend(problem.modular_limits, problem.limit)
         self._is_uniform = problem.schedule.growth.by_pair is None
 
-    def plan(self, deadline: Deadline) -> Order:
-        if self._problem.routing.has_fixed_loads:
-            found = self._for_fixed_loads(deadline)
-        else:
-            found = self._on_any_paths(deadline)
+    def solve(self, deadline: Deadline) -> Order:
+        found = self._search(deadline)
         if found is None:
             # Traffic that shrinks is at its highest in the first stage, which then says why.
             self._alone(self._problem, 0, deadline.seconds_left)
@@ -57,7 +54,41 @@ class MultiPeriod:
             status = Status.TIME_LIMIT
         return replace(found, lower_bound=lower, status=status)
 
-    def _for_fixed_loads(self, deadline: Deadline) -> Order | None:
+    @abstractmethod
+    def _search(self, deadline: Deadline) -> Order | None: ...
+
+    def _each_alone(self, deadline: Deadline, share: float) -> list[Order]:
+        """They take about this share of the time, in even parts."""
+        kept = (1 - share) * deadline.seconds_left
+        orders = []
+        for stage in reversed(range(len(self._schedule))):
+            seconds = max(deadline.seconds_left - kept, 0) / (stage + 1)
+            orders.append(self._alone(self._problem, stage, seconds))
+        return orders[::-1]
+
+    def _alone(self, problem: Problem, stage: int, seconds: float) -> Order:
+        traffic = self._traffic.times(self._schedule.share(stage))
+        return problem.load_model.size(problem.with_traffic(traffic), Deadline(seconds))
+
+    def _scaled_back(self, last: Vector) -> Matrix:
+        return np.array([self._schedule.share(k) * last for k in range(len(self._schedule))])
+
+    def _cover(self, needed: Matrix, last: Order) -> Order | None:
+        """The best schedule for these loads, of which the last are those of `last`."""
+        network, weights = self._problem.network, self._schedule.weights
+        required, spends = zip(*map(self._target.order, needed), strict=True)
+        if not np.isfinite(spends).all():
+            return None
+        capacity = cover_in_stages(network, np.maximum.accumulate(required), weights)
+        if not np.isfinite(capacity).all():
+            return None
+        value = float(weights @ spend_in_stages(network, capacity).sum(axis=1))
+        stages = Stages(capacity, needed)
+        return replace(last, capacity=capacity[-1], value=value, stages=stages, inequality=None)
+
+
+class ForFixedLoads(_MultiPeriod):
+    def _search(self, deadline: Deadline) -> Order | None:
         if self._is_uniform:
             last = self._alone(self._problem, -1, deadline.seconds_left)
             needed, least = self._scaled_back(_needed(last)), self._scaled_back(_least(last))
@@ -70,7 +101,9 @@ class MultiPeriod:
             return None
         return replace(found, lower_bound=best_case.value)
 
-    def _on_any_paths(self, deadline: Deadline) -> Order | None:
+
+class OnAnyPaths(_MultiPeriod):
+    def _search(self, deadline: Deadline) -> Order | None:
         alone = self._each_alone(deadline, share=0.5)
         last = alone[-1]
         bounds = [order.lower_bound for order in alone if order.lower_bound is not None]
@@ -90,15 +123,6 @@ class MultiPeriod:
         status = Status.TIME_LIMIT if was_cut_short else Status.OPTIMAL
         return best and replace(best, lower_bound=lower, status=status)
 
-    def _each_alone(self, deadline: Deadline, share: float) -> list[Order]:
-        """They take about this share of the time, in even parts."""
-        kept = (1 - share) * deadline.seconds_left
-        orders = []
-        for stage in reversed(range(len(self._schedule))):
-            seconds = max(deadline.seconds_left - kept, 0) / (stage + 1)
-            orders.append(self._alone(self._problem, stage, seconds))
-        return orders[::-1]
-
     def _stage_by_stage(self, first: Order, deadline: Deadline) -> Order | None:
         problem = self._problem
         orders = [first]
@@ -108,26 +132,6 @@ class MultiPeriod:
             seconds = deadline.seconds_left / (len(self._schedule) - stage)
             orders.append(self._alone(on_top, stage, seconds))
         return self._cover(np.array(list(map(_needed, orders))), orders[-1])
-
-    def _alone(self, problem: OrderProblem, stage: int, seconds: float) -> Order:
-        traffic = self._traffic.times(self._schedule.share(stage))
-        return UtilisationGoal(problem, traffic).plan(Deadline(seconds))
-
-    def _scaled_back(self, last: Vector) -> Matrix:
-        return np.array([self._schedule.share(k) * last for k in range(len(self._schedule))])
-
-    def _cover(self, needed: Matrix, last: Order) -> Order | None:
-        """The best schedule for these loads, of which the last are those of `last`."""
-        network, weights = self._problem.network, self._schedule.weights
-        required, spends = zip(*map(self._target.order, needed), strict=True)
-        if not np.isfinite(spends).all():
-            return None
-        capacity = cover_in_stages(network, np.maximum.accumulate(required), weights)
-        if not np.isfinite(capacity).all():
-            return None
-        value = float(weights @ spend_in_stages(network, capacity).sum(axis=1))
-        stages = Stages(capacity, needed)
-        return replace(last, capacity=capacity[-1], value=value, stages=stages, inequality=None)
 
 
 def _needed(order: Order) -> Vector:

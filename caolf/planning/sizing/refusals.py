@@ -5,9 +5,7 @@ import numpy as np
 from caolf.arrays import Vector
 from caolf.errors import InputError, SolverError, listed
 from caolf.gap import is_within_gap
-from caolf.network.history import TrafficHistory
-from caolf.planning.problem import OrderProblem
-from caolf.planning.what_if import shortest_path_loads, what_if
+from caolf.planning.problem import Problem
 from caolf.purchase import modules
 from caolf.purchase.limits import rounded_up
 from caolf.routing.loads import FITS, covered_count, utilisation
@@ -18,7 +16,7 @@ class NoOrderFoundError(InputError):
 
 
 def budget_too_low(
-    problem: OrderProblem, loaded: Vector, lower_bound: float | None, paid: float
+    problem: Problem, loaded: Vector, lower_bound: float | None, paid: float
 ) -> InputError:
     """`loaded` is the load of the routing found cheapest to give capacity.
 
@@ -46,29 +44,29 @@ def budget_too_low(
     )
 
 
-def maximums_too_low(problem: OrderProblem, traffic: TrafficHistory) -> InputError | SolverError:
+def maximums_too_low(problem: Problem) -> InputError | SolverError:
     """Found by trying every arc at its ceiling."""
     ceiling = problem.modular_limits.upper
     coverage = problem.settings.coverage
-    uncovered = problem.uncovered_count(len(traffic))
-    tried = what_if(problem, traffic, ceiling, problem.failures, problem.limit, spared=uncovered)
+    uncovered = problem.uncovered_count
+    tried = problem.load_model.route(problem, ceiling, problem.limit, spared=uncovered)
     reached = utilisation(tried.loads.covering(coverage), ceiling)
     least = reached.max()
     is_proven = tried.lower.max() > problem.limit
-    if problem.routing.has_fixed_loads:
+    if problem.load_model.has_fixed_loads:
         attained = utilisation(tried.loads.least_covering(coverage), ceiling).max()
         is_proven = is_within_gap(least, attained, 1e-6)
-    if uncovered and not problem.routing.has_fixed_loads:
+    if uncovered and not problem.load_model.has_fixed_loads:
         # The two routings that an order can be made from.
         by_period = np.sort(utilisation(tried.loads.envelope, ceiling).max(axis=1))
-        on_shortest = utilisation(shortest_path_loads(problem, traffic).covering(coverage), ceiling)
-        least = min(by_period[covered_count(coverage, len(traffic)) - 1], on_shortest.max())
+        on_shortest = utilisation(problem.load_model.loads(problem).covering(coverage), ceiling)
+        least = min(by_period[covered_count(coverage, len(problem.traffic)) - 1], on_shortest.max())
         is_proven = False
     if least <= problem.limit * FITS:
         return SolverError("no order within the maximums was found in time; raise plan.time_limit")
 
     is_cause = reached > problem.limit
-    if not problem.routing.has_fixed_loads:
+    if not problem.load_model.has_fixed_loads:
         # Another routing might relieve any arc but the most utilised ones.
         is_cause &= reached >= 0.999 * reached.max()
     arcs = np.flatnonzero(is_cause)

@@ -1,4 +1,4 @@
-"""The goal `cost`: a two-stage stochastic program, which buys now and rents what is short later.
+"""The least total cost: a two-stage stochastic program, which buys now and rents the rest later.
 
     min  p·(x − o) + risk_t Q_t(x)    subject to  floor ≤ x ≤ ceiling,  p·(x − o) ≤ budget
 
@@ -20,8 +20,8 @@ import numpy as np
 
 from caolf.arrays import Indices, Matrix, Vector
 from caolf.gap import is_within_gap
-from caolf.network.history import TrafficHistory
-from caolf.planning.problem import Order, OrderProblem
+from caolf.planning.order import Order
+from caolf.planning.problem import Problem
 from caolf.planning.sizing.period_costs import PeriodCosts
 from caolf.planning.sizing.recency import newsvendor_quantile, weigh_periods
 from caolf.progress import Deadline
@@ -32,7 +32,7 @@ from caolf.purchase.rounding import (
     scale_and_round_down,
     search_roundings,
 )
-from caolf.routing.multicommodity.flows import FixedLoads, Flows
+from caolf.routing.ecmp import ecmp_loads
 from caolf.solvers.cutting_planes import minimise
 from caolf.solvers.risks import Risk, Tail, Worst, probe
 from caolf.solvers.scaling import Frame
@@ -42,15 +42,15 @@ _FEW_FLOWS = 50_000
 """Up to this many flow variables, costs are measured exactly, and above to a 25th of the gap."""
 
 
-class CostGoal:
-    def __init__(self, problem: OrderProblem, traffic: TrafficHistory) -> None:
+class TwoStageProgram:
+    def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._traffic = traffic
+        self._traffic = problem.traffic
         self._network = problem.network
 
-    def plan(self, deadline: Deadline) -> Order:
+    def solve(self, deadline: Deadline) -> Order:
         gap = self._problem.settings.gap
-        all_weights, notes = self._weigh_periods()
+        all_weights, notes = self.weigh_periods()
         counted = np.flatnonzero(all_weights)
         weights = all_weights[counted]
         load = self._shortest_path_loads[counted]
@@ -97,12 +97,6 @@ class CostGoal:
         status = self._status_in_modules(value, lower, found.status)
         return replace(order, capacity=capacity, value=value, lower_bound=lower, status=status)
 
-    def given(self, capacity: Vector) -> Order:
-        """Capacities from outside, with the periods weighed as for an order."""
-        weights, notes = self._weigh_periods()
-        value = self.score(capacity, weights)
-        return Order(capacity, value, None, Status.GIVEN, notes, weights=weights)
-
     def rules(self) -> dict[str, Vector]:
         load = self._shortest_path_loads
         order = np.argsort(load, axis=0)
@@ -113,19 +107,33 @@ class CostGoal:
         }
         return {name: self._as_ordered(each) for name, each in needed.items()}
 
-    def by_period(self, capacity: Vector) -> Vector:
+    def period_costs(self, capacity: Vector) -> Vector:
         mean = Tail(self._equal_weights, 1)
         terms = self._terms(np.arange(len(self._traffic)), mean, Deadline(np.inf))
         costs, _ = terms.at(capacity, -np.inf, 0)
         return costs
 
-    def score(self, capacity: Vector, weights: Vector | None = None) -> float:
+    def risk_of(self, costs: Vector, weights: Vector | None = None) -> float:
+        """Of the periods' costs. By default they weigh alike, as in `value`."""
+        if weights is None:
+            weights = np.ones(len(costs))
+        counted = costs[weights > 0]
+        return float(self._risk(weights[weights > 0] / weights.sum()).weights(counted) @ counted)
+
+    def value(self, capacity: Vector, weights: Vector | None = None) -> float:
         if weights is None:
             weights = np.ones(len(self._traffic))
         risk = self._risk(weights[weights > 0] / weights.sum())
         terms = self._terms(np.flatnonzero(weights), risk, Deadline(np.inf))
         value, _ = probe(terms, risk, capacity)
         return value
+
+    def weigh_periods(self) -> tuple[Vector, tuple[str, ...]]:
+        settings = self._problem.settings
+        window = settings.window
+        if settings.risk == "worst" and window == "auto":
+            window = "all"  # The worst period is the worst however old it is.
+        return weigh_periods(window, self._traffic, self._network, self._shortest_path_loads)
 
     @cached_property
     def _lengths(self) -> Vector:
@@ -135,9 +143,8 @@ class CostGoal:
     def _shortest_path_loads(self) -> Matrix:
         """Period × arc: by the IGP, or else on the paths that are cheapest to buy and use."""
         intact = self._problem.failures.closed[:1]
-        return self._problem.routing.feasible_loads(
-            self._network, self._traffic.demand, intact, self._lengths
-        ).envelope
+        lengths = self._problem.load_model.path_lengths(self._network, self._lengths)
+        return ecmp_loads(self._network, lengths, self._traffic.demand, intact).envelope
 
     @property
     def _equal_weights(self) -> Vector:
@@ -148,18 +155,11 @@ class CostGoal:
         """Whether each link is a problem of its own, which `round_by_mean_cost` solves exactly."""
         problem = self._problem
         is_mean = problem.settings.risk == "mean"
-        return problem.routing.has_fixed_loads and is_mean and problem.budget is None
-
-    def _weigh_periods(self) -> tuple[Vector, tuple[str, ...]]:
-        settings = self._problem.settings
-        window = settings.window
-        if settings.risk == "worst" and window == "auto":
-            window = "all"  # The worst period is the worst however old it is.
-        return weigh_periods(window, self._traffic, self._network, self._shortest_path_loads)
+        return problem.load_model.has_fixed_loads and is_mean and problem.budget is None
 
     def _finite_limits(self, load: Matrix) -> Limits:
         """No arc needs more than the highest load that the routing could put on it."""
-        if self._problem.routing.has_fixed_loads:
+        if self._problem.load_model.has_fixed_loads:
             return self._problem.modular_limits.capped(load.max(axis=0))
         return self._problem.modular_limits.capped(self._traffic.totals().max())
 
@@ -201,12 +201,9 @@ class CostGoal:
     def _terms(self, counted: Indices, risk: Risk, deadline: Deadline) -> PeriodCosts:
         network = self._network
         demand = self._traffic.demand[counted]
-        routed: Flows | FixedLoads
-        if self._problem.routing.has_fixed_loads:
-            routed = FixedLoads(self._shortest_path_loads[counted])
-        else:
-            intact = np.zeros((len(demand), network.arc_count), dtype=bool)
-            routed = Flows(network, demand, np.arange(len(demand)), intact, self._lengths)
+        routed = self._problem.load_model.recourse(
+            self._problem, counted, self._shortest_path_loads, self._lengths
+        )
         is_small = len(demand) * network.node_count * network.arc_count <= _FEW_FLOWS
         finest = 1e-8 if is_small else self._problem.settings.gap / 25
         return PeriodCosts(self._problem.modular_limits, demand, routed, risk, finest, deadline)

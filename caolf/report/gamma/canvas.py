@@ -16,7 +16,7 @@ from matplotlib.ticker import FuncFormatter
 from PIL import Image
 
 from caolf.report.picture import Picture
-from caolf.report.words import brief
+from caolf.words import brief
 
 WIDTH = 7.2
 INK, GREY, BLUE, ORANGE, VERMILION = "#222222", "#8c8c8c", "#0072B2", "#E69F00", "#D55E00"

@@ -8,9 +8,7 @@ import pandas as pd
 
 from caolf.competitive.objective import LOSS_SIGN
 from caolf.metrics import METRICS
-from caolf.report.gamma.findings import BaselineWins, BudgetStep, Cheapest, LinkOutages
-from caolf.report.quantity import Certainty, Quantity
-from caolf.report.words import method_name
+from caolf.report.names import method_name
 from caolf.solvers.status import Status
 from caolf.store.run_tables import Tables
 
@@ -160,44 +158,6 @@ class GammaFacts:
                 }
             )
         return pd.DataFrame(rows)
-
-    @cached_property
-    def baseline_wins(self) -> BaselineWins | None:
-        if self.winners.empty or not self.winners["is_contested"].any():
-            return None
-        contested = self.winners[self.winners["is_contested"]]
-        return BaselineWins(int(contested["baseline_wins"].sum()), len(contested))
-
-    @cached_property
-    def budget_step(self) -> BudgetStep | None:
-        if self.margin is None:
-            return None
-        low, high = self.margin
-        step = high["budget"] - low["budget"]
-        saved = low["running_cost"] - high["running_cost"]
-        is_known = step > 0 and not np.isnan(saved)
-        return BudgetStep(
-            method=low["label"],
-            budgets=(low["budget"], high["budget"]),
-            gammas=(low["gamma_realised"], high["gamma_realised"]),
-            saving=Quantity(saved / step, Certainty.ESTIMATE) if is_known else None,
-        )
-
-    @cached_property
-    def least_total(self) -> Cheapest | None:
-        if (plan := self.cheapest) is None:
-            return None
-        total = Quantity(plan["total_cost"], Certainty.UPPER_BOUND)
-        return Cheapest(plan["label"], plan["budget"], plan["spend"], plan["running_cost"], total)
-
-    @cached_property
-    def outages(self) -> LinkOutages | None:
-        failures = self.tables.failures
-        if failures.empty:
-            return None
-        first = failures.iloc[0]
-        cutting = int((failures["demand_cut_off"] > 0).sum())
-        return LinkOutages(first["period"], first["intact_cost"], cutting, len(failures))
 
     @cached_property
     def caolf_ratios(self) -> pd.DataFrame:

@@ -14,8 +14,8 @@ from caolf.report.gamma.canvas import BLUE, INK, VERMILION, Drawing, new_figure,
 from caolf.report.gamma.facts import GammaFacts
 from caolf.report.labels import Labels
 from caolf.report.layout import aspect, has_coordinates, node_positions
-from caolf.report.words import shortened
 from caolf.store.network_tables import network_from
+from caolf.words import shortened
 
 _SIDE = 5.4
 _LABEL_POINTS = 7.5

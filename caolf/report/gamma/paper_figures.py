@@ -15,7 +15,7 @@ from caolf.report.gamma.canvas import (
     reference_line,
 )
 from caolf.report.gamma.facts import GammaFacts
-from caolf.report.words import metric_name
+from caolf.report.names import metric_name
 
 
 def ratio_by_norm(analysis: GammaFacts) -> Drawing | None:

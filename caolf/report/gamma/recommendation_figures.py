@@ -17,7 +17,8 @@ from caolf.report.gamma.canvas import (
     short_numbers,
 )
 from caolf.report.gamma.facts import GammaFacts
-from caolf.report.words import metric_name, shortened
+from caolf.report.names import metric_name
+from caolf.words import shortened
 
 _MOST_TICKS = 16
 _MOST_BARS = 10

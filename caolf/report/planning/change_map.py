@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from caolf.network.network import Network
-from caolf.report.planning.design_findings import ChangeWorth
+from caolf.report.planning.topics.designs import ChangeWorth
 from caolf.report.weather_map import Geometry, Shape
-from caolf.report.words import arc_name
+from caolf.words import arc_name
 
 _THICKNESS = 0.35
 NUMBERED = 10

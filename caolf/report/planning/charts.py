@@ -7,10 +7,10 @@ import pandas as pd
 
 from caolf.network.times import seconds_of
 from caolf.planning.designs.design import Obstacle
-from caolf.report.planning.analysis import OrderAnalysis
-from caolf.report.planning.dates import spend_by_stage
-from caolf.report.planning.designs import DesignAnalysis
+from caolf.planning.objectives import TotalCost
+from caolf.report.planning.facts import DesignFacts, OrderFacts, spend_by_stage
 from caolf.report.planning.terms import OrderTerms
+from caolf.report.planning.topics.designs import ChangeWorth
 from caolf.settings import DAYS_A_YEAR
 from caolf.store.run_folder import Run
 
@@ -18,12 +18,14 @@ Chart = dict[str, object]
 _BLUE, _GREY, _VERMILION = "#0072B2", "#777", "#D55E00"
 
 
-def charts_of(run: Run, analysis: OrderAnalysis, terms: OrderTerms) -> dict[str, Chart]:
+def charts_of(
+    run: Run, facts: OrderFacts, changes: list[ChangeWorth], terms: OrderTerms
+) -> dict[str, Chart]:
     charts = {}
-    if len(analysis.curve) > 1:
-        charts["curve"] = _curve(run, analysis, terms)
-    if analysis.design and (changes := _changes(analysis.design, terms)):
-        charts["changes"] = changes
+    if len(facts.curve) > 1:
+        charts["curve"] = _curve(run, facts, terms)
+    if facts.design and (chart := _changes(facts.design, changes, terms)):
+        charts["changes"] = chart
     if len(run.tables.periods) > 1:
         charts["traffic"] = _traffic(run)
     if len(run.tables.stages):
@@ -36,9 +38,9 @@ def charts_of(run: Run, analysis: OrderAnalysis, terms: OrderTerms) -> dict[str,
     return charts
 
 
-def _curve(run: Run, analysis: OrderAnalysis, terms: OrderTerms) -> Chart:
-    curve, own, money = analysis.curve, run.tables.plans.head(1), run.manifest.money_unit
-    if analysis.asked.goal == "cost":
+def _curve(run: Run, facts: OrderFacts, terms: OrderTerms) -> Chart:
+    curve, own, money = facts.curve, run.tables.plans.head(1), run.manifest.money_unit
+    if facts.objective is TotalCost:
         x, y = "spend", "value"
         axes = _axis("spend", money), _axis("total cost", money)
     else:
@@ -56,9 +58,9 @@ def _curve(run: Run, analysis: OrderAnalysis, terms: OrderTerms) -> Chart:
     return _chart([*traces, _trace("this order", own[x], own[y], "markers", marker=marker)], *axes)
 
 
-def _changes(design: DesignAnalysis, terms: OrderTerms) -> Chart | None:
+def _changes(design: DesignFacts, changes: list[ChangeWorth], terms: OrderTerms) -> Chart | None:
     """The saving against the number of changes, or the value itself where that says more."""
-    values = {count: each.so_far for count, each in enumerate(design.changes, start=1)}
+    values = {count: each.so_far for count, each in enumerate(changes, start=1)}
     if not design.needed_today:  # Else today's value is not that of no change.
         values = {0: design.today} | values
     known = pd.Series({count: value for count, value in values.items() if _is_known(value)})
@@ -70,10 +72,10 @@ def _changes(design: DesignAnalysis, terms: OrderTerms) -> Chart | None:
         known = design.today - known
         y = _axis("saving", terms.money_unit)
     else:
-        y = _axis(terms.objective.removeprefix("the "), terms.money_unit)
+        y = _axis(terms.objective.name, terms.money_unit)
     counts = known.index.to_series()
     trace = _trace("with these changes", counts, known, "lines+markers", line={"color": _BLUE})
-    x = _axis("number of changes") | {"dtick": len(design.changes) // 10 + 1}
+    x = _axis("number of changes") | {"dtick": len(changes) // 10 + 1}
     return _chart([trace], x, y | {"rangemode": "tozero"})
 
 

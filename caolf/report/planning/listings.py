@@ -6,11 +6,12 @@ from typing import Any
 import pandas as pd
 
 from caolf.network.network import NO_ARC
-from caolf.report.planning.analysis import OrderAnalysis
+from caolf.report.names import in_failure
+from caolf.report.planning.facts import OrderFacts
 from caolf.report.planning.terms import OrderTerms
 from caolf.report.screen import Paragraph
-from caolf.report.words import amount, arc_name, counted, in_failure, percent
 from caolf.store.run_folder import Run
+from caolf.words import amount, arc_name, counted, percent
 
 _ARCS_SHOWN = 5
 _ROWS_A_STAGE = 3
@@ -22,15 +23,15 @@ def is_set_up_only(row: Mapping[str, Any]) -> bool:
 
 
 class Listings:
-    def __init__(self, run: Run, analysis: OrderAnalysis, terms: OrderTerms) -> None:
+    def __init__(self, run: Run, facts: OrderFacts, terms: OrderTerms) -> None:
         self._run = run
-        self._analysis = analysis
+        self._facts = facts
         self._terms = terms
 
     def purchases(self) -> Paragraph:
         if "stage" in self._run.tables.order:
             return self._by_date()
-        added = self._analysis.by_link.query("add > 0")
+        added = self._facts.by_link.query("add > 0")
         lines = [f"  {self._addition(row)}" for row in _top(added, "cost").itertuples()]
         return Paragraph.of(lines, "The largest additions:")
 
@@ -92,7 +93,7 @@ class Listings:
         first = arcs.dropna(subset="worst_passes_on").sort_values("worst_passes_on", kind="stable")
         for arc in first.head(_ARCS_SHOWN).itertuples():
             dates = f"{arc.worst_passes_on}"
-            if self._analysis.asked.failure_count:
+            if self._facts.asked.failure_count:
                 intact = "not in sight" if pd.isna(arc.intact_passes_on) else arc.intact_passes_on
                 dates += f" in its worst failure, and {intact} with nothing down"
             lines.append(f"  {arc_name(arc.link, arc.source, arc.target)}: {dates}")
@@ -102,10 +103,10 @@ class Listings:
         lines = [
             f"  {arc_name(arc.link, arc.source, arc.target)}: "
             f"{percent(arc.worst)} {in_failure(arc.failure)}, in period {arc.period}"
-            for arc in _top(self._analysis.order, "worst").itertuples()
+            for arc in _top(self._facts.order, "worst").itertuples()
         ]
-        routing = "" if self._analysis.has_fixed_loads else ", in the routing found"
-        if self._analysis.is_robust:
+        routing = "" if self._facts.loads.has_fixed_loads else ", in the routing found"
+        if self._facts.loads.is_worst_case:
             routing = " that the counters allow"
         return Paragraph.of(lines, f"The highest peaks{routing}:")
 

@@ -1,7 +1,9 @@
 """A stored run of `caolf plan`, for the console and the page."""
 
 import base64
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Mapping
+from functools import cached_property
 from importlib import resources
 from pathlib import Path
 from typing import ClassVar
@@ -10,24 +12,23 @@ import pandas as pd
 
 from caolf.errors import CaolfError
 from caolf.planning.designs.design import Obstacle
+from caolf.planning.objectives import TotalCost
+from caolf.report.findings import say
 from caolf.report.page import Script
 from caolf.report.picture import Picture
-from caolf.report.planning.analysis import OrderAnalysis
 from caolf.report.planning.change_map import NUMBERED, marks
 from caolf.report.planning.charts import charts_of
-from caolf.report.planning.dates import spend_by_stage
-from caolf.report.planning.design_findings import ChangeWorth
-from caolf.report.planning.design_sentences import action, worth
-from caolf.report.planning.findings import Finding
+from caolf.report.planning.facts import OrderFacts, spend_by_stage
 from caolf.report.planning.listings import Listings, is_set_up_only
-from caolf.report.planning.sentences import say
+from caolf.report.planning.outline import findings_by_section
 from caolf.report.planning.terms import OrderTerms
+from caolf.report.planning.topics.designs import ChangeWorth, NothingWorthChanging
 from caolf.report.screen import Paragraph, one_screen, spaced
 from caolf.report.views import Views
-from caolf.report.words import arc_name, markdown_text
 from caolf.store.network_tables import as_csv, with_units, write_workbook
 from caolf.store.run_folder import Run
 from caolf.store.state import replacing
+from caolf.words import arc_name, markdown_text
 
 WORKBOOK = "plan.xlsx"
 _CHANGES_SHOWN = 10
@@ -39,79 +40,84 @@ class OrderPresentation:
 
     def __init__(self, run: Run) -> None:
         self.run = run
-        self._analysis = OrderAnalysis(run)
+        self._facts = facts = OrderFacts(run)
         self._terms = OrderTerms(
-            asked=self._analysis.asked,
-            has_budget=self._analysis.has_budget,
+            asked=facts.asked,
+            objective=facts.objective,
+            loads=facts.loads,
+            has_budget=facts.budget is not None,
             traffic_unit=run.manifest.traffic_unit,
             money_unit=run.manifest.money_unit,
-            chosen=self._analysis.design.chosen if self._analysis.design else (),
+            chosen=facts.design.chosen if facts.design else (),
         )
-        self._listings = Listings(run, self._analysis, self._terms)
+        self._listings = Listings(run, facts, self._terms)
+
+    @cached_property
+    def _said(self) -> dict[str, list[str]]:
+        """The sentences of each section."""
+        sections = findings_by_section(self._facts)
+        return {name: say(findings, self._terms) for name, findings in sections.items()}
 
     def console(self) -> list[str]:
-        analysis = self._analysis
+        said = self._said
         return spaced(
             [
-                [self._prices(), *(f"Note: {note}" for note in self._said(analysis.assumptions()))],
+                [*said["prices"], *(f"Note: {note}" for note in said["assumptions"])],
                 self._warnings(),
-                self._said([*analysis.headline(), *analysis.stretch(), *analysis.what_if()]),
+                [*said["headline"], *said["stretch"], *said["what_if"]],
                 self._changes().whole,
-                self._said([*analysis.causes(), *analysis.money()]),
+                [*said["causes"], *said["money"], *said["further"]],
                 self._largest().whole,
                 self._listings.exhaust_dates().whole,
-                self._said(analysis.backtest()),
+                said["backtest"],
             ]
         )
 
     def screen(self, rows: int) -> list[str]:
-        analysis = self._analysis
+        said = self._said
         details = [
             self._largest(),
             self._changes(),
-            Paragraph.of(self._said([*analysis.stretch(), *analysis.what_if()])),
+            Paragraph.of([*said["stretch"], *said["what_if"], *said["further"]]),
             self._listings.exhaust_dates(),
         ]
         if len(self.run.tables.backtest):
-            details.append(Paragraph.of(self._said(analysis.backtest())))
+            details.append(Paragraph.of(said["backtest"]))
         return one_screen(
-            headline=self._said(analysis.headline()),
+            headline=said["headline"],
             warnings=self._warnings(),
             details=details,
-            notes=len(analysis.assumptions()),
+            notes=len(said["assumptions"]),
             rows=rows,
         )
 
     def summary(self) -> list[str]:
-        analysis = self._analysis
-        sentences = self._said([*analysis.headline(), *analysis.warnings(), *analysis.backtest()])
-        return list(map(markdown_text, sentences))
+        said = self._said
+        return list(map(markdown_text, [*said["headline"], *said["warnings"], *said["backtest"]]))
 
     def page(self, pictures: Mapping[str, Picture]) -> dict[str, object]:
-        analysis, asked = self._analysis, self._analysis.asked
-        if not analysis.has_loads:
+        facts = self._facts
+        if not facts.has_loads:
             raise CaolfError("the page shows the loads under the order, and the run has none")
-        charts = charts_of(self.run, analysis, self._terms)
-        capacity = analysis.order["capacity"].to_numpy()
-        # The map starts to warn at the limit, or else where renting starts.
-        limit = 1.0 if asked.goal == "cost" and not analysis.is_given else asked.limit
+        changes = list(ChangeWorth.find(facts))
+        charts = charts_of(self.run, facts, changes, self._terms)
         table = base64.b64encode(as_csv(self.plan_table()).encode()).decode()
-        views = Views(self.run, capacity, limit, asked.failure_count)
-        changes = analysis.design.changes if analysis.design else []
-        titles = self._said(changes)
+        views = self._views()
+        titles = self._said["changes"]
         return {
-            "analysis": analysis,
+            "facts": facts,
             "terms": self._terms,
-            "design": analysis.design,
+            "design": facts.design,
             "change_rows": [self._change_row(change) for change in changes],
             "change_marks": marks(views.planned.geometry, self.run.network, changes, titles)
             if changes
             else [],
+            "nothing_to_change": " ".join(say(NothingWorthChanging.find(facts), self._terms)),
             "numbered": NUMBERED,
             "is_set_up_only": is_set_up_only,
-            "order": analysis.by_link,
+            "order": facts.by_link,
             "stages": None if self.run.tables.stages.empty else spend_by_stage(self.run),
-            "headline": self._said(analysis.headline()),
+            "headline": self._said["headline"],
             "said": self._said,
             "peaks": self.run.tables.utilisation,
             "views": views,
@@ -120,13 +126,28 @@ class OrderPresentation:
             "scripts": _scripts(with_plotly=bool(charts)),
         }
 
+    def warnings(self) -> list[str]:
+        return list(self._said["warnings"])
+
+    def lower_bound(self) -> float | None:
+        bound = float(self._facts.plan["lower_bound"])
+        return None if math.isnan(bound) else bound
+
+    def cell(self) -> dict[str, object]:
+        facts = self._facts
+        table = self.run.purchases
+        if facts.is_given:
+            table = self.run.tables.utilisation.sort_values("worst", ascending=False, kind="stable")
+        views = self._views() if facts.has_loads else None
+        return {"headline": self._said["headline"], "table": table, "views": views}
+
     def plan_table(self) -> pd.DataFrame:
         return self.run.order
 
     def write_downloads(self, folder: Path) -> None:
         manifest = self.run.manifest
         units = manifest.traffic_unit, manifest.money_unit
-        sheets = {"order": with_units(self._analysis.order, *units)}
+        sheets = {"order": with_units(self._facts.order, *units)}
         placed = self.run.tables.order
         if len(placed) and ("stage" in placed or "both" in set(placed.get("directions", ["both"]))):
             sheets = {"order": with_units(placed, *units), "capacities": sheets["order"]}
@@ -140,19 +161,23 @@ class OrderPresentation:
         with replacing(folder / WORKBOOK) as draft:
             write_workbook(sheets, draft)
 
-    def _said(self, findings: Iterable[Finding]) -> list[str]:
-        return [say(finding, self._terms) for finding in findings]
+    def _views(self) -> Views:
+        facts = self._facts
+        asked = facts.asked
+        capacity = facts.order["capacity"].to_numpy()
+        # The map starts to warn at the limit, or else where renting starts.
+        limit = 1.0 if facts.objective is TotalCost and not facts.is_given else asked.limit
+        return Views(self.run, capacity, limit, asked.failure_count)
 
     def _warnings(self) -> list[str]:
-        return [f"Warning: {warning}" for warning in self._said(self._analysis.warnings())]
+        return [f"Warning: {warning}" for warning in self.warnings()]
 
     def _largest(self) -> Paragraph:
         listings = self._listings
-        return listings.most_utilised() if self._analysis.is_given else listings.purchases()
+        return listings.most_utilised() if self._facts.is_given else listings.purchases()
 
     def _changes(self) -> Paragraph:
-        design = self._analysis.design
-        lines = [f"  {line}" for line in self._said(design.changes)] if design else []
+        lines = [f"  {line}" for line in self._said["changes"]]
         versions = []
         for count in range(min(len(lines), _CHANGES_SHOWN), 0, -1):
             part = "" if count == len(lines) else f" ({count:,} of {len(lines):,})"
@@ -165,18 +190,10 @@ class OrderPresentation:
         return {
             "arc": change.arc,
             "link": arc_name(*change.name, both=change.is_both_ways),
-            "action": action(change, terms),
-            "worth": worth(change, terms),
+            "action": change.action(terms),
+            "worth": change.worth(terms),
             "so_far": "–" if isinstance(so_far, Obstacle) else terms.objective_text(so_far),
         }
-
-    def _prices(self) -> str:
-        by_detail: dict[str, list[str]] = {}
-        for origin in self.run.manifest.provenance:
-            if origin.subject in ("advance cost", "flow cost", "rental cost"):
-                by_detail.setdefault(origin.detail, []).append(origin.subject)
-        parts = [f"{', '.join(subjects)}: {detail}" for detail, subjects in by_detail.items()]
-        return f"Prices: {'; '.join(parts)}."
 
 
 def _scripts(with_plotly: bool) -> list[Script]:

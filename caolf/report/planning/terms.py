@@ -4,17 +4,12 @@ import math
 from dataclasses import dataclass
 from pathlib import PurePath
 
+from caolf.planning.load_models import LoadModel
+from caolf.planning.objectives import Objective, PresentCost
 from caolf.report.quantity import Certainty, Quantity, in_words
-from caolf.report.words import (
-    amount,
-    amount_down,
-    counted,
-    joined,
-    percent,
-    share,
-)
-from caolf.routing.policy import ROUTINGS
+from caolf.report.verbs import Verbs, verbs_for
 from caolf.store.manifest import Asked
+from caolf.words import amount, amount_down, counted, joined, percent, share
 
 _PATHS = {"any": "on the best paths", "ecmp": "under ECMP"}
 
@@ -24,6 +19,8 @@ class OrderTerms:
     """What all sentences about one order share."""
 
     asked: Asked
+    objective: type[Objective]
+    loads: LoadModel
     has_budget: bool
     traffic_unit: str
     money_unit: str
@@ -34,12 +31,8 @@ class OrderTerms:
         return amount(value, self.money_unit)
 
     @property
-    def is_robust(self) -> bool:
-        return self.asked.counters == "robust"
-
-    @property
-    def has_fixed_loads(self) -> bool:
-        return ROUTINGS[self.asked.routing].has_fixed_loads
+    def verbs(self) -> Verbs:
+        return verbs_for(is_worst_case=self.loads.is_worst_case)
 
     @property
     def design(self) -> str:
@@ -60,17 +53,16 @@ class OrderTerms:
         """Under the robust method, a load is the worst that the counters allow."""
         reached = reached if isinstance(reached, Quantity) else Quantity(reached)
         if math.isinf(reached.value):
-            return f"traffic {'can meet' if self.is_robust else 'meets'} a link without capacity"
+            return f"traffic {self.verbs.meets} a link without capacity"
         is_open = percent(reached.least) != percent(reached.value)
-        if self.chosen and self.has_fixed_loads and reached.lower_bound and is_open:
+        if self.chosen and self.loads.has_fixed_loads and reached.lower_bound and is_open:
             # That bound is for one routing, and would read as one for all.
             reached = Quantity(reached.value, Certainty.UPPER_BOUND)
-        verb = "can reach" if self.is_robust else "reaches"
-        return f"the most utilised link {verb} {in_words(reached, percent)}"
+        return f"the most utilised link {self.verbs.reaches} {in_words(reached, percent)}"
 
     @property
     def is_scheduled(self) -> bool:
-        return bool(self.asked.yearly and self.asked.yearly.until)
+        return self.objective is PresentCost
 
     @property
     def yearly_growth(self) -> str:
@@ -81,13 +73,11 @@ class OrderTerms:
 
     @property
     def minimises_utilisation(self) -> bool:
-        return self.asked.goal == "utilisation" and self.has_budget
+        return self.objective.unit == "utilisation"
 
     @property
-    def objective(self) -> str:
-        if self.is_scheduled:
-            return "the present cost"
-        return "the utilisation" if self.minimises_utilisation else "the spend"
+    def minimised(self) -> str:
+        return f"the {self.objective.name}"
 
     def objective_text(self, value: float) -> str:
         return percent(value) if self.minimises_utilisation else self.money(value)
@@ -101,7 +91,7 @@ class OrderTerms:
     @property
     def routing_and_growth(self) -> str:
         routing, growth = _PATHS[self.asked.routing], self.asked.growth
-        if self.is_robust:
+        if self.loads.is_worst_case:
             within = share(self.asked.tolerance or 0)
             routing = f"for every traffic matrix that fits the counters within {within}, {routing}"
         elif self.asked.counters:

@@ -12,6 +12,7 @@ from caolf.settings import MOST_BYTES
 _BYTES_A_NUMBER = 8
 _TABLES = 20
 """Loads, arc duals, penalties and their working copies."""
+_FLOWS_ON_THE_SIDE = 2_000_000
 
 
 def most_origins(network: Network, scenarios: int) -> int:
@@ -54,3 +55,8 @@ def _gibibytes(count: int) -> str:
     """Rounded up, so that what is over a limit reads so."""
     tenths = -(-10 * count // 2**30)
     return f"{tenths / 10:,.1f} GiB"
+
+
+def is_small_flow_problem(network: Network, failure_count: int) -> bool:
+    """Whether a multi-commodity flow in each failure is cheap enough to solve on the side."""
+    return failure_count * network.node_count * network.arc_count <= _FLOWS_ON_THE_SIDE

@@ -1,0 +1,1 @@
+"""`caolf evaluate`: scoring capacities from anywhere, by either question."""

@@ -1,0 +1,89 @@
+"""The steps of `caolf evaluate`, which the flow, the command and `caolf.evaluate` share."""
+
+from collections.abc import Collection
+from functools import partial
+from typing import Any
+
+from caolf.estimation.traffic import estimate_traffic
+from caolf.execution import Executor
+from caolf.gamma import steps as paper
+from caolf.gamma.grid import given_plan
+from caolf.gamma.grid_solver import GridSolver
+from caolf.gamma.problem import GammaProblem
+from caolf.given.capacities import (
+    GivenPlan,
+    owned_capacities,
+    planned_capacities,
+    without_candidates,
+)
+from caolf.given.counters import measured_routings, refuse_counters_from_before
+from caolf.inputs import reading
+from caolf.inputs.sources import InMemory
+from caolf.inputs.steps import download_sndlib, read_inputs
+from caolf.planning.evaluation import evaluate_given
+from caolf.planning.posing import complete_instance, pose_problem
+from caolf.planning.result import OrderResult
+from caolf.purchase.limits import Limits
+from caolf.reevaluation.measured_routings import write_routings
+from caolf.runs.orders import OrderRun
+from caolf.runs.pending import GammaRun, PendingRun
+from caolf.settings import Study
+from caolf.studies.loading import with_overrides
+
+
+def score_given(
+    executor: Executor, study: Study, plan: GivenPlan | None, in_memory: Collection[InMemory] = ()
+) -> PendingRun:
+    """Without a plan, the owned capacities are scored."""
+    if plan is None or study.question == "plan":
+        return _by_loads(executor, study, plan, in_memory)
+    return _by_gamma(executor, study, plan, in_memory)
+
+
+def _by_loads(
+    executor: Executor, study: Study, plan: GivenPlan | None, in_memory: Collection[InMemory]
+) -> OrderRun:
+    # The budget is only to check the plan against, and must not keep it from being scored.
+    unused: dict[str, Any] = {"recommend.budget": None}
+    if study.plan.routing == "any":  # Otherwise it stays, since it makes ECMP the default.
+        unused["plan.tune"] = 0
+    posed = with_overrides(study, unused)
+    with executor.stage("Get the data"):
+        sources = download_sndlib(executor, study, in_memory)
+        read = executor.call(reading.read_inputs, study.about_inputs(), sources.about_inputs())
+        refuse_counters_from_before(read, sources, plan)
+        if sources.counters:
+            read = executor.call(estimate_traffic, read)
+        instance, problem = pose_problem(complete_instance(read, posed), posed, sources)
+
+    if plan is None:
+        given = owned_capacities(study, instance, problem)
+    else:
+        given = planned_capacities(plan, study, instance, problem)
+    with executor.stage("Score the plan"):
+        order = executor.call(evaluate_given, given.problem, given.capacity)
+    result = OrderResult.of(given.instance, given.problem, order, study.metrics)
+    run = OrderRun(executor, study, result)
+    run.further_files.append(partial(write_routings, measured_routings(instance)))
+    return run
+
+
+def _by_gamma(
+    executor: Executor, study: Study, plan: GivenPlan, in_memory: Collection[InMemory]
+) -> GammaRun:
+    with executor.stage("Get the data"):
+        sources = download_sndlib(executor, study, in_memory)
+        instance = paper.complete_instance(executor, study, read_inputs(executor, study, sources))
+    limits = Limits.of(instance.network, study.purchase.symmetric)
+    instance, capacity = without_candidates(plan, study, sources, instance)
+    instance = instance.noting(warnings=limits.breaches(capacity, study.recommend.budget))
+    given = given_plan(capacity, instance, limits)
+
+    history = paper.evaluate_history(executor, instance.network, instance.traffic, study.metrics)
+    constants = paper.fit_lipschitz_constants(executor, study, instance.network, history, cells=[])
+    solver = GridSolver(executor, GammaProblem.of(study, limits, history, constants), history)
+    with executor.stage("Score the plan"):
+        solver.score([given])
+    return GammaRun(
+        executor, study, solver.result(study, instance, grid=[], recommended=given.cell)
+    )

@@ -1,0 +1,1 @@
+"""`caolf.run`, `caolf.plan`, `caolf.evaluate` and `caolf.load`: tables in, and a result out."""

@@ -1,0 +1,185 @@
+"""From a study and its inputs to a `Problem`: every default is settled, and every refusal made."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from caolf.errors import InputError
+from caolf.inputs.demands import take_demands
+from caolf.inputs.growth import read_growth
+from caolf.inputs.risk_groups import read_failures
+from caolf.inputs.sources import Sources
+from caolf.network.failures import Failures
+from caolf.network.growth import Growth
+from caolf.network.history import TrafficHistory
+from caolf.network.instance import Instance
+from caolf.network.network import Network
+from caolf.planning.load_models import LoadModel, load_model_for
+from caolf.planning.objectives import objective_type
+from caolf.planning.problem import Problem
+from caolf.planning.schedule import Schedule
+from caolf.purchase.limits import Limits
+from caolf.purchase.prices import assume_prices
+from caolf.settings import GoalName, PlanSettings, Study
+from caolf.tables.findings import Findings
+from caolf.words import share
+
+_DOUBTFUL_GROWTH = 5
+
+
+def complete_instance(read: Instance, study: Study) -> Instance:
+    """Nothing is drawn at random."""
+    instance = take_demands(read, study)
+    network, origins = assume_prices(instance.network, study.prices)
+    return replace(instance, network=network).with_origins(*origins)
+
+
+def pose_problem(instance: Instance, study: Study, sources: Sources) -> tuple[Instance, Problem]:
+    """The instance gains the tables of shared-risk groups and of growth, and the notes on them."""
+    findings = Findings()
+    failures = read_failures(study, sources, instance.network, findings)
+    yearly = read_growth(study, sources, instance, findings)
+    problem = problem_of(study, instance.network, instance.traffic.training(), failures, yearly)
+    problem.load_model.check_size(problem)
+    for role, source in sources.about_the_future().items():
+        instance = instance.with_source(role, source)
+
+    if problem.schedule and np.any(problem.schedule.growth.after(1.0) < 1):
+        findings.warn("Some traffic shrinks. Each stage holds at its end, and today's may not fit.")
+    has_counters = instance.traffic.counters is not None
+    needs_weights = problem.load_model.routing == "ecmp" or has_counters
+    if needs_weights and np.isnan(instance.network.igp_weight).all():
+        way_out = "" if has_counters else ", or use --routing any"
+        findings.warn(
+            "The links have no IGP weights, so ECMP runs on hop counts. Give them an igp_weight "
+            f"(network.columns={{igp_weight: NAME}} names its column){way_out}."
+        )
+    notes = [*findings.notes(), *_unused_settings(problem)]
+    warnings = [*findings.warnings(), *_growth_warnings(study.plan.growth)]
+    return instance.noting(notes, warnings), problem
+
+
+def problem_of(
+    study: Study,
+    network: Network,
+    measured: TrafficHistory,
+    failures: Failures,
+    yearly: Growth | None = None,
+) -> Problem:
+    plan = study.plan
+    budget = study.recommend.budget
+    goal = plan.goal or _default_goal(plan, network, yearly)
+    _refuse_combinations(study, goal, network, yearly)
+    load_model = _load_model(study, goal, network)
+    _refuse_tuning(plan, load_model, network)
+    schedule = Schedule.of(plan, yearly) if plan.horizon and yearly else None
+    kind = objective_type(goal, has_budget=budget is not None, has_schedule=schedule is not None)
+    problem = Problem(
+        limits=Limits.of(network, study.purchase.symmetric),
+        traffic=measured,
+        failures=failures,
+        objective=kind(budget=budget, schedule=schedule),
+        load_model=load_model,
+        settings=plan.model_copy(update={"goal": goal, "routing": load_model.routing}),
+        yearly=yearly,
+    )
+    if problem.has_choices:  # Otherwise a seed would only keep results from being cached.
+        problem = replace(problem, seed=study.seed)
+    least = problem.restricted_to(~network.is_candidate).modular_limits
+    if budget is not None and not least.allows(budget):
+        raise InputError(
+            f"the budget of {budget:.9g} is too low: the minimum capacities need "
+            f"a budget of at least {least.least_budget()}"
+        )
+    return problem.forecast(measured)
+
+
+def _default_goal(plan: PlanSettings, network: Network, yearly: Growth | None) -> GoalName:
+    about_loads = (
+        plan.utilisation is not None,
+        plan.failures,
+        plan.tune,
+        yearly is not None,
+        network.catalogue is not None,
+        network.candidate_cost is not None,
+    )
+    return "cost" if network.can_rent and not any(about_loads) else "utilisation"
+
+
+def _load_model(study: Study, goal: GoalName, network: Network) -> LoadModel:
+    method = None
+    if study.counters.source is not None:
+        method = "estimate" if goal == "cost" else study.counters.method
+    is_routed_by_igp = method or study.plan.tune or not np.isnan(network.igp_weight).all()
+    return load_model_for(study.plan.routing or ("ecmp" if is_routed_by_igp else "any"), method)
+
+
+def _refuse_combinations(
+    study: Study, goal: GoalName, network: Network, yearly: Growth | None
+) -> None:
+    plan = study.plan
+    if plan.horizon and yearly is None:
+        raise InputError("plan.horizon: a schedule needs --yearly-growth, as 30% or trend")
+    if plan.horizon and study.recommend.budget is not None:
+        raise InputError(
+            "plan.horizon: one budget does not say what each stage may spend, and a schedule keeps "
+            "the limit at the least present cost; leave out the budget or the horizon"
+        )
+    if goal != "cost":
+        return
+    reasons = {
+        "plan.failures: the cost of failures would need their probabilities": plan.failures,
+        "purchase.catalogue: the goal cost needs linear prices": network.catalogue,
+        "plan.yearly_growth: the goal cost is that of one period, and has no dates": yearly,
+        "plan.tune: weights are tuned for a utilisation limit": plan.tune,
+        "candidate links are built for a utilisation limit": network.is_candidate.any(),
+    }
+    for reason, is_given in reasons.items():
+        if is_given:
+            raise InputError(f"{reason}; set plan.goal=utilisation, or leave that out")
+    if not network.can_rent:
+        raise InputError(
+            "plan.goal: cost needs a rental_cost on every link; add that column, "
+            "or set plan.goal=utilisation"
+        )
+
+
+def _refuse_tuning(plan: PlanSettings, load_model: LoadModel, network: Network) -> None:
+    if plan.tune and not load_model.has_fixed_loads:
+        raise InputError(
+            f"plan.tune: the routing {load_model.routing} has no weights to change; "
+            "set --routing ecmp"
+        )
+    has_choices = plan.tune or network.candidate_cost is not None
+    if has_choices and plan.max_stretch and load_model.has_fixed_loads:
+        for arc in np.flatnonzero(np.isnan(network.length)):
+            raise InputError(f"plan.max_stretch: {network.describe_arc(arc)} has no length")
+
+
+def _unused_settings(problem: Problem) -> list[str]:
+    goal = problem.objective.goal
+    others = ("utilisation", "coverage") if goal == "cost" else ("risk", "window")
+    unused = dict.fromkeys(others, f"in the goal {goal}")
+    if problem.schedule is None:
+        unused |= dict.fromkeys(("step", "discount", "lead_time"), "without plan.horizon")
+    if not problem.settings.tune:
+        unused["tune_directions"] = "without plan.tune"
+    if not (problem.has_choices and problem.load_model.has_fixed_loads):
+        unused["max_stretch"] = "without plan.tune or candidate links under ecmp"
+    return [
+        f"plan.{key} has no part {where}."
+        for key, where in unused.items()
+        if getattr(problem.settings, key) != getattr(PlanSettings(), key)
+    ]
+
+
+def _growth_warnings(growth: float) -> list[str]:
+    """A bare number is a factor, which is easily taken for a share or for per cent."""
+    if 1 <= growth < _DOUBTFUL_GROWTH:
+        return []
+    meant = share(growth) if growth < 1 else share(growth / 100)
+    means = f"−{share(1 - growth)}" if growth < 1 else f"+{share(growth - 1)}"
+    return [
+        f"The growth is a factor of {growth:g}, which means {means} traffic. "
+        f"For +{meant}, write --growth {meant}."
+    ]

@@ -1,0 +1,121 @@
+"""An order as it is placed: by link, by module and by date."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from caolf.arrays import Indices, Matrix
+from caolf.network.network import NO_ARC, Network
+from caolf.planning.order import Order
+from caolf.planning.problem import Problem
+from caolf.planning.schedule import Schedule
+from caolf.purchase import catalogue
+from caolf.purchase.modules import spend_in_stages
+from caolf.store.network_tables import arc_labels, arc_table, building_costs
+
+
+def alike_opposites(network: Network, *columns: Matrix) -> Indices:
+    """By arc: its opposite if both have the same in all these columns, and else `NO_ARC`."""
+    values = np.vstack(columns)
+    is_alike = np.isclose(values, values[:, network.opposite()], rtol=1e-9, atol=0).all(axis=0)
+    return np.where(is_alike, network.reverse, NO_ARC)
+
+
+def purchase_table(problem: Problem, order: Order) -> pd.DataFrame:
+    network = problem.network
+    listing = _from_the_catalogue if network.catalogue else _at_linear_prices
+    table = listing(replace(network, fixed_cost=None), order.by_stage)
+    if network.fixed_costs().any():
+        table = _with_built_links(table, network)
+    table = table.reset_index(drop=True)
+    stage = table.pop("stage")
+    if problem.schedule is None:
+        return table
+    dates = _dates(problem.schedule).iloc[stage].reset_index(drop=True)
+    return pd.concat([table, dates.drop(columns="until")], axis=1)
+
+
+def stage_table(problem: Problem, order: Order) -> pd.DataFrame:
+    if problem.schedule is None or order.stages is None:
+        return pd.DataFrame()
+    cost = spend_in_stages(problem.network, order.stages.capacity)
+    return (
+        _dates(problem.schedule)
+        .merge(arc_labels(problem.network), how="cross")
+        .assign(
+            capacity=order.stages.capacity.ravel(),
+            load=order.stages.needed.ravel(),
+            cost=cost.ravel(),
+            present_cost=(problem.schedule.weights[:, None] * cost).ravel(),
+        )
+    )
+
+
+def _dates(schedule: Schedule) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "stage": np.arange(len(schedule)) + 1,
+            "needed_by": list(map(schedule.growth.date, schedule.starts)),
+            "order_by": list(map(schedule.order_by, range(len(schedule)))),
+            "until": list(map(schedule.growth.date, schedule.ends)),
+        }
+    )
+
+
+def _with_built_links(table: pd.DataFrame, network: Network) -> pd.DataFrame:
+    """Their set-up is due in the first stage, in a row of its own if nothing is added then.
+
+    The table's index is each row's arc.
+    """
+    due = building_costs(arc_table(network))
+    link_of = np.minimum(np.arange(network.arc_count), network.opposite())
+    built = np.unique(link_of[due > 0])
+    bare = np.setdiff1d(built, link_of[table.index[table["stage"] == 0]])
+    rows = arc_labels(network).iloc[bare].assign(count=0, cost=0.0, stage=0)
+    if "add" in table:
+        rows = rows.assign(
+            add=0.0, directions=np.where(network.reverse[bare] == NO_ARC, "one", "both")
+        )
+    table = pd.concat([table, rows]).rename_axis("arc").sort_values(["stage", "arc"], kind="stable")
+    is_first = ~pd.Series(link_of[table.index]).duplicated().to_numpy()
+    setup_cost = np.where(is_first, due[table.index], 0)
+    of_others = np.nan_to_num(table.get("setup_cost", 0))
+    return table.assign(cost=table["cost"] + setup_cost, setup_cost=of_others + setup_cost)
+
+
+def _from_the_catalogue(network: Network, capacity: Matrix) -> pd.DataFrame:
+    """A set-up cost is part of the link's first row."""
+    assert network.catalogue is not None
+    counts = catalogue.modules_in(network, capacity)
+    stage, link, offer = np.nonzero(counts)
+    arc, count = network.first_arcs()[link], counts[stage, link, offer]
+    is_first = ~pd.Series(link).duplicated().to_numpy()
+    setup_cost = is_first * catalogue.setup_due(network)[link]
+    table = arc_labels(network).iloc[arc]
+    table = table.assign(
+        module=network.catalogue.names[arc, offer],
+        count=count,
+        cost=count * network.catalogue.prices[arc, offer] + setup_cost,
+        stage=stage,
+    )
+    return table.assign(setup_cost=setup_cost) if setup_cost.any() else table
+
+
+def _at_linear_prices(network: Network, capacity: Matrix) -> pd.DataFrame:
+    added = np.diff(capacity, axis=0, prepend=[network.owned])
+    cost = spend_in_stages(network, capacity)
+    other = alike_opposites(network, added, network.module_size)
+    stage, arc = np.nonzero((added > 0) & ((other == NO_ARC) | (np.arange(len(other)) < other)))
+    is_both = other[arc] != NO_ARC
+    size = pd.Series(network.module_size[arc]).replace(0, np.nan)
+    count = (added[stage, arc] / size).round()
+    table = arc_labels(network).iloc[arc]
+    return table.assign(
+        module=size.array,
+        count=count.where(count < 2**53).astype("Int64").array,
+        cost=cost[stage, arc] + is_both * cost[stage, other[arc]],
+        add=added[stage, arc],
+        directions=np.where(is_both, "both", "one"),
+        stage=stage,
+    )

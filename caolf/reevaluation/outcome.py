@@ -1,0 +1,71 @@
+"""All that one re-evaluation has found, and the base of the findings that put it into words."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from caolf.reevaluation.network_diff import NetworkChange, RolloutProgress
+from caolf.reevaluation.verdict import Verdict
+from caolf.report.findings import Finding
+from caolf.report.verbs import Verbs, verbs_for
+from caolf.settings import CounterMethod
+
+ROUTING_FOUND = " with the best routing found"
+
+
+@dataclass(frozen=True)
+class NewScores:
+    """The standing plan in the periods that were scored this time, as they were measured."""
+
+    count: int
+    revised: int
+    traffic_ratio: float
+    highest: dict[str, float]
+    """By the ledger's metric, like `mean`."""
+    mean: dict[str, float]
+    has_fixed_loads: bool
+    worst_loss: float | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    folder: Path
+    changes: tuple[NetworkChange, ...]
+    progress: RolloutProgress
+    left_to_buy: float
+    scores: NewScores | None
+    left_out: tuple[str, ...]
+    problems: tuple[str, ...]
+    verdict: Verdict | None
+    """None if there was nothing to judge."""
+    previous: Verdict | None
+    money_unit: str
+    counters: CounterMethod | None = None
+
+    @property
+    def verdict_in_force(self) -> Verdict | None:
+        """If there was nothing to judge, an earlier verdict that the plan has aged stands."""
+        if self.verdict is None and self.previous and self.previous.has_aged:
+            return self.previous
+        return self.verdict
+
+    @property
+    def terms(self) -> "ReviewTerms":
+        return ReviewTerms(self.money_unit, self.counters)
+
+
+@dataclass(frozen=True)
+class ReviewTerms:
+    money_unit: str
+    counters: CounterMethod | None
+
+    @property
+    def is_worst_case(self) -> bool:
+        return self.counters == "robust"
+
+    @property
+    def verbs(self) -> Verbs:
+        return verbs_for(is_worst_case=self.is_worst_case)
+
+
+class ReviewFinding(Finding[Outcome, ReviewTerms]):
+    """A subclass is a frozen dataclass with the methods `find` and `sentence`."""

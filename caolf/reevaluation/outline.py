@@ -1,0 +1,33 @@
+"""The findings of a re-evaluation, in the order in which they are said."""
+
+from caolf.reevaluation.outcome import ReviewFinding
+from caolf.reevaluation.topics import arrivals, proposals, rollout, verdicts
+
+OUTLINE: list[type[ReviewFinding]] = [
+    arrivals.FromCounters,
+    rollout.WeightsPending,
+    rollout.WeightsSet,
+    rollout.OtherWeights,
+    rollout.LinksInService,
+    rollout.LinksPending,
+    rollout.LinksGone,
+    rollout.JudgedAsPlanned,
+    arrivals.NetworkChanged,
+    arrivals.Unreadable,
+    arrivals.PeriodsLeftOut,
+    arrivals.Scored,
+    arrivals.NoneUsable,
+    arrivals.NoNewPeriod,
+    verdicts.LastVerdictStands,
+    verdicts.StageInForce,
+    verdicts.LimitBreached,
+    verdicts.LimitKept,
+    verdicts.ScheduleEnded,
+    verdicts.OwnPeriodsShrink,
+    verdicts.TrafficAhead,
+    verdicts.BesideANewPlan,
+    rollout.OnTheFilesRouting,
+    proposals.EvidenceGone,
+    proposals.PlanningFailed,
+    proposals.Proposed,
+]

@@ -1,0 +1,95 @@
+"""The sections of an order's summary, each with its findings in the order of saying."""
+
+from caolf.discovery import subclasses_in
+from caolf.report.findings import Finding, find_all
+from caolf.report.planning import topics
+from caolf.report.planning.facts import OrderFacts
+from caolf.report.planning.finding import OrderFinding
+from caolf.report.planning.terms import OrderTerms
+from caolf.report.planning.topics import (
+    backtest,
+    counters,
+    dates,
+    designs,
+    failures,
+    inputs,
+    past_capacities,
+    promise,
+    proof,
+    purchase,
+    sensitivity,
+    traffic_engineering,
+)
+
+SECTIONS: dict[str, list[type[OrderFinding]]] = {
+    # The spend, what it holds against, and how close to the best it is.
+    "headline": [
+        purchase.LinearPurchase,
+        purchase.ModulePurchase,
+        dates.InStages,
+        designs.MakeChanges,
+        designs.NothingWorthChanging,
+        designs.Saving,
+        promise.CostReached,
+        promise.LimitHolds,
+        promise.UtilisationReached,
+        promise.WholeNetworkHolds,
+        promise.Headroom,
+        dates.FirstPassed,
+        proof.Optimality,
+        proof.ExactForTheRouting,
+        counters.OnlyAnEstimate,
+        counters.AssumesTheWeights,
+        counters.CountersStayTied,
+        promise.LimitMet,
+    ],
+    # What could change the decision.
+    "warnings": [
+        dates.LateOrders,
+        backtest.Overfit,
+        designs.SearchCutShort,
+        inputs.MadeUpInput,
+        inputs.StoredWarning,
+        inputs.AssumedPrice,
+        promise.LimitNotMet,
+        failures.NetworkSplits,
+        failures.NodesLoseOwnTraffic,
+        traffic_engineering.BareLinks,
+        sensitivity.BurstsDecide,
+        traffic_engineering.NeedsEngineering,
+    ],
+    "prices": [inputs.PriceSources],
+    "assumptions": [inputs.StoredNote],
+    "changes": [designs.ChangeWorth],
+    "stretch": [designs.WorstStretch, designs.NoStretch],
+    "what_if": [
+        traffic_engineering.UnderEcmp,
+        promise.Renting,
+        failures.UnplannedFailures,
+        past_capacities.AgainstThePast,
+    ],
+    "causes": [dates.HistoricalGrowth, sensitivity.PeakPeriods, sensitivity.AtCoverages],
+    "money": [
+        sensitivity.CostAtSpend,
+        counters.BesideTheEstimate,
+        counters.FlowExportGain,
+        sensitivity.SpendAtLimit,
+        failures.PriceOfProtection,
+        traffic_engineering.EngineeringGain,
+    ],
+    "traffic": [inputs.TrafficSpan],
+    "backtest": [
+        backtest.NoBacktest,
+        backtest.Backtest,
+        backtest.BesideTheUntuned,
+        backtest.NoUntunedOrder,
+    ],
+}
+
+
+def findings_by_section(facts: OrderFacts) -> dict[str, list[Finding[OrderFacts, OrderTerms]]]:
+    """The section "further" has those of `topics/` that no other section lists."""
+    listed = {kind for kinds in SECTIONS.values() for kind in kinds}
+    further = [kind for kind in subclasses_in(topics, OrderFinding) if kind not in listed]
+    sections = SECTIONS | {"further": further}
+    return {name: find_all(kinds, facts) for name, kinds in sections.items()}

@@ -1,0 +1,146 @@
+"""What failures cut off, what those that were not planned for do, and what protection costs."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+from caolf.errors import listed
+from caolf.network.failures import INTACT
+from caolf.planning.objectives import TotalCost
+from caolf.planning.order import WITHOUT_FAILURES
+from caolf.report.planning.facts import NOTICEABLE, OrderFacts, least_of
+from caolf.report.planning.finding import OrderFinding
+from caolf.report.planning.terms import OrderTerms
+from caolf.report.quantity import Certainty, Quantity, in_words
+from caolf.words import (
+    amount,
+    counted,
+    percent,
+    percent_up,
+)
+
+
+@dataclass(frozen=True)
+class Loss:
+    failure: str
+    volume: float
+    share: float
+
+
+@dataclass(frozen=True)
+class NetworkSplits(OrderFinding):
+    """Failures that cut off traffic between nodes that are still up, the largest first."""
+
+    losses: tuple[Loss, ...]
+
+    @classmethod
+    def find(cls, facts: OrderFacts) -> Iterator[Self]:
+        if losses := _losses_in(facts, splits=True):
+            yield cls(losses)
+
+    def sentence(self, terms: OrderTerms) -> str:
+        return f"Demands are cut off, which no capacity can fix, by {_losses(self.losses, terms)}."
+
+
+@dataclass(frozen=True)
+class NodesLoseOwnTraffic(OrderFinding):
+    losses: tuple[Loss, ...]
+
+    @classmethod
+    def find(cls, facts: OrderFacts) -> Iterator[Self]:
+        if losses := _losses_in(facts, splits=False):
+            yield cls(losses)
+
+    def sentence(self, terms: OrderTerms) -> str:
+        return f"These lose only their own traffic when they fail: {_losses(self.losses, terms)}."
+
+
+@dataclass(frozen=True)
+class UnplannedFailures(OrderFinding):
+    """Single link failures, where none was planned for."""
+
+    worst: str | None
+    """The one with the highest utilisation. None if none is above the intact network's."""
+    utilisation: Quantity
+    cutting_off: int
+    """How many of them leave some demand without a path."""
+
+    @classmethod
+    def find(cls, facts: OrderFacts) -> Iterator[Self]:
+        if not facts.has_loads or facts.objective is TotalCost or facts.asked.failure_count:
+            return
+        by_failure = facts.tables.loads.groupby("failure", sort=False)["utilisation"].max()
+        if len(by_failure) == 1:
+            return
+        failures = by_failure.drop(INTACT)
+        is_worse = failures.max() > NOTICEABLE * by_failure[INTACT]
+        # Under multi-commodity flow, a long series is routed in its peak periods only.
+        certainty = Certainty.EXACT if facts.loads.has_fixed_loads else Certainty.ESTIMATE
+        if facts.loads.is_worst_case:
+            certainty = Certainty.UPPER_BOUND
+        yield cls(
+            worst=failures.idxmax() if is_worse else None,
+            utilisation=Quantity(by_failure.max(), certainty),
+            cutting_off=len(facts.cut_off),
+        )
+
+    def sentence(self, terms: OrderTerms) -> str:
+        reached = self.utilisation
+        effects = []
+        if self.worst:
+            effects.append(f"with {self.worst} down, {terms.reaching(reached)}")
+        if self.cutting_off:
+            effects.append(f"{counted(self.cutting_off, 'link failure')} would cut off demands")
+        if not effects:
+            return (
+                "Failures are not planned for, but with any one link down the peak stays at "
+                f"{in_words(reached, percent_up)} or below."
+            )
+        return (
+            f"Failures are not planned for: {', and '.join(effects)}. "
+            "--failures links takes them in."
+        )
+
+
+@dataclass(frozen=True)
+class PriceOfProtection(OrderFinding):
+    without_failures: Quantity
+    with_failures: float
+
+    @classmethod
+    def find(cls, facts: OrderFacts) -> Iterator[Self]:
+        if WITHOUT_FAILURES in facts.plans.index:
+            own = facts.plan["value"]
+            yield cls(least_of(facts.plans.loc[WITHOUT_FAILURES], own), own)
+
+    def sentence(self, terms: OrderTerms) -> str:
+        without = in_words(self.without_failures, terms.objective_text)
+        own = terms.objective_text(self.with_failures)
+        if without == own or not self.with_failures:
+            price = "costs nothing more" if terms.chosen else "is free"
+            return terms.for_the_design(
+                f"Protection {price}: with no failures {terms.minimised} would be the same."
+            )
+        kept = f", for {terms.design}" if terms.chosen else ""
+        return (
+            f"The price of protection{kept}: with no failures {terms.minimised} would be "
+            f"{without}, against {own}."
+        )
+
+
+def _losses_in(facts: OrderFacts, *, splits: bool) -> tuple[Loss, ...]:
+    if not (facts.asked.failure_count and facts.has_loads):
+        return ()
+    rows = facts.cut_off[facts.cut_off["splits"] == splits]
+    return tuple(Loss(row.failure, row.volume, row.share) for row in rows.itertuples())
+
+
+def _losses(losses: tuple[Loss, ...], terms: OrderTerms) -> str:
+    up_to = "up to an estimated" if terms.asked.counters else "up to"
+    return listed(
+        [
+            f"{loss.failure} ({up_to} {amount(loss.volume, terms.traffic_unit)}, "
+            f"{percent(loss.share)} of all)"
+            for loss in losses
+        ]
+    )

@@ -1,0 +1,127 @@
+"""A run that is not stored yet, and whose tables may still have to be computed."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from datetime import UTC, datetime
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+
+from caolf.execution import Executor
+from caolf.gamma.result import GammaResult
+from caolf.gamma.tables import aggregate_results
+from caolf.inputs.sources import MEMORY
+from caolf.network.instance import Instance, Source
+from caolf.report.picture import Picture
+from caolf.report.presenting import draw_figures
+from caolf.settings import Study
+from caolf.store.manifest import Manifest, TaskCounts, versions
+from caolf.store.result_tables import Aggregate, counter_tables
+from caolf.store.run_folder import Run, dump_study
+from caolf.store.run_tables import Tables
+from caolf.studies.loading import with_saved_inputs
+
+
+class PendingRun(ABC):
+    def __init__(self, executor: Executor, study: Study, instance: Instance) -> None:
+        self.executor = executor
+        self.study = study
+        self.instance = instance
+        self.further_files: list[Callable[[Path], None]] = []
+        """Each writes into the run's folder, beside the tables and the report."""
+
+    @abstractmethod
+    def aggregate(self, wanted: Collection[str] | None = None) -> Aggregate:
+        """The `wanted` tables are complete, or else all. Others may be missing or partial."""
+
+    def answer_alone(self) -> Aggregate | None:
+        """What is worth keeping if the rest of the run cannot be written."""
+        return None
+
+    def pictures(self) -> dict[str, Picture]:
+        return {}
+
+    def find_lower_bound(self) -> None:  # noqa: B027
+        """Of the recommended plan, where that takes more than finding the plan did."""
+
+    def as_run(
+        self,
+        aggregate: Aggregate,
+        folder: Path | None = None,
+        wanted: Collection[str] | None = None,
+    ) -> Run:
+        """With a warning for each part that has failed so far. `folder` is where it will go."""
+        assert self.study.question is not None
+        executor = self.executor
+        instance = self.instance
+        provenance = instance.provenance
+        tables = self._with_inputs(aggregate.tables, wanted)
+        digests = provenance.demand_digests
+        in_the_table = set(tables.periods["period"])
+        lacking = [omission.warning for omission in executor.omissions]
+        warnings = [*instance.warnings, *aggregate.warnings, *lacking]
+        manifest = Manifest(
+            question=self.study.question,
+            study=self.study.name,
+            network=instance.network.name,
+            created=datetime.now(UTC).isoformat(timespec="milliseconds"),
+            versions=versions(),
+            inputs={role: _saved(each, folder) for role, each in provenance.sources.items()},
+            provenance=list(instance.origins),
+            notes=[*instance.notes, *aggregate.notes, *warnings],
+            warnings=warnings,
+            traffic_unit=provenance.traffic_unit,
+            money_unit=provenance.money_unit,
+            mean_spend=aggregate.mean_spend,
+            demand_digests={name: digests[name] for name in digests if name not in in_the_table},
+            tasks=TaskCounts(computed=executor.computed, cached=executor.cached),
+            timings=dict(executor.timings),
+            tables=list(tables.present()),
+            asked=aggregate.asked,
+            folder=None if folder is None else str(folder.resolve()),
+            last_period=provenance.last_period,
+        )
+        return Run(manifest, self._study_text, tables)
+
+    def _with_inputs(self, tables: Tables, wanted: Collection[str] | None) -> Tables:
+        digests = tables.periods["period"].map(self.instance.provenance.demand_digests)
+        added = {"periods": tables.periods.assign(demand_digest=digests.astype("str"))}
+        if wanted is None or {"demands", "left_out"} & set(wanted):
+            added |= self._counter_tables
+        return Tables.of(tables.present() | added)
+
+    @cached_property
+    def _study_text(self) -> str:
+        return dump_study(with_saved_inputs(self.study))
+
+    @cached_property
+    def _counter_tables(self) -> dict[str, pd.DataFrame]:
+        return counter_tables(self.instance)
+
+
+class GammaRun(PendingRun):
+    def __init__(self, executor: Executor, study: Study, result: GammaResult) -> None:
+        super().__init__(executor, study, result.instance)
+        self._result = result
+
+    def aggregate(self, wanted: Collection[str] | None = None) -> Aggregate:
+        return self._aggregate
+
+    def pictures(self) -> dict[str, Picture]:
+        tables = self._aggregate.tables
+        with self.executor.stage("Draw the report"):
+            return self.executor.call(draw_figures, tables)
+
+    @cached_property
+    def _aggregate(self) -> Aggregate:
+        with self.executor.stage("Aggregate the results"):
+            return self.executor.call(aggregate_results, self._result)
+
+
+def _saved(source: Source, folder: Path | None) -> Source:
+    """A table that was given in memory is copied into the run's folder."""
+    if folder is None or not source.location.startswith(MEMORY):
+        return source
+    return replace(source, location=str(folder.resolve() / source.location.removeprefix(MEMORY)))

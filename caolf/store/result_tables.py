@@ -1,0 +1,106 @@
+"""The tables that both questions write, and what a question hands over to be published."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from caolf.arrays import Matrix, Vector
+from caolf.network.failures import Failures
+from caolf.network.history import TrafficHistory
+from caolf.network.instance import Instance
+from caolf.network.network import Network
+from caolf.routing.loads import utilisation
+from caolf.store.manifest import Asked
+from caolf.store.network_tables import arc_labels
+from caolf.store.run_tables import Tables
+
+PLAN_COLUMNS = {
+    **dict.fromkeys(["plan_id", "method", "norm"], "str"),
+    **dict.fromkeys(["budget", "budget_fraction", "spend"], "float"),
+    "recommended": "bool",
+    **dict.fromkeys(["gamma", "gamma_certified", "gamma_realised", "gamma_lower_bound"], "float"),
+    "status": "str",
+    "seconds": "float",
+    "on_grid": "bool",
+    "error": "str",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Aggregate:
+    """A result in the user's own units and names, with what it adds to the manifest."""
+
+    tables: Tables
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    mean_spend: float | None = None
+    asked: Asked | None = None
+
+
+def period_table(traffic: TrafficHistory) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "period": pd.Series(traffic.names, dtype="str"),
+            "split": traffic.splits(),
+            "total_demand": traffic.totals(),
+        }
+    )
+
+
+def counter_tables(instance: Instance) -> dict[str, pd.DataFrame]:
+    """The estimate, as a table that `--demands` reads, and the periods that were left out."""
+    traffic, nodes = instance.traffic, instance.network.nodes
+    if traffic.counters is None:
+        return {}
+    period, source, target = np.nonzero(traffic.demand)
+    demands = pd.DataFrame(
+        {
+            "period": pd.Categorical.from_codes(period, traffic.names),
+            "source": pd.Categorical.from_codes(source, nodes),
+            "target": pd.Categorical.from_codes(target, nodes),
+            "demand": traffic.demand[period, source, target],
+        }
+    )
+    if unit := instance.provenance.traffic_unit:
+        demands["unit"] = pd.Categorical.from_codes(np.zeros_like(period), [unit])
+    rows = [(each.period, str(each.fault), each.place) for each in instance.provenance.left_out]
+    left_out = pd.DataFrame(rows, columns=["period", "fault", "place"], dtype="str")
+    return {"demands": demands, "left_out": left_out}
+
+
+def load_table(
+    network: Network,
+    failures: Failures,
+    load: Matrix,
+    period: object,
+    capacity: Vector,
+    today: Matrix,
+) -> pd.DataFrame:
+    """`load` and `today` are failure × arc: under the capacities, and under what is owned.
+
+    It has millions of rows on a large network, so its names are categories until it is stored.
+    """
+    labels = arc_labels(network).astype("category")
+    return repeated(labels, "failure", failures.names, "category").assign(
+        closed=failures.closed.ravel(),
+        load=load.ravel(),
+        period=period,
+        utilisation=utilisation(load, capacity).ravel(),
+        utilisation_today=utilisation(today, network.owned).ravel(),
+    )
+
+
+def stacked(
+    network: Network, key: str, names: Sequence[str], capacities: Sequence[Vector]
+) -> pd.DataFrame:
+    capacity = np.concatenate([np.zeros(0), *capacities])
+    return repeated(arc_labels(network), key, names).assign(capacity=capacity)
+
+
+def repeated(
+    table: pd.DataFrame, key: str, names: Sequence[str], dtype: str = "str"
+) -> pd.DataFrame:
+    """The table once for each name, which goes into a first column."""
+    return pd.DataFrame({key: pd.Series(names, dtype=dtype)}).merge(table, how="cross")

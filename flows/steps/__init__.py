@@ -1,1 +1,0 @@
-"""The steps that the flows list. Each submits tasks and gathers their results."""

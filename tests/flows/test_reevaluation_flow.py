@@ -1,0 +1,60 @@
+"""What the scheduled flow adds to a re-evaluation: its events, its log and its status."""
+
+from types import SimpleNamespace
+
+import pytest
+from prefect import get_client
+
+from caolf import IncompleteRunError
+from caolf.flows import plan_capacity, reevaluate
+from caolf.progress import LISTENER
+from caolf.reevaluation.verdict import read_verdict
+from caolf.store.cache import cache_entries
+from tests.inline import ledger
+from tests.reevaluation.test_changes import links, order, traffic
+from tests.support import wait_for, write
+
+
+@pytest.fixture
+def said():
+    lines = []
+    token = LISTENER.set(SimpleNamespace(say=lines.append, working=lambda *_: None))
+    yield lines
+    LISTENER.reset(token)
+
+
+def wait_for_event(name, text):
+    query = {"filter": {"event": {"name": [name]}}}
+    with get_client(sync_client=True) as client:
+        wait_for(lambda: text in client.request("POST", "/events/filter", json=query).text)
+
+
+@pytest.mark.full_server
+def test_a_proposal_and_a_failure_each_emit_their_event(said):
+    links("P,Q,1,1,0")
+    traffic(80, 80)
+    standing = order()
+    traffic(80, 80, 120)
+    proposal = reevaluate(standing)
+    assert proposal.name == read_verdict(standing).proposal
+    assert any("reaches 120.0%" in line for line in said)
+    wait_for_event("caolf.plan.proposed", str(proposal))
+
+    traffic(80, 80, 120, more=["2025-01-04,P,Nowhere,1"])
+    with pytest.raises(IncompleteRunError, match="Nowhere"):
+        reevaluate(standing)
+    assert any(line.startswith("Not scored") and "traffic.csv, line 5" in line for line in said)
+    wait_for_event("caolf.reevaluation.failed", "Nowhere")
+
+
+def test_a_studys_newest_run_stands_and_nothing_new_adds_no_task():
+    links("P,Q,1,1,0")
+    traffic(80, 80)
+    study = write("study.yaml", "network: links.csv\ndemands: traffic.csv\n")
+    standing = plan_capacity(study)
+    before = cache_entries()
+    assert reevaluate(study=study) is None
+    assert cache_entries() == before
+    traffic(80, 80, 40)
+    reevaluate(study=study)
+    assert ledger(standing)["value"].tolist() == pytest.approx([0.4])
