@@ -2,7 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -12,13 +13,11 @@ from caolf.inputs.amount_store import AmountStore
 from caolf.inputs.amounts import settings_of
 from caolf.inputs.nodes import Nodes
 from caolf.inputs.period_matrices import ListedMatrices, TabulatedMatrices
-from caolf.inputs.stamps import period_names, poll_count
+from caolf.inputs.samples import Groups, Periods, SampleTable, Stamps, warn_if_rising
 from caolf.network.times import seconds_of
 from caolf.settings import seconds_in
 from caolf.tables.files import check_period_count
 from caolf.tables.headers import is_total
-from caolf.tables.period_names import in_order, standard_names
-from caolf.tables.running_totals import rates_of
 from caolf.tables.sheets import Cells, UnsavedFormula, is_blank
 from caolf.tables.text import Context, clean_name
 
@@ -64,9 +63,8 @@ class Rows:
 
 
 @dataclass(frozen=True, eq=False)
-class _Periods:
-    of_stamps: list[str]
-    in_order: list[str]
+class _ByPeriod:
+    periods: Periods
     matrices: ListedMatrices | TabulatedMatrices
 
 
@@ -75,11 +73,11 @@ class NoPair(str):
 
 
 class Entries:
-    """A *stamp* is one spelling of a period in one file or sheet."""
+    """Gathers demands as samples. Each file or sheet has stamps of its own."""
 
     def __init__(self, nodes: Nodes, context: Context) -> None:
         self.nodes, self.context = nodes, context
-        self.stamps: dict[tuple[str, str], int] = {}
+        self.stamps = Stamps()
         self.is_volume = False
         """Whether amounts that fall into one interval add up, as bytes do and rates do not."""
         self.separating: dict[str, Callable[[], str | None]] = {}
@@ -88,7 +86,6 @@ class Entries:
         self._counters: list[Vector] = []
         self._dropped: dict[str, None] = {}
         self._dropped_amount = 0.0
-        self._places: list[str] = []
         self._store = AmountStore(len(nodes.names) ** 2)
         self._problems: defaultdict[int, list[tuple[int, str]]] = defaultdict(list)
 
@@ -157,27 +154,21 @@ class Entries:
             route = f"no path from {clean_name(ends[0])!r} to {clean_name(ends[1])!r}"
             self._dropped |= dict.fromkeys(unknown or [route])
 
-    def _rates(self, stamp: Indices, pair: Indices, totals: Vector, label: str) -> Vector:
-        """Of running totals, at the times when they were really polled. NaN where unknown."""
+    def _as_rates(self, totals: SampleTable, label: str) -> SampleTable:
+        """Without the first poll of each pair, and without the periods that then have none."""
         lost, factor = np.concatenate(self._counters).T
-        if len(factor) < len(totals) or not factor.all():
+        if len(factor) < len(totals.value) or not factor.all():
             raise InputError(
                 f"{label}: only some amounts are named as running totals; "
                 "set demands.cumulative to true or false"
             )
-        seconds = seconds_of(np.array(self._standard_names()))
-        if seconds is None or len(np.unique(seconds)) < 2:
+        if len(set(totals.periods.times)) < 2:
             raise InputError(
                 f"{label}: running totals need the times of two polls or more, in one table with a "
                 "time column; if these are no running totals, set demands.cumulative=false"
             )
-        polls_and_totals = np.unique(np.column_stack([seconds[stamp], pair, totals]), axis=0)
-        if len(polls_and_totals) > poll_count(seconds[stamp], pair):
-            raise InputError(
-                f"{label}: a pair has several running totals at one time; give one for each pair, "
-                "or rates, or set demands.cumulative=false if these are no running totals"
-            )
-        rates, findings = rates_of(pair, seconds[stamp], totals, lost), self.context.findings
+        rates = totals.differenced(lost, label, self.context)
+        findings = self.context.findings
         findings.note(
             "the amounts are counters (running totals), and are differenced into rates"
             f" (wraps: {rates.wraps:,}); see demands.cumulative.",
@@ -190,25 +181,18 @@ class Entries:
                 "set demands.cumulative=false.",
                 label,
             )
-        return rates.per_second * factor
-
-    def _warn_if_rising(self, steps: Vector, label: str) -> None:
-        """Growing traffic rises too, so this is never taken for a running total."""
-        if np.sum(steps > 0) > max(
-            20 * np.sum(steps < 0), len(steps) / 2 if self.is_volume else 10
-        ):
-            self.context.findings.warn(
-                "the amounts keep rising, as counters (running totals) do, and are read as they "
-                "stand. Set demands.cumulative to true to difference them, or to false.",
-                label,
-            )
+        table = replace(totals, value=rates.per_second * factor).known()
+        stamps = {*np.unique(table.stamp).tolist(), *self._problems} - {_UNKNOWN}
+        used = {table.periods.of_stamps[stamp] for stamp in stamps}
+        kept = [name for name in table.periods.in_order if name in used]
+        return replace(table, periods=replace(table.periods, in_order=kept))
 
     def series(self, label: str) -> Series:
-        times = self._standard_names()
+        times = self.stamps.times(self.context)
         interval = seconds_in(self._settings.interval or "")
         found = self._from_the_table(label, times, interval)
         found = found or self._from_the_rows(label, times, interval)
-        periods = found.in_order
+        periods = found.periods.in_order
         matrices = found.matrices
         # Rates cannot be running totals, and periods without times cannot be polls.
         may_be_totals = self.is_volume or not self.context.findings.traffic_unit
@@ -219,12 +203,12 @@ class Entries:
             and len(periods) > 1
             and seconds_of(np.array(periods)) is not None
         ):
-            self._warn_if_rising(matrices.steps_of_the_busiest(), label)
+            warn_if_rising(matrices.steps_of_the_busiest(), self.is_volume, label, self.context)
         number = {name: at for at, name in enumerate(periods)}
         findings = self.context.findings
         problems: defaultdict[str, list[tuple[int, str]]] = defaultdict(list)
         for stamp, faults in self._problems.items():
-            problems[found.of_stamps[stamp] if stamp >= 0 else ""] += faults
+            problems[found.periods.of_stamps[stamp] if stamp >= 0 else ""] += faults
 
         def read(wanted: Collection[str]) -> Iterator[Reading]:
             for name in wanted:
@@ -250,38 +234,32 @@ class Entries:
 
     def _from_the_table(
         self, label: str, times: list[str], interval: float | None
-    ) -> _Periods | None:
+    ) -> _ByPeriod | None:
         """None if the rows are needed: to merge a pair's amounts, or to tell rounds of polls."""
         if not self._store.is_one_table or (not interval and _may_be_polls(times)):
             return None
         no_rows = np.zeros(0, np.intp)
-        names = period_names(times, no_rows, no_rows, label, self.context, interval)
-        periods = in_order(set(names), self.context)
-        table = self._store.by_period(_places(names, periods))
+        periods = Periods.of(times, no_rows, no_rows, label, self.context, interval)
+        table = self._store.by_period(periods.numbers())
         if table is None:
             return None
         self._warn_of_dropped(label)
-        return _Periods(names, periods, TabulatedMatrices(len(self.nodes.names), table))
+        return _ByPeriod(periods, TabulatedMatrices(len(self.nodes.names), table))
 
-    def _from_the_rows(self, label: str, times: list[str], interval: float | None) -> _Periods:
+    def _from_the_rows(self, label: str, times: list[str], interval: float | None) -> _ByPeriod:
         stamp, pair, amount = self._store.rows(label)
-        names = period_names(times, stamp, pair, label, self.context, interval)
-        periods = in_order(set(names), self.context)
+        periods = Periods.of(times, stamp, pair, label, self.context, interval)
+        table = SampleTable(periods, stamp, pair, amount)
+        del stamp, pair, amount  # Sorting replaces them, and a long series has no room for both.
         self._warn_of_dropped(label)
-        if self._counters and len(amount):
-            amount = self._rates(stamp, pair, amount, label)
-            known = ~np.isnan(amount)
-            stamp, pair, amount = stamp[known], pair[known], amount[known]
+        if self._counters and len(table.value):
+            table = self._as_rates(table, label)
             self.is_volume = False
-            used = {
-                names[each] for each in {*np.unique(stamp).tolist(), *self._problems} - {_UNKNOWN}
-            }
-            periods = [name for name in periods if name in used]
+        table = table.sorted()
+        table = self._merged(table)
         size = len(self.nodes.names)
-        cell, amount = self._merged(
-            _places(names, periods)[stamp] * size**2 + pair, stamp, amount, periods, times
-        )
-        return _Periods(names, periods, ListedMatrices(size, cell, amount))
+        cell = table.period * size**2 + table.series
+        return _ByPeriod(table.periods, ListedMatrices(size, cell, table.value))
 
     def _warn_of_dropped(self, label: str) -> None:
         if not self._dropped:
@@ -302,9 +280,8 @@ class Entries:
             if len(codes) > 1 and is_total(cell):
                 stamps[code] = _TOTAL
             elif (text := clean_name(cell)) and not isinstance(cell, UnsavedFormula):
-                stamps[code] = self.stamps.setdefault((rows.label, text), len(self.stamps))
-                if len(self._places) < len(self.stamps):
-                    self._places.append(rows.place(rows.lines[row]))
+                place = partial(rows.place, rows.lines[row])
+                stamps[code] = self.stamps.number(rows.label, text, place)
         # Polls that jitter have many stamps for each period.
         check_period_count(len(self.stamps) // 20, rows.label)
         return stamps[rows.periods.codes]
@@ -340,87 +317,62 @@ class Entries:
         route = f"from {clean_name(ends[0])!r} to {clean_name(ends[1])!r}"
         return causes or [f"the demand {route} has no path{_DROP}"]
 
-    def _standard_names(self) -> list[str]:
-        texts = [text for _, text in self.stamps]
-        standard = standard_names(
-            dict(zip(texts[::-1], self._places[::-1], strict=True)), self.context
-        )
-        return [standard[text] for text in texts]
+    def _merged(self, table: SampleTable) -> SampleTable:
+        """One amount for each period and pair. The table is sorted."""
+        how = self._settings.repeats
+        in_a_period = table.by_period()
+        if in_a_period.are_single or how == "max":
+            return in_a_period.maxima()
+        repeats = table.by_stamp()
+        if not repeats.are_single:
+            self._note_repeats(repeats)
+        if how == "sum":
+            return in_a_period.sums()
 
-    def _merged(
-        self, cell: Indices, stamp: Indices, amount: Vector, periods: list[str], times: list[str]
-    ) -> tuple[Indices, Vector]:
-        """One amount for each period and pair, in their order."""
-        if np.all(cell[1:] > cell[:-1]):
-            return cell, amount
-        order = np.lexsort((stamp, cell))
-        cell, stamp, amount = cell[order], stamp[order], amount[order]
-        new_cell = np.append(True, cell[1:] != cell[:-1])
-        if new_cell.all():
-            return cell, amount
-        new_stamp = new_cell | np.append(True, stamp[1:] != stamp[:-1])
-        first, how = np.flatnonzero(new_cell), self._settings.repeats
-        if how == "max":
-            return cell[first], np.maximum.reduceat(amount, first)
-        total, samples = (
-            np.add.reduceat(amount, first),
-            np.add.reduceat(new_stamp, first, dtype=int),
-        )
-        labels = [label for label, _ in self.stamps]
-        if not new_stamp.all():
-            in_doubt = np.unique(cell[~new_stamp] // len(self.nodes.names) ** 2)
-            is_rare = (
-                2 * len(in_doubt) < len(periods)
-                and 2 * np.sum(~new_stamp)
-                >= np.isin(cell // len(self.nodes.names) ** 2, in_doubt).sum()
+        copies = repeats.sums().by_time()
+        if not copies.are_single:
+            self._check_overlap(copies)
+        samples = copies.first().by_period()
+        adds_up = self.is_volume and bool(self._settings.interval)
+        if not (samples.are_single or adds_up):
+            if not self._settings.interval:
+                self._refuse_a_conflict(samples)
+            self.context.findings.note(
+                "Where a pair has several samples in a period, their mean counts."
             )
-            self._note_repeats(
-                {labels[each] for each in np.unique(stamp[~new_stamp])},
-                periods[in_doubt[0]] if is_rare else None,
-            )
-        if how is None and samples.max() > 1:
-            self._check_overlap(
-                cell[new_stamp],
-                stamp[new_stamp],
-                np.add.reduceat(amount, np.flatnonzero(new_stamp)),
-                times,
-            )
-        if how == "sum" or samples.max() == 1 or (self.is_volume and self._settings.interval):
-            return cell[first], total
-        differing = np.maximum.reduceat(amount, first) != np.minimum.reduceat(amount, first)
-        if not self._settings.interval and (twice := first[differing & (samples > 1)]).size:
-            places = " and ".join(self._places[each] for each in stamp[[twice[0], twice[0] + 1]])
-            raise InputError(
-                f"{places}: the same period and pair, with different demands; {_SETTLE}"
-            )
-        self.context.findings.note(
-            "Where a pair has several samples in a period, their mean counts."
-        )
-        return cell[first], total / samples
+        return samples.totals_or_means(adds_up)
 
-    def _check_overlap(
-        self, cell: Indices, stamp: Indices, amount: Vector, times: list[str]
-    ) -> None:
+    def _check_overlap(self, copies: Groups) -> None:
         """One pair at one time in two files is either a copy or a part of the demand."""
-        time = np.unique(times, return_inverse=True)[1][stamp]
-        order = np.lexsort((time, cell))
-        twice = np.flatnonzero((np.diff(cell[order]) == 0) & (np.diff(time[order]) == 0))
-        if not twice.size:
-            return
-        both = order[np.column_stack([twice, twice + 1])]
-        differ = amount[both[:, 0]] != amount[both[:, 1]]
-        places = " and ".join(self._places[each] for each in stamp[both[differ.argmax()]])
-        if differ.any():
-            raise InputError(
-                f"{places}: the same period and pair, with different demands; {_SETTLE}"
-            )
+        self._refuse_a_conflict(copies)
+        second = int(copies.is_first.argmin())
+        places = self._places_of(copies.table, (second - 1, second))
         if self.is_volume and self._settings.interval:
             raise InputError(f"{places}: the same time and pair; remove one, or {_SETTLE}")
         self.context.findings.warn(
             f"the same period, pair and demand count once; {_SETTLE}.", places
         )
 
-    def _note_repeats(self, labels: set[str], doubled: str | None) -> None:
+    def _refuse_a_conflict(self, groups: Groups) -> None:
+        if rows := groups.conflict():
+            places = self._places_of(groups.table, rows)
+            raise InputError(
+                f"{places}: the same period and pair, with different demands; {_SETTLE}"
+            )
+
+    def _places_of(self, table: SampleTable, rows: tuple[int, int]) -> str:
+        return " and ".join(self.stamps.places[table.stamp[row]] for row in rows)
+
+    def _note_repeats(self, repeats: Groups) -> None:
+        """A few periods in which most pairs repeat were more likely given twice."""
+        periods = repeats.table.periods.in_order
+        period = repeats.table.period
+        is_repeat = ~repeats.is_first
+        in_doubt = np.unique(period[is_repeat])
+        are_doubled = 2 * is_repeat.sum() >= np.isin(period, in_doubt).sum()
+        doubled = periods[in_doubt[0]] if are_doubled and 2 * len(in_doubt) < len(periods) else None
+        files = [label for label, _ in self.stamps]
+        labels = {files[stamp] for stamp in np.unique(repeats.table.stamp[is_repeat])}
         for label in sorted(labels):
             if self._settings.repeats is None:
                 if column := self.separating.get(label, lambda: None)():
@@ -442,12 +394,6 @@ def _may_be_polls(times: list[str]) -> bool:
     if seconds is None or not np.any(seconds % 60):
         return False
     return bool(np.any(np.diff(np.unique(seconds)) <= _POLLS_APART))
-
-
-def _places(names: list[str], periods: list[str]) -> Indices:
-    """Each name's place among the periods, or −1."""
-    number = {name: at for at, name in enumerate(periods)}
-    return np.array([number.get(name, -1) for name in names], dtype=np.int64)
 
 
 _DROP = "; demands.unroutable=drop leaves such demands out"

@@ -1,7 +1,10 @@
 """A study's inputs as they were read, before anything is scaled, sparsified or drawn for them."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -28,14 +31,34 @@ from caolf.settings import Study, TableFormat, seconds_in
 from caolf.tables.findings import Findings
 from caolf.tables.text import Context
 
+_Read = TypeVar("_Read")
+
 
 def read_inputs(study: Study, sources: Sources) -> Instance:
-    """In the smallest of the units that they state, which is only known once all are read."""
-    instance = _read(study, sources, findings := findings_for(study))
-    if findings.smallest_unit != findings.traffic_unit:
-        instance = _read(study, sources, findings_for(study, findings.smallest_unit))
+    instance = in_the_smallest_unit(study, partial(_read, study, sources))
     sources.check_unchanged()
     return instance
+
+
+def in_the_smallest_unit(
+    study: Study, read: Callable[[Findings], _Read], unit_before: str | None = None
+) -> _Read:
+    """Of those that the inputs state, which is only known once all are read.
+
+    So they may be read twice. They also are if that unit differs from a `unit_before`.
+    """
+    findings = findings_for(study)
+    first = read(findings)
+    unit = findings.smallest_unit
+    if findings.traffic_unit == unit and unit_before in (None, unit):
+        return first
+    del first
+    return read(findings_for(study, unit))
+
+
+def open_network(study: Study, sources: Sources, findings: Findings) -> tuple[Document, Network]:
+    document, network = read_links(study, sources, findings)
+    return document, with_coordinates(network, sources.nodes, study.network, findings)
 
 
 def findings_for(study: Study, unit: str = "") -> Findings:
@@ -59,8 +82,7 @@ class _Chosen:
 
 
 def _read(study: Study, sources: Sources, findings: Findings) -> Instance:
-    document, network = read_links(study, sources, findings)
-    network = with_coordinates(network, sources.nodes, study.network, findings)
+    document, network = open_network(study, sources, findings)
     problems = Complaints()
     periods: list[str] = []
     with problems.gathering():

@@ -17,6 +17,7 @@ import pyarrow
 from caolf.errors import InputError
 from caolf.inputs.sources import InMemory
 
+_ENDS = ["source", "target"]
 _NAMES = {"plan.growth_by": "growth", "plan.failures": "groups"}
 
 
@@ -88,13 +89,26 @@ def _as_file(table: Any, label: str) -> tuple[str, bytes]:
     frame = table.to_frame() if isinstance(table, pd.Series) else table
     if frame.empty:
         raise InputError(f"{label}: the table is empty")
+    frame = _with_plain_columns(frame, label)
     has_labels = _has_row_labels(frame)
-    if frame.columns.nlevels == 1:
-        try:
-            return ".parquet", _parquet(frame, has_labels)
-        except (pyarrow.ArrowException, ValueError, TypeError, OverflowError):
-            pass  # Parquet takes no column of mixed types, and no name twice.
-    return ".csv", frame.to_csv(index=has_labels).encode()
+    try:
+        return ".parquet", _parquet(frame, has_labels)
+    except (pyarrow.ArrowException, ValueError, TypeError, OverflowError):
+        # Parquet takes no column of mixed types, and no name twice.
+        return ".csv", frame.to_csv(index=has_labels).encode()
+
+
+def _with_plain_columns(frame: pd.DataFrame, label: str) -> pd.DataFrame:
+    """Two levels of columns, as `pivot` makes them, are the ends of a pair."""
+    columns = frame.columns
+    if columns.nlevels == 1:
+        return frame
+    if columns.nlevels > 2 or [name for name in columns.names if name] not in ([], _ENDS):
+        raise InputError(
+            f"{label}: its columns have levels other than source and target; "
+            "name those so, or make it a long table with stack()"
+        )
+    return frame.set_axis([f"{source} -> {target}" for source, target in columns], axis=1)
 
 
 def _has_row_labels(frame: pd.DataFrame) -> bool:

@@ -1,11 +1,18 @@
-"""Whether capacities keep a utilisation limit, by the definition that an order is planned to.
+"""The three rules by which a standing plan has aged. `Verdict.has_aged` is true if one applies.
 
-Let q_a be the least utilisation that arc a stays within in the covered share of the periods, each
-in its worst planned failure. The limit u is breached if, for some arc,
+1. A breach (`judge`), for an order that keeps a utilisation limit. Let q_a be the least utilisation
+   that arc a stays within in the covered share of the periods, each in its worst planned failure.
+   The limit u is breached if, for some arc,
 
-    q_a > u    or    g · q_a > (1 + τ) u
+       q_a > u    or    g · q_a > (1 + τ) u
 
-g: the planned growth. τ: the threshold. The second warns before the headroom is used up.
+   g: the planned growth. τ: the threshold. The second warns before the headroom is used up.
+
+2. A shortfall (`required_capacity`), for a schedule. The latest traffic, grown as planned to the
+   end of a stage that is left, gives some arc q_a > (1 + τ) u on that stage's capacities.
+
+3. A better plan (`verdict.Comparison.improves_on`), for γ, a total cost or a budget. A new plan on
+   the latest periods is better by more than τ: as a difference in γ, and else as a share.
 """
 
 from dataclasses import dataclass, replace
@@ -16,7 +23,7 @@ from numpy.typing import NDArray
 from caolf.arrays import Indices, Mask, Matrix, Vector
 from caolf.planning.problem import Problem
 from caolf.reevaluation.verdict import Breach
-from caolf.routing.loads import FITS, covered_count
+from caolf.routing.loads import FITS, covered_count, covering
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +47,6 @@ def covering_periods(values: Matrix, coverage: float) -> Indices:
     return np.argsort(values, axis=0, kind="stable")[covered_count(coverage, len(values)) - 1]
 
 
-def covered_utilisation(values: Matrix, coverage: float) -> float:
-    """The highest q_a."""
-    return float(values[covering_periods(values, coverage), np.arange(values.shape[1])].max())
-
-
 def judge(
     problem: Problem,
     scores: Utilisations,
@@ -60,6 +62,16 @@ def judge(
     return max(
         filter(None, found), key=lambda each: (not each.with_growth, each.utilisation), default=None
     )
+
+
+def required_capacity(
+    problem: Problem, values: Matrix, capacity: Vector, threshold: float
+) -> Vector:
+    """By arc: what it needs if `capacity` falls short, and else 0. `values` is period × arc."""
+    excess = covering(values, problem.settings.coverage) / problem.limit
+    # Load on an arc without capacity tells only that it needs some.
+    least = np.where(np.isinf(excess), np.nextafter(0, 1), np.nan_to_num(excess) * capacity)
+    return np.where(excess > 1 + threshold, least / FITS, 0)
 
 
 def is_relieved(problem: Problem, breach: Breach, capacity: Vector) -> bool:

@@ -20,7 +20,7 @@ from caolf.planning.posing import pose_problem
 from caolf.planning.problem import Problem
 from caolf.planning.result import OrderResult
 from caolf.planning.steps import find_order
-from caolf.reevaluation.ageing import Utilisations, covered_utilisation, is_relieved, judge
+from caolf.reevaluation.ageing import Utilisations, is_relieved, judge
 from caolf.reevaluation.file_routing import score_on_the_files_routing
 from caolf.reevaluation.network_diff import ChangeKind
 from caolf.reevaluation.plan_in_force import stages_of
@@ -29,6 +29,7 @@ from caolf.reevaluation.rollout import Rollout, rollout_of
 from caolf.reevaluation.scores_in_force import find_shortfalls, score_in_force
 from caolf.reevaluation.stages import StandingStages
 from caolf.reevaluation.verdict import Breach, Comparison, LimitCheck, Shortfall, Verdict
+from caolf.routing.loads import covering
 from caolf.runs.orders import OrderRun
 from caolf.settings import Study
 from caolf.solvers.status import Status
@@ -102,7 +103,7 @@ def _check_the_limit(executor: Executor, situation: Situation) -> Review:
 
     def propose() -> Proposal:
         order = find_order(executor, asked.forecast)
-        before = covered_utilisation(values, check.coverage) * check.growth
+        before = float(covering(values, check.coverage).max()) * check.growth
         return _proposal(executor, asked, order, before, problem.limit)
 
     return Review(rows, verdict, propose)

@@ -8,9 +8,9 @@ from caolf.arrays import Matrix, Vector
 from caolf.execution import Executor
 from caolf.planning.evaluation import score_capacities
 from caolf.planning.problem import Problem
+from caolf.reevaluation.ageing import required_capacity
 from caolf.reevaluation.stages import StandingStages
 from caolf.reevaluation.verdict import Shortfall
-from caolf.routing.loads import FITS, covering
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +58,7 @@ def find_shortfalls(
             capacity = stages.capacity[stage]
             grown = problem.with_traffic(problem.traffic.times(growth.after(years)))
             values = _by_arc(executor, grown, capacity)
-            excess = covering(values, problem.settings.coverage) / problem.limit
-            # Load on an arc without capacity tells only that it needs some.
-            least = np.where(np.isinf(excess), np.nextafter(0, 1), np.nan_to_num(excess) * capacity)
-            required[stage] = np.where(excess > 1 + threshold, least / FITS, 0)
+            required[stage] = required_capacity(problem, values, capacity, threshold)
     return stages.shortfalls(problem.network, required)
 
 

@@ -132,6 +132,7 @@ class Verdict:
 
     @property
     def has_aged(self) -> bool:
+        """By the rules of `ageing`."""
         if self.comparison:
             return self.comparison.improves_on(self.comparison.standing)
         return bool(self.breach or (self.check and self.check.shortfalls))

@@ -165,8 +165,9 @@ def _read_parquet(path: Path) -> pd.DataFrame:
 
 def as_read(name: str, table: pd.DataFrame) -> pd.DataFrame:
     """A copy with the types that it would have once it was stored and read again."""
+    table = table.reset_index(drop=True)
     if name == "loads" and len(table) > _ROWS_AT_A_TIME:
-        return table.copy(deep=False)
+        return table
     return table.astype(dict.fromkeys(table.select_dtypes("category"), "str"))
 
 

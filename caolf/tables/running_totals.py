@@ -22,7 +22,7 @@ class Rates:
     resets: int
 
 
-def lost_digits(cells: Sequence[object], totals: Vector) -> Vector:
+def lost_digits(cells: Sequence[object] | Vector, totals: Vector) -> Vector:
     """What each whole number in `cells` is more than its float in `totals`."""
     lost = np.zeros(len(totals))
     for row in np.flatnonzero(totals >= 2.0**53).tolist():

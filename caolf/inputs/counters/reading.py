@@ -8,7 +8,7 @@ from caolf.arrays import Indices, Matrix, Vector
 from caolf.errors import Complaints, InputError, listed
 from caolf.inputs.counters.matching import Matching, match_hops, match_ports
 from caolf.inputs.counters.names import EXTERNAL, Hop, Port, Side
-from caolf.inputs.counters.samples import Polls, Samples
+from caolf.inputs.counters.polls import PollReader, Polls
 from caolf.inputs.counters.shapes import add_file
 from caolf.inputs.entries import Series
 from caolf.inputs.nodes import Nodes
@@ -67,7 +67,7 @@ def _read(
     nodes, label = Nodes(network, findings), source.label
     if nodes.has(EXTERNAL):
         raise InputError(f"{label}: in counters, {EXTERNAL!r} is the outside; rename that node")
-    polls = _polls(source, _Ends(network, findings), Samples(context, settings))
+    polls = _polls(source, _Ends(network, findings), PollReader(context, settings))
     matching = _match(polls, network, nodes, settings.tolerance, label)
 
     lower, upper = _ranges(matching, len(polls.periods), network, settings.tolerance)
@@ -118,16 +118,16 @@ def with_measured_flows(read: CounterSeries, flows: Series, findings: Findings) 
     return replace(read, counters=read.counters.with_flows(pairs, values))
 
 
-def _polls(source: Input, nodes: Nodes, samples: Samples) -> Polls:
+def _polls(source: Input, nodes: Nodes, reader: PollReader) -> Polls:
     collection = source.collection
     problems = Complaints()
     for file in members(collection) if collection else [source.file()]:
         with problems.gathering():
             unpacked = file.unpacked()
-            samples.file_name = clean_name(unpacked.name.name.partition(".")[0]) or "1"
-            add_file(unpacked, nodes, samples)
+            reader.file_name = clean_name(unpacked.name.name.partition(".")[0]) or "1"
+            add_file(unpacked, nodes, reader)
     problems.check()
-    return samples.polls(source.label)
+    return reader.polls(source.label)
 
 
 def _match(polls: Polls, network: Network, nodes: Nodes, tolerance: float, label: str) -> Matching:

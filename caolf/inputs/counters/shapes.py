@@ -19,7 +19,7 @@ from caolf.inputs.counters.names import (
     metric_of,
     series_of,
 )
-from caolf.inputs.counters.samples import Key, Samples
+from caolf.inputs.counters.polls import Key, PollReader
 from caolf.inputs.nodes import Nodes
 from caolf.inputs.shapes.listed import period_cells
 from caolf.tables.columns import Schema
@@ -46,27 +46,27 @@ _WIDE = Schema((), ("period",), ("demand",), expected_extras=("result", "table")
 _OTHER_SHAPES = "; or with period, node, interface, in and out; or a column for each counter"
 
 Columns = Sequence[Any]
-Reader = Callable[[Samples], None]
+_Shape = Callable[[PollReader], None]
 
 
-def add_file(file: File, nodes: Nodes, samples: Samples) -> None:
-    context = samples.context
+def add_file(file: File, nodes: Nodes, reader: PollReader) -> None:
+    context = reader.context
     grids = sheets(file, context)
     shapes = [_row_for_each_interface, _row_for_each_counter, _column_for_each_counter]
-    if nodes.has(samples.file_name):
+    if nodes.has(reader.file_name):
         shapes.append(partial(_row_for_each_interface, schema=_OF_ONE_DEVICE))
     for shape in shapes:
         if readers := [read for sheet in grids if (read := shape(sheet, nodes, context))]:
             # A text file has one reading under each delimiter, and a workbook several sheets.
             for read in readers[:1] if grids[0].delimiter else readers:
-                read(samples)
+                read(reader)
             return
     raise no_header(file, grids, _BY_LINK, context, _OTHER_SHAPES)
 
 
 def _row_for_each_interface(
     sheet: Sheet, nodes: Nodes, context: Context, schema: Schema = _BY_INTERFACE
-) -> Reader | None:
+) -> _Shape | None:
     for table in tables_in([sheet], schema, context):
         metrics = {at: metric for at in table.ignored if (metric := metric_of(table.header[at]))}
         for column, side in (("in", Side.IN), ("out", Side.OUT)):
@@ -101,7 +101,7 @@ def _best_columns(table: Table, metrics: dict[int, CounterKind]) -> dict[int, Co
     return chosen
 
 
-def _read_interfaces(table: Table, metrics: dict[int, CounterKind], samples: Samples) -> None:
+def _read_interfaces(table: Table, metrics: dict[int, CounterKind], reader: PollReader) -> None:
     metrics = _best_columns(table, metrics)
     metrics |= dict.fromkeys(table.columns.get("oper_status", []), CounterKind(Side.STATUS))
     table.explain([*metrics, *_name_columns(table)])
@@ -109,16 +109,16 @@ def _read_interfaces(table: Table, metrics: dict[int, CounterKind], samples: Sam
     table.context.findings.columns[table.context.section].update(roles)
     for (lines, columns), malformed in table.blocks():
         _check_rows(table, lines, malformed)
-        ports = _ports(table, columns, samples.file_name)
+        ports = _ports(table, columns, reader.file_name)
         periods = _periods(table, columns, lines)
         for at, metric in metrics.items():
             keys = [(port, _in_its_unit(metric, table, at)) for port in ports.values]
-            samples.add(
+            reader.add(
                 table, lines, periods, Cells(keys, ports.codes), columns[at], _units(table, columns)
             )
 
 
-def _row_for_each_counter(sheet: Sheet, nodes: Nodes, context: Context) -> Reader | None:
+def _row_for_each_counter(sheet: Sheet, nodes: Nodes, context: Context) -> _Shape | None:
     for table in tables_in([sheet], _BY_COUNTER, context):
         return partial(_read_long, table, _keys_by_counter)
     for table in tables_in([sheet], _BY_LINK, context):
@@ -128,13 +128,15 @@ def _row_for_each_counter(sheet: Sheet, nodes: Nodes, context: Context) -> Reade
     return None
 
 
-def _read_long(table: Table, keys_of: Callable[[Table, Columns], Cells], samples: Samples) -> None:
+def _read_long(
+    table: Table, keys_of: Callable[[Table, Columns], Cells], reader: PollReader
+) -> None:
     table.explain(_name_columns(table))
     at = table.columns["demand"][0]
     for (lines, columns), malformed in table.blocks():
         _check_rows(table, lines, malformed)
         periods = _periods(table, columns, lines)
-        samples.add(
+        reader.add(
             table, lines, periods, keys_of(table, columns), columns[at], _units(table, columns)
         )
 
@@ -171,7 +173,7 @@ def _keys_by_series(nodes: Nodes, table: Table, columns: Columns) -> Cells:
     return Cells(keys, names.codes)
 
 
-def _column_for_each_counter(sheet: Sheet, nodes: Nodes, context: Context) -> Reader | None:
+def _column_for_each_counter(sheet: Sheet, nodes: Nodes, context: Context) -> _Shape | None:
     for line, cells in sheet.head[:10]:
         named = [at for at, cell in enumerate(cells) if clean_name(cell)]
         counters = [at for at in named if is_series_name(cells[at]) or _hop(cells[at], nodes)]
@@ -188,7 +190,7 @@ def _column_for_each_counter(sheet: Sheet, nodes: Nodes, context: Context) -> Re
     return None
 
 
-def _read_wide(table: Table, nodes: Nodes, samples: Samples) -> None:
+def _read_wide(table: Table, nodes: Nodes, reader: PollReader) -> None:
     keys = {at: _key_of_a_name(table.header[at], nodes, table.units[at]) for at in table.ignored}
     for at, key in keys.items():
         if key is None and not is_series_name(table.header[at]):
@@ -199,7 +201,7 @@ def _read_wide(table: Table, nodes: Nodes, samples: Samples) -> None:
         _check_rows(table, lines, malformed)
         periods = _periods(table, columns, lines)
         for at, key in keys.items():
-            samples.add(
+            reader.add(
                 table, lines, periods, _constant(key, lines), columns[at], _constant("", lines)
             )
 

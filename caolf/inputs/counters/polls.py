@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,11 @@ import numpy as np
 from caolf.arrays import Indices, Mask, Matrix, Vector
 from caolf.errors import InputError
 from caolf.inputs.counters.names import CounterKind, Hop, Port, Side
-from caolf.inputs.stamps import period_names
-from caolf.network.times import seconds_of
+from caolf.inputs.samples import Periods, SampleTable, Stamps, warn_if_rising
 from caolf.settings import MOST_BYTES, CounterInput, seconds_in
 from caolf.tables import headers
 from caolf.tables.numbers import has_no_value
-from caolf.tables.period_names import in_order, standard_names
-from caolf.tables.running_totals import rates_of
+from caolf.tables.running_totals import lost_digits
 from caolf.tables.sheets import Cells, as_amounts, as_cells
 from caolf.tables.table import Table
 from caolf.tables.text import Context, clean_name
@@ -24,6 +23,7 @@ from caolf.tables.units import traffic_unit
 Key = tuple[Port | Hop, CounterKind]
 """One counter."""
 
+_PERIODS_TO_TELL_A_RISE = 4
 _UP = {"1", "up", "up(1)", "true", "connected", "active"}
 _DOWN = {"0", "2", "6", "7", "down", "down(2)", "false"}
 _DOWN |= {"lowerlayerdown", "notpresent", "admindown"}
@@ -37,8 +37,8 @@ class Polls:
     """Period × key: a rate, or for a status 1 if up and 0 if down. NaN where unknown."""
 
 
-class Samples:
-    """A *stamp* is one spelling of a time."""
+class PollReader:
+    """Gathers counters as samples. All files share their stamps, as each may hold one router."""
 
     def __init__(self, context: Context, settings: CounterInput) -> None:
         self.context = context
@@ -46,12 +46,12 @@ class Samples:
         """It names the period of a table without times, or the node of one without nodes."""
         self._settings = settings
         self._interval = seconds_in(settings.interval or "")
-        self._stamps: dict[str, int] = {}
-        self._places: dict[str, str] = {}
+        self._stamps = Stamps()
         self._keys: dict[Key, int] = {}
         self._volumes: set[int] = set()
         """The keys whose samples in one interval add up."""
-        self._parts: list[tuple[Indices, Indices, Vector]] = []
+        self._parts: list[tuple[Indices, Indices, Vector, Vector]] = []
+        """By row: the stamp, the key, the value, and the digits that its float lacks."""
 
     def add(
         self, table: Table, lines: Indices, periods: Cells, keys: Cells, column: Any, units: Cells
@@ -68,47 +68,49 @@ class Samples:
         ]
         key_of_row = np.array(numbers, dtype=np.intp)[keys.codes]
         values = np.full(len(lines), np.nan)
+        lost = np.zeros(len(lines), np.float32)
         for metric in dict.fromkeys(key[1] for key in known if key):
             has_metric = np.array([bool(key) and key[1] == metric for key in known])[keys.codes]
             for code, cell in enumerate(units.values):
                 rows = np.flatnonzero(has_metric & (units.codes == code))
                 if len(rows):
                     unit = clean_name(cell) or metric.unit
-                    values[rows] = self._values(table, lines, column, rows, metric, unit)
+                    values[rows], lost[rows] = self._values(
+                        table, lines, column, rows, metric, unit
+                    )
                     if (stated := traffic_unit(unit)) and not stated.is_rate:
                         self._volumes.update(np.unique(key_of_row[rows]).tolist())
                         self._warn_of_bits(stated.name, metric)
         kept = (key_of_row >= 0) & ~is_summary
         stamps = self._stamp(table, lines[kept], Cells(periods.values, periods.codes[kept]))
-        self._parts.append((stamps, key_of_row[kept], values[kept]))
+        self._parts.append((stamps, key_of_row[kept], values[kept], lost[kept]))
 
     def polls(self, label: str) -> Polls:
         if not self._keys or not self._stamps:
             raise InputError(f"{label}: holds no counters of traffic")
-        stamp, key, value = map(np.concatenate, zip(*self._parts, strict=True))
+        stamp, key, value, lost = map(np.concatenate, zip(*self._parts, strict=True))
         self._parts.clear()
-        standard = standard_names(self._places, self.context)
-        times = [standard[text] for text in self._stamps]
-        names = period_names(times, stamp, key, label, self.context, self._interval)
-        periods = in_order(set(names), self.context)
+        times = self._stamps.times(self.context)
+        found = Periods.of(times, stamp, key, label, self.context, self._interval)
+        table = SampleTable(found, stamp, key, value)
+        periods = found.in_order
         if len(periods) * len(self._keys) * 8 > MOST_BYTES:
             raise InputError(
                 f"{label}: {len(periods):,} periods of {len(self._keys):,} counters need more than "
                 f"{MOST_BYTES // 2**30} GiB; export fewer, or set a longer counters.interval"
             )
-        place_of = {name: at for at, name in enumerate(periods)}
-        period = np.array([place_of[name] for name in names])[stamp]
 
         keys = list(self._keys)
         is_total = np.array([self._is_running_total(metric) for _, metric in keys])
         was_polled = np.zeros((len(periods), len(keys)), dtype=bool)
-        was_polled[period[~np.isnan(value)], key[~np.isnan(value)]] = True
-        self._warn_of_rising(key, period, value, is_total, label)
+        was_polled[table.period[~np.isnan(value)], key[~np.isnan(value)]] = True
+        if self._settings.cumulative is None and len(periods) >= _PERIODS_TO_TELL_A_RISE:
+            self._warn_of_rising(table[~is_total[key] & (value > 0)], label)
         if is_total.any():
             rows = is_total[key]
-            value[rows] = self._rates(times, stamp[rows], key[rows], value[rows], label)
+            value[rows] = self._rates(table[rows], lost[rows], label)
         adds_up = np.isin(np.arange(len(keys)), list(self._volumes)) & ~is_total
-        values = self._by_period(periods, (stamp, period, key), value, adds_up, label)
+        values = self._by_period(table, adds_up, label)
         # After a missed poll, a rate is the mean of several periods, and the others' are not.
         values[1:][is_total & ~was_polled[:-1]] = np.nan
 
@@ -140,10 +142,11 @@ class Samples:
         rows: Indices,
         metric: CounterKind,
         unit: str,
-    ) -> Vector:
+    ) -> tuple[Vector, Vector | float]:
+        """With the digits that a float loses of a running total."""
         if metric.side == Side.STATUS:
             cells = as_cells(column)
-            return np.array(list(map(_is_up, cells.values)))[cells.codes[rows]]
+            return np.array(list(map(_is_up, cells.values)))[cells.codes[rows]], 0.0
         amounts = as_amounts(column)
         part = amounts[rows] if isinstance(amounts, np.ndarray) else [amounts[row] for row in rows]
         is_total = self._is_running_total(metric)
@@ -152,9 +155,10 @@ class Samples:
             places = (table.sheet.place(lines[rows[row]]) for row in causes)
             raise InputError(*map("{}: the counter {}".format, places, causes.values()))
         if not is_total:
-            return values
+            return values, 0.0
         stated = traffic_unit(unit)
-        return values * (stated.bits / 8 if stated else 1)  # In octets, as IF-MIB has them.
+        octets = stated.bits / 8 if stated else 1  # As IF-MIB has them.
+        return values * octets, lost_digits(part, values) * octets
 
     def _stamp(self, table: Table, lines: Indices, periods: Cells) -> Indices:
         stamps = np.zeros(len(periods.values), dtype=np.intp)
@@ -162,82 +166,47 @@ class Samples:
             text = clean_name(periods.values[code]) if "period" in table.columns else self.file_name
             if not text:
                 raise InputError(f"{table.sheet.place(lines[row])}: the period is missing")
-            stamps[code] = self._stamps.setdefault(text, len(self._stamps))
-            if text not in self._places:
-                self._places[text] = table.sheet.place(lines[row])
+            stamps[code] = self._stamps.number("", text, partial(table.sheet.place, lines[row]))
         return stamps[periods.codes]
 
-    def _rates(
-        self, times: list[str], stamp: Indices, key: Indices, totals: Vector, label: str
-    ) -> Vector:
+    def _rates(self, totals: SampleTable, lost: Vector, label: str) -> Vector:
         findings = self.context.findings
-        seconds = seconds_of(np.array(times))
-        if seconds is None:
-            odd = next((time for time in times if seconds_of(np.array([time])) is None), times[0])
-            raise InputError(
-                f"{label}: running totals need the time of each poll, not {odd!r}; "
-                "if they are no running totals, set counters.cumulative=false"
-            )
-        rates = rates_of(key, seconds[stamp], totals)
+        rates = totals.differenced(lost, label, self.context)
         findings.note(
             f"running totals are differenced, with {rates.wraps:,} wraps and {rates.resets:,} "
             "resets. A rate across a reset or a missed poll is unknown.",
             label,
         )
-        if rates.wraps and totals[~np.isnan(totals)].max() < 2**32:
-            findings.warn(
-                "32-bit counters have wrapped. One that wraps twice between two polls shows too "
-                "little traffic; export ifHCInOctets and ifHCOutOctets if you can.",
-                label,
-            )
         return rates.per_second * findings.factor_of_octets(label)
 
-    def _warn_of_rising(
-        self, key: Indices, period: Indices, value: Vector, is_total: Mask, label: str
-    ) -> None:
-        """Traffic can grow too, so this is no reason to guess."""
-        rows = np.flatnonzero(~is_total[key] & (value > 0))
-        rows = rows[np.lexsort((period[rows], key[rows]))]
-        steps = np.diff(value[rows])[np.diff(key[rows]) == 0]
-        only_rises = period.max() >= 3 and len(steps) and np.mean(steps > 0) > 0.99
-        if only_rises and self._settings.cumulative is None:
-            self.context.findings.warn(
-                "the values only rise, as running totals do, and are read as they stand; "
-                "set counters.cumulative to true or false.",
-                label,
-            )
+    def _warn_of_rising(self, table: SampleTable, label: str) -> None:
+        table = table[np.lexsort((table.period, table.series))]
+        steps = np.diff(table.value)[np.diff(table.series) == 0]
+        warn_if_rising(steps, bool(self._volumes), label, self.context)
 
-    def _by_period(
-        self,
-        periods: list[str],
-        rows: tuple[Indices, Indices, Indices],
-        value: Vector,
-        adds_up: Mask,
-        label: str,
-    ) -> Matrix:
-        """In an interval, volumes add up and rates give their mean."""
-        is_known = ~np.isnan(value)
-        stamp, period, key = (each[is_known] for each in rows)
-        value = value[is_known]
-        # Exports that overlap give a sample twice.
-        _, first, same = np.unique(
-            stamp * len(adds_up) + key, return_index=True, return_inverse=True
-        )
-        if len(differing := np.flatnonzero(value != value[first][same])):
-            place, _ = list(self._keys)[key[differing[0]]]
+    def _by_period(self, table: SampleTable, adds_up: Mask, label: str) -> Matrix:
+        """`adds_up` is by key."""
+        periods = table.periods.in_order
+        copies = table.known().sorted().by_time()
+        if rows := copies.conflict():
+            place, _ = list(self._keys)[copies.table.series[rows[0]]]
             raise InputError(
-                f"{label}: period {periods[period[differing[0]]]!r} has two different values for "
-                f"{place}; name parallel links in a link column, and give times with their zone"
+                f"{label}: period {periods[copies.table.period[rows[0]]]!r} has two different "
+                f"values for {place}; name parallel links in a link column, and give times with "
+                "their zone"
             )
-        shape = len(periods), len(adds_up)
-        cell = np.ravel_multi_index((period[first], key[first]), shape)
-        total = np.bincount(cell, value[first], shape[0] * shape[1]).reshape(shape)
-        count = np.bincount(cell, minlength=total.size).reshape(shape)
+        samples = copies.first().by_period()
+        merged = samples.totals_or_means(adds_up[samples.first().series])
+        cells = merged.period, merged.series
+        values = np.full((len(periods), len(adds_up)), np.nan)
+        values[cells] = merged.value
+        counts = np.zeros(values.shape, dtype=np.int32)
+        counts[cells] = samples.counts()
         # A volume that lacks one of its samples is unknown, as if it lacked them all.
-        for at in np.flatnonzero(adds_up & count.any(axis=0)):
-            samples = count[:, at]
-            samples[samples < np.median(samples[samples > 0])] = 0
-        return np.where(count > 0, total / np.where(adds_up, 1, np.maximum(count, 1)), np.nan)
+        for key in np.flatnonzero(adds_up & counts.any(axis=0)):
+            count = counts[:, key]
+            values[count < np.median(count[count > 0]), key] = np.nan
+        return values
 
 
 def _is_up(cell: object) -> float:
