@@ -35,7 +35,7 @@ quick: tools
 	CAOLF_TEST_EXAMPLES=8 $(PYTEST) -m 'not slow'
 
 test: tools
-	$(PYTEST) -ra --durations 20
+	$(PYTEST) -ra --durations 20 $(ARGS)
 
 lint: tools
 	$(BIN)/ruff check .

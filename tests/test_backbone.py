@@ -39,8 +39,7 @@ def test_the_written_copy_runs_and_needs_modules_on_some_links(server, monkeypat
     shown = re.search(r"(?ms)^make plan.*?^```text\n(.*?)^```", (ROOT / "README.md").read_text())[1]
     assert is_excerpt(shown, "\n".join(present(run).console()) + "\n")
 
-    untuned = read_run(plan_capacity("study.yaml", tune=0, overrides=NO_BACKTEST))
-    saving = 1 - run.tables.recommended["value"] / untuned.tables.recommended["value"]
+    saving = 1 - run.tables.recommended["value"] / run.tables.design["value_today"][0]
     assert 0.1 < saving < 0.3
 
     order = pd.read_csv("out/order.csv")
