@@ -1,4 +1,4 @@
-"""The certificate behind a lower bound under multi-commodity flow. `goals.targets` derives it."""
+"""The certificate behind a lower bound under multi-commodity flow. `sizing.targets` derives it."""
 
 from dataclasses import dataclass
 

@@ -14,7 +14,7 @@ utilisations v = ℓ / x + λ x / ρ, is
 3. flows:        reroute at the marginal arc costs ε + (ρ / x²) max(ℓ − b, 0),
                  with the breakpoints b = (u − λ x / ρ) x                    (`shifting`)
 
-The departures from the textbook are those of `orders.goals.design_admm`: one sweep for step 3, a
+The departures from the textbook are those of `planning.sizing.design_admm`: one sweep for step 3, a
 regularisation term ε, and residual balancing by distances in the objective.
 
 The upper bound is the utilisation of checked loads. The lower bound is the metric inequality
