@@ -9,10 +9,11 @@ import numpy as np
 from benchmarks import cvxpy_study, node_arc
 from benchmarks.measuring import CORES, DATA, Measured, require, run_study
 from caolf.arrays import Matrix, Vector
+from caolf.execution import Executor
+from caolf.gamma.steps import complete_instance
 from caolf.inputs.reading import read_inputs
 from caolf.inputs.sources import locate
 from caolf.network.instance import Instance
-from caolf.questions.gamma import complete_instance
 from caolf.studies.loading import load_study
 
 REFERENCE: dict[str, object] = {
@@ -82,7 +83,7 @@ def _median(name: str, runs: list[Measured]) -> Measured:
 
 def _instance() -> Instance:
     study = load_study(None, REFERENCE)
-    return complete_instance(read_inputs(study, locate(study)), study)
+    return complete_instance(Executor(), study, read_inputs(study, locate(study)))
 
 
 def _evaluations(instance: Instance, ours: Measured) -> tuple[list[Matrix], list[Vector], Vector]:
