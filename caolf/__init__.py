@@ -1,7 +1,9 @@
 """Capacity planning with a bound, γ, on how much worse than before any past period can get.
 
-`run`, `plan` and `evaluate` take tables and give a `StudyResult`, and `load` reads a saved one.
-They do not use Prefect. `caolf.flows` runs the same steps as cached tasks.
+`run`, `plan` and `evaluate` take tables and give a `StudyResult`, `sweep` repeats a study, and
+`load` reads a saved result. They do not use Prefect.
+
+`caolf.flows` runs the same steps as cached tasks, and `caolf.research` takes your own metrics.
 """
 
 from importlib import import_module
@@ -10,8 +12,9 @@ from typing import TYPE_CHECKING
 from caolf.errors import CaolfError, IncompleteRunError, InputError, SolverError
 
 if TYPE_CHECKING:
-    from caolf.library.functions import evaluate, load, plan, run
+    from caolf.library.functions import evaluate, load, plan, run, sweep
     from caolf.library.result import StudyResult
+    from caolf.library.sweep_result import SweepResult
 
 __version__ = "0.1.0"
 __all__ = [
@@ -20,11 +23,13 @@ __all__ = [
     "InputError",
     "SolverError",
     "StudyResult",
+    "SweepResult",
     "__version__",
     "evaluate",
     "load",
     "plan",
     "run",
+    "sweep",
 ]
 
 
@@ -32,7 +37,7 @@ def __getattr__(name: str) -> object:
     # They load pandas, which `caolf --help` and `caolf.competitive` do without.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    module = "result" if name == "StudyResult" else "functions"
+    module = {"StudyResult": "result", "SweepResult": "sweep_result"}.get(name, "functions")
     return getattr(import_module(f"{__name__}.library.{module}"), name)
 
 

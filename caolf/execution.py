@@ -4,6 +4,7 @@ A step is a plain function of values. `Executor` calls it in this process and ke
 flows' `Runner`, a subclass, runs the same step as a cached Prefect task.
 """
 
+import threading
 import time
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -20,6 +21,8 @@ from caolf.progress import LISTENER
 _Arguments = TypeVarTuple("_Arguments")
 _Key = TypeVar("_Key")
 _Result = TypeVar("_Result")
+_POOL_LOCK = threading.Lock()
+"""The runs of a sweep submit from threads of their own."""
 
 
 @dataclass(frozen=True)
@@ -69,8 +72,13 @@ class Executor:
         attempt = partial(_attempt, lambda: step(*args))
         if self._threads == 1:
             return Job(attempt)
-        self._pool = self._pool or ThreadPoolExecutor(self._threads)
-        return Job(self._pool.submit(copy_context().run, attempt).result)
+        with _POOL_LOCK:
+            self._pool = self._pool or ThreadPoolExecutor(self._threads)
+            return Job(self._pool.submit(copy_context().run, attempt).result)
+
+    def worker_count(self) -> int:
+        """How many submitted steps can run at once."""
+        return self._threads
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
@@ -82,8 +90,10 @@ class Executor:
         try:
             yield
         except KeyboardInterrupt:
-            self._cancel_waiting_steps()
+            self._release_threads(cancel=True)
             raise
+        finally:
+            self._release_threads(cancel=False)
         seconds = time.perf_counter() - started
         self.timings[name] = round(self.timings.get(name, 0) + seconds, 3)
         counts = f"{self.computed - computed:>4} computed {self.cached - cached:>4} cached"
@@ -119,15 +129,16 @@ class Executor:
     def omit(self, part: str, error: Exception) -> None:
         # Its frames may hold the very arrays that used up the memory.
         traceback.clear_frames(error.__traceback__)
-        self.omissions.append(Omission(part, _cause(error)))
+        self.omissions.append(Omission(part, cause_of(error)))
 
     def _report(self, done: int, total: int) -> None:
         if listener := LISTENER.get():
             listener.working(self._stage, done, total)
 
-    def _cancel_waiting_steps(self) -> None:
+    def _release_threads(self, *, cancel: bool) -> None:
+        """They end once they have run the steps that were submitted and not cancelled."""
         if self._pool is not None:
-            self._pool.shutdown(wait=False, cancel_futures=True)
+            self._pool.shutdown(wait=False, cancel_futures=cancel)
             self._pool = None
 
 
@@ -144,7 +155,7 @@ def _attempt(work: Callable[[], _Result]) -> _Result | Exception:
         return error
 
 
-def _cause(error: Exception) -> str:
+def cause_of(error: Exception) -> str:
     detail = str(error).partition("\n")[0].rstrip(".")
     if isinstance(error, CaolfError):
         return detail

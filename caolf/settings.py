@@ -13,6 +13,7 @@ MOST_PERIODS = 250_000
 MOST_BYTES = 2 * 2**30
 """Of any one thing that is held in memory."""
 DAYS_A_YEAR = 365.25
+GRAVITY = "generated:gravity"
 OWN_MODULES = "network"
 """In place of a catalogue's file."""
 
@@ -292,16 +293,18 @@ class Purchase(Section):
 
 
 class Lipschitz(Section):
-    """The constants that the method `caolf` uses."""
+    """The constants that the methods `caolf`, `t2` and `approx` use."""
 
     constants: Literal["fitted", "certified"] = "fitted"
     """`fitted` are the steepest slopes seen; `certified` are proven but loose."""
     samples: Annotated[Count, Field(ge=0, le=100)] = 3
-    """Further evaluations of each training period for the fit, when `caolf` uses it."""
+    """Further evaluations of each training period for the fit, when a method uses it."""
+    distortion: Annotated[Number, Field(ge=1, le=1000)] = 1.0
+    """K, for Theorem 2: each constant is multiplied by a log-uniform draw from 1/K to K."""
 
 
 class Grid(Section):
-    """The plans to compare: each method at each budget, and `caolf` in each norm."""
+    """The plans to compare: each method at each budget, and in each norm if it uses one."""
 
     methods: Annotated[list[str], *_AS_SET] = [
         "caolf",
@@ -309,7 +312,7 @@ class Grid(Section):
         "scaled_history",
         "peak_load",
     ]
-    """Any of `caolf`, `replay`, `exact`, `scaled_history` and `peak_load`."""
+    """`caolf`, `t2`, `approx`, `replay`, `exact`, `scaled_history`, `peak_load`, `module:Class`."""
     norms: Annotated[list[NormName], *_AS_SET, Field(min_length=1)] = list(NORMS)
     """Any of 1, 2 and inf."""
     budget_fractions: Annotated[list[NonNegative], *_AS_SET] = [
@@ -333,7 +336,7 @@ class Recommend(Section):
     method: str | None = "exact"
     """Its method, or null for no recommendation."""
     norm: NormName = "2"
-    """Its norm, if the method is `caolf`."""
+    """Its norm, if the method uses one."""
     budget: NonNegative | None = None
     """In the unit of the prices. By default the mean past spend, and for `plan` none."""
     failures: bool = True
@@ -430,7 +433,7 @@ class Study(Section):
         "max_flow",
         "lambda2",
     ]
-    """What must not get worse: any of `mccf`, `max_flow` and `lambda2`."""
+    """What must not get worse: any of `mccf`, `max_flow`, `lambda2` and your `module:Class`."""
     network: NetworkInput = NetworkInput()
     demands: DemandInput = DemandInput()
     counters: CounterInput = CounterInput()
@@ -460,3 +463,12 @@ class Study(Section):
         kept = ("seed", "network", "demands", "capacities", "prices", "history", "purchase")
         counters = self.counters.model_copy(update={"method": CounterInput().method})
         return Study(counters=counters, **{name: getattr(self, name) for name in kept})
+
+    def about_reading(self) -> "Study":
+        """Without what is drawn or scaled later, so that a sweep's runs read their files once."""
+        study = self.about_inputs()
+        later = DemandInput().model_dump(include={"scale", "drop_probability"})
+        seed = self.seed if self.demands.source == GRAVITY else 0
+        return study.model_copy(
+            update={"seed": seed, "demands": self.demands.model_copy(update=later)}
+        )

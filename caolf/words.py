@@ -64,6 +64,16 @@ def gamma(value: float) -> str:
     return "–" if math.isnan(value) else f"{round(value, 4) + 0.0:.4f}"
 
 
+def fraction_names(fractions: Iterable[float]) -> dict[float, str]:
+    """In rising order, with two decimals, or as many as tell them apart."""
+    distinct = sorted(set(fractions))
+    for digits in range(2, 9):
+        names = {fraction: f"{fraction:.{digits}f}" for fraction in distinct}
+        if len(set(names.values())) == len(names):
+            break
+    return names
+
+
 def change(loss: float) -> str:
     """A loss as what happens to a period."""
     if abs(loss) < 5e-5:

@@ -19,6 +19,10 @@ deployments:
     entrypoint: caolf.flows.study.run_study
     work_pool: *work_pool
 
+  - name: sweep
+    entrypoint: caolf.flows.sweep.run_sweep
+    work_pool: *work_pool
+
   - name: plan
     entrypoint: caolf.flows.planning.plan_capacity
     work_pool: *work_pool

@@ -8,14 +8,16 @@ if TYPE_CHECKING:
     from caolf.flows.planning import plan_capacity
     from caolf.flows.reevaluation import reevaluate
     from caolf.flows.study import run_study
+    from caolf.flows.sweep import run_sweep
 
-__all__ = ["evaluate_plan", "plan_capacity", "reevaluate", "run_study"]
+__all__ = ["evaluate_plan", "plan_capacity", "reevaluate", "run_study", "run_sweep"]
 
 _MODULES = {
     "evaluate_plan": "evaluation",
     "plan_capacity": "planning",
     "reevaluate": "reevaluation",
     "run_study": "study",
+    "run_sweep": "sweep",
 }
 
 

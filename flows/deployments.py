@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import cast
 
-from prefect import serve
+from prefect import Flow, serve
 from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy
 from prefect.deployments.runner import RunnerDeployment
 from prefect.schedules import Cron
@@ -13,8 +13,10 @@ from caolf.errors import InputError
 from caolf.flows.planning import plan_capacity
 from caolf.flows.reevaluation import reevaluate
 from caolf.flows.study import run_study
+from caolf.flows.sweep import run_sweep
 
 STUDY, PLAN, REEVALUATION = "caolf-study/study", "caolf-plan/plan", "caolf-reevaluation/scheduled"
+SWEEP = "caolf-sweep/sweep"
 
 
 def deployments(
@@ -36,13 +38,14 @@ def deployments(
             f"--cron {cron!r} --timezone {timezone!r}: expected five cron fields, "
             "as in '0 6 * * *', and a time zone such as Europe/Berlin"
         ) from None
+    flows: dict[str, Flow[..., Path]] = {STUDY: run_study, SWEEP: run_sweep, PLAN: plan_capacity}
     on_demand = [
         flow.to_deployment(
             name.partition("/")[2],
             parameters={"study": study},
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
-        for flow, name in ((run_study, STUDY), (plan_capacity, PLAN))
+        for name, flow in flows.items()
     ]
     return cast("list[RunnerDeployment]", [*on_demand, scheduled])
 

@@ -69,7 +69,7 @@ def run_study(
 
         periods = evaluate_history(runner, instance.network, instance.traffic, settings.metrics)
         constants = fit_lipschitz_constants(
-            runner, settings, instance.network, periods, layout.cells
+            runner, settings, instance.network, periods, are_used=layout.uses_constants
         )
         result = solve_grid(runner, settings, instance, layout, periods, constants)
 

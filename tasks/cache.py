@@ -43,11 +43,15 @@ class _ChecksummedFolder(LocalFileSystem):
 
     _block_type_name = "caolf cache"
 
+    def _resolve_path(self, path: str, validate: bool = False) -> Path:
+        """Our keys are plain names. Prefect would follow the links of each one's whole path."""
+        return Path(self.basepath or "", path)
+
     def read_path(self, path: str, **_: object) -> bytes:  # type: ignore[override]
-        return read_entry(Path(self.basepath or "", path))
+        return read_entry(self._resolve_path(path))
 
     def write_path(self, path: str, content: bytes, **_: object) -> None:  # type: ignore[override]
-        write_entry(Path(self.basepath or "", path), content)
+        write_entry(self._resolve_path(path), content)
 
 
 class _LargeArraysApart(Serializer):

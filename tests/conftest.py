@@ -7,6 +7,8 @@ import certifi
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.forks import NO_FIGURES, leave_out_figures
+
 # Before Prefect is imported: no test may see the developer's own server or profile.
 for _name in [name for name in os.environ if name.startswith("PREFECT_")]:
     del os.environ[_name]
@@ -104,7 +106,9 @@ def server(request, start_server, monkeypatch):
         EventsWorker.drain_all()
 
 
-@pytest.fixture
-def no_figures(monkeypatch):
-    """Drawing takes longer than a small study, and has its own tests."""
-    monkeypatch.setattr("caolf.report.gamma.figures.FIGURES", {})
+@pytest.fixture(autouse=True)
+def figures_if_marked(request, monkeypatch):
+    """Drawing takes longer than a small study, so only tests with the marker `figures` do it."""
+    if not request.node.get_closest_marker("figures"):
+        monkeypatch.setenv(NO_FIGURES, "1")
+        leave_out_figures(monkeypatch.setattr)

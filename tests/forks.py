@@ -15,7 +15,8 @@ from pathlib import Path
 
 import psutil
 
-READ_WHEN_NEEDED = ("CAOLF_DATA_DIR", "PYTEST_CURRENT_TEST")
+NO_FIGURES = "CAOLF_TEST_NO_FIGURES"
+READ_WHEN_NEEDED = (NO_FIGURES, "CAOLF_DATA_DIR", "PYTEST_CURRENT_TEST")
 SLOW_TO_IMPORT = (
     "caolf.flows.evaluation",
     "caolf.flows.reevaluation",
@@ -24,6 +25,11 @@ SLOW_TO_IMPORT = (
     "pyomo.core",
     "scipy.optimize",
 )
+
+
+def leave_out_figures(replace=setattr):
+    replace(import_module("caolf.report.gamma.figures"), "FIGURES", {})
+    replace(import_module("caolf.report.sweep.figures"), "draw_figures", lambda *_: {})
 
 
 @functools.cache
@@ -94,6 +100,8 @@ def _main():
     request = _fork_for_each_request()
     os.chdir(request["folder"])
     os.environ.update(request["environment"])
+    if NO_FIGURES in request["environment"]:
+        leave_out_figures()
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     for stream, path in enumerate(request["outputs"], 1):
         os.dup2(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND), stream)

@@ -23,7 +23,7 @@ def _saving(function):
     def command(*arguments, out=None, **named):
         result = function(*arguments, **named)
         folder = result.save(out or Path(tempfile.mkdtemp(dir="."), "run"))
-        if failures := result._source.failures():
+        if failures := [each.warning for each in result._source.pending.executor.omissions]:
             raise caolf.IncompleteRunError(folder, failures)
         return folder
 
@@ -72,7 +72,7 @@ def findings(run, section=None):
     if run.manifest.question == "plan":
         sections = findings_by_section(OrderFacts(run))
     else:
-        facts = RunFacts(run.tables, run.manifest)
+        facts = RunFacts.of(run)
         sections = {name: find_all(kinds, facts) for name, kinds in gamma.SECTIONS.items()}
     return sections[section] if section else [each for part in sections.values() for each in part]
 

@@ -24,11 +24,12 @@ from caolf.gamma import steps as paper
 from caolf.gamma.constants import fit_constants
 from caolf.gamma.grid import Cell, solve_cell
 from caolf.gamma.history import evaluate_period
-from caolf.gamma.methods import METHODS
+from caolf.gamma.methods.spec import MethodSpec
 from caolf.gamma.problem import GammaProblem
 from caolf.gamma.scoring import score_plan
 from caolf.inputs.sources import locate
 from caolf.inputs.steps import read_inputs
+from caolf.metrics.spec import MetricSpec
 from caolf.network.assembly import assemble_network
 from caolf.network.failures import KINDS, Failures
 from caolf.network.history import Period, TrafficHistory
@@ -88,7 +89,8 @@ def random_periods(rng, network, count=3):
 
 
 def problem_of(network, periods, metrics, constants="certified", symmetric=False, **stopping):
-    history = tuple(evaluate_period(network, period, metrics) for period in periods)
+    specs = [MetricSpec.named(name) for name in metrics]
+    history = tuple(evaluate_period(network, period, specs) for period in periods)
     samples = 3 if constants == "fitted" else 0
     known = tuple(fit_constants(network, record, samples, seed=0) for record in history)
     return GammaProblem(Limits.of(network, symmetric), history, known, constants, Exact(**stopping))
@@ -100,7 +102,8 @@ def mean_spend(problem):
 
 
 def plan_with(problem, method, budget, norm=None):
-    return solve_cell(METHODS[method](problem, norm), problem.limits, Cell(method, norm, budget, 1))
+    spec = MethodSpec.named(method)
+    return solve_cell(spec.create(problem, norm), problem.limits, Cell(spec, norm, budget, 1))
 
 
 def realised(problem, capacity):

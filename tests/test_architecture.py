@@ -15,6 +15,7 @@ LAYERS = {
     "discovery": 0,
     "words": 0,
     "memory": 0.5,
+    "own_code": 0.5,
     "progress": 0.5,
     "threads": 0.5,
     "execution": 1,
@@ -37,7 +38,9 @@ LAYERS = {
     "runs": 11,
     "reevaluation": 12,
     "given": 13,
+    "sweeps": 13,
     "library": 14,
+    "research": 15,
     "tasks": 15,
     "flows": 16,
     "cli": 17,
@@ -83,8 +86,17 @@ def test_flows_and_tasks_compute_nothing():
     assert numerical == {"digest.py", "cluster.py"}
 
 
-@pytest.mark.parametrize("name", ["approximations", "feasible", "lipschitz", "objective", "swcm"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        *(
+            f"competitive.{name}"
+            for name in ("approximations", "feasible", "lipschitz", "objective", "swcm")
+        ),
+        "research",
+    ],
+)
 def test_the_docstrings_examples(name):
-    failed, attempted = doctest.testmod(importlib.import_module(f"caolf.competitive.{name}"))
+    failed, attempted = doctest.testmod(importlib.import_module(f"caolf.{name}"))
     assert attempted
     assert not failed

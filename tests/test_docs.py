@@ -14,7 +14,7 @@ import typer
 
 from caolf.cli.commands import app
 from caolf.studies.template import settings
-from tests.support import EXAMPLE, ROOT, caolf, is_excerpt
+from tests.support import EXAMPLE, ROOT, caolf, is_excerpt, write
 
 PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SETTINGS = ROOT / "docs" / "settings.md"
@@ -58,6 +58,8 @@ def test_the_settings_page_is_current():
 )
 def test_commands_and_examples_run(page, server):
     shutil.copytree(EXAMPLE, "data/example")
+    if "`mine.py`" in page.read_text():
+        write("mine.py", blocks(page, "python")[0])
     for script, shown in re.findall(SCRIPT, page.read_text()):
         printed = [caolf(*arguments).stdout for arguments in commands_in(script)]
         assert all(printed)

@@ -30,7 +30,7 @@ def arguments(name, function):
 
 
 def python_names():
-    for package in ("caolf", "caolf.competitive", "caolf.flows"):
+    for package in ("caolf", "caolf.competitive", "caolf.flows", "caolf.research"):
         module = importlib.import_module(package)
         for short in module.__all__:
             name, found = f"{package}.{short}", getattr(module, short)

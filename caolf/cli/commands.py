@@ -36,6 +36,67 @@ def _options(
 
 
 @app.command(cls=flags.GroupedCommand)
+def run(
+    context: typer.Context,
+    study: flags.StudyName = None,
+    network: flags.NetworkFile = None,
+    demands: flags.DemandFile = None,
+    counters: flags.CounterFile = None,
+    capacities: flags.CapacityFile = None,
+    budget: flags.Budget = None,
+    assignments: flags.Assignments = None,
+    out: flags.Out = None,
+    verbose: flags.Verbose = False,
+) -> None:
+    """Compare plans by how much worse any past period gets."""
+    from caolf import flows
+    from caolf.cli.running import answer, flow_session
+
+    with flow_session(verbose):
+        given = flags.overrides(context)
+        _check_early(study, given, out)
+        answer(flows.run_study, study, overrides=given, out=out)
+
+
+@app.command(cls=flags.GroupedCommand)
+def sweep(
+    context: typer.Context,
+    study: flags.StudyName = None,
+    variations: flags.Variations = None,
+    network: flags.NetworkFile = None,
+    demands: flags.DemandFile = None,
+    counters: flags.CounterFile = None,
+    capacities: flags.CapacityFile = None,
+    budget: flags.Budget = None,
+    growth: flags.Growth = None,
+    utilisation: flags.Utilisation = None,
+    failures: flags.FailureKinds = None,
+    routing: flags.Routing = None,
+    catalogue: flags.CatalogueFile = None,
+    horizon: flags.Horizon = None,
+    yearly_growth: flags.YearlyGrowth = None,
+    tune: flags.Tune = None,
+    assignments: flags.Assignments = None,
+    out: flags.Out = None,
+    verbose: flags.Verbose = False,
+) -> None:
+    """Repeat either study over seeds and settings, and compare."""
+    from caolf import flows
+    from caolf.cli.running import answer, flow_session
+
+    with flow_session(verbose):
+        from caolf.store.state import check_free
+        from caolf.sweeps.design import design_sweep, parse_variations
+
+        given = flags.overrides(context)
+        vary = parse_variations(variations or [])
+        design_sweep(study, given, vary)  # A typing error need not wait for a server.
+        if out is not None:
+            check_free(out)
+        answer(flows.run_sweep, study, vary=vary, overrides=given, out=out)
+
+
+@app.command(cls=flags.GroupedCommand)
 def plan(
     context: typer.Context,
     study: flags.StudyName = None,
@@ -64,29 +125,6 @@ def plan(
         given = flags.overrides(context)
         _check_early(study, given, out)
         answer(flows.plan_capacity, study, overrides=given, out=out)
-
-
-@app.command(cls=flags.GroupedCommand)
-def run(
-    context: typer.Context,
-    study: flags.StudyName = None,
-    network: flags.NetworkFile = None,
-    demands: flags.DemandFile = None,
-    counters: flags.CounterFile = None,
-    capacities: flags.CapacityFile = None,
-    budget: flags.Budget = None,
-    assignments: flags.Assignments = None,
-    out: flags.Out = None,
-    verbose: flags.Verbose = False,
-) -> None:
-    """Compare plans by how much worse any past period gets."""
-    from caolf import flows
-    from caolf.cli.running import answer, flow_session
-
-    with flow_session(verbose):
-        given = flags.overrides(context)
-        _check_early(study, given, out)
-        answer(flows.run_study, study, overrides=given, out=out)
 
 
 @app.command(cls=flags.GroupedCommand)
@@ -162,11 +200,18 @@ def evaluate(
 
 @app.command()
 def report(run_dir: flags.RunDir) -> None:
-    """Draw a run's report again."""
+    """Draw the report of a run or a sweep again."""
     from caolf.report.page import write_report
-    from caolf.report.presenting import pictures_of, present
+    from caolf.report.presenting import draw_sweep, pictures_of, present
+    from caolf.report.sweep.presentation import SweepPresentation
     from caolf.store.run_folder import read_run
+    from caolf.store.sweep_folder import is_sweep, read_sweep
 
+    if is_sweep(run_dir):
+        swept = read_sweep(run_dir)
+        pictures = draw_sweep(swept.manifest.varied, swept["runs"], swept["means"])
+        print(f"Report: {SweepPresentation(swept).write_report(run_dir, pictures)}")
+        return
     stored = read_run(run_dir)
     print(f"Report: {write_report(run_dir, present(stored), pictures_of(stored))}")
 
@@ -195,7 +240,7 @@ def serve(
     ] = 4200,
     verbose: flags.Verbose = False,
 ) -> None:
-    """Serve run and plan, and re-evaluate on a schedule."""
+    """Serve run, sweep and plan, and re-evaluate on a schedule."""
     from caolf.cli.serving import serve_deployments
 
     serve_deployments(study, run_dir, cron, timezone, port, verbose)

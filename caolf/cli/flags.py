@@ -12,7 +12,8 @@ _PURCHASES = "What may be bought or changed"
 _SCHEDULE = "When to buy"
 _OTHERS = "Other settings and output"
 _ARGUMENTS = "Arguments"
-_HEADINGS = (_ARGUMENTS, _INPUTS, _REQUIREMENTS, _PURCHASES, _SCHEDULE, _OTHERS)
+_VARIED = "What to vary"
+_HEADINGS = (_ARGUMENTS, _VARIED, _INPUTS, _REQUIREMENTS, _PURCHASES, _SCHEDULE, _OTHERS)
 
 
 def _option(flag: str, metavar: str | None, heading: str, text: str) -> Any:
@@ -85,6 +86,12 @@ Assignments = Annotated[
     list[str] | None,
     _option("--set", "KEY=VALUE", _OTHERS, "Change a setting; VALUE is YAML. Repeatable."),
 ]
+Variations = Annotated[
+    list[str] | None,
+    _option(
+        "--vary", "KEY=VALUES", _VARIED, "As in 0.2,0.4 or 0..9. Repeatable; by default seed=0..9."
+    ),
+]
 Out = Annotated[Path | None, _option("--out", "DIR", _OTHERS, "A new folder for the results.")]
 Verbose = Annotated[bool, _option("--verbose", None, _OTHERS, "Show Prefect's log too.")]
 Json = Annotated[bool, _option("--json", None, _OTHERS, "Print JSON.")]
@@ -119,7 +126,7 @@ def overrides(context: typer.Context) -> dict[str, object]:
     given = {
         parameter.name: context.params[parameter.name]
         for parameter in context.command.params
-        if parameter.name and _heading(parameter) not in (_ARGUMENTS, _OTHERS)
+        if parameter.name and _heading(parameter) not in (_ARGUMENTS, _VARIED, _OTHERS)
     }
     given["failures"] = list(given.get("failures") or []) or None
     return parse_assignments(context.params["assignments"] or []) | input_overrides(**given)

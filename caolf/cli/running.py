@@ -116,15 +116,18 @@ def print_summary(folder: Path) -> None:
     """One screen of it, unless it is asked to be verbose or no page has the rest."""
     from caolf.report.presenting import present
     from caolf.report.screen import height
+    from caolf.report.sweep.presentation import SweepPresentation
     from caolf.store.run_folder import PLAN, REPORT, read_run
+    from caolf.store.sweep_folder import is_sweep, read_sweep
     from caolf.tables.files import shown
 
     gc.collect()  # A long run's tables are about to be read again.
-    presented = present(read_run(folder))
     ending = [f"Results: {shown(folder)}"]
     ending += [f"  {shown(folder / name)}" for name in (PLAN, REPORT) if (folder / name).exists()]
-    if (folder / REPORT).exists() and LISTENER.get():
-        lines = presented.screen(_SCREEN_ROWS - height(["", *ending]))
+    if is_sweep(folder):
+        lines = [*SweepPresentation(read_sweep(folder)).console(), ""]
+    elif (folder / REPORT).exists() and LISTENER.get():
+        lines = present(read_run(folder)).screen(_SCREEN_ROWS - height(["", *ending]))
     else:
-        lines = [*presented.console(), ""]
+        lines = [*present(read_run(folder)).console(), ""]
     Console().print(Text("\n".join(["", *lines, *ending])), soft_wrap=True)

@@ -33,7 +33,7 @@ def serve_deployments(
         temporary_settings,
     )
 
-    from caolf.flows.deployments import PLAN, REEVALUATION, STUDY, deployments, serve_forever
+    from caolf.flows.deployments import PLAN, REEVALUATION, STUDY, SWEEP, deployments, serve_forever
     from caolf.flows.runtime.connection import configured_server
 
     # Each run is a process of its own, which may start in another folder.
@@ -61,7 +61,7 @@ def serve_deployments(
         print(_LOCKED if server.auth_string else _UNLOCKED)
     print(
         f"Prefect UI: {interface}\n"
-        f"Serving {STUDY} and {PLAN}, and {REEVALUATION} at '{cron}' ({timezone}). "
+        f"Serving {STUDY}, {SWEEP} and {PLAN}, and {REEVALUATION} at '{cron}' ({timezone}). "
         "Ctrl-C stops.\n"
         f"To start a run: PREFECT_API_URL={api} prefect deployment run {STUDY}",
         flush=True,

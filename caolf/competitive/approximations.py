@@ -1,4 +1,4 @@
-"""CAoLF, T2 and APPROX: the least γ that one measurement of each objective can vouch for.
+"""CAoLF, T2 and APPROX: the least γ that the measurements of each objective can vouch for.
 
 CAoLF is Competitiveness Approximation on Lipschitz Functions (Latypov and Dorn,
 "γ-Competitiveness"):
@@ -8,36 +8,28 @@ CAoLF is Competitiveness Approximation on Lipschitz Functions (Latypov and Dorn,
 x_i: where objective i was measured. v_i: its value there. M_i: its Lipschitz constant. K: the
 feasible set. clip: x − x_i, with 0 in each coordinate whose move cannot hurt the objective.
 
-T2 does not clip. APPROX adds bounds from gradients; see `bounds`. A Euclidean norm or a smoothness
-bound makes this a second-order cone program. Otherwise it is a linear program.
+T2 does not clip. APPROX adds bounds from gradients. Beyond the paper, an objective may have several
+measurements, and a coordinate may be a whole number. `bounds` has each constraint, and
+`branch_and_bound` the solver, whose first node settles the paper's own problems.
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import Self
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from caolf.arrays import Vector
-from caolf.competitive.bounds import Bound, LipschitzBound, TangentBound
-from caolf.competitive.checks import as_vector
-from caolf.competitive.feasible import FeasibleSet, feasible_point, polyhedron_of
-from caolf.competitive.norms import Norm, as_norm
-from caolf.competitive.objective import (
-    LOSS_SIGN,
-    Objective,
-    gather,
-    harm_of,
-    loss_curvature,
-    required,
-)
+from caolf.arrays import Mask, Vector
+from caolf.competitive.bounds import Bound, LipschitzBound
+from caolf.competitive.branch_and_bound import BranchAndBound
+from caolf.competitive.checks import as_scale, as_vector
+from caolf.competitive.feasible import FeasibleSet, feasible_point, integers_of, polyhedron_of
+from caolf.competitive.norms import as_norm
+from caolf.competitive.objective import Gathered, Objective, gather, loss_curvature, required
+from caolf.competitive.objective_bounds import lipschitz_bounds, mixture_of, tangent_bounds
+from caolf.competitive.program import least_at
 from caolf.competitive.result import Result, binding_names
 from caolf.errors import InputError
-from caolf.solvers.feasibility import cheapest_point
-from caolf.solvers.formulation import compile_bounds
-from caolf.solvers.gamma_model import GammaModel
 from caolf.solvers.highs import UnboundedError, leaving_no_pool
 from caolf.solvers.polyhedron import Polyhedron
 from caolf.solvers.status import Status
@@ -50,17 +42,23 @@ def solve_caolf(
     norm: float | str = 2,
     clip: bool = True,
     cost: ArrayLike | None = None,
+    scale: ArrayLike | None = None,
 ) -> Result:
     """Minimise γ subject to `M‖clip(x, x_i)‖ ≤ γ·v` for each objective.
 
     With true constants M, no objective's loss at the result exceeds its γ (Theorem 1).
 
+    Several samples of a loss that is not convex, and whole-number coordinates, need a search. If
+    that reaches its limit of nodes, the status is `round_limit`: γ holds, and may not be the least.
+
     Args:
-        objectives: Each with a point, a value and a Lipschitz constant for `norm`.
+        objectives: Each with a point, a value and a Lipschitz constant for `norm` and `scale`, or
+            from `Objective.from_samples`.
         feasible: Where x may lie; by default anywhere.
         norm: 1, 2 or "inf".
         clip: False ignores monotonicity, which is the paper's problem T2.
         cost: Ties at the least γ go to the least `cost · x`.
+        scale: For each coordinate, the step that counts as a distance of 1. By default 1.
 
     Example:
         >>> left = Objective("left", [0], 1.0, lipschitz=1)
@@ -69,8 +67,11 @@ def solve_caolf(
         >>> round(result.gamma, 6), result.x.round(6).tolist(), result.binding
         (0.75, [0.75], ('left', 'right'))
     """
-    kind = as_norm(norm)
-    return _solve(objectives, lambda each: [lipschitz_bound(each, kind, clip)], feasible, cost)
+
+    def add_bounds(known: _Constraints, objective: Objective, units: Vector) -> None:
+        known.add_any_of(objective, lipschitz_bounds(objective, as_norm(norm), units, clip))
+
+    return _solve(objectives, add_bounds, feasible, cost, scale)
 
 
 def solve_approx(
@@ -79,6 +80,7 @@ def solve_approx(
     *,
     norm: float | str = 2,
     cost: ArrayLike | None = None,
+    scale: ArrayLike | None = None,
 ) -> Result:
     """Minimise γ subject to every constraint that an objective's fields allow.
 
@@ -88,7 +90,8 @@ def solve_approx(
     - `gradient` and a concave `curvature`: `∇f(x_i)·(x − x_i) ≤ γ·v`;
     - `gradient` and `smoothness`: `L‖x − x_i‖₂² + ∇f(x_i)·(x − x_i) ≤ γ·v`.
 
-    Without Lipschitz constraints γ can be negative: a proof that everything improves.
+    Without Lipschitz constraints γ can be negative: a proof that everything improves. The
+    arguments are those of `solve_caolf`. Given a `scale`, M and L are those of x ÷ `scale`.
 
     Example:
         >>> bowl = Objective("bowl", [2], 5.0, gradient=[4], smoothness=2)
@@ -96,106 +99,104 @@ def solve_approx(
         >>> round(result.gamma, 4), result.x.round(3).tolist()
         (-0.4, [1.0])
     """
-    return _solve(objectives, lambda each: _all_bounds(each, as_norm(norm)), feasible, cost)
+
+    def add_bounds(known: _Constraints, objective: Objective, units: Vector) -> None:
+        tangents = tangent_bounds(objective, units)
+        if objective.lipschitz is not None or objective._samples:
+            known.add_any_of(objective, lipschitz_bounds(objective, as_norm(norm), units, True))
+        elif not tangents:
+            shape = "concave" if objective.sense == "minimise" else "convex"
+            raise InputError(
+                f"objective {objective.name!r}: nothing bounds it; give lipschitz, "
+                f"or a gradient with smoothness or with curvature={shape!r}"
+            )
+        known.required += tangents
+
+    return _solve(objectives, add_bounds, feasible, cost, scale)
 
 
-def lipschitz_bound(objective: Objective, norm: Norm, clip: bool = True) -> LipschitzBound:
-    point = required(objective, "point", objective.point)
-    constant = required(objective, "lipschitz", objective.lipschitz)
-    rate = constant / required(objective, "value", objective.value)
-    harm = harm_of(objective)
-    if not clip:
-        harm = np.zeros_like(harm)
-    return LipschitzBound(objective.name, point, harm, rate, norm)
+@dataclass
+class _Constraints:
+    required: list[Bound] = field(default_factory=list)
+    disjunctions: list[list[LipschitzBound]] = field(default_factory=list)
+    by_samples: list[list[LipschitzBound]] = field(default_factory=list)
+    """Of each objective that has several, whether they became a disjunction or a mixture."""
 
+    def add_any_of(self, objective: Objective, bounds: list[LipschitzBound]) -> None:
+        if len(bounds) == 1:
+            self.required += bounds
+            return
+        self.by_samples.append(bounds)
+        if loss_curvature(objective) == "convex":
+            self.required.append(mixture_of(bounds))
+        else:
+            self.disjunctions.append(bounds)
 
-def _all_bounds(objective: Objective, norm: Norm) -> list[Bound]:
-    point = required(objective, "point", objective.point)
-    value = required(objective, "value", objective.value)
-    bounds: list[Bound] = [] if objective.lipschitz is None else [lipschitz_bound(objective, norm)]
-    bends = [] if objective.smoothness is None else [objective.smoothness / value]
-    if loss_curvature(objective) == "concave" and objective.gradient is not None:
-        bends.append(0.0)
-    for bend in bends:
-        gradient = required(objective, "gradient", objective.gradient)
-        slope = LOSS_SIGN[objective.sense] * gradient / value
-        bounds.append(TangentBound(objective.name, point, slope, bend))
-    if not bounds:
-        shape = "concave" if objective.sense == "minimise" else "convex"
-        raise InputError(
-            f"objective {objective.name!r}: nothing bounds it; give lipschitz, "
-            f"or a gradient with smoothness or with curvature={shape!r}"
-        )
-    return bounds
+    def at(self, x: Vector) -> tuple[list[str], Vector]:
+        """Each constraint's objective, and the loss that it allows at x."""
+        groups: list[Sequence[Bound]] = [[bound] for bound in self.required]
+        groups += self.disjunctions
+        losses = [min(least_at(bound, x) for bound in group) for group in groups]
+        return [group[0].name for group in groups], np.array(losses)
+
+    def best_sample(self, region: Polyhedron, integer: Mask) -> Vector | None:
+        """Of those that are feasible, the one whose worst loss is the least."""
+        points = {bound.point.tobytes(): bound.point for each in self.by_samples for bound in each}
+        feasible = [
+            x
+            for x in points.values()
+            if np.array_equal(x[integer], x[integer].round()) and region.holds(x)
+        ]
+        if not feasible:
+            return None
+        worst = np.full(len(feasible), -np.inf)
+        for bounds in self.by_samples:
+            losses = [bound.loss + bound.distance.of(feasible - bound.point) for bound in bounds]
+            worst = np.maximum(worst, np.min(losses, axis=0))
+        return feasible[int(worst.argmin())]
 
 
 @leaving_no_pool()
 def _solve(
     objectives: Iterable[Objective],
-    bounds_of: Callable[[Objective], Sequence[Bound]],
+    add_bounds: Callable[[_Constraints, Objective, Vector], None],
     feasible: FeasibleSet | None,
     cost: ArrayLike | None,
+    scale: ArrayLike | None,
 ) -> Result:
     feasible = feasible or FeasibleSet()
-    members, dimension = gather(objectives, feasible, cost=cost)
-    approximation = Approximation.compile([bound for each in members for bound in bounds_of(each)])
+    problem = gather(objectives, feasible, cost=cost, scale=scale)
+    points = [required(each, "point", each.point) for each in problem.objectives]
+    dimension = len(points[0])
+    known = _Constraints()
+    for objective in problem.objectives:
+        add_bounds(known, objective, as_scale(scale, dimension))
+    region = polyhedron_of(feasible, dimension)
+    feasible_point(region, points[0], [each.name for each in problem.objectives])
+
+    integer = integers_of(feasible, dimension)
     tie_break = None if cost is None else as_vector(cost, "cost")
-    return approximation.solve(polyhedron_of(feasible, dimension), tie_break)
+    search = BranchAndBound(known.required, known.disjunctions, integer, tie_break)
+    try:
+        best, status = search.solve(region, known.best_sample(region, integer))
+    except UnboundedError:
+        raise InputError("γ or the cost falls without limit; bound the feasible set") from None
+
+    names, losses = known.at(best.x)
+    losses = np.minimum(losses, best.gamma)
+    gamma = float(losses.max())
+    binding = binding_names(names, losses, 1e-5 * abs(gamma) + 1e-12)
+    is_fitted = any(each._samples and each.lipschitz is None for each in problem.objectives)
+    if is_fitted and status == Status.OPTIMAL:
+        status = Status.ESTIMATE
+    in_order = tuple(each.name for each in problem.objectives if each.name in binding)
+    return Result(_as_given(best.x, problem), gamma, status, in_order, labels=problem.labels)
 
 
-@dataclass(frozen=True, eq=False)
-class Approximation:
-    """Bounds on the losses, compiled once and then solved for any feasible set."""
+def _as_given(x: Vector, problem: Gathered) -> object:
+    """With its labels, if the samples came in a DataFrame."""
+    if not any(each._samples and each._labels for each in problem.objectives):
+        return x
+    import pandas as pd
 
-    bounds: tuple[Bound, ...]
-    written: tuple[Bound, ...]
-    """Those in the model, which imply the others."""
-    model: GammaModel
-
-    @classmethod
-    def compile(cls, bounds: Sequence[Bound]) -> Self:
-        written = tuple(_collapsed(bounds))
-        return cls(tuple(bounds), written, compile_bounds(written, len(bounds[0].point), 1e-9))
-
-    def solve(self, feasible: Polyhedron, cost: Vector | None = None) -> Result:
-        names = [bound.name for bound in self.bounds]
-        start = feasible_point(feasible, np.median([b.point for b in self.bounds], axis=0), names)
-        try:
-            x = self._harmless(feasible, np.zeros(len(start)) if cost is None else cost)
-            if x is None:
-                x = self.model.solve(feasible, partial(_losses, self.written), start, cost)
-        except UnboundedError:
-            raise InputError("γ or the cost falls without limit; bound the feasible set") from None
-        losses = _losses(self.bounds, x)
-        gamma = float(losses.max())
-        tolerance = 1e-5 * abs(gamma) + 1e-12
-        return Result(x, gamma, Status.OPTIMAL, binding_names(names, losses, tolerance))
-
-    def _harmless(self, feasible: Polyhedron, cost: Vector) -> Vector | None:
-        """The cheapest point with γ = 0, if there is one and all bounds are Lipschitz.
-
-        Those points form a box. A cone solver would only come near its corner.
-        """
-        lower, upper = feasible.lower, feasible.upper
-        for bound in self.bounds:
-            if not isinstance(bound, LipschitzBound):
-                return None
-            if bound.rate:
-                lower = np.where(bound.harm <= 0, np.maximum(lower, bound.point), lower)
-                upper = np.where(bound.harm >= 0, np.minimum(upper, bound.point), upper)
-        return cheapest_point(replace(feasible, lower=lower, upper=upper), cost)
-
-
-def _losses(bounds: Sequence[Bound], x: Vector) -> Vector:
-    return np.array([bound.at(x) for bound in bounds])
-
-
-def _collapsed(bounds: Sequence[Bound]) -> list[Bound]:
-    """Of the Lipschitz bounds that share a point and a clip, only the steepest can bind."""
-    steepest: dict[bytes, LipschitzBound] = {}
-    for bound in bounds:
-        if isinstance(bound, LipschitzBound):
-            key = bound.point.tobytes() + (bound.harm + 0.0).tobytes()
-            if key not in steepest or bound.rate > steepest[key].rate:
-                steepest[key] = bound
-    return [*steepest.values(), *(bound for bound in bounds if isinstance(bound, TangentBound))]
+    return pd.Series(x, index=list(problem.labels or ()))

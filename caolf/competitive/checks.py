@@ -11,13 +11,15 @@ from caolf.arrays import Matrix, Sparse, Vector
 from caolf.errors import InputError
 
 
-def as_array(values: ArrayLike, what: str, *, infinite: bool = False) -> Matrix:
-    """A float copy of `values` without NaN and, unless allowed, without infinities."""
+def as_array(
+    values: ArrayLike, what: str, *, infinite: bool = False, missing: bool = False
+) -> Matrix:
+    """A float copy of `values`, without infinities and NaN unless they are allowed."""
     try:
         array = np.array(values, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{what} must be numbers in a regular shape") from None
-    if np.isnan(array).any():
+    if not missing and np.isnan(array).any():
         raise InputError(f"{what} holds NaN")
     if not infinite and np.isinf(array).any():
         raise InputError(f"{what} is not finite")
@@ -34,6 +36,15 @@ def as_vector(values: ArrayLike, what: str, size: int | None = None) -> Vector:
 
 def as_number(value: ArrayLike, what: str) -> float:
     return float(as_vector(value, what, size=1)[0])
+
+
+def as_scale(scale: ArrayLike | None, size: int) -> Vector:
+    if scale is None:
+        return np.ones(size)
+    units = as_vector(scale, "scale", size)
+    if np.any(units <= 0):
+        raise InputError(f"scale must be above 0, but is {units.min():g} at x[{units.argmin()}]")
+    return units
 
 
 def as_matrix(values: ArrayLike | Sparse, what: str) -> Sparse:
@@ -55,6 +66,11 @@ def labels_of(values: object, what: str) -> Labels:
     """A Series names the coordinates by its index, and a DataFrame by its columns."""
     axes = getattr(values, "axes", None)
     return {what: list(axes[-1])} if axes else {}
+
+
+def columns_of(table: object, what: str) -> Labels:
+    """Of samples: a Series has one coordinate, and its index names the rows."""
+    return labels_of(table, what) if len(getattr(table, "axes", ())) == 2 else {}
 
 
 def check_labels(labels: Labels) -> None:

@@ -1,4 +1,4 @@
-"""The feasible set K: a polyhedron."""
+"""The feasible set K: a polyhedron, in which some coordinates may have to be whole numbers."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from caolf.arrays import Sparse, Vector
+from caolf.arrays import Mask, Sparse, Vector
 from caolf.competitive.checks import Labels, as_array, as_matrix, as_vector, check_labels, labels_of
 from caolf.errors import InputError, listed
 from caolf.solvers.feasibility import conflict, nearest_point
@@ -17,7 +17,8 @@ class FeasibleSet:
     """The points with `lower ≤ x ≤ upper`, `a_ub @ x ≤ b_ub` and `a_eq @ x = b_eq`.
 
     Every part is optional, a bound may be one number for all coordinates, and a matrix may be
-    sparse.
+    sparse. `integer` is true for the coordinates that are whole numbers: one truth value for all,
+    or one for each.
 
     Example:
         >>> budget = FeasibleSet(lower=0, a_ub=[[2, 1]], b_ub=[10])
@@ -34,8 +35,9 @@ class FeasibleSet:
         b_ub: ArrayLike | None = None,
         a_eq: ArrayLike | None = None,
         b_eq: ArrayLike | None = None,
+        integer: ArrayLike = False,
     ) -> None:
-        parts = {"lower": lower, "upper": upper, "a_ub": a_ub, "a_eq": a_eq}
+        parts = {"lower": lower, "upper": upper, "a_ub": a_ub, "a_eq": a_eq, "integer": integer}
         self._labels: Labels = {}
         for name, part in parts.items():
             self._labels |= labels_of(part, f"feasible set: {name}")
@@ -44,7 +46,8 @@ class FeasibleSet:
         self._upper = as_array(upper, "feasible set: upper", infinite=True)
         self._inequalities = _constraints(a_ub, b_ub, "ub")
         self._equalities = _constraints(a_eq, b_eq, "eq")
-        shapes = {bound.shape for bound in (self._lower, self._upper) if bound.ndim}
+        self._integer = _truth_values(integer)
+        shapes = {part.shape for part in (self._lower, self._upper, self._integer) if part.ndim}
         shapes |= {part[0].shape[1:] for part in (self._inequalities, self._equalities) if part}
         if len(shapes) > 1 or any(len(shape) != 1 for shape in shapes):
             raise InputError(f"feasible set: its parts have mismatched shapes {sorted(shapes)}")
@@ -54,7 +57,24 @@ class FeasibleSet:
         """Whether x meets each constraint to 1e-6, or to a millionth of it if it is small."""
         check_labels(self._labels | labels_of(x, "x"))
         point = as_vector(x, "x", self.dimension)
-        return polyhedron_of(self, point.size).holds(point)
+        is_whole = np.abs(point - point.round()) <= 1e-6
+        return polyhedron_of(self, point.size).holds(point) and bool(
+            np.all(is_whole | ~self._integer)
+        )
+
+
+def _truth_values(integer: ArrayLike) -> Mask:
+    """Numbers are refused, since [0, 1] could mean two coordinates as well as the second."""
+    given = np.array(integer, dtype=object)
+    if not all(isinstance(each, bool | np.bool_) for each in given.flat):
+        raise InputError(
+            "feasible set: integer must be True or False, or one of them for each coordinate"
+        )
+    return given.astype(bool)
+
+
+def integers_of(feasible: FeasibleSet, dimension: int) -> Mask:
+    return np.full(dimension, feasible._integer)
 
 
 def _constraints(

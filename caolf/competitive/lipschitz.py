@@ -6,8 +6,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from caolf.arrays import Matrix, Vector
-from caolf.competitive.checks import as_array, as_number, as_vector, check_labels, labels_of
+from caolf.competitive.checks import (
+    as_array,
+    as_number,
+    as_scale,
+    as_vector,
+    check_labels,
+    columns_of,
+    labels_of,
+)
 from caolf.competitive.norms import DUAL, Norm, as_norm, length
+from caolf.competitive.samples import as_points, in_order_of
 from caolf.errors import InputError
 
 
@@ -17,26 +26,26 @@ def fit_lipschitz(
     *,
     norm: float | str = 2,
     subgradients: ArrayLike | None = None,
+    scale: ArrayLike | None = None,
 ) -> float:
     """The steepest slope seen in samples of one function: never above its true constant.
 
     Slopes are the secants between all pairs of points and the dual norms of any subgradients.
-    `points` and `subgradients` have one row a sample.
+    `points` and `subgradients` have one row a sample. Rows that have a pandas index are paired by
+    it. Distances count each coordinate in its `scale`, as in `solve_caolf`.
 
     Example:
         >>> fit_lipschitz([[0, 0], [3, 4]], [1, 11], norm=2)
         2.0
     """
-    if isinstance(points, list | tuple):
-        for number, point in enumerate(points):
-            check_labels(labels_of(points[0], "point 0") | labels_of(point, f"point {number}"))
-    if np.ndim(getattr(points, "values", 0)) == 2:
-        check_labels(labels_of(points, "points") | labels_of(subgradients, "subgradients"))
+    leading = points if hasattr(points, "axes") else values
+    values = in_order_of(leading, values, "values")
+    subgradients = in_order_of(leading, subgradients, "subgradients")
+    check_labels(columns_of(points, "points") | columns_of(subgradients, "subgradients"))
+    check_labels(columns_of(points, "points") | labels_of(scale, "scale"))
     heights = as_vector(values, "values")
-    where = as_array(points, "points")
-    if where.ndim not in (1, 2) or len(where) != len(heights):
-        raise InputError(f"points has shape {where.shape}; expected {len(heights)} rows")
-    where = where.reshape(len(heights), -1)
+    where = as_points(points, len(heights), "points")
+    units = as_scale(scale, where.shape[1])
     slopes = np.zeros((0, where.shape[1]))
     if subgradients is not None:
         slopes = as_array(subgradients, "subgradients")
@@ -44,8 +53,9 @@ def fit_lipschitz(
             raise InputError(f"subgradients has shape {slopes.shape}; expected {where.shape}")
     elif not np.ptp(where, axis=0).any():
         raise InputError("a slope needs two different points, or a subgradient")
-    of_one_function = slopes.reshape(-1, 1, where.shape[1])
-    return float(steepest_slopes(where, heights[:, None], of_one_function, as_norm(norm))[0])
+    of_one_function = slopes.reshape(-1, 1, where.shape[1]) * units
+    steepest = steepest_slopes(where / units, heights[:, None], of_one_function, as_norm(norm))
+    return float(steepest[0])
 
 
 def steepest_slopes(points: Matrix, values: Matrix, subgradients: Matrix, norm: Norm) -> Vector:

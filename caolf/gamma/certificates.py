@@ -8,7 +8,7 @@ b_i: the period's capacities. v_i: the objective's value there. M_i: its certifi
 constant. replay_i: see `metrics.replay_bounds`.
 
 Below, for a budget: the cutting-plane master over the cuts of the run. A cut does not depend on
-the budget, so those of every plan serve.
+the budget, so those of every plan serve. With a minimised metric, γ is also at least −1.
 """
 
 from collections.abc import Sequence
@@ -18,9 +18,10 @@ import numpy as np
 
 from caolf.arrays import Vector
 from caolf.competitive.norms import length
+from caolf.errors import SolverError
 from caolf.gamma.constants import PeriodConstants
 from caolf.gamma.grid import Plan
-from caolf.gamma.history import MeasuredPeriod
+from caolf.gamma.history import MeasuredPeriod, least_possible_gamma
 from caolf.gamma.problem import GammaProblem
 from caolf.gamma.scoring import Score
 from caolf.solvers.cuts import Cuts
@@ -62,7 +63,7 @@ def lower_bound(cuts: Cuts, problem: GammaProblem, budget: float) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Certificates:
-    certified: tuple[float, ...]
+    certified: tuple[float | None, ...]
     own_bounds: tuple[float | None, ...]
     """Both by plan."""
     by_budget: dict[float, float]
@@ -79,16 +80,35 @@ def certify(problem: GammaProblem, scored: Sequence[tuple[Plan, Score]]) -> Cert
             cuts.append(solution.proof)
             if solution.lower_bound is not None:
                 bounds[budget] = solution.lower_bound
-    for budget in {budget for budget, _ in solutions} - bounds.keys():
-        if problem.limits.allows(budget):
-            bounds[budget] = lower_bound(Cuts.join(cuts), problem, budget)
-    certified, own = [], []
+    # Metrics whose losses are not known to be convex give no cuts, and so no bound.
+    if any(len(each.intercepts) for each in cuts):
+        for budget in {budget for budget, _ in solutions} - bounds.keys():
+            if problem.limits.allows(budget):
+                bounds[budget] = lower_bound(Cuts.join(cuts), problem, budget)
+    floor = least_possible_gamma({each.spec.sense for r in problem.history for each in r.counted})
+    bounds = {budget: max(bound, floor) for budget, bound in bounds.items()}
+
+    certified = []
+    own: list[float | None] = []
     for plan, score in scored:
         solution = plan.solution
         budget = plan.cell.budget
-        certified.append(certified_gamma(problem.history, problem.constants, solution.capacity))
-        checked_bound(score.gamma, certified[-1])
-        own.append(solution.lower_bound and checked_bound(solution.lower_bound, score.gamma))
+        certified.append(_checked_certificate(problem, plan, score))
+        if solution.lower_bound is None:
+            own.append(None)
+        else:
+            own.append(checked_bound(max(solution.lower_bound, floor), score.gamma))
         if budget in bounds and solution.status != Status.GIVEN:
             bounds[budget] = checked_bound(bounds[budget], score.gamma)
     return Certificates(tuple(certified), tuple(own), bounds)
+
+
+def _checked_certificate(problem: GammaProblem, plan: Plan, score: Score) -> float | None:
+    certified = certified_gamma(problem.history, problem.constants, plan.solution.capacity)
+    if score.gamma > certified + 1e-6 * (1 + abs(certified)):
+        raise SolverError(
+            f"the plan {plan.cell.plan_id} has a realised γ of {score.gamma:.9g}, above its "
+            f"certified {certified:.9g}: a metric gets worse with more capacity, "
+            "or its certified_constant is too small"
+        )
+    return certified if np.isfinite(certified) else None

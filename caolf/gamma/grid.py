@@ -9,8 +9,9 @@ import numpy as np
 from caolf.arrays import Vector
 from caolf.competitive.norms import Norm
 from caolf.errors import InputError
-from caolf.gamma.methods import METHODS
+from caolf.gamma.methods.spec import MethodSpec
 from caolf.gamma.problem import GammaProblem, Method, Solution
+from caolf.metrics.spec import MetricSpec
 from caolf.network.instance import Instance
 from caolf.purchase.limits import Limits
 from caolf.settings import Study
@@ -21,11 +22,15 @@ from caolf.solvers.status import Status
 class Cell:
     """One method, in one norm if it has any, at one budget."""
 
-    method: str
+    spec: MethodSpec
     norm: Norm | None
     budget: float
     fraction: float
     in_modules: bool = False
+
+    @property
+    def method(self) -> str:
+        return self.spec.name
 
     @property
     def family(self) -> str:
@@ -55,14 +60,26 @@ class Layout:
             return self.grid
         return (*self.grid, self.recommended)
 
+    @property
+    def uses_constants(self) -> bool:
+        """A user's own method may."""
+        return any(cell.norm or cell.spec.own for cell in self.cells)
+
 
 def lay_out(study: Study, instance: Instance, limits: Limits) -> Layout:
     """Grid budgets that cannot pay for the minimums are left out; any other is an error."""
     wish = study.recommend
     mean_spend, notes = _budget_unit(instance, wish.budget)
+    metrics = [MetricSpec.named(name) for name in study.metrics]
+    methods = []
+    for method in map(MethodSpec.named, study.grid.methods):
+        if objection := _objection(method, metrics):
+            notes.append(f"The method {method.name} is left out: {objection}.")
+        else:
+            methods.append(method)
     cells = [
         Cell(method, norm, fraction * mean_spend, fraction)
-        for method in study.grid.methods
+        for method in methods
         for norm in _norms(method, study.grid.norms)
         for fraction in sorted(study.grid.budget_fractions)
     ]
@@ -73,7 +90,9 @@ def lay_out(study: Study, instance: Instance, limits: Limits) -> Layout:
 
     if wish.method is None:
         if not cells:
-            raise InputError("nothing to plan: the grid is empty and recommend.method is null")
+            raise InputError(
+                "nothing to plan: the grid is empty and recommend.method is null", *notes
+            )
         if not grid:
             raise InputError(f"grid.budget_fractions are all too low: {_least(limits, mean_spend)}")
         return Layout(tuple(grid.values()), None, tuple(notes))
@@ -85,17 +104,30 @@ def lay_out(study: Study, instance: Instance, limits: Limits) -> Layout:
         notes.append(f"The budget is raised from the past spend: {_least(strictest, mean_spend)}.")
     if not strictest.allows(budget):
         raise InputError(f"the budget of {budget:.9g} is too low: {_least(strictest, mean_spend)}")
-    (norm,) = _norms(wish.method, [wish.norm])
-    cell = Cell(wish.method, norm, budget, budget / mean_spend)
+    method = MethodSpec.named(wish.method)
+    if objection := _objection(method, metrics):
+        raise InputError(
+            f"recommend.method: {method.name} cannot plan here: {objection}; "
+            "choose another, such as caolf, or null"
+        )
+    if instance.network.module_size.any() and (
+        objection := _objection(MethodSpec.named("exact"), metrics)
+    ):
+        raise InputError(
+            f"the recommended plan cannot be rounded to modules: {objection}; "
+            "set recommend.method to null"
+        )
+    (norm,) = _norms(method, [wish.norm])
+    cell = Cell(method, norm, budget, budget / mean_spend)
     twin = grid.get(cell.plan_id)
     if twin and not math.isclose(twin.budget, budget, rel_tol=1e-12):
         grid[cell.plan_id] = cell
     return Layout(tuple(grid.values()), grid.get(cell.plan_id, cell), tuple(notes))
 
 
-def prepare_method(problem: GammaProblem, method: str, norm: Norm | None) -> Method:
+def prepare_method(problem: GammaProblem, method: MethodSpec, norm: Norm | None) -> Method:
     """Once for all budgets."""
-    return METHODS[method](problem, norm)
+    return method.create(problem, norm)
 
 
 def solve_cell(method: Method, limits: Limits, cell: Cell) -> Plan:
@@ -108,9 +140,10 @@ def solve_cell(method: Method, limits: Limits, cell: Cell) -> Plan:
 def given_plan(capacity: Vector, instance: Instance, limits: Limits) -> Plan:
     """Capacities from outside, with what they cost as their budget."""
     spend = limits.spend(capacity)
+    given = MethodSpec(Status.GIVEN.value, Status.GIVEN.value, uses_norm=False)
     return Plan(
-        Cell(Status.GIVEN.value, None, spend, spend / _budget_unit(instance, spend or 1)[0]),
-        Solution(capacity, Status.GIVEN),
+        Cell(given, None, spend, spend / _budget_unit(instance, spend or 1)[0]),
+        Solution(capacity, status=Status.GIVEN),
         0.0,
     )
 
@@ -127,8 +160,12 @@ def _budget_unit(instance: Instance, budget: float | None) -> tuple[float, list[
     return budget or float(worth), [note]
 
 
-def _norms(method: str, wanted: list[Norm]) -> list[Norm | None]:
-    return list(wanted) if METHODS[method].uses_norm else [None]
+def _norms(method: MethodSpec, wanted: list[Norm]) -> list[Norm | None]:
+    return list(wanted) if method.uses_norm else [None]
+
+
+def _objection(method: MethodSpec, metrics: list[MetricSpec]) -> str | None:
+    return next(filter(None, map(method.objection_to, metrics)), None)
 
 
 def _least(limits: Limits, mean_spend: float) -> str:

@@ -11,7 +11,7 @@ from caolf.gamma.link_outages import LinkOutage, fail_links
 from caolf.gamma.problem import GammaProblem
 from caolf.gamma.result import GammaResult
 from caolf.gamma.rounding import round_to_modules
-from caolf.gamma.scoring import Score, route_period, score_plan
+from caolf.gamma.scoring import Score, route_period, score_plans
 from caolf.network.failures import Failures, link_failures
 from caolf.network.instance import Instance
 from caolf.settings import Study
@@ -59,18 +59,19 @@ class GridSolver:
         return cell
 
     def score(self, plans: Sequence[Plan]) -> None:
-        """Plans with the same capacities, as are common once the budget is ample, share a task."""
-        network = self.problem.limits.network
-        jobs: dict[bytes, Job[Score]] = {}
+        """A method's plans at one budget share a task, as they differ only in their norms.
+
+        Capacities that several plans have, as is common once the budget is ample, are scored once.
+        """
+        distinct: dict[bytes, Plan] = {}
         for plan in plans:
-            capacity = plan.solution.capacity
-            if capacity.tobytes() not in jobs:
-                jobs[capacity.tobytes()] = self.executor.submit(
-                    score_plan, network, self.history, capacity, name=f"score {plan.cell.plan_id}"
-                )
-        scores = self.executor.attempts_by_key(jobs)
+            distinct.setdefault(_key(plan), plan)
+        alike: dict[Cell, list[Plan]] = {}
+        for plan in distinct.values():
+            alike.setdefault(replace(plan.cell, norm=None), []).append(plan)
+        scores = self._scores(list(alike.values()))
         for plan in plans:
-            score = scores[plan.solution.capacity.tobytes()]
+            score = scores[_key(plan)]
             if isinstance(score, Exception):
                 self._set_aside(plan.cell, score)
             else:
@@ -112,7 +113,7 @@ class GridSolver:
                 preparing[cell.family] = executor.submit(
                     prepare_method,
                     self.problem,
-                    cell.method,
+                    cell.spec,
                     cell.norm,
                     name=f"prepare {cell.family}",
                 )
@@ -135,6 +136,31 @@ class GridSolver:
                 plans.append(result)
         return plans
 
+    def _scores(self, groups: Sequence[Sequence[Plan]]) -> dict[bytes, Score | Exception]:
+        """The plans of a group that fails are tried one by one."""
+        jobs = []
+        for group in groups:
+            cell = group[0].cell if len(group) == 1 else replace(group[0].cell, norm=None)
+            capacities = [plan.solution.capacity for plan in group]
+            jobs.append(
+                self.executor.submit(
+                    score_plans,
+                    self.problem.network,
+                    self.history,
+                    capacities,
+                    name=f"score {cell.plan_id}",
+                )
+            )
+        scores: dict[bytes, Score | Exception] = {}
+        for group, found in zip(groups, self.executor.attempts(jobs), strict=True):
+            if not isinstance(found, Exception):
+                scores.update(zip(map(_key, group), found, strict=True))
+            elif len(group) == 1:
+                scores[_key(group[0])] = found
+            else:
+                scores |= self._scores([[plan] for plan in group])
+        return scores
+
     def _fail_each_link(self, instance: Instance, plan: Plan) -> list[LinkOutage]:
         network, period = instance.network, instance.busiest
         closed = Failures.of(network, [link_failures(network)]).closed[1:]
@@ -153,3 +179,7 @@ class GridSolver:
     def _set_aside(self, cell: Cell, error: Exception) -> None:
         cause = str(error) if isinstance(error, CaolfError) else f"{type(error).__name__}: {error}"
         self.failed.append((cell, cause))
+
+
+def _key(plan: Plan) -> bytes:
+    return plan.solution.capacity.tobytes()

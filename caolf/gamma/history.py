@@ -1,16 +1,17 @@
 """The metrics of each past period at the capacities then in force: the v_i that plans answer to."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from caolf.arrays import Indices, Mask, Vector
+from caolf.arrays import Indices, Mask, Matrix, Vector
 from caolf.competitive.norms import DUAL, NORMS, Norm, length
-from caolf.competitive.objective import LOSS_SIGN
-from caolf.metrics import METRICS
+from caolf.competitive.objective import Sense
+from caolf.errors import InputError
 from caolf.metrics.protocol import MetricValues
 from caolf.metrics.replay_bounds import ReplayBound
+from caolf.metrics.spec import MetricSpec
 from caolf.network.history import Period
 from caolf.network.network import Network
 from caolf.solvers.cuts import Cuts
@@ -20,39 +21,45 @@ from caolf.solvers.cuts import Cuts
 class Measurement:
     """One metric's objectives in one period."""
 
-    metric: str
+    spec: MetricSpec
     values: Vector
     pairs: Indices | None
     reuse: ReplayBound | None
     steepness: dict[Norm, Vector]
     """The dual norm of each objective's subgradient."""
+    gradients: Matrix | None = None
+    """Kept only where APPROX has a use for them: if the metric is smooth or its loss concave."""
+
+    @property
+    def metric(self) -> str:
+        return self.spec.name
 
     @property
     def counted(self) -> Mask:
         """An objective that was 0 has no ratio, and takes no part."""
         return self.values > 0
 
+    def check_count(self, values: Vector) -> None:
+        if len(values) != len(self.values):
+            raise InputError(f"{self.metric}: its number of values changes with the capacities")
+
     def losses(self, values: Vector) -> Vector:
         """The loss of each objective that counts."""
-        return self._sign * (values[self.counted] / self.values[self.counted] - 1)
+        return self.spec.sign * (values[self.counted] / self.values[self.counted] - 1)
 
     def ceiling(self, further_loss: float, values: Vector) -> float:
         """The most that the objectives lose if they lose at most `further_loss` from `values`."""
         if not np.all(values[self.counted] > 0):
             return np.inf
-        return float(self.losses(values * (1 + self._sign * further_loss)).max())
+        return float(self.losses(values * (1 + self.spec.sign * further_loss)).max())
 
     def cuts(self, evaluation: MetricValues) -> Cuts:
-        """An evaluation's planes, as planes below the losses."""
+        """An evaluation's planes, as planes below the losses; none unless those are convex."""
         objective = np.minimum(np.arange(len(evaluation.intercepts)), len(self.values) - 1)
-        counted = self.counted[objective]
-        rate = self._sign / self.values[objective][counted]
-        intercepts = rate * evaluation.intercepts[counted] - self._sign
+        counted = self.counted[objective] & self.spec.has_convex_loss
+        rate = self.spec.sign / self.values[objective][counted]
+        intercepts = rate * evaluation.intercepts[counted] - self.spec.sign
         return Cuts(intercepts, rate[:, None] * evaluation.slopes[counted])
-
-    @property
-    def _sign(self) -> int:
-        return LOSS_SIGN[METRICS[self.metric].sense]
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,13 +74,26 @@ class MeasuredPeriod:
         return [reference for reference in self.references if reference.counted.any()]
 
 
-def evaluate_period(network: Network, period: Period, metrics: Sequence[str]) -> MeasuredPeriod:
+def evaluate_period(
+    network: Network, period: Period, metrics: Sequence[MetricSpec]
+) -> MeasuredPeriod:
     references = []
-    for metric in metrics:
-        found = METRICS[metric](network).measure(period.demand, period.capacity)
+    for spec in metrics:
+        metric = spec.create(network)
+        found = metric.measure(period.demand, period.capacity)
         steepness = {norm: length(found.subgradients, DUAL[norm]) for norm in NORMS}
-        references.append(Measurement(metric, found.values, found.pairs, found.reuse, steepness))
+        has_concave_loss = spec.curvature != "unknown" and not spec.has_convex_loss
+        has_tangents = len(found.slopes) and (has_concave_loss or metric.smoothness() is not None)
+        gradients = found.subgradients if has_tangents else None
+        references.append(
+            Measurement(spec, found.values, found.pairs, found.reuse, steepness, gradients)
+        )
     return MeasuredPeriod(period, tuple(references))
+
+
+def least_possible_gamma(senses: Iterable[Sense]) -> float:
+    """A cost cannot fall by more than all of it, while a gain has no such limit."""
+    return -1.0 if "minimise" in senses else -np.inf
 
 
 def training(history: Sequence[MeasuredPeriod]) -> tuple[MeasuredPeriod, ...]:

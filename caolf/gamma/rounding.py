@@ -23,5 +23,5 @@ def round_to_modules(problem: GammaProblem, plan: Plan) -> Plan:
     worst_loss = partial(probe, Losses(limits.network, problem.history), Worst())
     frame = limits.frame(plan.solution.capacity, budget, problem.typical_capacity)
     best, _ = search_roundings(limits, budget, frame, worst_loss, problem.stopping.gap)
-    solution = Solution(best, Status.ROUNDED, lower_bound=plan.solution.lower_bound)
+    solution = Solution(best, status=Status.ROUNDED, lower_bound=plan.solution.lower_bound)
     return Plan(replace(plan.cell, in_modules=True), solution, time.perf_counter() - started)

@@ -18,6 +18,7 @@ from caolf.store.network_tables import arc_labels, arc_table, node_table
 from caolf.store.result_tables import (
     PLAN_COLUMNS,
     Aggregate,
+    demand_table,
     load_table,
     period_table,
     repeated,
@@ -27,8 +28,19 @@ from caolf.store.run_tables import Tables
 
 
 def aggregate_results(result: GammaResult) -> Aggregate:
-    notes = tuple(left_out(result.history))
+    notes = (*left_out(result.history), *_approx_notes(result))
     return Aggregate(_tables(result), notes, mean_spend=result.instance.mean_spend)
+
+
+def _approx_notes(result: GammaResult) -> list[str]:
+    references = [each for record in result.problem.history for each in record.counted]
+    has_approx = any(plan.cell.method == "approx" for plan, _ in result.scored)
+    if not has_approx or any(each.gradients is not None for each in references):
+        return []
+    return [
+        "APPROX is CAoLF here: its further constraints need a metric that is smooth, or whose "
+        "loss is concave, and this study has none."
+    ]
 
 
 def _tables(result: GammaResult) -> Tables:
@@ -54,6 +66,8 @@ def _tables(result: GammaResult) -> Tables:
         loads=_busiest_loads(result),
         arcs=arc_table(network),
         nodes=node_table(network),
+        demands=demand_table(result.instance),
+        own_code=_own_code(result),
     )
 
 
@@ -116,7 +130,23 @@ def _plans(result: GammaResult, certificates: Certificates) -> pd.DataFrame:
     rows += [
         describe(cell) | {"status": Status.FAILED, "error": error} for cell, error in result.failed
     ]
-    return pd.DataFrame(rows, columns=list(PLAN_COLUMNS)).astype(PLAN_COLUMNS)
+    table = pd.DataFrame(rows, columns=list(PLAN_COLUMNS)).astype(PLAN_COLUMNS)
+    undistorted = pd.Series([plan.solution.undistorted_gamma for plan, _ in result.scored])
+    if undistorted.notna().any():
+        table["gamma_undistorted"] = undistorted.astype(float)
+    return table
+
+
+def _own_code(result: GammaResult) -> pd.DataFrame:
+    """All that a report needs to know of the user's classes, so that it imports none."""
+    metrics = [reference.spec for reference in result.history[0].references]
+    cells = [*(plan.cell for plan, _ in result.scored), *(cell for cell, _ in result.failed)]
+    methods = {cell.method: cell.spec for cell in cells}.values()
+    rows: list[tuple[str | None, ...]] = []
+    rows += [("metric", m.name, m.title, m.sense, m.own.digest) for m in metrics if m.own]
+    rows += [("method", m.name, m.title, None, m.own.digest) for m in methods if m.own]
+    columns = ["kind", "name", "title", "sense", "source_digest"]
+    return pd.DataFrame(rows, columns=columns, dtype="str") if rows else pd.DataFrame()
 
 
 def _lipschitz(result: GammaResult) -> pd.DataFrame:
@@ -125,19 +155,18 @@ def _lipschitz(result: GammaResult) -> pd.DataFrame:
         columns=["split", "value"]
     )
     each = [constants for period in problem.constants for constants in period.values()]
-    return pd.concat(
-        [
-            objectives.assign(
-                norm=norm,
-                fitted=np.concatenate([known.fitted[norm] for known in each]),
-                certified=np.concatenate(
-                    [np.full_like(k.fitted[norm], k.certified[norm]) for k in each]
-                ),
-            )
-            for norm in NORMS
-        ],
-        ignore_index=True,
-    )
+    parts = []
+    for norm in NORMS:
+        certified = np.concatenate([np.full_like(k.fitted[norm], k.certified[norm]) for k in each])
+        part = objectives.assign(
+            norm=norm,
+            fitted=np.concatenate([known.fitted[norm] for known in each]),
+            certified=np.where(np.isfinite(certified), certified, np.nan),
+        )
+        if factors := [known.factors for known in each if known.factors is not None]:
+            part["factor"] = np.concatenate(factors)
+        parts.append(part)
+    return pd.concat(parts, ignore_index=True)
 
 
 def _bounds(result: GammaResult, certificates: Certificates) -> pd.DataFrame:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from caolf.arrays import Mask, Vector
 from caolf.errors import InputError, listed
@@ -19,6 +20,7 @@ from caolf.planning.result import on_arcs
 from caolf.purchase import catalogue
 from caolf.routing.paths import connected
 from caolf.settings import Study
+from caolf.store.network_tables import arc_labels
 from caolf.tables.findings import Findings
 from caolf.tables.text import Context
 
@@ -42,6 +44,8 @@ class Given:
     instance: Instance
     problem: Problem
     capacity: Vector
+    weights: pd.DataFrame
+    """The IGP weights that were applied in place of the network's, as `weights.csv` has them."""
 
 
 def owned_capacities(study: Study, instance: Instance, problem: Problem) -> Given:
@@ -127,7 +131,11 @@ def _on_its_network(
     capacity = capacity[exists]
     warnings = problem.limits.breaches(capacity, study.recommend.budget)
     warnings += _broken_modules(problem.network, capacity)
-    return Given(instance.noting(notes, warnings), problem, capacity)
+    changes = pd.DataFrame()
+    if weights is not None:
+        old = np.nan_to_num(whole.igp_weight, nan=1.0)
+        changes = arc_labels(whole).assign(old=old, new=weights)[old != weights]
+    return Given(instance.noting(notes, warnings), problem, capacity, changes)
 
 
 def _refuse_demand_without_a_path(instance: Instance, exists: Mask) -> None:

@@ -50,7 +50,7 @@ def _by_loads(
     posed = with_overrides(study, unused)
     with executor.stage("Get the data"):
         sources = download_sndlib(executor, study, in_memory)
-        read = executor.call(reading.read_inputs, study.about_inputs(), sources.about_inputs())
+        read = executor.call(reading.read_inputs, study.about_reading(), sources.about_inputs())
         refuse_counters_from_before(read, sources, plan)
         if sources.counters:
             read = executor.call(estimate_traffic, read)
@@ -64,6 +64,7 @@ def _by_loads(
         order = executor.call(evaluate_given, given.problem, given.capacity)
     result = OrderResult.of(given.instance, given.problem, order, study.metrics)
     run = OrderRun(executor, study, result)
+    run.rest_on(given.weights)
     run.further_files.append(partial(write_routings, measured_routings(instance)))
     return run
 
@@ -80,7 +81,9 @@ def _by_gamma(
     given = given_plan(capacity, instance, limits)
 
     history = paper.evaluate_history(executor, instance.network, instance.traffic, study.metrics)
-    constants = paper.fit_lipschitz_constants(executor, study, instance.network, history, cells=[])
+    constants = paper.fit_lipschitz_constants(
+        executor, study, instance.network, history, are_used=False
+    )
     solver = GridSolver(executor, GammaProblem.of(study, limits, history, constants), history)
     with executor.stage("Score the plan"):
         solver.score([given])

@@ -21,13 +21,13 @@ from caolf.inputs.networks import format_of, read_links, read_network
 from caolf.inputs.nodes import Nodes
 from caolf.inputs.selection import choose_by_totals, choose_periods
 from caolf.inputs.series import open_series, own_demands, single
-from caolf.inputs.sources import GRAVITY, Input, Sources, Topohub, is_bundled
+from caolf.inputs.sources import Input, Sources, Topohub, is_bundled
 from caolf.network.counters import Interface
 from caolf.network.history import TrafficHistory
 from caolf.network.instance import Instance, Origin, Provenance
 from caolf.network.network import Network
 from caolf.network.times import gap_notes
-from caolf.settings import Study, TableFormat, seconds_in
+from caolf.settings import GRAVITY, Study, TableFormat, seconds_in
 from caolf.tables.findings import Findings
 from caolf.tables.text import Context
 

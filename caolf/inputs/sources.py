@@ -12,11 +12,10 @@ from pathlib import Path, PurePosixPath
 from caolf.errors import Complaints, InputError, suggestion
 from caolf.network.failures import KINDS
 from caolf.network.instance import Source
-from caolf.settings import OWN_MODULES, Sndlib, Study
+from caolf.settings import GRAVITY, OWN_MODULES, Sndlib, Study
 from caolf.store.download import SNDLIB, download_sndlib, local_copy, verify
 from caolf.tables.files import File, content_digest, shown
 
-GRAVITY = "generated:gravity"
 TOPOHUB = "topohub:"
 MEMORY = "memory:"
 """It comes before the place in the run folder that such an input gets when the run is saved."""

@@ -18,10 +18,12 @@ from caolf.execution import Executor
 from caolf.gamma import steps as paper
 from caolf.given.capacities import GivenPlan
 from caolf.given.steps import score_given
-from caolf.inputs.steps import download_sndlib, read_inputs
+from caolf.inputs.sources import MEMORY
 from caolf.library.in_memory import GivenTables, is_table
 from caolf.library.progress_line import showing_progress
 from caolf.library.result import Computed, Stored, StudyResult
+from caolf.library.sweep_result import SweepResult
+from caolf.network.instance import Instance
 from caolf.planning.result import OrderResult
 from caolf.planning.steps import find_order, get_the_data
 from caolf.progress import stopping_gently
@@ -29,13 +31,18 @@ from caolf.runs.orders import OrderRun
 from caolf.runs.pending import GammaRun
 from caolf.settings import Study
 from caolf.store.run_folder import PLAN, STUDY, read_run
+from caolf.store.sweep_folder import is_sweep, read_sweep
 from caolf.studies.loading import (
+    as_arguments,
     flattened,
     input_overrides,
     load_evaluation,
     load_plan,
     load_study,
 )
+from caolf.sweeps.design import design_sweep
+from caolf.sweeps.members import run_members
+from caolf.sweeps.tables import aggregate_sweep
 from caolf.threads import core_count
 
 if TYPE_CHECKING:
@@ -92,21 +99,13 @@ def run(
     arguments = input_overrides(
         network=network, demands=demands, counters=counters, capacities=capacities, budget=budget
     )
-    settings = load_study(study, given.named_in({**(overrides or {}), **arguments})).asking("run")
+    with as_arguments():
+        settings = load_study(study, given.named_in({**(overrides or {}), **arguments})).asking(
+            "run"
+        )
     executor = _executor_for(settings)
     with showing_progress():
-        with executor.stage("Get the data"):
-            sources = download_sndlib(executor, settings, given.inputs)
-            read = read_inputs(executor, settings, sources)
-            instance = paper.complete_instance(executor, settings, read)
-        layout = paper.lay_out_grid(settings, instance)
-        periods = paper.evaluate_history(
-            executor, instance.network, instance.traffic, settings.metrics
-        )
-        constants = paper.fit_lipschitz_constants(
-            executor, settings, instance.network, periods, layout.cells
-        )
-        result = paper.solve_grid(executor, settings, instance, layout, periods, constants)
+        result = paper.solve_study(executor, settings, given.inputs)
     return StudyResult._of(Computed(GammaRun(executor, settings, result), given.inputs))
 
 
@@ -186,7 +185,8 @@ def plan(
         yearly_growth=yearly_growth,
         tune=tune,
     )
-    settings = load_plan(study, given.named_in({**(overrides or {}), **arguments}))
+    with as_arguments():
+        settings = load_plan(study, given.named_in({**(overrides or {}), **arguments}))
     executor = _executor_for(settings)
     with showing_progress():
         instance, problem = get_the_data(executor, settings, given.inputs)
@@ -278,15 +278,72 @@ def evaluate(
             study, changes = _on_its_own_study(plan, changes, given)
         if plan._source.run(()).manifest.question == "plan":
             changes.setdefault("question", "plan")
-    settings = load_evaluation(study, changes, has_plan=plan is not None)
+    with as_arguments():
+        settings = load_evaluation(study, changes, has_plan=plan is not None)
     table = _given_plan(plan, given)
     with showing_progress():
         pending = score_given(_executor_for(settings), settings, table, given.inputs)
+    if isinstance(plan, StudyResult):
+        pending.instance = pending.instance.noting(warnings=_changed_files(plan, pending.instance))
     return StudyResult._of(Computed(pending, given.inputs))
 
 
-def load(folder: str | Path) -> StudyResult:
-    """Read a run folder, whether a result was saved to it or a command or a flow wrote it.
+def sweep(
+    study: str | Path | None = None,
+    *,
+    vary: Mapping[str, Any] | None = None,
+    network: Table | Graph | None = None,
+    demands: Table | NDArray[Any] | None = None,
+    counters: Table | None = None,
+    capacities: Table | None = None,
+    overrides: Mapping[str, Any] | None = None,
+) -> SweepResult:
+    """Run a study of either question for every combination of some settings.
+
+    Seeds are replicates: they give means, 95% intervals, and paired differences between methods,
+    norms and settings. A run that fails is listed in `runs` with its cause, and the others go on.
+
+    Args:
+        study: As for `run`, like the inputs below. The question is `plan` if the study says so, or
+            if a key of `plan` is set or varied.
+        vary: The values of each setting by dotted key. By default {"seed": range(10)}.
+        network: A table of links, a networkx graph, a file, or topohub:GROUP/NAME.
+        demands: The traffic history: a table, an array, a file, a folder or an archive.
+        counters: Interface counters, in place of the demands, which are then measured flows.
+        capacities: The capacities in force in past periods.
+        overrides: Settings that all runs share, by dotted key.
+
+    Raises:
+        InputError: A setting is wrong, there are over 1,000 runs, or every run failed.
+
+    Examples:
+        >>> import pandas as pd, caolf
+        >>> links = pd.DataFrame({"source": ["a"], "target": ["b"], "advance_cost": [2]})
+        >>> traffic = pd.DataFrame({"source": ["a"], "target": ["b"], "demand": [80]})
+        >>> result = caolf.sweep(network=links, demands=traffic, vary={"plan.growth": [1, 1.5]})
+        >>> result.tables["plans"].query("recommended")[["plan.growth", "spend"]].round(3).values
+        array([[  1. , 200. ],
+               [  1.5, 300. ]])
+    """
+    given = GivenTables()
+    arguments = input_overrides(
+        network=network, demands=demands, counters=counters, capacities=capacities, budget=None
+    )
+    with as_arguments():
+        shared = given.named_in({**(overrides or {}), **arguments})
+        design = design_sweep(
+            study, shared, given.named_in(vary) if isinstance(vary, Mapping) else vary
+        )
+    executor = _executor_for(design.study)
+    with showing_progress():
+        members = run_members(executor, design, given.inputs)
+        return SweepResult._of(aggregate_sweep(executor, design, members), given.inputs)
+
+
+def load(folder: str | Path) -> StudyResult | SweepResult:
+    """Read a run folder as a `StudyResult`, or a sweep's folder as a `SweepResult`.
+
+    A result may have been saved to it, or a command or a flow may have written it.
 
     Raises:
         InputError: It is no run folder, or a file of it is damaged.
@@ -299,6 +356,8 @@ def load(folder: str | Path) -> StudyResult:
         True
     """
     path = Path(folder).expanduser().resolve()
+    if is_sweep(path):
+        return SweepResult._of(read_sweep(path))
     return StudyResult._of(Stored(path, read_run(path)))
 
 
@@ -320,6 +379,18 @@ def _on_its_own_study(
     ) | changes
 
 
+def _changed_files(earlier: StudyResult, instance: Instance) -> list[str]:
+    before = {
+        each.location: each.digest for each in earlier._source.run(()).manifest.inputs.values()
+    }
+    return [
+        f"{source.location} has changed since the plan was made. It is scored on the new content."
+        for source in instance.provenance.sources.values()
+        if before.get(source.location, source.digest) != source.digest
+        and not source.location.startswith(MEMORY)
+    ]
+
+
 def _given_plan(plan: StudyResult | Table | None, given: GivenTables) -> GivenPlan | None:
     if plan is None:
         return None
@@ -333,6 +404,7 @@ def _given_plan(plan: StudyResult | Table | None, given: GivenTables) -> GivenPl
         raise InputError("plan: this result recommends no plan, so there is none to evaluate")
     if isinstance(plan._source, Stored):
         return GivenPlan.at(plan._source.folder / PLAN)
-    weights = plan._source.run(()).tables.weights
+    assert isinstance(plan._source, Computed)
+    weights = plan._source.pending.new_weights()
     capacities = given.add("plan", plan.capacities)
     return GivenPlan(capacities, given.add("weights", weights) if len(weights) else None)

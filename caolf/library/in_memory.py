@@ -89,7 +89,7 @@ def _as_file(table: Any, label: str) -> tuple[str, bytes]:
     frame = table.to_frame() if isinstance(table, pd.Series) else table
     if frame.empty:
         raise InputError(f"{label}: the table is empty")
-    frame = _with_plain_columns(frame, label)
+    frame = _with_names_as_text(_with_plain_columns(frame, label))
     has_labels = _has_row_labels(frame)
     try:
         return ".parquet", _parquet(frame, has_labels)
@@ -109,6 +109,16 @@ def _with_plain_columns(frame: pd.DataFrame, label: str) -> pd.DataFrame:
             "name those so, or make it a long table with stack()"
         )
     return frame.set_axis([f"{source} -> {target}" for source, target in columns], axis=1)
+
+
+def _with_names_as_text(frame: pd.DataFrame) -> pd.DataFrame:
+    """networkx's nodes may be tuples, which a graph's file has as text too."""
+    frame = frame.copy(deep=False)
+    for place in np.flatnonzero(frame.dtypes == np.dtype(object)).tolist():
+        cells = frame.iloc[:, place]
+        if any(isinstance(cell, tuple) for cell in cells):
+            frame.isetitem(place, cells.map(lambda c: str(c) if isinstance(c, tuple) else c))
+    return frame
 
 
 def _has_row_labels(frame: pd.DataFrame) -> bool:

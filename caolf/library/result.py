@@ -31,7 +31,9 @@ class RunSource(Protocol):
         """The recommended plan's lower bound is final."""
         ...
 
-    def failures(self) -> list[str]: ...
+    def why_missing(self, table: str) -> list[str]:
+        """Nothing, unless what computes it has failed."""
+        ...
 
     def save(self, path: Path) -> Path: ...
 
@@ -51,7 +53,9 @@ class Computed:
             self.pending.find_lower_bound()
         return self.run(())
 
-    def failures(self) -> list[str]:
+    def why_missing(self, table: str) -> list[str]:
+        if not self.pending.has_failed_on(table):
+            return []
         return [omission.warning for omission in self.pending.executor.omissions]
 
     def save(self, path: Path) -> Path:
@@ -70,7 +74,7 @@ class Stored:
     def bounded_run(self) -> Run:
         return self._run
 
-    def failures(self) -> list[str]:
+    def why_missing(self, table: str) -> list[str]:
         return []
 
     def save(self, path: Path) -> Path:
@@ -175,9 +179,12 @@ class _Tables(Mapping[str, pd.DataFrame]):
         tables = self._source.run([name]).tables.present()
         if name in tables:
             return as_read(name, tables[name])
-        if failures := self._source.failures():
+        if failures := self._source.why_missing(name):
             raise CaolfError(" ".join([f"There is no table {name!r}.", *failures]))
         raise KeyError(f"this result has no table {name!r}{suggestion(str(name), tables, 0.8)}")
+
+    def __contains__(self, name: object) -> bool:
+        return isinstance(name, str) and name in self._source.run([name]).tables.present()
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._source.run(None).tables.present())

@@ -17,7 +17,7 @@ from scipy.sparse import csgraph
 
 from caolf.arrays import Matrix, Vector
 from caolf.competitive.norms import Norm
-from caolf.competitive.objective import Sense
+from caolf.competitive.objective import Curvature, Sense
 from caolf.errors import SolverError
 from caolf.metrics.protocol import Metric, MetricValues
 from caolf.metrics.replay_bounds import ScaleToFit
@@ -32,9 +32,11 @@ _RESOLVED = 1e-13
 class Lambda2(Metric):
     title: ClassVar[str] = "algebraic connectivity"
     sense: ClassVar[Sense] = "maximise"
+    curvature: ClassVar[Curvature] = "concave"
+    has_replay_bound: ClassVar[bool] = True
 
     def __init__(self, network: Network) -> None:
-        self._network = network
+        self.network = network
         ends = np.sort([network.source, network.target], axis=0)
         _, edge = np.unique(ends[0] * network.node_count + ends[1], return_inverse=True)
         arcs = np.arange(network.arc_count)
@@ -42,7 +44,7 @@ class Lambda2(Metric):
         self._last: tuple[Vector, MetricValues] | None = None
 
     def certified_constant(self, norm: Norm) -> float:
-        largest = float(linalg.eigvalsh(self._laplacian(np.ones(self._network.arc_count)))[-1])
+        largest = float(linalg.eigvalsh(self._laplacian(np.ones(self.network.arc_count)))[-1])
         return {"1": 1.0, "2": largest**0.5, "inf": largest}[norm]
 
     def evaluate(self, demand: Matrix, capacity: Vector) -> MetricValues:
@@ -59,7 +61,7 @@ class Lambda2(Metric):
         return self._last[1]
 
     def _solve(self, capacity: Vector) -> MetricValues:
-        network = self._network
+        network = self.network
         laplacian = self._laplacian(capacity)
         # Lift the constant vector above the spectrum, or it mixes with a Fiedler vector at 0.
         lift = (3 * laplacian.diagonal().max() or 1) / network.node_count
@@ -77,7 +79,7 @@ class Lambda2(Metric):
         )
 
     def _laplacian(self, capacity: Vector) -> Matrix:
-        weights = np.zeros((self._network.node_count,) * 2)
-        np.add.at(weights, (self._network.source, self._network.target), capacity / 2)
+        weights = np.zeros((self.network.node_count,) * 2)
+        np.add.at(weights, (self.network.source, self.network.target), capacity / 2)
         weights += weights.T
         return np.diag(weights.sum(axis=1)) - weights

@@ -17,7 +17,7 @@ from scipy import sparse
 
 from caolf.arrays import Indices, Matrix, Vector
 from caolf.competitive.norms import Norm
-from caolf.competitive.objective import Sense
+from caolf.competitive.objective import Curvature, Sense
 from caolf.metrics.protocol import Metric, MetricValues
 from caolf.metrics.replay_bounds import ScaleToFit
 from caolf.network.network import Network
@@ -29,17 +29,19 @@ _ONE_IN = 20
 class MaxFlow(Metric):
     title: ClassVar[str] = "maximum flow"
     sense: ClassVar[Sense] = "maximise"
+    curvature: ClassVar[Curvature] = "concave"
+    has_replay_bound: ClassVar[bool] = True
 
     def __init__(self, network: Network) -> None:
-        self._network = network
+        self.network = network
         self._each_arc = sparse.eye_array(network.arc_count, format="csr")
         self._capacity = np.zeros(0)
         self._cuts: dict[tuple[int, int], MinCut] = {}
 
     def certified_constant(self, norm: Norm) -> float:
         # A cut crosses between two nodes in one direction only.
-        arcs = np.zeros((self._network.node_count,) * 2)
-        np.add.at(arcs, (self._network.source, self._network.target), 1)
+        arcs = np.zeros((self.network.node_count,) * 2)
+        np.add.at(arcs, (self.network.source, self.network.target), 1)
         largest_cut = float(np.triu(np.maximum(arcs, arcs.T)).sum())
         return {"1": 1.0, "2": largest_cut**0.5, "inf": largest_cut}[norm]
 
@@ -70,7 +72,7 @@ class MaxFlow(Metric):
             self._cuts = {}
         keys = [(source, target) for source, target in pairs.tolist()]
         if missing := [key for key in dict.fromkeys(keys) if key not in self._cuts]:
-            found = min_cuts(self._network, capacity, np.array(missing))
+            found = min_cuts(self.network, capacity, np.array(missing))
             self._cuts.update(zip(missing, found, strict=True))
         return [self._cuts[key] for key in keys]
 

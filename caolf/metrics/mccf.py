@@ -16,10 +16,9 @@ import numpy as np
 
 from caolf.arrays import Matrix, Vector
 from caolf.competitive.norms import DUAL, Norm, length
-from caolf.competitive.objective import Sense
+from caolf.competitive.objective import Curvature, Sense
 from caolf.metrics.protocol import Metric, MetricValues
 from caolf.metrics.replay_bounds import RentTheShortfall
-from caolf.network.network import Network
 from caolf.routing.column_generation.router import MinCostFlow, Router
 
 if TYPE_CHECKING:
@@ -29,13 +28,12 @@ if TYPE_CHECKING:
 class Mccf(Metric):
     title: ClassVar[str] = "routing and rental cost"
     sense: ClassVar[Sense] = "minimise"
+    curvature: ClassVar[Curvature] = "convex"
+    has_replay_bound: ClassVar[bool] = True
     warms_up_by_period: ClassVar[bool] = True
 
-    def __init__(self, network: Network) -> None:
-        self._network = network
-
     def certified_constant(self, norm: Norm) -> float:
-        return float(length(self._network.rental_cost, DUAL[norm]))
+        return float(length(self.network.rental_cost, DUAL[norm]))
 
     def evaluate(self, demand: Matrix, capacity: Vector) -> MetricValues:
         return self._evaluation(self._rerouter.route(demand, capacity))
@@ -45,7 +43,7 @@ class Mccf(Metric):
 
     @cached_property
     def _router(self) -> Router:
-        return Router(self._network)
+        return Router(self.network)
 
     @cached_property
     def _rerouter(self) -> "Rerouter":
@@ -53,10 +51,10 @@ class Mccf(Metric):
             Rerouter,  # A cached run does without numba's import.
         )
 
-        return Rerouter(self._network)
+        return Rerouter(self.network)
 
     def _evaluation(self, routing: MinCostFlow) -> MetricValues:
-        network = self._network
+        network = self.network
         cost = routing.cost
         carrying = float(network.flow_cost @ routing.load)
         return MetricValues(

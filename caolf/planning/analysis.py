@@ -6,7 +6,7 @@ Its sentence is a `Finding` in `report/planning/topics/`, which reads its table.
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 
 import pandas as pd
@@ -19,7 +19,7 @@ class Contribution:
     """What an analysis adds to a run, in the user's own units and names."""
 
     rows: Mapping[str, pd.DataFrame] = field(default_factory=dict)
-    """By table: a new one, or further rows of one that exists."""
+    """By table: a new one, or further rows of one that exists. A named index becomes a column."""
     columns: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     """By table: values for rows that exist.
 
@@ -45,7 +45,7 @@ class Analysis(ABC):
     @classmethod
     @abstractmethod
     def of(cls, result: OrderResult) -> Iterator[Self]:
-        """None where it does not apply, and several if its parts can run at the same time."""
+        """Nothing where it does not apply, and several if its parts can run at the same time."""
 
     @abstractmethod
     def run(self) -> Contribution: ...
@@ -62,4 +62,11 @@ class Analysis(ABC):
 
 
 def run_analysis(analysis: Analysis) -> Contribution:
-    return analysis.run()
+    found = analysis.run()
+    if not isinstance(found, Contribution):
+        raise TypeError(f"{type(analysis).__name__}.run returned no Contribution")
+    rows = {
+        name: table.reset_index() if any(table.index.names) else table
+        for name, table in found.rows.items()
+    }
+    return replace(found, rows=rows)

@@ -27,6 +27,8 @@ class Explanation:
         self._executor = executor
         self._result = result
         self._found: dict[type[Analysis], list[Contribution]] = {}
+        self.failed_tables: set[str] = set()
+        """Those that an analysis would have added to, had it not failed."""
 
     def run(self, kinds: Iterable[type[Analysis]]) -> None:
         """Those that have not run yet, all at the same time."""
@@ -41,9 +43,12 @@ class Explanation:
             for kind in kinds:
                 if is_brief and not kind.runs_after_interruption:
                     continue
-                with executor.tolerating(kind.subject):
+                try:
                     for part in kind.of(self._result):
                         jobs[part] = executor.submit(run_analysis, part, name=part.title)
+                except Exception as error:
+                    executor.omit(kind.subject, error)
+                    self.failed_tables.update(kind.tables)
             outcomes = executor.attempts_by_key(jobs)
 
         found: dict[type[Analysis], list[Contribution]] = {kind: [] for kind in kinds}
@@ -54,10 +59,14 @@ class Explanation:
                 raise outcome
             else:
                 executor.omit(part.title, outcome)
+                self.failed_tables.update(part.tables)
         self._found |= found
 
     def added_to(self, alone: Aggregate) -> Aggregate:
-        """The order's own tables and notes, with what the analyses have found so far."""
+        """The order's own tables and notes, with what the analyses have found so far.
+
+        Plans that failed come last in their table.
+        """
         found = [each for kind in analysis_types() for each in self._found.get(kind, [])]
         tables = alone.tables.present()
         for name in dict.fromkeys(name for each in found for name in each.rows):

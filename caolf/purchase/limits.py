@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from caolf.arrays import Vector
+from caolf.competitive import FeasibleSet
 from caolf.errors import InputError, SolverError
 from caolf.network.network import Network
 from caolf.purchase import modules
@@ -169,6 +170,21 @@ class Limits:
             anchor=self.lower,
         )
 
+    def as_feasible_set(self, budget: float) -> FeasibleSet:
+        """The same, in the form that `caolf.competitive` takes."""
+        if not self.allows(budget):
+            raise InputError(f"the minimum capacities need a budget of {self.least_budget()}")
+        region = self.feasible_set(budget)
+        equal = region.rows[1:]
+        return FeasibleSet(
+            lower=region.lower,
+            upper=region.upper,
+            a_ub=region.rows[:1],
+            b_ub=region.row_upper[:1] + self.network.advance_cost @ self.lower,
+            a_eq=equal if equal.shape[0] else None,
+            b_eq=region.row_upper[1:] if equal.shape[0] else None,
+        )
+
     def frame(self, origin: Vector, budget: float, typical: float) -> Frame:
         """Each arc counts in `typical` capacities, unless it has less room than one."""
         return Frame(origin, np.minimum(self.feasible_set(budget).upper - self.lower, typical))
@@ -189,7 +205,7 @@ class Limits:
         if not np.allclose(
             exact, capacity, rtol=1e-6, atol=1e-9 * budget / self.network.advance_cost
         ):
-            raise SolverError("the solver's plan breaks the budget or a link's limits")
+            raise SolverError("the plan breaks the budget or a link's limits")
         return exact
 
     def scale_to_budget(self, shape: Vector, budget: float) -> Vector:

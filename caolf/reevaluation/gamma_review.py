@@ -9,7 +9,7 @@ from caolf.execution import Executor
 from caolf.gamma.grid import given_plan, lay_out
 from caolf.gamma.grid_solver import GridSolver
 from caolf.gamma.problem import GammaProblem
-from caolf.gamma.scoring import score_plan
+from caolf.gamma.scoring import score_plans
 from caolf.gamma.steps import evaluate_history, fit_lipschitz_constants
 from caolf.gamma.tables import evaluation_table, history_table
 from caolf.network.history import TrafficHistory
@@ -39,9 +39,9 @@ def _score_new_periods(executor: Executor, situation: Situation) -> pd.DataFrame
     history = evaluate_history(executor, today.network, new, standing.study.metrics)
     with executor.stage("Score the standing plan"):
         job = executor.submit(
-            score_plan, today.network, history, today.capacity, name=f"score {plan_id}"
+            score_plans, today.network, history, [today.capacity], name=f"score {plan_id}"
         )
-        scores = executor.results([job])
+        (scores,) = executor.results([job])
     rows = evaluation_table(history_table(today.network, history), [plan_id], scores)
     return rows.drop(columns="split")
 
@@ -56,7 +56,9 @@ def _compare(executor: Executor, situation: Situation) -> Review:
     limits = Limits.of(network, study.purchase.symmetric)
     layout = lay_out(study, instance, limits)
     history = evaluate_history(executor, network, instance.traffic, study.metrics)
-    constants = fit_lipschitz_constants(executor, study, network, history, layout.cells)
+    constants = fit_lipschitz_constants(
+        executor, study, network, history, are_used=layout.uses_constants
+    )
     solver = GridSolver(executor, GammaProblem.of(study, limits, history, constants), history)
     solver.solve_grid(layout)
     cell = solver.recommend(layout.recommended)
@@ -82,7 +84,9 @@ def _compare(executor: Executor, situation: Situation) -> Review:
     if not verdict.has_aged:
         return Review(None, verdict)
     if (proposed := situation.open_capacity) is not None:
-        score = executor.call(score_plan, network, history, proposed, name="score the proposal")
+        (score,) = executor.call(
+            score_plans, network, history, [proposed], name="score the proposal"
+        )
         if not comparison.improves_on(score.gamma):
             return Review(None, verdict)
 

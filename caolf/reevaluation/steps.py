@@ -28,7 +28,7 @@ from caolf.reevaluation.review import Proposal, Review, Situation, causes
 from caolf.reevaluation.rollout import rollout_of
 from caolf.reevaluation.verdict import PROPOSALS, Verdict, read_verdict, write_verdict
 from caolf.report.findings import Finding, find_all, say
-from caolf.report.gamma.facts import with_losses
+from caolf.report.gamma.definitions import Definitions
 from caolf.report.picture import Picture
 from caolf.report.presenting import draw_cost_over_time
 from caolf.routing.loads import FITS
@@ -240,5 +240,6 @@ def _summarise(situation: Situation, rows: pd.DataFrame) -> NewScores:
     # Where the standing plan itself was in force, a loss against it is 0 and says nothing.
     capacity = situation.today.capacity
     others = [p.name for p in new.periods() if not np.array_equal(p.capacity, capacity)]
-    losses = with_losses(rows[rows["period"].isin(others)])["loss"].dropna()
+    definitions = Definitions(standing.run.tables.own_code)
+    losses = definitions.with_losses(rows[rows["period"].isin(others)])["loss"].dropna()
     return replace(scores, worst_loss=losses.max() if len(losses) else None)

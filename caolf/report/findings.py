@@ -20,7 +20,7 @@ class Finding(ABC, Generic[_Facts, _Terms]):
     @classmethod
     @abstractmethod
     def find(cls, facts: _Facts) -> Iterator[Self]:
-        """None where it does not hold."""
+        """It yields nothing where it does not hold."""
 
     @abstractmethod
     def sentence(self, terms: _Terms) -> str:

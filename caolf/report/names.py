@@ -1,7 +1,5 @@
-"""What a report calls failures, rules, norms, methods and metrics."""
+"""What a report calls failures, rules and norms."""
 
-from caolf.gamma.methods import METHODS
-from caolf.metrics import METRICS
 from caolf.network.failures import INTACT
 
 _RULES = {
@@ -24,12 +22,3 @@ def rule_name(method: str) -> str:
 
 def norm_name(norm: str) -> str:
     return f"L{'∞' if norm == 'inf' else norm}"
-
-
-def method_name(method: str, norm: object = None) -> str:
-    title = METHODS[method].title if method in METHODS else method
-    return f"{title} {norm_name(norm)}" if isinstance(norm, str) else title
-
-
-def metric_name(metric: str) -> str:
-    return METRICS[metric].title

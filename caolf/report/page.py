@@ -70,11 +70,15 @@ class Script:
 
 
 def write_report(folder: Path, shown: Presentation, pictures: Mapping[str, Picture]) -> Path:
+    shown.write_downloads(folder)
+    return write_page(folder, render_page(shown, pictures), pictures)
+
+
+def write_page(folder: Path, page: str, pictures: Mapping[str, Picture]) -> Path:
     for name, picture in pictures.items():
         picture.save(folder, name)
-    shown.write_downloads(folder)
     with replacing(folder / REPORT) as draft:
-        draft.write_bytes(render_page(shown, pictures).encode())
+        draft.write_bytes(page.encode())
     return folder / REPORT
 
 
@@ -88,31 +92,32 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     numbers = words.amount, words.cell, words.gamma, words.percent
-    titles = names.metric_name, names.norm_name, names.rule_name
+    titles = names.norm_name, names.rule_name
     environment.filters |= {function.__name__: function for function in (*numbers, *titles)}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment
 
 
+def render_template(name: str, /, **variables: object) -> str:
+    return _environment().get_template(name).render(variables)
+
+
 def render_page(shown: Presentation, pictures: Mapping[str, Picture]) -> str:
     run = shown.run
-    return (
-        _environment()
-        .get_template(shown.template)
-        .render(
-            shown.page(pictures),
-            run=run,
-            manifest=run.manifest,
-            tables=run.tables,
-            money=run.manifest.money_unit,
-        )
+    return render_template(
+        shown.template,
+        **shown.page(pictures),
+        run=run,
+        manifest=run.manifest,
+        study_text=run.study_text,
+        tables=run.tables,
+        money=run.manifest.money_unit,
     )
 
 
 def render_cell(shown: Presentation) -> str:
     """For a notebook. It has no script, and no style that reaches outside it."""
-    template = _environment().get_template("cell.html.jinja")
-    return template.render(shown.cell(), warnings=shown.warnings())
+    return render_template("cell.html.jinja", **shown.cell(), warnings=shown.warnings())
 
 
 def summary_markdown(shown: Presentation, folder: Path) -> str:

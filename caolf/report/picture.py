@@ -14,6 +14,7 @@ class Picture:
     """One sentence on how to read it."""
     png: bytes
     svg: bytes
+    pdf: bytes
 
     def address(self, kind: Literal["png", "svg"]) -> str:
         """The picture itself, as an address that a page can show with no file beside it."""
@@ -21,6 +22,6 @@ class Picture:
         return f"data:image/{media};base64,{base64.b64encode(content).decode()}"
 
     def save(self, folder: Path, name: str) -> None:
-        for suffix, content in (("png", self.png), ("svg", self.svg)):
+        for suffix, content in (("png", self.png), ("svg", self.svg), ("pdf", self.pdf)):
             with replacing(folder / "figures" / f"{name}.{suffix}") as draft:
                 draft.write_bytes(content)

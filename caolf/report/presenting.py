@@ -20,16 +20,24 @@ def present(run: Run) -> Presentation:
 
 def pictures_of(run: Run) -> dict[str, Picture]:
     """An order's page draws its own charts."""
-    return draw_figures(run.tables) if run.manifest.question == "run" else {}
+    if run.manifest.question != "run":
+        return {}
+    return draw_figures(run.tables, run.manifest.experiment)
 
 
-def draw_figures(tables: Tables) -> dict[str, Picture]:
+def draw_figures(tables: Tables, experiment: str | None) -> dict[str, Picture]:
     from caolf.report.gamma import figures
 
-    return figures.draw_figures(tables)
+    return figures.draw_figures(tables, experiment)
 
 
 def draw_cost_over_time(evaluations: pd.DataFrame, ledger: pd.DataFrame) -> Picture:
     from caolf.report.gamma import figures
 
     return figures.draw_cost_over_time(evaluations, ledger)
+
+
+def draw_sweep(varied: list[str], runs: pd.DataFrame, means: pd.DataFrame) -> dict[str, Picture]:
+    from caolf.report.sweep import figures
+
+    return figures.draw_figures(varied, runs, means)

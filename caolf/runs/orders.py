@@ -1,7 +1,9 @@
 """The run of an order, or of given capacities, whose analyses run when their tables are wanted."""
 
 from collections.abc import Collection
-from functools import cached_property
+from functools import cached_property, partial
+
+import pandas as pd
 
 from caolf.execution import Executor
 from caolf.planning.analyses.bound import BoundOnAnyPaths
@@ -11,6 +13,7 @@ from caolf.planning.tables import tabulate_order
 from caolf.runs.pending import PendingRun
 from caolf.settings import Study
 from caolf.store.result_tables import Aggregate
+from caolf.store.run_folder import write_weights
 
 
 class OrderRun(PendingRun):
@@ -20,6 +23,19 @@ class OrderRun(PendingRun):
         super().__init__(executor, study.model_copy(update={"plan": plan}), result.instance)
         self.result = result
         self.explanation = Explanation(executor, result)
+        self._given_weights = pd.DataFrame()
+
+    def rest_on(self, weights: pd.DataFrame) -> None:
+        """Given capacities keep the weights that they were scored with beside them."""
+        self._given_weights = weights
+        if len(weights):
+            self.further_files.append(partial(write_weights, weights))
+
+    def has_failed_on(self, table: str) -> bool:
+        return table in self.explanation.failed_tables
+
+    def new_weights(self) -> pd.DataFrame:
+        return self._given_weights if self.result.is_given else self._order_alone.tables.weights
 
     def aggregate(self, wanted: Collection[str] | None = None) -> Aggregate:
         self.explanation.run(analysis_types(wanted))

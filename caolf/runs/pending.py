@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
+import yaml
 
 from caolf.execution import Executor
 from caolf.gamma.result import GammaResult
@@ -19,9 +20,21 @@ from caolf.report.presenting import draw_figures
 from caolf.settings import Study
 from caolf.store.manifest import Manifest, TaskCounts, versions
 from caolf.store.result_tables import Aggregate, counter_tables
-from caolf.store.run_folder import Run, dump_study
+from caolf.store.run_folder import INSTANCE, LINKS, Run, dump_study
 from caolf.store.run_tables import Tables
+from caolf.studies.experiments import experiment_of
 from caolf.studies.loading import with_saved_inputs
+
+_NOT_ABOUT_INPUTS = {
+    "name",
+    "question",
+    "seed",
+    "metrics",
+    "lipschitz",
+    "grid",
+    "exact",
+    "recommend",
+}
 
 
 class PendingRun(ABC):
@@ -31,6 +44,7 @@ class PendingRun(ABC):
         self.instance = instance
         self.further_files: list[Callable[[Path], None]] = []
         """Each writes into the run's folder, beside the tables and the report."""
+        self.experiment: str | None = None
 
     @abstractmethod
     def aggregate(self, wanted: Collection[str] | None = None) -> Aggregate:
@@ -42,6 +56,13 @@ class PendingRun(ABC):
 
     def pictures(self) -> dict[str, Picture]:
         return {}
+
+    def has_failed_on(self, table: str) -> bool:
+        return False
+
+    def new_weights(self) -> pd.DataFrame:
+        """The IGP weights that the plan needs in place of the network's, if there are any."""
+        return pd.DataFrame()
 
     def find_lower_bound(self) -> None:  # noqa: B027
         """Of the recommended plan, where that takes more than finding the plan did."""
@@ -82,6 +103,7 @@ class PendingRun(ABC):
             asked=aggregate.asked,
             folder=None if folder is None else str(folder.resolve()),
             last_period=provenance.last_period,
+            experiment=self.experiment,
         )
         return Run(manifest, self._study_text, tables)
 
@@ -105,6 +127,8 @@ class GammaRun(PendingRun):
     def __init__(self, executor: Executor, study: Study, result: GammaResult) -> None:
         super().__init__(executor, study, result.instance)
         self._result = result
+        self.experiment = experiment_of(study)
+        self.further_files.append(self._write_instance)
 
     def aggregate(self, wanted: Collection[str] | None = None) -> Aggregate:
         return self._aggregate
@@ -112,7 +136,21 @@ class GammaRun(PendingRun):
     def pictures(self) -> dict[str, Picture]:
         tables = self._aggregate.tables
         with self.executor.stage("Draw the report"):
-            return self.executor.call(draw_figures, tables)
+            return self.executor.call(draw_figures, tables, self.experiment)
+
+    def _write_instance(self, folder: Path) -> None:
+        """A study of the folder's own tables, with nothing left to scale, sparsify or draw."""
+        settings = self.study.model_dump(mode="json", include=_NOT_ABOUT_INPUTS)
+        held_out = sum(period.split == "holdout" for period in self.instance.periods)
+        inputs = {
+            "network": {"source": LINKS},
+            "demands": {"source": "demands.parquet"},
+            "capacities": {"source": "past_capacities.parquet"},
+            "history": {"holdout": held_out},
+            "purchase": {"symmetric": self.study.purchase.symmetric},
+        }
+        text = yaml.safe_dump(inputs | settings, sort_keys=False, allow_unicode=True)
+        (folder / INSTANCE).write_text(text, encoding="utf-8")
 
     @cached_property
     def _aggregate(self) -> Aggregate:

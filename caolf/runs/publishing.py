@@ -10,7 +10,7 @@ from caolf.report.presenting import present
 from caolf.runs.pending import PendingRun
 from caolf.solvers.status import Status
 from caolf.store.result_tables import Aggregate
-from caolf.store.run_folder import REPORT, drafting, write_run
+from caolf.store.run_folder import REPORT, Run, drafting, write_run
 
 _EXPLANATION = "the tables that explain the order, and the warnings on them"
 
@@ -21,12 +21,15 @@ class Published:
     shown: Presentation
 
     def check_plans(self) -> None:
-        """Raise if some plans failed. That a limit is out of reach is a result, and no failure."""
-        plans = self.shown.run.tables.plans
-        failed = plans[(plans["status"] == Status.FAILED) & (plans["plan_id"] != AT_LIMIT)]
-        if len(failed):
-            causes = [f"{plan.plan_id}: {plan.error}" for plan in failed.itertuples()]
+        if causes := failed_plans(self.shown.run):
             raise IncompleteRunError(self.folder, causes)
+
+
+def failed_plans(run: Run) -> list[str]:
+    """Each with its cause. That a limit is out of reach is a result, and no failure."""
+    plans = run.tables.plans
+    failed = plans[(plans["status"] == Status.FAILED) & (plans["plan_id"] != AT_LIMIT)]
+    return [f"{plan.plan_id}: {plan.error}" for plan in failed.itertuples()]
 
 
 def aggregate_and_publish(pending: PendingRun, path: Path) -> Published:

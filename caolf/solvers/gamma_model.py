@@ -4,7 +4,7 @@
 
 K: the feasible set. Each bound is linear and second-order cone constraints, in epigraph form.
 
-Ties are violated lexicographically: a second solve holds γ and minimises `cost · x`. Many bounds
+Ties are broken lexicographically: a second solve holds γ and minimises `cost · x`. Many bounds
 are handled by constraint generation. γ is computed again at the answer without a solver, and if
 the two disagree the model is solved in another `Frame`.
 """
@@ -64,15 +64,19 @@ class GammaModel:
             with suppress(SolverError):  # A part may be unbounded where the whole is not.
                 while len(violated := np.flatnonzero(values > values[taken].max(initial=-np.inf))):
                     taken[violated[np.argsort(values[violated])[-_BOUNDS_A_ROUND:]]] = True
-                    x = self._part(taken)._solve_whole(
+                    x = self.restricted_to(taken)._solve_whole(
                         feasible, lambda x: bounds_at(x)[taken].max(), start, cost
                     )
                     values = bounds_at(x)
                 return x
         return self._solve_whole(feasible, lambda x: bounds_at(x).max(), start, cost)
 
-    def _part(self, bounds: Mask) -> "GammaModel":
+    def restricted_to(self, bounds: Mask) -> "GammaModel":
+        """With these bounds only, numbered anew."""
+        if bounds.all():
+            return self
         whole = self.constraints
+        number = np.append(np.cumsum(bounds) - 1, SHARED)
         rows = bounds[self.bound_of_row]
         columns = bounds[self.bound_of_column] | (self.bound_of_column == SHARED)
         place = np.cumsum(columns) - 1
@@ -92,8 +96,8 @@ class GammaModel:
             ),
             size=self.size[columns],
             power=self.power[columns],
-            bound_of_row=self.bound_of_row[rows],
-            bound_of_column=self.bound_of_column[columns],
+            bound_of_row=number[self.bound_of_row[rows]],
+            bound_of_column=number[self.bound_of_column[columns]],
         )
 
     def _solve_whole(
@@ -140,14 +144,24 @@ class GammaModel:
         """With it, for each coordinate, the shortest step that can cost `gamma_unit`."""
         unit = self.size * gamma_unit**self.power
         finest, coarsest = (s[: self.dimension] for s in reach(self.constraints.rows, unit))
-        width = feasible.upper - feasible.lower
-        own = np.minimum(coarsest, width)
+        # A tiny coefficient, such as the noise in a dual, would ask for a step without end.
+        box = feasible.tightened()
+        width = box.upper - box.lower
+        own = np.min([coarsest, width, self._steps_within_squares(unit)], axis=0)
         # A coordinate that costs little may have to go far to make room for the others.
         for_room = reach(feasible.rows, own)[1]
         own = np.where(own > 0, np.maximum(own, for_room / ZOOM), for_room)
         own = np.minimum(np.where(own > 0, own, np.abs(x) + 1), width)
         unit[: self.dimension] = np.maximum(own / zoom, np.minimum(own, finest))
         return Frame(np.append(x, np.zeros(len(unit) - len(x))), unit), finest
+
+    def _steps_within_squares(self, unit: Vector) -> Vector:
+        """For each coordinate, the step that costs one unit through a squared cone, if any."""
+        in_squares = np.zeros(len(unit))
+        for cone in self.cones:
+            if cone.squared:
+                in_squares[cone.columns[1:]] = unit[cone.columns[1:]]
+        return reach(self.constraints.rows, in_squares)[0][: self.dimension]
 
     def _solve_in(
         self, frame: Frame, feasible: Polyhedron, cost: Vector | None

@@ -110,6 +110,11 @@ class LinearProgram:
             self._highs.clearSolver()
             _check(self._highs.setOptionValue("presolve", "off"), "option presolve")
             self._run()
+        if self._highs.getModelStatus() == _ModelStatus.kNotset:
+            # Its own scaling blows tiny coefficients up, until its ratio test gives up.
+            self._highs.clearSolver()
+            self.set_option("simplex_scale_strategy", 0)
+            self._run()
         if not self._solved():
             status = self._highs.getModelStatus()
             error = {

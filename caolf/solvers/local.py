@@ -28,20 +28,20 @@ _RUNAWAY = 1e6
 
 
 def minimise_locally(
-    losses: Losses, feasible: Polyhedron, start: Vector, time_limit: float
+    losses: Losses, feasible: Polyhedron, start: Vector, time_limit: float, steps: Vector | None
 ) -> tuple[Vector, Status]:
     """The best feasible point that two local solvers find, in turns until they gain nothing.
 
     SLSQP, on finite differences, is quick where the losses are smooth. COBYQA needs no slopes.
     Both stay within the bounds and work on the epigraph, (x, γ), where the kinks of the maximum
-    are constraints.
+    are constraints. `steps` has a large step for each coordinate; by default those are sought.
     """
     deadline = time.monotonic() + time_limit
     best = start
     for _ in range(MOST_FRAMES):
         for method in _OPTIONS:
             before = losses(best).max()
-            best, status = _descend(method, losses, feasible, best, deadline)
+            best, status = _descend(method, losses, feasible, best, deadline, steps)
             if time.monotonic() >= deadline:
                 return best, Status.TIME_LIMIT
             if _falls_for_ever(losses, feasible, start, best - start):
@@ -52,7 +52,12 @@ def minimise_locally(
 
 
 def _descend(
-    method: str, losses: Losses, feasible: Polyhedron, start: Vector, deadline: float
+    method: str,
+    losses: Losses,
+    feasible: Polyhedron,
+    start: Vector,
+    deadline: float,
+    steps: Vector | None,
 ) -> tuple[Vector, Status]:
     from scipy import optimize  # Slow to import, and no pipeline needs it.
 
@@ -60,7 +65,9 @@ def _descend(
     gamma_unit = max(abs(first.max()), 1)
     # A loss far below the worst is measured by that distance, so that it swallows no other.
     scale = gamma_unit + first.max() - first
-    frame = Frame(start, _significant_steps(lambda x: (losses(x) - first) / scale, feasible, start))
+    if steps is None:
+        steps = _significant_steps(lambda x: (losses(x) - first) / scale, feasible, start)
+    frame = Frame(start, steps)
     scaled = frame.view(feasible)
     best, least = start, first.max()
 

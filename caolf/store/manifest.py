@@ -12,7 +12,7 @@ from caolf.network.instance import Origin, Source
 from caolf.network.trend import Trend
 from caolf.settings import CounterMethod, GoalName, QuestionName, RoutingName
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 MANIFEST = "manifest.json"
 _LIBRARIES = (
     "clarabel",
@@ -95,6 +95,8 @@ class Manifest(BaseModel):
     """Where the run was written, which tells where its inputs are once both have moved."""
     last_period: str | None = None
     """The last in the source, under the history rule `busiest`, which may pass over it."""
+    experiment: str | None = None
+    """Which of the paper's experiments a run repeats, if any."""
 
 
 @cache

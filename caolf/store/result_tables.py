@@ -49,11 +49,10 @@ def period_table(traffic: TrafficHistory) -> pd.DataFrame:
     )
 
 
-def counter_tables(instance: Instance) -> dict[str, pd.DataFrame]:
-    """The estimate, as a table that `--demands` reads, and the periods that were left out."""
-    traffic, nodes = instance.traffic, instance.network.nodes
-    if traffic.counters is None:
-        return {}
+def demand_table(instance: Instance) -> pd.DataFrame:
+    """As `--demands` reads it."""
+    traffic = instance.traffic
+    nodes = instance.network.nodes
     period, source, target = np.nonzero(traffic.demand)
     demands = pd.DataFrame(
         {
@@ -65,9 +64,16 @@ def counter_tables(instance: Instance) -> dict[str, pd.DataFrame]:
     )
     if unit := instance.provenance.traffic_unit:
         demands["unit"] = pd.Categorical.from_codes(np.zeros_like(period), [unit])
+    return demands
+
+
+def counter_tables(instance: Instance) -> dict[str, pd.DataFrame]:
+    """The estimate, and the periods that were left out."""
+    if instance.traffic.counters is None:
+        return {}
     rows = [(each.period, str(each.fault), each.place) for each in instance.provenance.left_out]
     left_out = pd.DataFrame(rows, columns=["period", "fault", "place"], dtype="str")
-    return {"demands": demands, "left_out": left_out}
+    return {"demands": demand_table(instance), "left_out": left_out}
 
 
 def load_table(

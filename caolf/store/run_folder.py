@@ -35,6 +35,8 @@ from caolf.tables.files import shown
 
 STUDY, PLAN, ORDER, REPORT = "study.yaml", "plan.csv", "order.csv", "report.html"
 WEIGHTS = "weights.csv"
+LINKS = "links.csv"
+INSTANCE = "instance.yaml"
 _ROWS_AT_A_TIME = 2**19
 
 
@@ -80,12 +82,13 @@ class Run:
         return self.manifest.demand_digests | in_the_table
 
 
-def destination(out: str | Path | None, study: Study) -> Path:
+def destination(out: str | Path | None, study: Study, suffix: str = "") -> Path:
     """Where a run will go. A folder that holds anything is refused before any work is done."""
     if out is None:
         check_writable(runs_dir())
         name = re.sub(r"[^\w-]+", "-", study.name)[:60].strip("-") or "study"
-        return runs_dir() / f"{name}-{datetime.now(UTC):%Y%m%d-%H%M%S}"
+        parts = name, suffix, f"{datetime.now(UTC):%Y%m%d-%H%M%S}"
+        return runs_dir() / "-".join(filter(None, parts))
     return check_free(out)
 
 
@@ -126,7 +129,7 @@ def write_run(folder: Path, run: Run, order: pd.DataFrame | None) -> None:
         _write_parquet(table, folder / f"{name}.parquet")
     write_link_table(
         run.tables.arcs,
-        folder / "links.csv",
+        folder / LINKS,
         nodes=run.network.nodes,
         unit=run.manifest.traffic_unit,
         currency=run.manifest.money_unit,
@@ -136,10 +139,14 @@ def write_run(folder: Path, run: Run, order: pd.DataFrame | None) -> None:
     if run.purchases is not None:
         write_csv(run.purchases, folder / ORDER)
     if len(run.tables.weights.columns):
-        # Routers take whole weights without a decimal point.
-        write_csv(run.tables.weights.convert_dtypes(), folder / WEIGHTS)
+        write_weights(run.tables.weights, folder)
     (folder / STUDY).write_text(run.study_text, encoding="utf-8")
     (folder / MANIFEST).write_text(run.manifest.model_dump_json(indent=2) + "\n", encoding="utf-8")
+
+
+def write_weights(weights: pd.DataFrame, folder: Path) -> None:
+    """Routers take whole weights without a decimal point."""
+    write_csv(weights.convert_dtypes(), folder / WEIGHTS)
 
 
 def _write_parquet(table: pd.DataFrame, path: Path) -> None:

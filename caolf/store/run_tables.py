@@ -27,10 +27,11 @@ class Tables:
     bounds: pd.DataFrame = field(default_factory=pd.DataFrame)
     failures: pd.DataFrame = field(default_factory=pd.DataFrame)
     past_capacities: pd.DataFrame = field(default_factory=pd.DataFrame)
-    # Of both:
+    own_code: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # Of both; an order has the demands only as they were estimated from counters:
     loads: pd.DataFrame = field(default_factory=pd.DataFrame)
-    # Where there are counters:
     demands: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # Where there are counters:
     left_out: pd.DataFrame = field(default_factory=pd.DataFrame)
     flow_export: pd.DataFrame = field(default_factory=pd.DataFrame)
     # Of `caolf plan`:

@@ -6,13 +6,20 @@ import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import lru_cache
 from pathlib import Path
 
 from caolf.errors import CaolfError, InputError
 
 
 def data_dir() -> Path:
-    return Path(os.environ.get("CAOLF_DATA_DIR") or "data").expanduser().resolve()
+    return _resolved(Path(os.environ.get("CAOLF_DATA_DIR") or "data").expanduser().absolute())
+
+
+@lru_cache(maxsize=1)
+def _resolved(path: Path) -> Path:
+    """Every task asks for it."""
+    return path.resolve()
 
 
 def cache_dir() -> Path:

@@ -1,7 +1,8 @@
 """Loading a study from YAML, with overrides, and writing one."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -14,6 +15,7 @@ from caolf.gamma.methods import METHODS
 from caolf.inputs.sources import MEMORY, bundle, is_path
 from caolf.metrics import METRICS
 from caolf.network.failures import KINDS
+from caolf.own_code import names_a_class
 from caolf.settings import OWN_MODULES, PlanSettings, QuestionName, Study, TableFormat
 from caolf.studies.relocation import moved_inputs
 from caolf.tables.files import File
@@ -22,6 +24,8 @@ from caolf.tables.text import Context, whole_text
 
 EXAMPLE = "example"
 """The study of `caolf plan` when it is given none."""
+OVERRIDES = "--set"
+"""The place that an error names for a setting that no file holds."""
 _SOURCES = ("network.source", "demands.source", "counters.source", "capacities.source")
 _PATHS = (*_SOURCES, "capacities.fallback", "network.nodes", "purchase.catalogue", "plan.growth_by")
 _PLAN_KEYS_OF_VERSION_2 = {
@@ -63,8 +67,19 @@ def load_study(
     if study is None and "network.source" in changes:
         values["name"] = PurePath(str(changes["network.source"])).stem or "study"
     values |= changes
-    places |= dict.fromkeys(changes, "--set")
+    places |= dict.fromkeys(changes, OVERRIDES)
     return _validated(values, places)
+
+
+@contextmanager
+def as_arguments() -> Iterator[None]:
+    """For the library, whose overrides come from no command line."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(
+            *(each.removeprefix(f"{OVERRIDES}: ") for each in error.problems)
+        ) from None
 
 
 def load_either(study: str | Path | None, overrides: Mapping[str, object]) -> Study:
@@ -163,6 +178,11 @@ def parse_assignments(assignments: Sequence[str]) -> dict[str, object]:
 
 
 def _study_path(study: str | Path) -> Path:
+    if not isinstance(study, str | PurePath):
+        raise InputError(
+            f"study: expected a bundled study or a YAML file, not a {type(study).__name__}; "
+            "give tables by name, as in network=links"
+        )
     bundled = bundled_studies()
     if isinstance(study, str) and study in bundled:
         return bundled[study]
@@ -280,8 +300,8 @@ def _validated(values: Mapping[str, Any], places: Mapping[str, str]) -> Study:
         ("recommend.method", list(filter(None, [study.recommend.method])), list(METHODS)),
     ]:
         for name in names:
-            if name not in known:
-                hint = suggestion(name, known)
+            if name not in known and not names_a_class(name):
+                hint = suggestion(name, known) or ", and no class of your own as module:Class"
                 problems.add(
                     f"{places[key]}: {key}: {name!r} is not one of {', '.join(known)}{hint}"
                 )
@@ -293,5 +313,7 @@ def _explain(detail: ErrorDetails, places: Mapping[str, str]) -> str:
     key = ".".join(str(part) for part in detail["loc"] if isinstance(part, str))
     cause = re.sub(r"^(Value error, |Input |Value |String |List )", "", detail["msg"])
     value = detail["input"]
+    if key in _PATHS and detail["type"] == "string_type":
+        cause = f"should be a path, or in the library a DataFrame, not a {type(value).__name__}"
     shown = f" (it is {value!r})" if isinstance(value, str | int | float | None) else ""
     return f"{places.get(key, 'the study')}: {key}: {cause}{shown}"

@@ -8,6 +8,7 @@ from prefect.context import FlowRunContext
 from prefect.events import emit_event
 
 from caolf.report.page import summary_markdown
+from caolf.report.sweep.presentation import SweepPresentation
 from caolf.runs.publishing import Published
 
 _NOT_IN_THE_ARTIFACT = ["method", "norm", "budget_fraction", "seconds", "on_grid", "error"]
@@ -21,6 +22,11 @@ def create_artifacts(published: Published) -> None:
     create_table_artifact(rows, key="caolf-plans", description="Every plan of the run")
     summary = summary_markdown(published.shown, published.folder)
     create_markdown_artifact(summary, key="caolf-summary", description="The answer")
+
+
+def create_sweep_artifacts(shown: SweepPresentation, folder: Path) -> None:
+    if FlowRunContext.get():
+        create_markdown_artifact(shown.markdown(folder), key="caolf-sweep", description="The means")
 
 
 def emit(event: str, folder: Path, **payload: object) -> None:

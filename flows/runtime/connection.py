@@ -24,7 +24,12 @@ from caolf.library.in_memory import is_table
 
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
-_LIBRARY_FUNCTIONS = {"caolf-study": "run", "caolf-plan": "plan", "caolf-evaluation": "evaluate"}
+_LIBRARY_FUNCTIONS = {
+    "caolf-study": "run",
+    "caolf-plan": "plan",
+    "caolf-evaluation": "evaluate",
+    "caolf-sweep": "sweep",
+}
 
 
 def configured_server() -> str | None:

@@ -12,6 +12,8 @@ from types import ModuleType
 from typing import ParamSpec, Self, TypeVar, TypeVarTuple
 
 from prefect import Flow
+from prefect.events.clients import NullEventsClient
+from prefect.events.worker import EventsWorker
 from prefect.settings import get_current_settings
 from prefect.utilities.callables import get_call_parameters
 
@@ -31,7 +33,7 @@ _REPLAYING = ContextVar("replaying", default=False)
 def replay_or_run(
     flow: Flow[_Parameters, Path], *args: _Parameters.args, **kwargs: _Parameters.kwargs
 ) -> Path:
-    """A server that the user has configured sees every run, cached or not."""
+    """For the command line. A server that the user has configured sees every run, cached or not."""
     if not get_current_settings().api.url:
         token = _REPLAYING.set(True)
         try:
@@ -39,6 +41,8 @@ def replay_or_run(
                 return flow.fn(*args, **kwargs)
         finally:
             _REPLAYING.reset(token)
+        # The private server would only drop them, and sending them takes a tenth of a study's time.
+        EventsWorker.set_client_override(NullEventsClient)
     return flow(*args, **kwargs)
 
 

@@ -77,6 +77,9 @@ class Runner(Executor):
             parameters = _quoted(parameters)
         return Job(partial(self._wait, self._workers.submit(task, parameters)))
 
+    def worker_count(self) -> int:
+        return max(self._cluster.size(), 1) if self._cluster else _thread_count(self._execution)
+
     def say(self, line: str) -> None:
         get_run_logger().info("%s", line)
         super().say(line)
@@ -117,10 +120,14 @@ def _quoted(parameters: dict[str, Any]) -> dict[str, Any]:
     return {name: quote(value) for name, value in parameters.items()}
 
 
+def _thread_count(execution: Execution) -> int:
+    return execution.workers or core_count()
+
+
 @contextmanager
 def _workers(execution: Execution) -> Iterator[tuple[TaskRunner[Any], Cluster | None]]:
     if execution.dask_address is None:
-        with ThreadPoolTaskRunner[Any](max_workers=execution.workers or core_count()) as threads:
+        with ThreadPoolTaskRunner[Any](max_workers=_thread_count(execution)) as threads:
             yield threads, None
         return
     try:

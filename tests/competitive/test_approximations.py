@@ -1,8 +1,10 @@
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
+from scipy.optimize import linprog
 
 from caolf import InputError
 from caolf.competitive import (
@@ -184,3 +186,50 @@ def test_many_planes_of_which_the_highest_at_the_start_bound_nothing():
     result = solve_approx([*rising, falling])
     # x + 1.79 meets −x − 5.
     assert (result.gamma, *result.x) == approx((-1.605, -3.395))
+
+
+@pytest.mark.parametrize("noise", [0, -1e-6, -1e-12, 1e-18])
+@pytest.mark.parametrize("lower", [0, -np.inf])
+def test_a_tiny_gradient_does_not_make_a_smooth_objective_unbounded(noise, lower):
+    f = Objective("f", [100, 100], 1e4, gradient=[-150, noise], smoothness=1)
+    result = solve_approx([f], FeasibleSet(lower=lower, a_ub=[[1, 1]], b_ub=[120]))
+    # At x = (97.5, 22.5): 150 · 2.5 + 2.5² + 77.5².
+    assert result.gamma == approx(0.63875, rel=1e-6)
+
+
+@given(seeds)
+def test_planes_with_tiny_gradients_against_a_plain_lp(seed):
+    rng = np.random.default_rng(seed)
+    points = rng.uniform(50, 150, (rng.integers(1, 4), 6))
+    slopes = rng.uniform(-200, 100, points.shape)
+    slopes *= np.where(rng.random(points.shape) < 0.5, 10 ** rng.uniform(-20, -4, points.shape), 1)
+    planes = [
+        Objective(f"f{i}", point, 1e4, gradient=slope, curvature="concave")
+        for i, (point, slope) in enumerate(zip(points, slopes, strict=True))
+    ]
+    plain = linprog(
+        [0] * 6 + [1],
+        np.vstack([np.c_[slopes, np.full(len(slopes), -1e4)], [1] * 6 + [0]]),
+        [*(slopes * points).sum(axis=1), 400],
+        bounds=[(0, None)] * 6 + [(None, None)],
+    )
+    budget = FeasibleSet(lower=0, a_ub=[[1] * 6], b_ub=[400])
+    assert solve_approx(planes, budget).gamma == approx(plain.fun, abs=1e-6)
+
+
+def test_a_fit_pairs_pandas_rows_by_their_index():
+    points = pd.DataFrame({"a": [10.0, 0, 1], "b": 0.0})
+    values = points["a"] + 5
+    assert fit_lipschitz(points, values.sort_values()) == approx(1)
+    assert fit_lipschitz(points["a"], values.sort_values()) == approx(1)
+    assert fit_lipschitz(points, values.sort_values().to_numpy()) == approx(9)
+    with pytest.raises(InputError, match="cannot be paired"):
+        fit_lipschitz(points, values.set_axis([0, 1, 7]))
+
+
+def test_a_constant_for_each_norm():
+    f = Objective("f", [0, 0], 1, lipschitz={1: 2, "inf": 5})
+    corner = FeasibleSet(lower=[1, 1])
+    assert [solve_caolf([f], corner, norm=norm).gamma for norm in (1, np.inf)] == approx([4, 5])
+    with pytest.raises(InputError, match="lipschitz for the norm 2"):
+        solve_caolf([f], corner)

@@ -26,7 +26,6 @@ from tests.inline import evaluate_plan, kinds, ledger, plan_capacity, review, ru
 from tests.second_opinions import ecmp_load
 from tests.support import SMALL, browser_page, case_of
 
-pytestmark = pytest.mark.usefixtures("no_figures")
 INPUTS = {"network": "links.csv", "counters": "counters.csv"}
 
 

@@ -57,7 +57,7 @@ def test_the_run_folder_of_the_example():
     assert not (order["capacity"] % 10).any()
     assert (order.groupby("link")["capacity"].nunique() == 1).all()
     manifest = json.loads((folder / "manifest.json").read_text())
-    assert manifest["format_version"] == 4
+    assert manifest["format_version"] == 5
     assert all(origin["measured"] for origin in manifest["provenance"])
 
 
@@ -105,7 +105,7 @@ def test_the_cache_serves_what_is_unchanged_and_nothing_else(monkeypatch):
     before = cache_entries()
     run(grid__budget_fractions=[0.6, 0.9, 1.2])
     added = {task: len(paths) - len(before[task]) for task, paths in cache_entries().items()}
-    expected = {"solve_cell": 4, "score_plan": 4, "aggregate_results": 1, "draw_figures": 1}
+    expected = {"solve_cell": 4, "score_plans": 4, "aggregate_results": 1, "draw_figures": 1}
     assert {task: count for task, count in added.items() if count} == expected
 
     write("traffic.csv", Path("traffic.csv").read_text() + "2026-12,Alder,Rowan,500\n")

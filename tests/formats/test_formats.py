@@ -3,7 +3,8 @@
 Each is the example's first six months, re-evaluated on all twelve, without its report and
 figures, and with `/example` as the inputs' folder. A name that ends in -order is of `caolf plan`.
 One in -schedule is of the example's counters and catalogue instead, and one in -design also tunes
-two weights and has a candidate link.
+two weights and has a candidate link. One in -own has a metric of the user's, distorted constants
+and no ledger, and one in -sweep is a sweep of that study.
 """
 
 import json
@@ -14,6 +15,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from caolf import load
 from caolf.reevaluation.ledger import read_ledger
 from caolf.report.presenting import present
 from caolf.store.manifest import FORMAT_VERSION
@@ -35,6 +37,7 @@ def stored(request):
     return folder
 
 
+@pytest.mark.figures
 def test_it_opens_whole_and_its_report_is_drawn(stored):
     tables = read_run(stored).tables.present()
     assert set(tables) == {path.stem for path in stored.glob("*.parquet")} - {"ledger"}
@@ -63,7 +66,7 @@ def test_a_schedule_from_counters_opens_and_is_found_again(stored):
     assert reevaluate(stored) is None
 
 
-def test_check_and_evaluate_answer_its_own_question(stored, server, no_figures):
+def test_check_and_evaluate_answer_its_own_question(stored, server):
     then = read_run(stored)
     question = "run" if then.manifest.asked is None else "plan"
     assert then.manifest.question == question
@@ -80,7 +83,7 @@ def test_a_flag_of_plan_asks_that_question_of_a_stored_run(stored):
     assert load_either(stored / "study.yaml", {"plan.growth": 1}).question == "plan"
 
 
-def test_its_ledger_goes_on_where_it_ended(stored, no_figures):
+def test_its_ledger_goes_on_where_it_ended(stored):
     before = pd.read_parquet(stored / "ledger.parquet")
     with Path("example/traffic.csv").open("a") as traffic:
         traffic.write("2027-01,Alder,Birch,10\n")
@@ -104,7 +107,7 @@ def test_its_study_gives_the_same_order(stored):
 
 
 @pytest.mark.parametrize("stored", RUNS, indirect=True)
-def test_its_study_gives_the_same_numbers(stored, no_figures):
+def test_its_study_gives_the_same_numbers(stored):
     then = read_run(stored).tables
     # The first release counted what is owned into the past spend, so compare at equal budgets.
     past = then.past_capacities.merge(then.arcs).merge(then.periods.query("split == 'train'"))
@@ -119,3 +122,16 @@ def test_its_study_gives_the_same_numbers(stored, no_figures):
     assert now.plans["gamma"].tolist() == approx(
         then.plans["gamma"].tolist(), abs=1e-3, nan_ok=True
     )
+
+
+@pytest.mark.figures
+@pytest.mark.parametrize("stored", ["v5-own", "v5-sweep"], indirect=True)
+def test_a_study_of_the_users_own_metric_opens_whole_without_its_module(stored):
+    tables = load(stored).tables
+    assert set(tables) == {path.stem for path in stored.glob("*.parquet")}
+    for name in tables:
+        pd.testing.assert_frame_equal(tables[name], pd.read_parquet(stored / f"{name}.parquet"))
+    caolf("report", stored)
+    page = (stored / "report.html").read_text()
+    assert "total capacity ÷ its past value" in page.lower()
+    assert "Theorem 2" in page

@@ -33,7 +33,9 @@ from tests.support import (
     seeds,
 )
 
-EVERY_METHOD = [("caolf", norm) for norm in NORMS] + [(m, None) for m in METHODS if m != "caolf"]
+EVERY_METHOD = [("caolf", norm) for norm in NORMS] + [
+    (name, "2" if kind.uses_norm else None) for name, kind in METHODS.items() if name != "caolf"
+]
 fractions = st.sampled_from([0, 0.1, 0.7, 1.0, 1.6, 30])
 metric_sets = st.sampled_from([ALL_METRICS, ["mccf"], ["max_flow"], ["lambda2"]])
 
@@ -75,7 +77,7 @@ def test_every_plan_keeps_its_budget_and_its_promises(seed, fraction, metrics):
         assert problem.limits.spend(solution.capacity) <= budget
         assert solution.capacity.min() >= 0
         assert bound - 1e-6 <= score.gamma <= certified
-        if method in ("caolf", "replay"):
+        if method in ("caolf", "t2", "approx", "replay"):
             assert certified <= solution.gamma + 1e-5 * (1 + abs(solution.gamma))
         from_cuts = lower_bound(score.cuts, problem, budget)
         assert from_cuts <= bound + 1e-3 + 1e-6
@@ -171,6 +173,7 @@ def test_link_failures_agree_with_the_lp_without_the_link(seed):
 def test_a_metric_needs_only_a_value_and_a_subgradient(monkeypatch):
     class Total(Metric):
         title, sense = "total capacity", "maximise"
+        curvature = "concave"
 
         def __init__(self, network):
             pass
@@ -212,3 +215,22 @@ def test_replay_promises_the_worst_of_every_periods_own_bounds(seed):
     solution = plan_with(problem, "replay", mean_spend(problem)).solution
     each = [one.reuse.at(solution.capacity) for past in problem.history for one in past.counted]
     assert solution.gamma == approx(max(each))
+
+
+@given(seeds, fractions, st.sampled_from(NORMS), st.sampled_from(["fitted", "certified"]))
+def test_t2_is_never_below_caolf_and_approx_equals_it(seed, fraction, norm, constants):
+    problem = problem_of(*small(seed), ALL_METRICS, constants)
+    caolf, t2, approximate = (
+        plan_with(problem, method, fraction * mean_spend(problem), norm).solution
+        for method in ("caolf", "t2", "approx")
+    )
+    assert t2.gamma >= caolf.gamma * (1 - 1e-5)
+    assert approximate.gamma == caolf.gamma
+    distances = [
+        known.used(constants, norm)[reference.counted]
+        / reference.values[reference.counted]
+        * np.linalg.norm(t2.capacity - record.period.capacity, float(norm))
+        for record, by_metric in zip(problem.history, problem.constants, strict=True)
+        for reference, known in zip(record.references, by_metric.values(), strict=True)
+    ]
+    assert t2.gamma == approx(np.concatenate(distances).max())

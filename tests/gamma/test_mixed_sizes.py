@@ -104,7 +104,7 @@ def test_a_bound_above_a_measured_gamma_is_an_error():
     false = replace(plan, solution=replace(plan.solution, lower_bound=score.gamma + 1e-3))
     with pytest.raises(SolverError, match="passed a value that was attained"):
         certify(problem, [(false, score)])
-    with pytest.raises(SolverError, match="passed a value that was attained"):
+    with pytest.raises(SolverError, match="above its certified"):
         certify(problem, [(plan, replace(score, gamma=1e3))])
 
 

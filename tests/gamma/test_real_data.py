@@ -8,11 +8,12 @@ from pytest import approx
 
 from caolf import flows
 from caolf.report.gamma.facts import GammaFacts
+from caolf.report.gamma.topics import grid, guarantees
 from caolf.store.run_folder import read_run
-from tests.inline import run_study
+from tests.inline import findings, run_study
 from tests.support import DATA, needs_data, serving
 
-pytestmark = [needs_data, pytest.mark.slow, pytest.mark.usefixtures("no_figures")]
+pytestmark = [needs_data, pytest.mark.slow]
 SNDLIB = DATA / "sndlib"
 CONNECTIVITY = [0.09, 0.27, 0.44, 0.61, 0.78, 0.95]
 PUBLISHED = {
@@ -79,10 +80,13 @@ def test_the_papers_curves(study, server):
             flows.run_study(study, overrides={"sndlib": {"base_url": url, "verify": False}})
         )
     assert_sound(run.tables.plans)
-    curves = GammaFacts(run.tables).caolf_ratios.groupby(["metric", "label"])["mean"]
+    curves = GammaFacts(run.tables, run.manifest.experiment).ratios.groupby(["metric", "label"])
     for key, published in PUBLISHED[study].items():
-        print(key, curves.get_group(key).round(2).tolist())
-        assert curves.get_group(key).tolist()[: len(published)] == approx(published, 0.06, 0.03)
+        curve = curves.get_group(key)[: len(published)]
+        assert curve["mean"].tolist() == approx(published, 0.06, 0.03)
+        assert curve["published"].tolist() == published
+    found = {type(finding): finding for finding in findings(run)}
+    assert (found[grid.BestCompared].tied, found[guarantees.OwnGammaExceeded].exceeding) == (9, 2)
 
 
 def quick_study(**inputs):

@@ -1,11 +1,13 @@
 """`caolf.run`, `plan`, `evaluate` and `load`, as a notebook uses them."""
 
+import copy
 import doctest
 import io
 import logging
 import shutil
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -19,12 +21,14 @@ import caolf
 from caolf import InputError
 from caolf.execution import Executor
 from caolf.library import functions, progress_line
+from caolf.planning import explanation
 from caolf.planning.analyses import backtest
+from caolf.planning.analysis import Analysis, Contribution
+from caolf.report.planning.finding import OrderFinding
 from tests import inline
 from tests.recorded.studies import STUDIES
-from tests.support import EXAMPLE
+from tests.support import EXAMPLE, wait_for
 
-pytestmark = pytest.mark.usefixtures("no_figures")
 LINKS = pd.DataFrame(
     {"source": list("abc"), "target": list("bca"), "advance_cost": [1, 2, 5], "igp_weight": 1}
 )
@@ -217,7 +221,7 @@ def test_a_run_without_a_recommendation_has_no_number():
         None
     }
     assert "no plan is recommended" in repr(result)
-    assert "No plan is recommended" in result._repr_html_()
+    assert "<table" in result._repr_html_()
     with pytest.raises(InputError, match="recommends no plan"):
         caolf.evaluate(result)
 
@@ -276,3 +280,86 @@ finally:
     subprocess.run([sys.executable, "-c", script], check=True)
     assert caolf.load("scored").value == approx(caolf.load("saved").value)
     assert {path.name for path in Path().iterdir()} == {"saved", "scored"}
+
+
+@pytest.mark.parametrize("is_loaded", [False, True])
+def test_an_evaluation_keeps_the_weights_that_it_rests_on(is_loaded):
+    links = LINKS.assign(advance_cost=[9, 1, 1])
+    result = caolf.evaluate(caolf.plan(network=links, demands=TRAFFIC[:1], tune=1, utilisation=0.5))
+    if is_loaded:
+        result = caolf.load(result.save("saved"))
+    assert caolf.evaluate(result).value == approx(0.5)
+
+
+def test_an_evaluation_warns_of_a_file_that_has_changed():
+    TRAFFIC.to_csv("traffic.csv", index=False)
+    result = caolf.plan(network=LINKS, demands="traffic.csv")
+    before = caolf.evaluate(result).warnings
+    TRAFFIC.assign(demand=TRAFFIC["demand"] / 2).to_csv("traffic.csv", index=False)
+    (warning,) = set(caolf.evaluate(result).warnings) - set(before)
+    assert "traffic.csv has changed" in warning
+
+
+def test_a_printed_result_keeps_no_threads_and_can_be_copied():
+    before = set(threading.enumerate())
+    result = caolf.plan(network=LINKS, demands=TRAFFIC, overrides={"execution.workers": 2})
+    assert str(result) == str(copy.deepcopy(result))
+    wait_for(lambda: set(threading.enumerate()) <= before, seconds=10)
+
+
+def test_an_added_analysis_or_finding_that_is_faulty_costs_only_itself(monkeypatch):
+    class ByLink(Analysis):
+        subject = "the links"
+        tables = ("by_link",)
+
+        @classmethod
+        def of(cls, result):
+            yield cls()
+
+        def run(self):
+            return Contribution({"by_link": LINKS.groupby("source")[["advance_cost"]].sum()})
+
+    class NoContribution(ByLink):
+        tables = ("lost",)
+
+        def run(self):
+            return {}
+
+    class Unsayable(OrderFinding):
+        @classmethod
+        def find(cls, facts):
+            yield cls()
+
+        def sentence(self, terms):
+            return str(1 / 0)
+
+    found = explanation.subclasses_in
+    monkeypatch.setattr(
+        explanation, "subclasses_in", lambda *given: [*found(*given), ByLink, NoContribution]
+    )
+    monkeypatch.setattr("caolf.report.planning.outline.subclasses_in", lambda *_: [Unsayable])
+    result = caolf.plan(network=LINKS, demands=TRAFFIC)
+    assert sum("Unsayable" in each or "NoContribution" in each for each in result.warnings) == 2
+    assert list(result.tables["by_link"]) == ["source", "advance_cost"]
+    assert (result.tables.get("weights"), "lost" in result.tables) == (None, False)
+    assert {"report.html", "utilisation.parquet"} <= {p.name for p in result.save("out").iterdir()}
+
+
+def test_nodes_may_be_tuples():
+    graph = nx.grid_2d_graph(2, 2)
+    nx.set_edge_attributes(graph, 1, "advance_cost")
+    traffic = pd.DataFrame({"source": [(0, 0)], "target": [(1, 1)], "demand": [8]})
+    assert caolf.plan(network=graph, demands=traffic).spend == approx(20, rel=0.005)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "start"),
+    [
+        ({"study": LINKS}, "study: expected"),
+        ({"network": LINKS, "demands": TRAFFIC, "utilisation": 80}, "plan.utilisation: "),
+        ({"network": LINKS, "demands": [1, 2]}, "demands.source: should be a path"),
+    ],
+)
+def test_an_error_names_the_argument_and_no_flag(arguments, start):
+    with pytest.raises(InputError, match=f"^{start}"):
+        caolf.plan(**arguments)

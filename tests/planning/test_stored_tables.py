@@ -3,14 +3,11 @@
 from pathlib import Path
 
 import pandas as pd
-import pytest
 from pytest import approx
 
 from caolf.planning.order import AT_LIMIT
 from tests.inline import evaluate_plan, plan_capacity
 from tests.support import write
-
-pytestmark = pytest.mark.usefixtures("no_figures")
 
 
 def study(links, amounts):

@@ -15,7 +15,6 @@ from tests.inline import (
 )
 from tests.support import example, write
 
-pytestmark = pytest.mark.usefixtures("no_figures")
 TRIANGLE = (
     "link,source,target,advance_cost,rental_cost,owned\nab,a,b,1,3,4\nbc,b,c,2,6,0\nca,c,a,5,15,0\n"
 )

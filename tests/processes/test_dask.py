@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 from distributed import Client, get_task_stream
 
+import caolf as library
 from caolf import progress, workers
+from caolf.flows import run_sweep
 from caolf.flows.runtime.cluster import DaskCluster
 from caolf.flows.runtime.connection import connected_flow
 from caolf.flows.runtime.runner import Runner
@@ -21,17 +23,21 @@ from caolf.store.cache import cache_entries
 from caolf.tasks import planning
 from tests.counters import support as counters
 from tests.designs.support import backbone
+from tests.gamma.test_own_code import OWN_METRIC
 from tests.inline import plan_capacity, run_study
 from tests.support import (
     EXAMPLE,
+    SMALL,
     caolf,
     command,
+    example,
     flags,
     order_for,
     question_of,
     running,
     traffic_of,
     wait_for,
+    write,
 )
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -89,7 +95,7 @@ def check_what_a_worker_gets(cluster):
         progress.STOP.reset(token)
 
 
-def test_a_cluster_gives_the_local_numbers_even_when_a_worker_is_killed(server, no_figures):
+def test_a_cluster_gives_the_local_numbers_even_when_a_worker_is_killed(server):
     with ExitStack() as stack:
         scheduler = ["scheduler", *LOOPBACK, "--port", "0", "--scheduler-file", "scheduler.json"]
         stack.enter_context(running(command("dask", *scheduler), "scheduler.log"))
@@ -127,6 +133,12 @@ def test_a_cluster_gives_the_local_numbers_even_when_a_worker_is_killed(server, 
         assert "Score the plans" not in Path("run.log").read_text()
         assert run.wait(300) == 0, Path("run.log").read_text()
         caolf("plan", "--failures", "links", *flags(on_dask), "--out", "remote order", env=unset)
+        write("own_on_dask.py", OWN_METRIC)
+        swept = example() | SMALL | {"metrics": ["own_on_dask:Total"], "recommend.method": None}
+        swept |= {"grid.methods": ["caolf"], "history.periods": 2, "capacities.source": None}
+        run_sweep(vary={"seed": "0..1"}, overrides=swept | on_dask, out="swept")
+        plans = library.sweep(vary={"seed": "0..1"}, overrides=swept).tables["plans"]
+        assert library.load("swept").tables["plans"]["gamma"].equals(plans["gamma"])
     assert "backtest fold" in Path("worker1.log").read_text()
     assert "Unauthorized" not in Path("worker1.log").read_text()
     assert "Unable to authenticate" not in Path("worker1.log").read_text()

@@ -58,7 +58,7 @@ def run_deployment(api, name, **parameters):
 
 def assert_described(api):
     deployments = {d["name"]: d for d in httpx.post(f"{api}/deployments/filter").json()}
-    for name in ("study", "plan", "scheduled"):
+    for name in ("study", "sweep", "plan", "scheduled"):
         fields = deployments[name]["parameter_openapi_schema"]["properties"].values()
         assert fields
         assert all(field["description"] and field["anyOf"] for field in fields)
@@ -76,7 +76,7 @@ def test_caolf_serve_starts_a_server_and_its_schedule_fires(data_dir, monkeypatc
         interface = wait_for(lambda: re.search(r"UI: (\S+)\n", Path("log").read_text()))[1]
         assert "<html" in httpx.get(interface, follow_redirects=True).text
         monkeypatch.setenv("PREFECT_API_URL", api := f"{interface}/api")
-        wait_for(lambda: len(httpx.post(f"{api}/deployments/filter").json()) == 3)
+        wait_for(lambda: len(httpx.post(f"{api}/deployments/filter").json()) == 4)
         assert assert_described(api)["timezone"] == "Europe/Berlin"
 
         run_deployment(api, "caolf-plan/plan")
@@ -107,5 +107,8 @@ def test_prefect_deploy_with_a_process_worker(server, study, data_dir, monkeypat
         (standing,) = (data_dir / "runs").iterdir()
         write("days/3.csv", STEADY.format(101))
         run_deployment(server, "caolf-reevaluation/scheduled", run_dir=str(standing))
+        vary = {"plan.growth": "1,2"}
+        run_deployment(server, "caolf-sweep/sweep", study=str(study), vary=vary, out="swept")
+    assert list(pd.read_parquet(data_dir / "swept/runs.parquet")["status"]) == ["complete"] * 2
     assert list(pd.read_parquet(standing / "ledger.parquet")["period"]) == ["3"]
     assert not (standing / "proposals").exists()

@@ -61,12 +61,12 @@ def tables_in(text):
 
 
 @pytest.mark.parametrize("name", STUDIES)
-def test_the_library_gives_what_was_recorded(name, no_figures):
+def test_the_library_gives_what_was_recorded(name):
     assert_as_recorded(run_of(name), name)
 
 
 @pytest.mark.parametrize("name", STUDIES)
-def test_the_flows_give_what_was_recorded(name, server, no_figures):
+def test_the_flows_give_what_was_recorded(name, server):
     assert_as_recorded(flow_run_of(name), name)
 
 

@@ -16,8 +16,6 @@ from caolf.studies.loading import load_study
 from tests.inline import ledger, plan_capacity, reevaluate, review, run_study
 from tests.support import write
 
-pytestmark = pytest.mark.usefixtures("no_figures")
-
 
 def links(*rows, columns="owned"):
     write("links.csv", "\n".join([f"source,target,advance_cost,igp_weight,{columns}", *rows]))

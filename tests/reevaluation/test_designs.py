@@ -45,9 +45,6 @@ TWO = {"igp_weight": 2}
 BUILT = {"candidate": "false"}
 
 
-pytestmark = pytest.mark.usefixtures("no_figures")
-
-
 def plan(inputs, tune=2, **arguments):
     settings = {"plan.backtest": False}
     return plan_capacity(**inputs, tune=tune, overrides=settings, out="out", **arguments)

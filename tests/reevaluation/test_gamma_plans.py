@@ -13,7 +13,6 @@ from tests import second_opinions
 from tests.inline import ledger, reevaluate, review, run_study
 from tests.support import EXAMPLE, instance_of, write
 
-pytestmark = pytest.mark.usefixtures("no_figures")
 STEADY = "source,target,demand\nAlder,Rowan,{}\nCedar,Hazel,40\n"
 SHIFTED = "source,target,demand\nMaple,Birch,{}\nLarch,Elm,40\n"
 

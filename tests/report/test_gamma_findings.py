@@ -45,7 +45,7 @@ def run_on(network, periods, folder, settings):
 @pytest.mark.parametrize(
     ("seed", "method", "module"), [(0, "exact", 0), (1, "replay", 0), (2, "exact", 7)]
 )
-def test_findings_against_linear_programs(no_figures, tmp_path, seed, method, module):
+def test_findings_against_linear_programs(tmp_path, seed, method, module):
     rng = np.random.default_rng(seed)
     network = random_network(rng, nodes=4)
     network = replace(
@@ -96,7 +96,7 @@ def test_findings_against_linear_programs(no_figures, tmp_path, seed, method, mo
     assert even.ignores_modules == bool(module)
 
     cheapest = found[grid.Cheapest]
-    bought = run.tables.capacity(analysis.cheapest["plan_id"])
+    bought = run.tables.capacity(analysis.cheapest["plan_id"].iloc[0])
     running = np.mean([mccf(network, each.demand, bought) for each in training])
     assert cheapest.total.value == approx(network.linear_spend_by_arc(bought).sum() + running)
     assert found[grid.BaselineWins].budgets == 2

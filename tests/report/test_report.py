@@ -45,6 +45,7 @@ def odd_run(server, tmp_path_factory, monkeypatch):
     return run_study(overrides=settings), settings
 
 
+@pytest.mark.figures
 def test_the_headline_matches_the_tables_and_the_console(server):
     console = caolf("run", EXAMPLE / "study.yaml", "--out", "run").stdout
     folder = Path("run")
@@ -65,15 +66,17 @@ def test_the_headline_matches_the_tables_and_the_console(server):
         f"within {gap:.4f} of the best",
         f"(γ = {worst['holdout']:.4f})",
         f"no past period gets worse is {harmless:,.0f}",
-        "The plan above gets there with less.",
     ]:
         assert phrase in text
+    least_spend = plans.query("budget == @harmless and gamma_realised <= 1e-6")["spend"].min()
+    assert ("The plan above gets there with less." in text) == (plan.spend < least_spend)
     assert text in " ".join(console.split())
     assert {path.name for path in (folder / "figures").iterdir()} == {
-        f"{name}.{kind}" for name in FIGURES for kind in ("png", "svg")
+        f"{name}.{kind}" for name in FIGURES for kind in ("png", "svg", "pdf")
     }
 
 
+@pytest.mark.figures
 def test_the_report_is_made_from_the_run_folder_alone(server, data_dir):
     folder = run_study(overrides=example() | SMALL, out="first")
     page = (folder / "report.html").read_text()
@@ -86,14 +89,15 @@ def test_the_report_is_made_from_the_run_folder_alone(server, data_dir):
     assert not re.search(r'(src|href)="(?!data:)', page)
 
 
+@pytest.mark.figures
 def test_sections_without_data_are_left_out(server):
     settings = {"metrics": ["lambda2"], "grid.budget_fractions": [1], "recommend.method": None}
     page = (run_study(overrides=example() | settings) / "report.html").read_text()
     assert "What the budget buys" in page
     assert re.findall("<h[23]>(.*?)</h", page) == [
+        "The paper's figures",
         "What was measured and what was generated",
         "What the budget buys",
-        "The paper's figures",
         "Promised and realised",
         "How this run was made",
         "Settings",
@@ -101,6 +105,7 @@ def test_sections_without_data_are_left_out(server):
     assert ">nan" not in page
 
 
+@pytest.mark.figures
 def test_a_run_whose_only_plan_fails_still_has_a_report(server, monkeypatch):
     def fail(*_):
         raise SolverError("no answer")
@@ -112,7 +117,8 @@ def test_a_run_whose_only_plan_fails_still_has_a_report(server, monkeypatch):
     assert "1 plan could not be solved" in headline_of(raised.value.folder)
 
 
-def test_names_stay_text(odd_run, no_figures):
+@pytest.mark.figures
+def test_names_stay_text(odd_run):
     folder, settings = odd_run
     page = (folder / "report.html").read_text()
     assert not re.search("<script|<i>|<u>", page)
@@ -126,6 +132,7 @@ def test_names_stay_text(odd_run, no_figures):
     assert scored["gamma_realised"] == read_run(folder).tables.recommended["gamma_realised"]
 
 
+@pytest.mark.figures
 def test_in_a_browser_nothing_overflows_or_is_fetched(odd_run):
     with browser_page(odd_run[0] / "report.html") as page:
         assert page.locator("[data-map] .arc").count() == 26
@@ -140,7 +147,7 @@ def test_in_a_browser_nothing_overflows_or_is_fetched(odd_run):
         assert page.pdf().startswith(b"%PDF")
 
 
-def test_a_newer_or_damaged_run_folder_is_refused_clearly(server, no_figures):
+def test_a_newer_or_damaged_run_folder_is_refused_clearly(server):
     folder = run_study(overrides=example() | {"grid.methods": []})
     write(folder / "plans.parquet", "junk")
     with pytest.raises(InputError, match=r"plans\.parquet: missing or damaged"):

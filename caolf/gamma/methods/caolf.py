@@ -12,50 +12,44 @@ from typing import ClassVar
 
 import numpy as np
 
-from caolf.competitive import Objective
-from caolf.competitive.approximations import Approximation, lipschitz_bound
+from caolf.competitive.bounds import Bound
 from caolf.competitive.norms import Norm, as_norm
-from caolf.gamma.problem import GammaProblem, Solution
-from caolf.metrics import METRICS
+from caolf.competitive.objective_bounds import lipschitz_bounds
+from caolf.competitive.program import ConvexProgram, Optimum, without_implied
+from caolf.errors import SolverError
+from caolf.gamma.problem import GammaProblem, Method, Solution
+from caolf.solvers.status import Status
 
 
-class Caolf:
+class Caolf(Method):
     title: ClassVar[str] = "CAoLF"
     uses_norm: ClassVar[bool] = True
+    clips: ClassVar[bool] = True
 
     def __init__(self, problem: GammaProblem, norm: Norm | None) -> None:
         self._limits = problem.limits
-        norm = as_norm(norm)
-        bounds = [lipschitz_bound(objective, norm) for objective in _objectives(problem, norm)]
-        self._approximation = Approximation.compile(bounds)
+        self._program = self._compile(problem, as_norm(norm))
+        undistorted = problem.undistorted()
+        self._undistorted = undistorted and self._compile(undistorted, as_norm(norm))
 
     def plan(self, budget: float) -> Solution:
-        feasible = self._limits.feasible_set(budget)
-        result = self._approximation.solve(feasible, self._limits.network.advance_cost)
-        return Solution(result.x, result.status, result.gamma)
+        found = self._solve(self._program, budget)
+        true_gamma = self._solve(self._undistorted, budget).gamma if self._undistorted else None
+        return Solution(found.x, found.gamma, status=Status.OPTIMAL, undistorted_gamma=true_gamma)
 
+    def _bounds(self, problem: GammaProblem, norm: Norm) -> list[Bound]:
+        scale = np.ones(problem.network.arc_count)
+        return [
+            bound
+            for family in problem.families()
+            for bound in lipschitz_bounds(family.steepest(norm), norm, scale, self.clips)
+        ]
 
-def _objectives(problem: GammaProblem, norm: Norm) -> list[Objective]:
-    """For each period and metric the objective of largest M/v, which implies the others."""
-    objectives = []
-    for record, constants in zip(problem.history, problem.constants, strict=True):
-        for reference in record.counted:
-            known = constants[reference.metric]
-            fitted = known.fitted[norm][reference.counted]
-            values = reference.values[reference.counted]
-            # A fit that saw no slope at all would let the capacity go to zero for free.
-            use_fit = (problem.constants_kind == "fitted") & (fitted > 0)
-            lipschitz = np.where(use_fit, fitted, known.certified[norm])
-            steepest = np.argmax(lipschitz / values)
-            sense = METRICS[reference.metric].sense
-            objectives.append(
-                Objective(
-                    f"{reference.metric} in {record.period.name}",
-                    record.period.capacity,
-                    values[steepest],
-                    sense=sense,
-                    monotonicity="decreasing" if sense == "minimise" else "increasing",
-                    lipschitz=lipschitz[steepest],
-                )
-            )
-    return objectives
+    def _compile(self, problem: GammaProblem, norm: Norm) -> ConvexProgram:
+        return ConvexProgram.compile(without_implied(self._bounds(problem, norm)))
+
+    def _solve(self, program: ConvexProgram, budget: float) -> Optimum:
+        found = program.solve(self._limits.feasible_set(budget), self._limits.network.advance_cost)
+        if found is None:
+            raise SolverError("no capacities meet the budget and the links' limits")
+        return found

@@ -12,21 +12,28 @@ from typing import ClassVar
 from caolf.competitive.norms import Norm
 from caolf.gamma.methods.replay import Replay
 from caolf.gamma.methods.scaled_history import ScaledHistory
-from caolf.gamma.problem import GammaProblem, Solution
+from caolf.gamma.problem import GammaProblem, Method, Solution
 from caolf.gamma.scoring import Losses
+from caolf.metrics.spec import MetricSpec
 from caolf.progress import Deadline
 from caolf.solvers.cutting_planes import minimise
 from caolf.solvers.risks import Worst
 
 
-class ExactMethod:
+class ExactMethod(Method):
     title: ClassVar[str] = "exact"
-    uses_norm: ClassVar[bool] = False
 
     def __init__(self, problem: GammaProblem, norm: Norm | None = None) -> None:
         self._problem = problem
         replayable = all(each.reuse for record in problem.history for each in record.counted)
         self._first = Replay(problem) if replayable else ScaledHistory(problem)
+
+    @classmethod
+    def objection_to(cls, metric: MetricSpec) -> str | None:
+        if metric.has_convex_loss:
+            return None
+        shape = "convex" if metric.sense == "minimise" else "concave"
+        return f"it needs a convex loss, and {metric.name} does not declare curvature = {shape!r}"
 
     def plan(self, budget: float) -> Solution:
         problem = self._problem
@@ -40,4 +47,10 @@ class ExactMethod:
             problem.stopping.gap,
             Deadline(problem.stopping.time_limit),
         )
-        return Solution(bracket.x, bracket.status, bracket.upper, bracket.lower, bracket.proof)
+        return Solution(
+            bracket.x,
+            bracket.upper,
+            status=bracket.status,
+            lower_bound=bracket.lower,
+            proof=bracket.proof,
+        )

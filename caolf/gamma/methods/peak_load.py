@@ -5,14 +5,13 @@ from typing import ClassVar
 import numpy as np
 
 from caolf.competitive.norms import Norm
-from caolf.gamma.problem import GammaProblem, Solution
+from caolf.gamma.problem import GammaProblem, Method, Solution
 from caolf.routing.paths import cheapest_trees
 from caolf.solvers.status import Status
 
 
-class PeakLoad:
+class PeakLoad(Method):
     title: ClassVar[str] = "peak load"
-    uses_norm: ClassVar[bool] = False
 
     def __init__(self, problem: GammaProblem, norm: Norm | None = None) -> None:
         self._limits = problem.limits
@@ -22,4 +21,4 @@ class PeakLoad:
         )
 
     def plan(self, budget: float) -> Solution:
-        return Solution(self._limits.scale_to_budget(self._peak, budget), Status.BASELINE)
+        return Solution(self._limits.scale_to_budget(self._peak, budget), status=Status.BASELINE)

@@ -14,31 +14,33 @@ import numpy as np
 from caolf.arrays import Vector
 from caolf.competitive import Status
 from caolf.competitive.norms import Norm
-from caolf.errors import InputError
-from caolf.gamma.problem import GammaProblem, Solution
+from caolf.gamma.problem import GammaProblem, Method, Solution
 from caolf.metrics.replay_bounds import merged
+from caolf.metrics.spec import MetricSpec
 from caolf.solvers.formulation import compile_bounds
 
 
-class Replay:
+class Replay(Method):
     title: ClassVar[str] = "replay"
-    uses_norm: ClassVar[bool] = False
 
     def __init__(self, problem: GammaProblem, norm: Norm | None = None) -> None:
         self._limits = problem.limits
         measured = [reference for record in problem.history for reference in record.counted]
-        if lacking := {each.metric for each in measured if each.reuse is None}:
-            raise InputError(f"the method replay cannot bound the metric {min(lacking)}")
+        assert all(each.reuse for each in measured)
         self._bounds = merged([each.reuse for each in measured if each.reuse])
         self._past = np.mean([record.period.capacity for record in problem.history], axis=0)
         self._model = compile_bounds(self._bounds, self._limits.network.arc_count, least_gamma=0.1)
+
+    @classmethod
+    def objection_to(cls, metric: MetricSpec) -> str | None:
+        return None if metric.has_replay_bound else f"{metric.name} has no solution to reuse"
 
     def plan(self, budget: float) -> Solution:
         feasible = self._limits.feasible_set(budget)
         price = self._limits.network.advance_cost
         start = self._limits.scale_to_budget(self._past, budget)
         capacity = self._model.solve(feasible, self._losses, start, price)
-        return Solution(capacity, Status.OPTIMAL, float(self._losses(capacity).max()))
+        return Solution(capacity, float(self._losses(capacity).max()), status=Status.OPTIMAL)
 
     def _losses(self, capacity: Vector) -> Vector:
         return np.array([bound.at(capacity) for bound in self._bounds])

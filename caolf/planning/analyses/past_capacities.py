@@ -11,6 +11,7 @@ from caolf.arrays import Vector
 from caolf.gamma.history import evaluate_period
 from caolf.gamma.scoring import score_plan
 from caolf.gamma.tables import evaluation_table, history_table
+from caolf.metrics.spec import MetricSpec
 from caolf.network.history import TrafficHistory
 from caolf.network.network import Network
 from caolf.planning.analysis import Analysis, Contribution
@@ -31,7 +32,7 @@ class AgainstPastCapacities(Analysis):
     history: TrafficHistory
     """The latest of the training periods."""
     has_earlier_periods: bool
-    metrics: list[str]
+    metrics: list[MetricSpec]
     capacity: Vector
 
     @classmethod
@@ -41,7 +42,8 @@ class AgainstPastCapacities(Analysis):
         if result.instance.traffic.capacity is not None and metrics:
             training = result.instance.traffic.training()
             latest = training[-_MOST_PERIODS:]
-            yield cls(network, latest, len(latest) < len(training), metrics, result.order.capacity)
+            specs = [MetricSpec.named(name) for name in metrics]
+            yield cls(network, latest, len(latest) < len(training), specs, result.order.capacity)
 
     def run(self) -> Contribution:
         measure = partial(evaluate_period, self.network, metrics=self.metrics)

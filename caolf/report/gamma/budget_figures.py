@@ -12,12 +12,13 @@ from caolf.report.gamma.canvas import (
     Drawing,
     budget_axis,
     legend_below,
-    method_style,
     new_figure,
     reference_line,
     short_numbers,
 )
+from caolf.report.gamma.curves import draw_curves, styles_of
 from caolf.report.gamma.facts import GammaFacts
+from caolf.solvers.status import Status
 
 
 def gamma_by_budget(analysis: GammaFacts) -> Drawing | None:
@@ -28,27 +29,35 @@ def gamma_by_budget(analysis: GammaFacts) -> Drawing | None:
     _methods(axes, analysis, "gamma_realised")
     _gamma_axis(axes, "realised γ (worst loss in a past period)", analysis.grid["gamma_realised"])
     places = analysis.plans[["budget", "place"]].drop_duplicates("place")
-    bounds = analysis.tables.bounds.merge(places)
-    # Far from where `exact` ran the bound can be very loose, and must not squash the curves.
+    bounds = analysis.bounds.merge(places)
+    caption = "Lower is better: below zero every past period improves."
+    if analysis.only_fraction is None and (analysis.grid["status"] == Status.BASELINE).any():
+        caption += " Dashed lines are baselines, which optimise nothing."
+    if len(bounds):
+        _lower_bound(axes, bounds, is_one_budget=analysis.only_fraction is not None)
+        caption += (
+            " No plan can be below the black bound, which may be far below the best possible "
+            "unless the method exact finished at that budget."
+        )
+    reference_line(axes, 0)
+    legend_below(figure)
+    return Drawing(figure, caption)
+
+
+def _lower_bound(axes: Axes, bounds: pd.DataFrame, is_one_budget: bool) -> None:
+    """Far from where `exact` ran it can be very loose, and must not squash the curves."""
     low, high = axes.get_ylim()
     lowest = max(bounds["gamma_lower_bound"].min() - 0.03, low - 0.5)
     style: dict[str, Any] = {"color": INK, "linestyle": ":", "marker": "_", "markersize": 8}
-    if analysis.only_fraction is not None:
+    if is_one_budget:
         style |= {"linestyle": "", "markersize": 24}
     axes.plot(bounds["place"], bounds["gamma_lower_bound"], **style, label="lower bound")
     axes.set_ylim(min(low, lowest), high)
-    reference_line(axes, 0)
-    legend_below(figure)
-    return Drawing(
-        figure,
-        "Lower is better: below zero every past period improves, "
-        "and no plan can be below the black bound.",
-    )
 
 
 def total_cost(analysis: GammaFacts) -> Drawing | None:
     cheapest = analysis.cheapest
-    if cheapest is None or analysis.grid.empty:
+    if cheapest.empty or analysis.grid.empty:
         return None
     figure = new_figure(4.4)
     axes = figure.subplots()
@@ -62,12 +71,12 @@ def total_cost(analysis: GammaFacts) -> Drawing | None:
     return Drawing(
         figure,
         "Where a curve falls, more budget saves more in routing and rental than it costs; "
-        "the ring marks the cheapest plan.",
+        "a ring marks each of the cheapest plans.",
     )
 
 
 def held_out(analysis: GammaFacts) -> Drawing | None:
-    if analysis.winners.empty:
+    if analysis.grid["gamma_holdout"].isna().all():
         return None
     figure = new_figure(4.0)
     panels = figure.subplots(1, 2, sharey=True)
@@ -91,11 +100,12 @@ def promises(analysis: GammaFacts) -> Drawing | None:
     if plans.empty:
         return None
     figure = new_figure(4.0)
-    panels = figure.subplots(1, 2, sharex=True)
-    titles = {"gamma": "the method's own γ", "gamma_certified": "certified γ"}
+    titles = {"gamma": "the method's own γ"}
+    if plans["gamma_certified"].notna().any():
+        titles["gamma_certified"] = "certified γ"
+    (panels,) = figure.subplots(1, len(titles), sharex=True, squeeze=False)
     for axes, (column, title) in zip(panels, titles.items(), strict=True):
-        for label, line in plans.groupby("label", sort=False):
-            axes.plot(line["gamma_realised"], line[column], **method_style(label))
+        draw_curves(axes, plans, "gamma_realised", column, styles_of(analysis.plans["label"]))
         ends = np.linspace(
             plans["gamma_realised"].min() - 0.02, plans["gamma_realised"].max() + 0.02
         )
@@ -111,16 +121,16 @@ def promises(analysis: GammaFacts) -> Drawing | None:
 
 
 def _methods(axes: Axes, analysis: GammaFacts, column: str) -> None:
-    for label, line in analysis.grid.groupby("label", sort=False):
-        axes.plot(line["place"], line[column], **method_style(label))
+    styles = styles_of(analysis.plans["label"])
+    draw_curves(axes, analysis.grid, "place", column, styles)
     plan: pd.Series | None = analysis.recommended
     if plan is not None:
-        style: dict[str, Any] = method_style(plan["label"]) | {"marker": "*", "linestyle": ""}
-        style["label"] = f"recommended ({plan['label']})"
         axes.plot(
             plan["place"],
             plan[column],
-            **style,
+            "*",
+            color=styles[plan["label"]].colour,
+            label=f"recommended ({plan['label']})",
             markersize=13,
             markeredgecolor=INK,
             zorder=4,

@@ -2,7 +2,6 @@
 
 import io
 import warnings
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -21,21 +20,11 @@ from caolf.words import brief
 WIDTH = 7.2
 INK, GREY, BLUE, ORANGE, VERMILION = "#222222", "#8c8c8c", "#0072B2", "#E69F00", "#D55E00"
 
-# Okabe and Ito's colours, each with a marker of its own so that colour never stands alone.
-_METHODS = {
-    "CAoLF L1": (ORANGE, "v", "-"),
-    "CAoLF L2": ("#56B4E9", "o", "-"),
-    "CAoLF L∞": ("#009E73", "s", "-"),
-    "replay": (BLUE, "D", "-"),
-    "exact": (VERMILION, "P", "-"),
-    "scaled history": (GREY, "x", "--"),
-    "peak load": ("#CC79A7", "+", "--"),
-}
-_SPARE_COLOURS = ["#332288", "#882255", "#999933", "#44AA99"]
 _LOOK: dict[Any, Any] = {
     "font.size": 10,
     "text.parse_math": False,  # A dollar sign in a name is a dollar sign.
     "svg.fonttype": "none",
+    "pdf.fonttype": 42,  # Many publishers refuse Type 3 fonts.
     "svg.hashsalt": "caolf",
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -57,14 +46,16 @@ class Drawing:
     caption: str
 
     def picture(self) -> Picture:
-        png, svg, canvas = io.BytesIO(), io.BytesIO(), FigureCanvasAgg(self.figure)
+        png, svg, pdf = io.BytesIO(), io.BytesIO(), io.BytesIO()
+        canvas = FigureCanvasAgg(self.figure)
         canvas.draw()  # type: ignore[no-untyped-call]
         image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba())  # type: ignore[no-untyped-call]
         image.convert("RGB").save(png, "png", compress_level=3)
         # Laying out is half the work, and has just been done.
         self.figure.set_layout_engine(None)
         self.figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
-        return Picture(self.caption, png.getvalue(), svg.getvalue())
+        self.figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+        return Picture(self.caption, png.getvalue(), svg.getvalue(), pdf.getvalue())
 
 
 @contextmanager
@@ -79,12 +70,6 @@ def house_style() -> Iterator[None]:
 
 def new_figure(height: float, width: float = WIDTH) -> Figure:
     return Figure(figsize=(width, height), dpi=130, layout="constrained")
-
-
-def method_style(label: str) -> dict[str, Any]:
-    spare = _SPARE_COLOURS[zlib.crc32(label.encode()) % len(_SPARE_COLOURS)], "^", "-"
-    colour, marker, line = _METHODS.get(label, spare)
-    return {"color": colour, "marker": marker, "linestyle": line, "label": label}
 
 
 def legend_below(figure: Figure) -> None:

@@ -6,29 +6,34 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from caolf.competitive.objective import LOSS_SIGN
-from caolf.metrics import METRICS
-from caolf.report.names import method_name
+from caolf.competitive import stability_bound
+from caolf.gamma.history import least_possible_gamma
+from caolf.report.gamma.definitions import Definitions
+from caolf.report.gamma.ties import LAST_DIGIT, least
 from caolf.solvers.status import Status
 from caolf.store.run_tables import Tables
+from caolf.studies.experiments import with_published
 
 NO_WORSE = 1e-6
 """A realised γ up to this is solver noise around zero."""
-
-
-def with_losses(evaluations: pd.DataFrame) -> pd.DataFrame:
-    is_metric = [evaluations["metric"] == name for name in METRICS]
-    sign = np.select(is_metric, [LOSS_SIGN[metric.sense] for metric in METRICS.values()], np.nan)
-    return evaluations.assign(loss=sign * (evaluations["ratio"] - 1))
+_SAME_COST = 1e-5
+"""The share by which two total costs may differ and still tie."""
+PAPERS_METHODS = ("caolf", "t2", "approx")
 
 
 @dataclass(frozen=True)
 class GammaFacts:
     tables: Tables
+    experiment: str | None = None
+    """Which of the paper's experiments the run repeats, if any."""
+
+    @cached_property
+    def definitions(self) -> Definitions:
+        return Definitions(self.tables.own_code)
 
     @cached_property
     def losses(self) -> pd.DataFrame:
-        return with_losses(self.tables.evaluations)
+        return self.definitions.with_losses(self.tables.evaluations)
 
     @cached_property
     def plans(self) -> pd.DataFrame:
@@ -41,7 +46,7 @@ class GammaFacts:
         held_out = losses[losses["split"] == "holdout"].groupby("plan_id")["loss"].max()
         routing = losses[(losses["split"] == "train") & (losses["metric"] == "mccf")]
         running = plans["plan_id"].map(routing.groupby("plan_id")["value"].mean()).astype(float)
-        label = pd.Series(map(method_name, plans["method"], plans["norm"]), dtype="str")
+        label = self.labels_of(plans)
         place = plans["budget_fraction"]
         if self.only_fraction is not None:
             elsewhere = pd.Series(map("{} at {:.2f}".format, label, place), dtype="str")
@@ -53,6 +58,10 @@ class GammaFacts:
             running_cost=running,
             total_cost=plans["spend"] + running,
         )
+
+    def labels_of(self, plans: pd.DataFrame) -> pd.Series:
+        each = map(self.definitions.method_label, plans["method"], plans["norm"])
+        return pd.Series(list(each), index=plans.index, dtype="str")
 
     @cached_property
     def only_fraction(self) -> float | None:
@@ -77,31 +86,45 @@ class GammaFacts:
         wanted = self.recommended["plan_id"].removesuffix("-modules")
         return self.plans[self.plans["plan_id"] == wanted].iloc[0]
 
+    @cached_property
+    def bounds(self) -> pd.DataFrame:
+        """By budget. Earlier releases stored some that are lower than any γ can be."""
+        bounds = self.tables.bounds
+        return bounds.assign(gamma_lower_bound=bounds["gamma_lower_bound"].clip(self._floor))
+
     def lower_bound(self, plan: pd.Series) -> float:
         """The method's own bound, or else what the run's cuts prove at that budget."""
         if not np.isnan(plan["gamma_lower_bound"]):
-            return float(plan["gamma_lower_bound"])
-        bounds = self.tables.bounds
+            return max(float(plan["gamma_lower_bound"]), self._floor)
+        bounds = self.bounds
         return float(bounds.loc[bounds["budget"] == plan["budget"], "gamma_lower_bound"].max())
+
+    @cached_property
+    def _floor(self) -> float:
+        counted = self.tables.history.query("split == 'train' and value > 0")["metric"].unique()
+        return least_possible_gamma({self.definitions.senses[metric] for metric in counted})
 
     def losses_of(self, plan: pd.Series) -> pd.DataFrame:
         return self.losses[self.losses["plan_id"] == plan["plan_id"]]
 
     @cached_property
-    def break_even(self) -> pd.Series | None:
-        """The plan of the least budget on the grid at which nothing gets worse."""
-        harmless = self.grid[self.grid["gamma_realised"] <= NO_WORSE]
-        return harmless.sort_values(["budget", "gamma_realised"]).iloc[0] if len(harmless) else None
+    def break_even(self) -> pd.DataFrame:
+        """The plans of the least budget on the grid at which nothing gets worse."""
+        return least(self.grid[self.grid["gamma_realised"] <= NO_WORSE], "budget", 0)
 
     @cached_property
-    def cheapest(self) -> pd.Series | None:
+    def cheapest(self) -> pd.DataFrame:
+        """The plans that tie for the least total cost, the least budget first."""
         costed = self.plans.dropna(subset="total_cost")
-        return costed.loc[costed["total_cost"].idxmin()] if len(costed) else None
+        tied = least(costed, "total_cost", _SAME_COST * costed["total_cost"].min())
+        return tied.sort_values("budget", kind="stable")
 
     @cached_property
     def margin(self) -> tuple[pd.Series, pd.Series] | None:
-        """Two neighbouring plans of the best method on the grid, around the budget of interest."""
-        centre = self.recommended if self.recommended is not None else self.cheapest
+        """Two neighbouring plans of a leading method, around the budget of interest."""
+        centre = self.recommended
+        if centre is None and len(self.cheapest):
+            centre = self.cheapest.iloc[0]
         if centre is None or self.grid["budget"].nunique() < 2:
             return None
         methods = self.grid.assign(baseline=self.grid["status"] == Status.BASELINE).groupby("label")
@@ -134,49 +157,51 @@ class GammaFacts:
         return full.sort_values("change", kind="stable")
 
     @cached_property
-    def winners(self) -> pd.DataFrame:
-        """For each budget on the grid, the best plan on training and on held-out periods."""
-        rows = []
-        # A baseline wins only if it is better, not if it ties.
-        grid = self.grid.dropna(subset="gamma_holdout")
-        handicap = NO_WORSE * (grid["status"] == Status.BASELINE)
-        for fraction, plans in grid.groupby("budget_fraction"):
-            trained, held_out = (
-                plans.loc[(plans[column] + handicap[plans.index]).idxmin()]
-                for column in ("gamma_realised", "gamma_holdout")
-            )
-            rows.append(
-                {
-                    "fraction": fraction,
-                    "train_label": trained["label"],
-                    "train_gamma": trained["gamma_realised"],
-                    "its_holdout_gamma": trained["gamma_holdout"],
-                    "holdout_label": held_out["label"],
-                    "holdout_gamma": held_out["gamma_holdout"],
-                    "baseline_wins": held_out["status"] == Status.BASELINE,
-                    "is_contested": (plans["status"] == Status.BASELINE).nunique() == 2,
-                }
-            )
-        return pd.DataFrame(rows)
+    def ratios(self) -> pd.DataFrame:
+        """The paper's measure: a plan's mean and deviation of f/v over the training objectives."""
+        training = self.losses.loc[self.losses["split"] == "train", ["plan_id", "metric", "ratio"]]
+        groups = training.groupby(["metric", "plan_id"], sort=False)["ratio"]
+        summary = groups.agg(["mean", "std"]).fillna(0).reset_index()
+        described = ["plan_id", "method", "norm", "label", "budget_fraction", "place", "on_grid"]
+        ratios = self.plans[[*described, "recommended"]].merge(summary, on="plan_id")
+        return with_published(ratios, self.experiment)
 
     @cached_property
-    def caolf_ratios(self) -> pd.DataFrame:
-        """The paper's measure: mean and deviation of f/v over the training objectives."""
-        plans = self.grid.loc[
-            self.grid["method"] == "caolf", ["plan_id", "label", "budget_fraction", "place"]
-        ]
-        ratios = self.losses.loc[self.losses["split"] == "train", ["plan_id", "metric", "ratio"]]
-        # A long history has millions of rows, which share their few labels.
-        labels = plans.astype({"label": "category", "place": "category"})
-        ratios = ratios.merge(labels, on="plan_id")
-        groups = ratios.groupby(["metric", "label", "budget_fraction", "place"], sort=False)
-        return (
-            groups["ratio"]
-            .agg(["mean", "std"])
-            .fillna(0)
-            .reset_index()
-            .astype(plans.dtypes[["label", "place"]])
-        )
+    def papers_ratios(self) -> pd.DataFrame:
+        """Of the paper's methods and the user's own on the grid."""
+        ratios = self.ratios
+        is_own = ratios["method"].str.contains(":")
+        return ratios[ratios["on_grid"] & (ratios["method"].isin(PAPERS_METHODS) | is_own)]
+
+    @cached_property
+    def exceeding(self) -> pd.DataFrame:
+        """The plans whose realised γ is above their own, the furthest first."""
+        plans = self.plans.assign(excess=self.plans["gamma_realised"] - self.plans["gamma"])
+        found = plans[plans["excess"] > LAST_DIGIT]
+        return found.sort_values("excess", ascending=False, kind="stable")
+
+    @cached_property
+    def stability(self) -> pd.DataFrame:
+        """Theorem 2, for each plan that CAoLF or T2 made with distorted constants.
+
+        Each training objective's loss is at most γ* · max κ / κ, if the constants were true before
+        they were distorted. `share` is the largest loss ÷ its bound, where the bound is not 0.
+        """
+        columns = ["plan_id", "is_met", "share"]
+        if "gamma_undistorted" not in self.plans:
+            return pd.DataFrame(columns=columns)
+        history = self.tables.history.query("split == 'train'")
+        factors = self.tables.lipschitz["factor"].to_numpy()[: len(history)]
+        factors = factors[history["value"].to_numpy() > 0]
+        losses = self.losses[self.losses["split"] == "train"].groupby("plan_id")["loss"]
+        rows = []
+        plans = self.plans.dropna(subset="gamma_undistorted")
+        for plan in plans[plans["method"].isin(["caolf", "t2"])].itertuples():
+            loss = losses.get_group(plan.plan_id).to_numpy()
+            bound = stability_bound(plan.gamma_undistorted, factors)
+            share = (loss / bound).max() if plan.gamma_undistorted > NO_WORSE else np.nan
+            rows.append((plan.plan_id, bool(np.all(loss <= bound + LAST_DIGIT)), share))
+        return pd.DataFrame(rows, columns=columns)
 
     @cached_property
     def largest_changes(self) -> pd.DataFrame:

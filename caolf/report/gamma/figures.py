@@ -11,6 +11,9 @@ from caolf.report.picture import Picture
 from caolf.store.run_tables import Tables
 
 FIGURES: dict[str, Callable[[GammaFacts], Drawing | None]] = {
+    "paper_ratio_by_norm": paper_figures.ratio_by_norm,
+    "paper_norm_against_mean": paper_figures.norm_against_mean,
+    "paper_metrics": paper_figures.metrics_side_by_side,
     "capacity_map": network_map.capacity_map,
     "change_map": network_map.change_map,
     "gamma_by_budget": budget_figures.gamma_by_budget,
@@ -18,16 +21,13 @@ FIGURES: dict[str, Callable[[GammaFacts], Drawing | None]] = {
     "loss_heat_map": recommendation_figures.loss_heat_map,
     "held_out": budget_figures.held_out,
     "link_failures": recommendation_figures.link_failures,
-    "paper_ratio_by_norm": paper_figures.ratio_by_norm,
-    "paper_norm_against_mean": paper_figures.norm_against_mean,
-    "paper_metrics": paper_figures.metrics_side_by_side,
     "promised_and_realised": budget_figures.promises,
 }
 
 
-def draw_figures(tables: Tables) -> dict[str, Picture]:
+def draw_figures(tables: Tables, experiment: str | None) -> dict[str, Picture]:
     """Those for which the run has data."""
-    analysis = GammaFacts(tables)
+    analysis = GammaFacts(tables, experiment)
     with house_style():
         drawings = ((name, draw(analysis)) for name, draw in FIGURES.items())
         return {name: drawing.picture() for name, drawing in drawings if drawing}

@@ -1,19 +1,23 @@
 """The base of the findings about a run of `caolf run`, and the words that they share."""
 
 from dataclasses import dataclass
+from typing import Self
 
 from caolf.report.findings import Finding
 from caolf.report.gamma.facts import NO_WORSE, GammaFacts
+from caolf.report.gamma.ties import LAST_DIGIT
 from caolf.store.manifest import Manifest
+from caolf.store.run_folder import Run
 from caolf.words import change, gamma
 
-LAST_DIGIT = 1e-4
-"""Of a printed γ."""
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class RunFacts(GammaFacts):
     manifest: Manifest
+
+    @classmethod
+    def of(cls, run: Run) -> Self:
+        return cls(run.tables, run.manifest.experiment, manifest=run.manifest)
 
 
 @dataclass(frozen=True)

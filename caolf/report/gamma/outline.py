@@ -1,11 +1,12 @@
 """The sections of a run's summary, each with its findings in the order in which they are said."""
 
 from caolf.report.gamma.finding import GammaFinding
-from caolf.report.gamma.topics import grid, inputs, recommendation
+from caolf.report.gamma.topics import grid, guarantees, inputs, recommendation
 
 SECTIONS: dict[str, list[type[GammaFinding]]] = {
     "headline": [
         inputs.EstimatedTraffic,
+        grid.Ranking,
         grid.BestCompared,
         recommendation.CapacityBought,
         recommendation.WorstPeriod,
@@ -16,6 +17,8 @@ SECTIONS: dict[str, list[type[GammaFinding]]] = {
         recommendation.WorstHeldOut,
         grid.BreakEven,
         grid.NoBreakEven,
+        guarantees.OwnGammaExceeded,
+        guarantees.StabilityBound,
         grid.Unsolved,
     ],
     "provenance": [inputs.InputOrigins],

@@ -1,94 +1,121 @@
-"""The paper's three result figures, for this run's CAoLF plans."""
+"""The paper's three result figures, for its methods and the user's own."""
+
+import textwrap
 
 import pandas as pd
 from matplotlib.axes import Axes
 
 from caolf.competitive.objective import LOSS_SIGN
-from caolf.metrics import METRICS
 from caolf.report.gamma.canvas import (
     GREY,
+    INK,
     Drawing,
     budget_axis,
     legend_below,
-    method_style,
     new_figure,
     reference_line,
 )
+from caolf.report.gamma.curves import draw_curves, styles_of
 from caolf.report.gamma.facts import GammaFacts
-from caolf.report.names import metric_name
+from caolf.words import joined
 
 
-def ratio_by_norm(analysis: GammaFacts) -> Drawing | None:
-    ratios = _main_metric(analysis)
+def ratio_by_norm(facts: GammaFacts) -> Drawing | None:
+    ratios = _main_metric(facts)
     if ratios.empty:
         return None
-    figure = new_figure(3.8)
+    figure = new_figure(4.0)
     axes = figure.subplots()
-    _bands(axes, ratios, analysis.only_fraction)
-    axes.set_ylabel(f"{metric_name(ratios['metric'].iloc[0])}\n÷ its past value")
+    _bands(axes, facts, ratios)
+    title = facts.definitions.metric_title(ratios["metric"].iloc[0])
+    axes.set_ylabel(f"{title}\n÷ its past value")
     legend_below(figure)
     return Drawing(
         figure,
-        "Each line is the mean over the training periods, "
-        "with a band of one standard deviation; 1 means no change.",
+        "Each point is the mean over the training periods, with a band of one standard deviation; "
+        f"1 means no change.{_about_published(ratios)}",
     )
 
 
-def norm_against_mean(analysis: GammaFacts) -> Drawing | None:
-    ratios = _main_metric(analysis)
+def norm_against_mean(facts: GammaFacts) -> Drawing | None:
+    ratios = _main_metric(facts)
+    ratios = ratios[ratios["method"] == "caolf"]
     if ratios["label"].nunique() < 2:
         return None
     figure = new_figure(3.4)
     axes = figure.subplots()
+    metric = ratios["metric"].iloc[0]
     mean = ratios.groupby("budget_fraction")["mean"].transform("mean")
-    sign = LOSS_SIGN[METRICS[ratios["metric"].iloc[0]].sense]
+    sign = LOSS_SIGN[facts.definitions.senses[metric]]
     lead = (100 * sign * (mean - ratios["mean"]) / mean).fillna(0)
-    for label, line in ratios.assign(lead=lead).groupby("label", sort=False):
-        axes.plot(line["place"], line["lead"], **method_style(label))
+    draw_curves(axes, ratios.assign(lead=lead), "place", "lead", styles_of(facts.plans["label"]))
     reference_line(axes, 0)
-    budget_axis(axes, analysis.only_fraction)
+    budget_axis(axes, facts.only_fraction)
     axes.set_ylabel("lead over the norms' mean (%)")
     legend_below(figure)
     return Drawing(
-        figure, "A norm above zero does better at that budget than the norms do on average."
+        figure,
+        f"A norm above zero has a better mean {facts.definitions.metric_title(metric)} at that "
+        "budget than the norms have on average.",
     )
 
 
-def metrics_side_by_side(analysis: GammaFacts) -> Drawing | None:
-    ratios = analysis.caolf_ratios
+def metrics_side_by_side(facts: GammaFacts) -> Drawing | None:
+    ratios = facts.papers_ratios
     if ratios["metric"].nunique() < 2:
         return None
-    figure = new_figure(3.5)
+    figure = new_figure(3.7)
     panels = figure.subplots(1, ratios["metric"].nunique())
     for axes, (metric, rows) in zip(panels, ratios.groupby("metric", sort=False), strict=True):
-        _bands(axes, rows, analysis.only_fraction)
-        better = "lower" if METRICS[metric].sense == "minimise" else "higher"
-        axes.set_title(f"{metric_name(metric)}\n({better} is better)")
+        _bands(axes, facts, rows)
+        better = "lower" if facts.definitions.senses[metric] == "minimise" else "higher"
+        title = textwrap.fill(facts.definitions.metric_title(metric), 72 // len(panels))
+        axes.set_title(f"{title}\n({better} is better)")
+        axes.set_xlabel(textwrap.fill(axes.get_xlabel(), 72 // len(panels)))
     panels[0].set_ylabel("value ÷ its past value")
     legend_below(figure)
     return Drawing(
         figure,
-        "The same plans by each metric, "
-        "as the mean and one standard deviation over the training periods.",
+        "The same plans by each metric, as the mean and one standard deviation over the training "
+        f"periods.{_about_published(ratios)}",
     )
 
 
-def _main_metric(analysis: GammaFacts) -> pd.DataFrame:
-    ratios = analysis.caolf_ratios
-    main = next((metric for metric in METRICS if (ratios["metric"] == metric).any()), None)
+def _main_metric(facts: GammaFacts) -> pd.DataFrame:
+    ratios = facts.papers_ratios
+    present = set(ratios["metric"])
+    main = next((metric for metric in facts.definitions.senses if metric in present), None)
     return ratios[ratios["metric"] == main]
 
 
-def _bands(axes: Axes, ratios: pd.DataFrame, only_fraction: float | None) -> None:
+def _bands(axes: Axes, facts: GammaFacts, ratios: pd.DataFrame) -> None:
+    styles = styles_of(facts.plans["label"])
     for label, line in ratios.groupby("label", sort=False):
-        style, budgets = method_style(label), line["place"]
-        low, high = line["mean"] - line["std"], line["mean"] + line["std"]
-        if only_fraction is None:
-            axes.fill_between(budgets, low, high, color=style["color"], alpha=0.15, linewidth=0)
+        colour = styles[label].colour
+        low = line["mean"] - line["std"]
+        high = line["mean"] + line["std"]
+        if facts.only_fraction is None:
+            axes.fill_between(line["place"], low, high, color=colour, alpha=0.1, linewidth=0)
         else:
-            axes.vlines(budgets, low, high, color=style["color"], alpha=0.25, linewidth=8)
-        axes.plot(budgets, line["mean"], **style)
+            axes.vlines(line["place"], low, high, color=colour, alpha=0.25, linewidth=8)
+    draw_curves(axes, ratios, "place", "mean", styles)
+    if len(published := ratios.dropna(subset="published")):
+        axes.scatter(
+            published["place"],
+            published["published"],
+            s=16,
+            color=INK,
+            marker="x",
+            linewidths=0.7,
+            zorder=3,
+            label="published",
+        )
     reference_line(axes, 1)
-    if only_fraction is None:
+    if facts.only_fraction is None:
         axes.axvline(1, color=GREY, linewidth=0.8, linestyle="--", label="mean past spend")
-    budget_axis(axes, only_fraction)
+    budget_axis(axes, facts.only_fraction)
+
+
+def _about_published(ratios: pd.DataFrame) -> str:
+    labels = ratios.dropna(subset="published")["label"].unique()
+    return f" Crosses are the paper's values for {joined(list(labels))}." if len(labels) else ""

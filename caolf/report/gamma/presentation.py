@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import ClassVar
 
@@ -9,11 +10,15 @@ import pandas as pd
 
 from caolf.report.findings import find_all, say
 from caolf.report.gamma.finding import RunFacts, Units
+from caolf.report.gamma.listings import all_tables
 from caolf.report.gamma.outline import SECTIONS
 from caolf.report.picture import Picture
+from caolf.report.text_table import TextTable, write_latex
 from caolf.report.views import Views
 from caolf.solvers.status import Status
 from caolf.store.run_folder import Run
+from caolf.studies.experiments import DIFFERENCES
+from caolf.words import markdown_text
 
 
 class GammaPresentation:
@@ -21,27 +26,32 @@ class GammaPresentation:
 
     def __init__(self, run: Run) -> None:
         self.run = run
-        self._facts = RunFacts(run.tables, run.manifest)
+        self._facts = RunFacts.of(run)
         self._units = Units(run.manifest.traffic_unit, run.manifest.money_unit)
 
     def console(self) -> list[str]:
-        manifest = self.run.manifest
-        notes = [f"Note: {note}" for note in manifest.notes]
-        return [*self._said("headline"), "", *self._said("provenance"), *notes]
+        opening = [line for table in self._opening for line in (*table.console(), "")]
+        notes = [f"Note: {note}" for note in self.run.manifest.notes]
+        return [*opening, *self._said("headline"), "", *self._said("provenance"), *notes]
 
     def screen(self, rows: int) -> list[str]:
         """A run's summary is short as it is."""
         return [*self.console(), ""]
 
     def summary(self) -> list[str]:
-        return [*self._said("headline"), " ".join(self._said("provenance"))]
+        return [*(table.markdown() for table in self._opening), *map(markdown_text, self._brief)]
 
     def page(self, pictures: Mapping[str, Picture]) -> dict[str, object]:
         facts = self._facts
+        is_experiment = not self.run.tables.plans["recommended"].any()
         return {
+            "kind": "Experiment" if is_experiment else "Capacity plan",
             "facts": facts,
+            "difference": DIFFERENCES.get(facts.experiment or ""),
             "plan": facts.recommended,
             "pictures": pictures,
+            "listings": self._tables,
+            "opening": self._opening,
             "headline": self._said("headline"),
             "said": {section: self._said(section) for section in SECTIONS},
             "weather": self._views(),
@@ -59,7 +69,12 @@ class GammaPresentation:
         return min(bound, float(plan["gamma_realised"])) if math.isfinite(bound) else None
 
     def cell(self) -> dict[str, object]:
-        return {"headline": self.summary(), "table": self.plan_table(), "views": self._views()}
+        return {
+            "opening": self._opening,
+            "headline": self._brief,
+            "table": self.plan_table(),
+            "views": self._views(),
+        }
 
     def plan_table(self) -> pd.DataFrame | None:
         order = self.run.order
@@ -67,7 +82,22 @@ class GammaPresentation:
         return None if order is None else order.filter(columns)
 
     def write_downloads(self, folder: Path) -> None:
-        """This page speaks of none."""
+        write_latex(self._tables.values(), folder)
+
+    @cached_property
+    def _tables(self) -> dict[str, TextTable]:
+        return all_tables(self._facts)
+
+    @property
+    def _opening(self) -> list[TextTable]:
+        """Where no plan is recommended, the grid is the result."""
+        if self._facts.recommended is not None or "gamma_realised" not in self._tables:
+            return []
+        return [self._tables["gamma_realised"]]
+
+    @property
+    def _brief(self) -> list[str]:
+        return [*self._said("headline"), " ".join(self._said("provenance"))]
 
     def _said(self, section: str) -> list[str]:
         return say(find_all(SECTIONS[section], self._facts), self._units)

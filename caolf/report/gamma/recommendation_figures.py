@@ -1,5 +1,6 @@
 """Figures about one plan: its losses, its link failures and its cost over time."""
 
+import textwrap
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,8 +17,8 @@ from caolf.report.gamma.canvas import (
     new_figure,
     short_numbers,
 )
+from caolf.report.gamma.definitions import Definitions
 from caolf.report.gamma.facts import GammaFacts
-from caolf.report.names import metric_name
 from caolf.words import shortened
 
 _MOST_TICKS = 16
@@ -52,7 +53,7 @@ def loss_heat_map(analysis: GammaFacts) -> Drawing | None:
         axes.axvline(training - 0.5, color=INK, linewidth=2)
     axes.set_yticks(
         range(len(worst)),
-        [metric_name(name).replace(" rental", "\nrental") for name in worst.index],
+        [textwrap.fill(analysis.definitions.metric_title(name), 14) for name in worst.index],
     )
     _period_ticks(axes, list(periods["period"]))
     axes.set(
@@ -126,7 +127,7 @@ def cost_over_time(evaluations: pd.DataFrame, ledger: pd.DataFrame) -> Drawing:
     axes.axvline(first_new - 0.5, color=INK, linewidth=0.8, label="end of the run's periods")
     _period_ticks(axes, list(means.index))
     axes.yaxis.set_major_formatter(short_numbers())
-    axes.set(xlabel="period", ylabel=metric_name(metric))
+    axes.set(xlabel="period", ylabel=Definitions(pd.DataFrame()).metric_title(metric))
     legend_below(figure)
     return Drawing(
         figure, "Right of the line are the periods that were scored after the plan was made."

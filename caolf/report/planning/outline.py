@@ -1,7 +1,8 @@
 """The sections of an order's summary, each with its findings in the order of saying."""
 
 from caolf.discovery import subclasses_in
-from caolf.report.findings import Finding, find_all
+from caolf.execution import Omission, cause_of
+from caolf.report.findings import Finding, find_all, say
 from caolf.report.planning import topics
 from caolf.report.planning.facts import OrderFacts
 from caolf.report.planning.finding import OrderFinding
@@ -88,8 +89,22 @@ SECTIONS: dict[str, list[type[OrderFinding]]] = {
 
 
 def findings_by_section(facts: OrderFacts) -> dict[str, list[Finding[OrderFacts, OrderTerms]]]:
-    """The section "further" has those of `topics/` that no other section lists."""
+    return {name: find_all(kinds, facts) for name, kinds in SECTIONS.items()}
+
+
+def sentences_by_section(facts: OrderFacts, terms: OrderTerms) -> dict[str, list[str]]:
+    """The section "further" has the findings of `topics/` that no other section lists.
+
+    The rest can do without one of those, so if it fails, a warning takes its place.
+    """
+    said = {name: say(found, terms) for name, found in findings_by_section(facts).items()}
     listed = {kind for kinds in SECTIONS.values() for kind in kinds}
-    further = [kind for kind in subclasses_in(topics, OrderFinding) if kind not in listed]
-    sections = SECTIONS | {"further": further}
-    return {name: find_all(kinds, facts) for name, kinds in sections.items()}
+    said["further"] = []
+    for kind in subclasses_in(topics, OrderFinding):
+        if kind not in listed:
+            try:
+                said["further"] += say(kind.find(facts), terms)
+            except Exception as error:
+                lacking = Omission(f"the finding {kind.__name__}", cause_of(error))
+                said["warnings"].append(lacking.warning)
+    return said

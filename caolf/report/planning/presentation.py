@@ -20,7 +20,7 @@ from caolf.report.planning.change_map import NUMBERED, marks
 from caolf.report.planning.charts import charts_of
 from caolf.report.planning.facts import OrderFacts, spend_by_stage
 from caolf.report.planning.listings import Listings, is_set_up_only
-from caolf.report.planning.outline import findings_by_section
+from caolf.report.planning.outline import sentences_by_section
 from caolf.report.planning.terms import OrderTerms
 from caolf.report.planning.topics.designs import ChangeWorth, NothingWorthChanging
 from caolf.report.screen import Paragraph, one_screen, spaced
@@ -55,8 +55,7 @@ class OrderPresentation:
     @cached_property
     def _said(self) -> dict[str, list[str]]:
         """The sentences of each section."""
-        sections = findings_by_section(self._facts)
-        return {name: say(findings, self._terms) for name, findings in sections.items()}
+        return sentences_by_section(self._facts, self._terms)
 
     def console(self) -> list[str]:
         said = self._said
@@ -139,7 +138,8 @@ class OrderPresentation:
         if facts.is_given:
             table = self.run.tables.utilisation.sort_values("worst", ascending=False, kind="stable")
         views = self._views() if facts.has_loads else None
-        return {"headline": self._said["headline"], "table": table, "views": views}
+        sentences = [*self._said["headline"], *self._said["further"]]
+        return {"headline": sentences, "table": table, "views": views}
 
     def plan_table(self) -> pd.DataFrame:
         return self.run.order

@@ -7,7 +7,8 @@ from typing import Self
 
 from caolf.errors import listed
 from caolf.report.gamma.facts import NO_WORSE
-from caolf.report.gamma.finding import LAST_DIGIT, GammaFinding, RunFacts, Units, outcome
+from caolf.report.gamma.finding import GammaFinding, RunFacts, Units, outcome
+from caolf.report.gamma.ties import LAST_DIGIT
 from caolf.report.quantity import Certainty, Quantity
 from caolf.solvers.status import Status
 from caolf.words import amount, counted, gamma

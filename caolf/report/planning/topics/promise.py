@@ -151,7 +151,7 @@ class Headroom(OrderFinding):
         if reached.value == 0:
             return f"{limit} holds at any growth."
         growth = asked.growth * asked.limit / reached.value
-        at = f"{growth:.4g} times the measured traffic (a growth of {growth - 1:.1%})"
+        at = f"{growth:.4g} times the measured traffic (a growth of {growth - 1:z.1%})"
         is_tight = reached.gap < 1e-4
         if reached.value <= asked.limit * FITS:
             if is_tight:
