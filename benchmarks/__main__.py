@@ -6,13 +6,14 @@ import sys
 import tempfile
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-_WITHOUT_DATA = ("start", "nodes", "large", "failures", "memory", "workers", "stages")
+_WITHOUT_DATA = ("black-box", "start", "nodes", "large", "failures", "memory", "workers", "stages")
 
 
 def main() -> None:
     from benchmarks import (
         counters,
         designs,
+        few_evaluations,
         large_flows,
         library,
         long_series,
@@ -20,12 +21,15 @@ def main() -> None:
         orders,
         processes,
         solvers,
+        sweeps,
     )
     from benchmarks.measuring import DATA, run_study
 
     benchmarks = {
         "study": solvers.reference_studies,
         "exact": solvers.exact_budgets,
+        "sweep": sweeps.ten_seeds,
+        "black-box": few_evaluations.against_optuna_and_pymoo,
         "start": processes.start_up,
         "periods": processes.more_periods,
         "nodes": processes.more_nodes,
