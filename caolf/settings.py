@@ -84,6 +84,18 @@ def _as_window(value: object) -> str:
     raise ValueError("should be auto, all, a span such as 7d, 12h or 4w, or a count of periods")
 
 
+def _as_pattern(text: str) -> str:
+    try:
+        groups = re.compile(text).groupindex.keys()
+    except re.error as error:
+        raise ValueError(f"is no regular expression: {error}") from None
+    if not {"node", "interface"} <= groups <= {"node", "interface", "direction"}:
+        raise ValueError(
+            "should have the groups (?P<node>…), (?P<interface>…) and at most direction"
+        )
+    return text
+
+
 def _as_span(value: object) -> str:
     span = f"{value}s" if isinstance(value, int | float) else str(value).lower()
     if not seconds_in(span):
@@ -228,6 +240,8 @@ class CounterInput(TableFormat):
 
     source: str | None = None
     """A file, folder or archive of link and external counters."""
+    pattern: Annotated[str, AfterValidator(_as_pattern)] | None = None
+    """A regular expression with the groups `node`, `interface` and, if needed, `direction`."""
     method: CounterMethod = "robust"
     """`robust` covers every traffic matrix that fits them, and `estimate` one for each period."""
     tolerance: Annotated[Number, Field(ge=0, lt=1), BeforeValidator(_as_share)] = 0.02
@@ -251,6 +265,14 @@ class CapacityInput(TableFormat):
     """For `uniform`. By default the mean arc load of the training periods on cheapest paths."""
     headroom: NonNegative = 0.2
     """For `sized`: spare capacity as a share of the load."""
+
+
+class CatalogueInput(TableFormat):
+    """How to read the table `purchase.catalogue`. Encoding and decimal default to the network's."""
+
+
+class GrowthInput(TableFormat):
+    """How to read the table `plan.growth_by`. Encoding and decimal default to the network's."""
 
 
 class Prices(Section):
@@ -438,6 +460,8 @@ class Study(Section):
     demands: DemandInput = DemandInput()
     counters: CounterInput = CounterInput()
     capacities: CapacityInput = CapacityInput()
+    catalogue: CatalogueInput = CatalogueInput()
+    growth: GrowthInput = GrowthInput()
     prices: Prices = Prices()
     history: History = History()
     purchase: Purchase = Purchase()
@@ -460,7 +484,16 @@ class Study(Section):
 
     def about_inputs(self) -> "Study":
         """Only what decides the network and its periods, so that other changes keep them cached."""
-        kept = ("seed", "network", "demands", "capacities", "prices", "history", "purchase")
+        kept = (
+            "seed",
+            "network",
+            "demands",
+            "capacities",
+            "catalogue",
+            "prices",
+            "history",
+            "purchase",
+        )
         counters = self.counters.model_copy(update={"method": CounterInput().method})
         return Study(counters=counters, **{name: getattr(self, name) for name in kept})
 

@@ -51,6 +51,8 @@ class Check(BaseModel):
     notes: list[str]
     warnings: list[str]
     """Those of the notes that could change the decision."""
+    doubts: list[str]
+    """Those of the warnings that say that an input may have been misread."""
     question: list[str]
     """What will be planned, in words."""
 
@@ -92,6 +94,7 @@ def check_study(study: Study) -> Check:
         provenance=list(instance.origins),
         notes=[*instance.notes, *instance.warnings],
         warnings=list(instance.warnings),
+        doubts=list(instance.doubts),
         question=planned.sentences,
     )
 

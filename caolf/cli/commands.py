@@ -1,6 +1,7 @@
 """The commands."""
 
 import json
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -146,13 +147,19 @@ def check(
     tune: flags.Tune = None,
     assignments: flags.Assignments = None,
     as_json: flags.Json = False,
+    save: flags.Save = None,
 ) -> None:
     """Say what was read, what will be generated and what is ignored."""
     from caolf.cli.checking import check_study, describe
+    from caolf.cli.pinning import save_reading
     from caolf.studies.loading import load_either
 
-    found = check_study(load_either(study, flags.overrides(context)))
+    settings = load_either(study, flags.overrides(context))
+    found = check_study(settings)
     print(json.dumps(found.model_dump(), indent=2) if as_json else describe(found))
+    if save is not None:
+        save_reading(settings, found, save)
+        print(f"Wrote {save}.", file=sys.stderr)
 
 
 @app.command(cls=flags.GroupedCommand)

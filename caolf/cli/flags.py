@@ -94,6 +94,9 @@ Variations = Annotated[
 ]
 Out = Annotated[Path | None, _option("--out", "DIR", _OTHERS, "A new folder for the results.")]
 Verbose = Annotated[bool, _option("--verbose", None, _OTHERS, "Show Prefect's log too.")]
+Save = Annotated[
+    Path | None, _option("--save", "STUDY", _OTHERS, "Write a study that names each column.")
+]
 Json = Annotated[bool, _option("--json", None, _OTHERS, "Print JSON.")]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from caolf.errors import Complaints, InputError, listed, suggestion
 from caolf.inputs.formats.attributes import split_unit
+from caolf.inputs.nodes import Nodes
 from caolf.inputs.sources import Input
 from caolf.network.catalogue import Catalogue, Offer
 from caolf.network.network import Network
@@ -14,6 +15,7 @@ from caolf.network.topology import Link
 from caolf.purchase.catalogue import with_catalogue
 from caolf.settings import OWN_MODULES, Study
 from caolf.tables.columns import Schema
+from caolf.tables.doubts import doubt_units, doubt_unused
 from caolf.tables.files import File
 from caolf.tables.findings import Findings
 from caolf.tables.numbers import BadNumberError
@@ -49,7 +51,7 @@ def with_offers(
     if table is None:
         offers = _own_offers(arcs, label)
     else:
-        context = Context.beside(study.network, "catalogue", findings)
+        context = Context.of_own("catalogue", study.catalogue, study.network, findings)
         offers = _read_offers(table.file(), network, context)
 
     first = np.minimum(np.arange(network.arc_count), network.opposite())
@@ -105,7 +107,11 @@ def _own_offers(arcs: Sequence[Link], label: str) -> list[list[Offer]]:
 def _read_offers(file: File, network: Network, context: Context) -> list[list[Offer]]:
     """By arc. A row for one link takes the place of a general one for the same module."""
     table = find_table(file, _SCHEMA, context)
-    table.explain()
+    nodes = Nodes(network, Findings())
+    table.explain(
+        doubt_unused(table, table.ignored, lambda cell: nodes.has(cell) or cell in network.links)
+    )
+    doubt_units(table, named=context.format.columns)
     rows = list(table.rows())
     by_arc: list[dict[str, Offer | None]] = [{} for _ in network.links]
     places: dict[tuple[str, str], str] = {}

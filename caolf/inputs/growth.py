@@ -16,6 +16,7 @@ from caolf.network.network import Network
 from caolf.network.trend import fit_trend, too_short_for_a_trend
 from caolf.settings import Study, growth_rate
 from caolf.tables.columns import Schema
+from caolf.tables.doubts import doubt_units, doubt_unused
 from caolf.tables.files import File
 from caolf.tables.findings import Findings
 from caolf.tables.sheets import is_blank
@@ -41,7 +42,7 @@ def read_growth(
         rate = growth_rate(plan.yearly_growth or "0%")
     by_pair = None
     if sources.growth is not None:
-        context = Context.beside(study.network, "growth", findings)
+        context = Context.of_own("growth", study.growth, study.network, findings)
         by_pair = _read_factors(sources.growth.file(), instance.network, 1 + rate, context)
     return Growth(_start(instance.traffic, findings), rate, by_pair)
 
@@ -60,7 +61,8 @@ def _read_factors(file: File, network: Network, default: float, context: Context
     table = find_table(file, _SCHEMA, context)
     if "node" not in table.columns and not table.columns.keys() >= {"source", "target"}:
         raise InputError(f"{table.place}: beside the growth, expected node, or source and target")
-    table.explain()
+    table.explain(doubt_unused(table, table.ignored, Nodes(network, Findings()).has))
+    doubt_units(table, named=context.format.columns)
     nodes, problems = Nodes(network, context.findings), Complaints()
     factors: dict[tuple[int, ...], float] = {}
     places: dict[tuple[int, ...], str] = {}

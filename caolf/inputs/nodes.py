@@ -53,6 +53,18 @@ class Nodes:
     def has(self, cell: object) -> bool:
         return self.find(cell) is not None
 
+    def find_router(self, cell: object) -> int | None:
+        """Collectors add a port or a domain to a router's name."""
+        device = clean_name(cell)
+        host = re.sub(r":\d+$", "", device)
+        shorter = [host.rsplit(".", cut)[0] for cut in range(host.count(".") + 1)]
+        is_address = host.replace(".", "").isdigit()
+        tried = [device, host] if is_address else [device, *shorter]
+        return next((node for name in tried if (node := self.find(name)) is not None), None)
+
+    def has_router(self, cell: object) -> bool:
+        return self.find_router(cell) is not None
+
     def unknown(self, cell: object) -> str:
         if isinstance(cell, UnsavedFormula):
             return f"a node is {cell}"

@@ -110,7 +110,8 @@ def _read(study: Study, sources: Sources, findings: Findings) -> Instance:
         columns=findings.columns,
     )
     notes = (*findings.notes(), *gap_notes(np.array(chosen.available)))
-    return Instance(network, traffic, provenance, tuple(origins), notes, findings.warnings())
+    instance = Instance(network, traffic, provenance, tuple(origins))
+    return instance.noting(notes, findings.warnings(), findings.doubts())
 
 
 def _choose_demands(

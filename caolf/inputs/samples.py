@@ -25,6 +25,11 @@ from caolf.tables.files import check_period_count
 from caolf.tables.period_names import in_order, standard_names
 from caolf.tables.running_totals import Rates, rates_of
 from caolf.tables.text import Context
+from caolf.words import counted
+
+_FEW_RESETS = 3
+_MOST_RESETS = 0.25
+"""The share of all steps that may be resets, once there are more than a few."""
 
 
 class Stamps:
@@ -141,8 +146,25 @@ class SampleTable:
                 f"if they are no running totals, set {setting}=false"
             )
         rates = rates_of(self.series, seconds[self.stamp], self.value, lost)
+        if rates.resets >= _FEW_RESETS and rates.resets > _MOST_RESETS * rates.steps:
+            raise InputError(
+                f"{label}: its running totals fall in {rates.resets:,} of {rates.steps:,} steps, "
+                f"as no counter does; if they are rates or volumes, set {setting}=false"
+            )
+        if rates.stale:
+            context.findings.doubt(
+                f"{counted(rates.stale, 'poll')} repeated the total before, and the next rise is "
+                "the larger for it. If a cache answered, that rate is too high; remove the poll.",
+                label,
+            )
+        if rates.resets and polled.value.max() < 2**32:
+            context.findings.doubt(
+                f"{counted(rates.resets, 'fall')} of 32-bit counters count as resets, but could be "
+                "wraps in a peak; export 64-bit ones, such as ifHCInOctets, if you can.",
+                label,
+            )
         if rates.wraps and polled.value.max() < 2**32:
-            context.findings.warn(
+            context.findings.doubt(
                 "32-bit counters have wrapped. One that wraps twice between two polls shows too "
                 "little traffic; export 64-bit ones, such as ifHCInOctets, if you can.",
                 label,
@@ -201,9 +223,10 @@ class Groups:
 
 def warn_if_rising(steps: Vector, are_volumes: bool, label: str, context: Context) -> None:
     """`steps` are from each value to its series' next. Traffic can grow too, so this only warns."""
+    steps = steps[steps != 0]  # Those of a port that is shut.
     least = len(steps) / 2 if are_volumes else 10
     if np.sum(steps > 0) > max(20 * np.sum(steps < 0), least):
-        context.findings.warn(
+        context.findings.doubt(
             "the amounts keep rising, as counters (running totals) do, and are read as they "
             f"stand. Set {context.section}.cumulative to true to difference them, or to false.",
             label,

@@ -60,9 +60,18 @@ class Instance:
     """What was assumed, left out or ignored."""
     warnings: tuple[str, ...] = ()
     """The same, where it could change the decision."""
+    doubts: tuple[str, ...] = ()
+    """Those of the warnings that say that an input may have been misread."""
 
-    def noting(self, notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> Self:
-        return replace(self, notes=(*self.notes, *notes), warnings=(*self.warnings, *warnings))
+    def noting(
+        self, notes: Iterable[str] = (), warnings: Iterable[str] = (), doubts: Iterable[str] = ()
+    ) -> Self:
+        return replace(
+            self,
+            notes=(*self.notes, *notes),
+            warnings=(*self.warnings, *warnings),
+            doubts=(*self.doubts, *doubts),
+        )
 
     def with_origins(self, *origins: Origin) -> Self:
         """Each takes the place of the one with its subject, if there is one."""

@@ -56,7 +56,7 @@ def pose_problem(instance: Instance, study: Study, sources: Sources) -> tuple[In
         )
     notes = [*findings.notes(), *_unused_settings(problem)]
     warnings = [*findings.warnings(), *_growth_warnings(study.plan.growth)]
-    return instance.noting(notes, warnings), problem
+    return instance.noting(notes, warnings, findings.doubts()), problem
 
 
 def problem_of(

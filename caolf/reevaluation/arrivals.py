@@ -138,7 +138,12 @@ def _read(
     )
     origins = tuple(standing.run.manifest.provenance)
     instance = Instance(
-        network, traffic, provenance, origins, warnings=(*findings.warnings(), *found.warnings)
+        network,
+        traffic,
+        provenance,
+        origins,
+        warnings=(*findings.warnings(), *found.warnings),
+        doubts=findings.doubts(),
     )
     return Arrivals(
         instance=_priced(standing, instance, factor),

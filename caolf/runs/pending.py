@@ -93,6 +93,7 @@ class PendingRun(ABC):
             provenance=list(instance.origins),
             notes=[*instance.notes, *aggregate.notes, *warnings],
             warnings=warnings,
+            doubts=list(instance.doubts),
             traffic_unit=provenance.traffic_unit,
             money_unit=provenance.money_unit,
             mean_spend=aggregate.mean_spend,

@@ -80,6 +80,8 @@ class Manifest(BaseModel):
     notes: list[str]
     warnings: list[str]
     """Those of the notes that could change the decision."""
+    doubts: list[str] = []
+    """Those of the warnings that say that an input may have been misread."""
     traffic_unit: str
     money_unit: str
     mean_spend: float | None

@@ -1,6 +1,7 @@
 """A network as two tables, and back."""
 
 import csv
+import re
 from collections import Counter
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -172,6 +173,6 @@ def write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path) -> None:
                 book.sheets[name].column_dimensions[column[0].column_letter].width = 18
                 for cell in column:
                     if isinstance(cell.value, str):
-                        if cell.value.startswith("'"):  # Reading takes one such quote off.
+                        if re.search("(^|;)'", cell.value):  # Reading takes one such quote off.
                             cell.value = as_cell(cell.value)
                         cell.data_type = "s"  # Text, even if it starts like a formula.

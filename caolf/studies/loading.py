@@ -283,7 +283,8 @@ def _validated(values: Mapping[str, Any], places: Mapping[str, str]) -> Study:
         section, _, name = key.rpartition(".")
         if key in _SECTIONS:
             keys = ", ".join(_SECTIONS[key].model_fields)
-            problems.add(f"{places[key]}: {key} is a section; its keys are {keys}")
+            hint = suggestion(key, [each for each in KEYS if each.endswith(f".{key}")], cutoff=0)
+            problems.add(f"{places[key]}: {key} is a section; its keys are {keys}{hint}")
         elif key not in KEYS:
             hint = suggestion(key, [*KEYS, *_SECTIONS], cutoff=0.45)
             problems.add(f"{places.get(key, 'the study')}: unknown key {key!r}{hint}")

@@ -59,7 +59,7 @@ def study_template(file_name: str) -> str:
 
 
 def write_template(file: Path) -> Path:
-    _write_new({file: study_template(file.name)})
+    write_new({file: study_template(file.name)})
     return file
 
 
@@ -71,11 +71,11 @@ def write_backbone(folder: Path) -> Path:
     texts = {study: text.replace(prefix, "")}
     for table in sorted(bundle().glob(f"{prefix}*.csv")):
         texts[folder / table.name.removeprefix(prefix)] = table.read_text(encoding="utf-8")
-    _write_new(texts)
+    write_new(texts)
     return study
 
 
-def _write_new(texts: dict[Path, str]) -> None:
+def write_new(texts: dict[Path, str]) -> None:
     """Nothing is written if any of the files exists."""
     for file in texts:
         if file.exists() or file.is_symlink():

@@ -25,7 +25,7 @@ class Schema:
     by_position: tuple[str, ...] = ()
     """The columns of a table that has no header."""
     is_end: Callable[[object], bool] | None = None
-    """Tells a source or a target from other cells, where the ends are known beforehand."""
+    """Tells a source, a target or a device from other cells, where the nodes are known."""
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -88,7 +88,7 @@ class ColumnJudge:
         return found
 
     def _one(self, name: str, named: list[int]) -> list[int]:
-        if name in _ENDS:
+        if name in (*_ENDS, "owned"):  # `start` and `installed` may be dates.
             named = [
                 at
                 for at in named
@@ -96,7 +96,7 @@ class ColumnJudge:
             ]
         if len(named) > 1 and (
             fits := self._schema.is_end
-            if name in (*_ENDS, "pair")
+            if name in (*_ENDS, "pair", "device")
             else is_number
             if name in self._schema.numeric
             else None

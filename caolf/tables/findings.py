@@ -16,6 +16,7 @@ class Findings:
         self.money_unit, self._money_place = "", ""
         self._notes: dict[str, dict[str, None]] = {}
         self._warnings: dict[str, dict[str, None]] = {}
+        self._doubts: dict[str, dict[str, None]] = {}
         self._interval = interval
         self._stated: dict[TrafficUnit, str] = {}
         if given := traffic_unit(unit):
@@ -27,6 +28,14 @@ class Findings:
     def warn(self, text: str, place: str = "") -> None:
         """For what could change the order. The text names the setting that settles it."""
         self._warnings.setdefault(text, {})[place] = None
+
+    def doubt(self, text: str, place: str = "") -> None:
+        """A warning that an input may have been misread. Nothing is then called proven."""
+        self.warn(text, place)
+        self._doubts.setdefault(text, {})[place] = None
+
+    def doubts(self) -> tuple[str, ...]:
+        return tuple(_each_once(self._doubts))
 
     def warnings(self) -> tuple[str, ...]:
         return tuple(_each_once(self._warnings))

@@ -1,6 +1,7 @@
 """A table with known columns, found wherever it stands in a sheet."""
 
 import itertools
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -41,11 +42,11 @@ class Table:
 
     @cached_property
     def units(self) -> list[str]:
-        """By column: as its header states it, or a row of units below that."""
+        """By column: as a row of units below the header states it, the header, or a line above."""
         below = self._unit_row[1] if self._unit_row else []
         stated = [clean_name(cell).strip("[]()") for cell in below] + [""] * len(self.header)
         return [
-            unit if is_unit(unit) else Header.of(cell).unit
+            unit if is_unit(unit) else Header.of(cell).unit or self._unit_above
             for cell, unit in zip(self.header, stated, strict=False)
         ]
 
@@ -123,6 +124,14 @@ class Table:
             lambda: ((row.line, row.cells[at]) for row in self.rows() for at in places),
             self.context,
         )
+
+    @cached_property
+    def _unit_above(self) -> str:
+        """Of traffic: a cell of its own, as in the lines that a graph's export starts with."""
+        above = (cells for line, cells in self.sheet.head if line < self.header_line)
+        units = {traffic_unit(clean_name(cell)) for cells in above for cell in cells}
+        names = [unit.name for unit in units if unit and unit.is_rate]
+        return names[0] if len(names) == 1 and "demand" in self.schema.numeric else ""
 
     @cached_property
     def _unit_row(self) -> tuple[int, Sequence[object]] | None:
@@ -302,6 +311,11 @@ def no_header(
     rows = [(sheet, line, cells) for sheet in grids for line, cells in sheet.head]
     if not rows:
         return InputError(f"{file.label}: the file is empty")
+    if not any(map(_is_grid, grids)) or file.head.startswith(b"<"):
+        return InputError(
+            f"{file.label}: this is no table; expected rows under a header with "
+            f"{', '.join(schema.required)}"
+        )
 
     def unlikeness(row: tuple[Sheet, int, Sequence[object]]) -> tuple[bool, int, int]:
         names = sum(not is_blank(cell) and not is_number(cell) for cell in row[2][:200])
@@ -318,3 +332,9 @@ def no_header(
         f"{sheet.place(line)}: no column for the {missing} among {found}; expected a header with "
         f"{', '.join(schema.required)}{otherwise}{settings if context.has_settings else ''}"
     )
+
+
+def _is_grid(sheet: Sheet) -> bool:
+    """Whether half of its first rows have one width, of two cells or more."""
+    widths = Counter(len(cells) for _, cells in sheet.head if len(cells) > 1)
+    return not sheet.delimiter or 2 * max(widths.values(), default=0) >= max(len(sheet.head), 1)

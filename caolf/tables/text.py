@@ -21,7 +21,9 @@ _MARKS = [
     (codecs.BOM_UTF8, "utf-8-sig"),
 ]
 _INVISIBLE = dict.fromkeys([*range(9), *range(14, 28), 0x7F, 0xAD, 0x200B, 0x200E, 0x200F, 0xFEFF])
-_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+# Some spreadsheets split a line at every semicolon, even within quotes.
+_FORMULA = re.compile(r"(?<![^;])(?='*[=+\-@\t\r])")
+_QUOTED_FORMULA = re.compile(r"(?<![^;])'(?='*[=+\-@\t\r])")
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,17 @@ class Context:
     def beside(cls, network: TableFormat, name: str, findings: Findings) -> "Context":
         shared = TableFormat(encoding=network.encoding, decimal=network.decimal)
         return cls(name, shared, findings, has_settings=False)
+
+    @classmethod
+    def of_own(
+        cls, section: str, own: TableFormat, network: TableFormat, findings: Findings
+    ) -> "Context":
+        """For a table with a section, whose encoding and decimal mark default to the network's."""
+        shared = {
+            "encoding": own.encoding or network.encoding,
+            "decimal": own.decimal or network.decimal,
+        }
+        return cls(section, own.model_copy(update=shared), findings)
 
     @property
     def text_section(self) -> str:
@@ -98,7 +111,7 @@ def clean_name(cell: object) -> str:
         cell = int(cell)
     text = "" if cell is None else str(cell).translate(_INVISIBLE)
     name = " ".join(unicodedata.normalize("NFC", text).split())
-    return name[1:] if name.startswith("'") and _FORMULA.match(name) else name
+    return _QUOTED_FORMULA.sub("", name) if "'" in name else name
 
 
 def likeness(name: str) -> str:
@@ -108,4 +121,4 @@ def likeness(name: str) -> str:
 
 def as_cell(name: str) -> str:
     """A name that a spreadsheet will not run as a formula. `clean_name` undoes this."""
-    return f"'{name}" if _FORMULA.match(name) else name
+    return _FORMULA.sub("'", name)

@@ -1,21 +1,19 @@
-"""Text files as grids: delimited, lined up by spaces, or JSON records."""
+"""Text files as grids: delimited, or lined up by spaces."""
 
 import csv
-import json
 import re
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 from caolf.errors import InputError
 from caolf.tables.files import File
+from caolf.tables.records import record_sheet
 from caolf.tables.sheets import (
     BadQuotesError,
     Row,
     Sheet,
-    decoding,
 )
-from caolf.tables.text import Context, encoding_of, lines, whole_text
+from caolf.tables.text import Context, encoding_of, lines
 
 _DELIMITERS = ",;\t| "
 _COMMENT = re.compile(r'("[^"]*")|(?<=\s)#(?:\s.*|[^\W\d].*|$)')
@@ -25,9 +23,8 @@ _COMMENT = re.compile(r'("[^"]*")|(?<=\s)#(?:\s.*|[^\W\d].*|$)')
 def text_sheets(file: File, context: Context) -> list[Sheet]:
     """One reading under each possible delimiter."""
     encoding = encoding_of(file, context)
-    if file.holds_records:
-        keys = {key: None for _, record in _records(file, encoding, context) for key in record}
-        return [Sheet(file.label, partial(_record_rows, file, encoding, context, list(keys)))]
+    if file.holds_records or re.match(rb'\{\s*"', file.head):
+        return [record_sheet(file, encoding, context)]
     return [
         Sheet(file.label, partial(_text_rows, file, encoding, mark, context), delimiter=mark)
         for mark in _delimiters(file, context)
@@ -50,35 +47,6 @@ def _delimiters(file: File, context: Context) -> str:
     if is_lined_up or not re.search("[,;|]", "".join(top[2:])):
         return _DELIMITERS
     return _DELIMITERS.replace(" ", "")
-
-
-def _records(file: File, encoding: str, context: Context) -> Iterator[tuple[int, dict[str, Any]]]:
-    with decoding(file, "JSON records"):
-        if file.head.startswith(b"["):
-            yield from enumerate(map(_flat, json.loads(whole_text(file, context))), start=1)
-            return
-        for line, text in enumerate(lines(file, encoding, context), start=1):
-            if text.strip():
-                with decoding(file, f"JSON in line {line}"):
-                    record = _flat(json.loads(text))
-                yield line, record
-
-
-def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    """A nested object gives columns such as source.name."""
-    cells: dict[str, Any] = {}
-    for key, value in record.items():
-        if isinstance(value, dict):
-            cells |= _flat(value, f"{prefix}{key}.")
-        else:
-            cells[prefix + key] = str(value) if isinstance(value, list | bool) else value
-    return cells
-
-
-def _record_rows(file: File, encoding: str, context: Context, keys: list[str]) -> Iterator[Row]:
-    yield 0, keys
-    for line, record in _records(file, encoding, context):
-        yield line, [record.get(key) for key in keys]
 
 
 def _text_rows(file: File, encoding: str, delimiter: str, context: Context) -> Iterator[Row]:

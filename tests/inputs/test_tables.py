@@ -179,8 +179,8 @@ def test_refusals(change, message):
 
 
 def test_a_misspelt_column_is_not_ignored_in_silence():
-    notes = read(links=LINKS.replace("advance_cost", "advnce_cost")).notes
-    assert "links.csv: the column 'advnce_cost' is ignored (did you mean 'advance_cost'?)." in notes
+    (doubt,) = read(links=LINKS.replace("advance_cost", "advnce_cost")).doubts
+    assert "'advnce_cost' (did you mean 'advance_cost'?)" in doubt
 
 
 def test_capacities_for_each_period_match_across_spellings_and_directions():

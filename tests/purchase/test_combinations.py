@@ -79,15 +79,15 @@ def test_a_growth_that_could_be_a_factor_or_a_percentage_is_refused(cell):
 
 def test_an_ambiguous_price_names_a_setting_that_settles_it():
     write("catalogue.csv", 'module,capacity,price\nS,10,"9,125"\n')
-    with pytest.raises(InputError, match=r"line 2: .* set network\.decimal"):
+    with pytest.raises(InputError, match=r"line 2: .* set catalogue\.decimal"):
         case_of(SCHEDULE)
     case = case_of(SCHEDULE | {"network.decimal": "."})
     assert case.network.catalogue.prices.max() == 9125
 
 
-def test_two_columns_of_prices_name_no_setting():
+def test_two_columns_of_prices_name_their_setting():
     write("catalogue.csv", "module,capacity,cost,unit_price\nS,10,5,6\n")
-    with pytest.raises(InputError, match="could each be the price; rename one"):
+    with pytest.raises(InputError, match="could each be the price; say which, as in catalogue"):
         case_of(SCHEDULE)
 
 
@@ -115,7 +115,9 @@ def test_a_row_of_totals_is_no_module():
         case_of(SCHEDULE)
 
 
-def test_a_missing_column_names_no_setting():
+def test_a_missing_column_names_its_setting():
     write("catalogue.csv", "module,capacity\nS,10\n")
-    with pytest.raises(InputError, match=r"expected a header with module, capacity, price$"):
+    with pytest.raises(
+        InputError, match=r"expected a header with module, capacity, price.*catalogue.columns"
+    ):
         case_of(SCHEDULE)

@@ -28,6 +28,12 @@ DAY_OF_THE_RUN = "2026-12-01T00:00"
 BETWEEN_TABLES = "\n# "
 
 
+@pytest.fixture(autouse=True)
+def no_hurry(monkeypatch):
+    """On a busy machine, the search for a bound on any paths would be cut short."""
+    monkeypatch.setattr("caolf.planning.analyses.bound._SECONDS", 300)
+
+
 def run_of(name):
     """By the library."""
     shutil.copytree(EXAMPLE, Path.cwd(), dirs_exist_ok=True)

@@ -87,7 +87,7 @@ def match_ports(
         )
     by_node: defaultdict[int, list[Port]] = defaultdict(list)
     for port in series:
-        node = _node_of(port.device, nodes)
+        node = nodes.find_router(port.device)
         if node is None:
             found.interfaces.append(Interface(port.device, _name(port), "left over: no such node"))
         else:
@@ -97,15 +97,12 @@ def match_ports(
         raise InputError(f"{label}: none of its devices is a node of the network: {devices}")
     for node, ports in sorted(by_node.items()):
         _RouterPorts(network, node, ports, [series[port] for port in ports]).match(tolerance, found)
-
-
-def _node_of(device: str, nodes: Nodes) -> int | None:
-    """Collectors add a port or a domain to a router's name."""
-    host = re.sub(r":\d+$", "", device)
-    shorter = [host.rsplit(".", cut)[0] for cut in range(host.count(".") + 1)]
-    is_address = host.replace(".", "").isdigit()
-    tried = [device, host] if is_address else [device, *shorter]
-    return next((node for name in tried if (node := nodes.find(name)) is not None), None)
+    if not found.readings:
+        names = listed([repr(_name(port)) for port in series], 3)
+        raise InputError(
+            f"{label}: none of its interfaces, such as {names}, is a link's source_interface or "
+            "target_interface; if that is not what they are called, see counters.pattern"
+        )
 
 
 def _name(port: Port) -> str:

@@ -2,7 +2,8 @@
 
 import math
 import re
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 from caolf.errors import InputError
@@ -14,15 +15,27 @@ from caolf.tables.units import traffic_unit
 EXTERNAL = "external"
 """The end that stands for the outside of the network."""
 
+_IsRouter = Callable[[object], bool]
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
 _IF_MIB = re.compile(r"if(hc)?(in|out)octets", re.IGNORECASE)
 _IN = {"in", "rx", "input", "inbound", "ingress", "incoming", "receive", "received", "recv"}
 _OUT = {"out", "tx", "output", "outbound", "egress", "outgoing", "transmit", "transmitted", "sent"}
 _NO_TRAFFIC = re.compile(
-    r"pkt|packet|pps|err|discard|drop|cast|proto|queue|qlen|frame|util|percent|pct|%|speed|power",
+    r"pkt|packet|pps|err|discard|drop|cast|proto|queue|qlen|frame|util|percent|pct|%|power",
     re.IGNORECASE,
 )
-_OPENCONFIG_TOTAL = re.compile(r"(in|out)[-_]octets")
+_ABOUT_TRAFFIC = {
+    *("traffic", "load", "throughput", "volume", "data", "value", "speed", "octet", "octets"),
+    *("rate", "irate", "derivative", "increase", "delta", "diff", "per", "second", "sec", "s"),
+    *("total", "count", "counter", "counters", "cumulative", "sum", "ps", "k", "m", "g", "t"),
+    *("avg", "average", "mean", "max", "maximum", "peak"),
+    *("if", "hc", "interface", "interfaces", "port", "node", "net", "network", "state"),
+    *("openconfig", "snmp"),
+}
+"""With the directions and the units, all the words that a counter's name is understood by."""
+_BEFORE_A_UNIT = re.compile(r"(avg|average|mean|max|peak)(?=[kmgt]?bps)", re.IGNORECASE)
+_RANGE = re.compile(r"\[(\$\w+|\d+[smh])\]")
+_OPENCONFIG_TOTAL = re.compile(r"(.*/)?(in|out)[-_]octets")
 _QUERY = re.compile(r"\b(i?rate|increase)\(")
 _NUMBER = r"\d+(?:\.\d+)?(?:e[+-]?\d{1,2})?"
 _FACTOR = re.compile(rf"([*/])\s*({_NUMBER})|\b({_NUMBER})\s*\*")
@@ -30,6 +43,8 @@ _PREFIXES = ("", "k", "M", "G", "T", "Ki", "Mi", "Gi")
 _PER_SECOND = {"rate", "derivative"}
 _NOT_THE_LOAD = {"prev", "previous", "min", "minimum"}
 _LABEL = re.compile(r"""([\w.]+)\s*=\s*(?:"([^"]*)"|'([^']*)'|([^,;}\s]+))""")
+_ALIAS = re.compile(r"\([^()]*\)")
+"""Right behind an interface's name."""
 _LABELS = re.compile(r"\{.*\}")
 _TRAILING_DIRECTION = re.compile(
     rf"(?P<port>.+?)[\s:|/_.,-]+(?P<counter>(?:if(?:hc)?)?(?:{'|'.join(_IN | _OUT)})"
@@ -52,6 +67,8 @@ class CounterKind:
     is_running_total: bool = False
     is_64_bit: bool = False
     """Such a counter wins over its 32-bit twin."""
+    unknown_name: str = ""
+    """Its name, if that has a word that is not understood. Any other counter wins over it."""
 
 
 @dataclass(frozen=True)
@@ -89,12 +106,18 @@ def metric_of(name: object) -> CounterKind | None:
     directions = [word for word in words if word in _IN | _OUT]
     if not directions or _NO_TRAFFIC.search(text) or _NOT_THE_LOAD.intersection(words):
         return None
+    if "speed" in words and "traffic" not in words:  # That of the port.
+        return None
     # In "Traffic out in Mbit/s", the "in" is no direction.
     side = Side.OUT if _OUT.intersection(directions) else Side.IN
-    return amount_metric(text, side)
+    kind = amount_metric(text, side)
+    others = set(_words(re.sub(_NUMBER, " ", _RANGE.sub("", text)))) - _IN - _OUT - _ABOUT_TRAFFIC
+    is_understood = all(map(traffic_unit, others))
+    return kind if is_understood else replace(kind, unknown_name=text)
 
 
 def amount_metric(text: str, side: Side) -> CounterKind:
+    text = _BEFORE_A_UNIT.sub(r"\1 ", text)
     words = _words(text)
     is_64_bit = "hc" in words
     if query := _QUERY.search(text):
@@ -102,7 +125,7 @@ def amount_metric(text: str, side: Side) -> CounterKind:
         return CounterKind(side, _unit_of_a_query(text) + per, False, is_64_bit)
     # The longest ending comes first, so that InMBps is not taken for bps.
     endings = [text[word.start() :].replace("-", " ") for word in _WORD.finditer(text[:200])]
-    unit = Header.of(text).unit or next(filter(traffic_unit, [*endings, *words]), "")
+    unit = next(filter(traffic_unit, [Header.of(text).unit, *endings, *words]), "")
     stated = traffic_unit(unit)
     is_rate = bool(stated and stated.is_rate)
     if stated and not is_rate and _PER_SECOND.intersection(words):
@@ -129,11 +152,11 @@ def _unit_of_a_query(text: str) -> str:
     )
 
 
-def series_of(name: object) -> tuple[Port, CounterKind] | None:
+def series_of(name: object, is_router: _IsRouter) -> tuple[Port, CounterKind] | None:
     """Of a name like ifHCInOctets{instance="r1",ifName="xe-0/0/0"}, or r1 xe-0/0/0 in."""
     text = clean_name(name)[:600]
     labels = {key: "".join(values) for key, *values in _LABEL.findall(text)}
-    if port := _labelled_port(labels):
+    if port := _labelled_port(labels, is_router):
         said = [
             value for key, value in labels.items() if Header.of(key).rank("counter") is not None
         ]
@@ -146,24 +169,51 @@ def series_of(name: object) -> tuple[Port, CounterKind] | None:
     return (Port(parts[0], (parts[1],)), metric) if metric else None
 
 
-def is_series_name(name: object) -> bool:
+def series_by_pattern(
+    name: object, pattern: re.Pattern[str], of_the_file: Mapping[str, str]
+) -> tuple[Port, CounterKind | None] | None:
+    """The groups that the name lacks may come from its file's path. The rest names the counter."""
+    text = clean_name(name)[:600]
+    match = pattern.search(text)
+    groups = {**of_the_file, **(groups_in(match) if match else {})}
+    if not groups.keys() >= {"node", "interface"}:
+        return None
+    rest = text
+    if match:
+        alias = _ALIAS.match(text, match.end())
+        rest = f"{text[: match.start()]} {text[alias.end() if alias else match.end() :]}"
+    kind = metric_of(f"{groups.get('direction', '')} {rest}".strip(" :"))
+    return Port(groups["node"], (groups["interface"],)), kind
+
+
+def groups_in(match: re.Match[str]) -> dict[str, str]:
+    return {group: text.strip() for group, text in match.groupdict().items() if text}
+
+
+def is_series_name(name: object, is_router: _IsRouter) -> bool:
     """Whether it names an interface, if perhaps with a counter that is no traffic."""
     labels = {key: "".join(values) for key, *values in _LABEL.findall(clean_name(name)[:600])}
-    return _labelled_port(labels) is not None or series_of(name) is not None
+    return bool(_labelled_port(labels, is_router) or series_of(name, is_router))
 
 
 def _words(text: str) -> list[str]:
     """Split at changes of case too, and in IF-MIB's names even if they have lost their case."""
-    spaced = _IF_MIB.sub(r" if \1 \2 octets ", text)
+    spaced = _IF_MIB.sub(r" if \1 \2 octets ", _BEFORE_A_UNIT.sub(r"\1 ", text))
     return [word.lower() for word in _WORD.findall(spaced)]
 
 
-def _labelled_port(labels: dict[str, str]) -> Port | None:
+def _labelled_port(labels: dict[str, str], is_router: _IsRouter) -> Port | None:
+    """The router is the label whose value is a node. If that is not `device`, the interface is."""
+
     def values(column: str) -> list[str]:
         ranks = {key: rank for key in labels if (rank := Header.of(key).rank(column)) is not None}
         return [labels[key] for key in sorted(ranks, key=ranks.__getitem__) if labels[key]]
 
-    devices, names = values("device"), values("interface")
+    devices = sorted(values("device"), key=lambda name: not is_router(name))
+    names = values("interface")
+    if not names and len(devices) > 1 and labels.get("device"):
+        names = [labels["device"]]
+        devices.remove(names[0])
     if not devices or not names:
         return None
     return Port(devices[0], tuple(names), next(iter(values("bundle")), ""))

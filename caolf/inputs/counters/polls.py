@@ -1,15 +1,17 @@
 """Counters as long arrays, whatever shape they were written in, and the periods that they make."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from caolf.arrays import Indices, Mask, Matrix, Vector
-from caolf.errors import InputError
+from caolf.errors import InputError, listed
 from caolf.inputs.counters.names import CounterKind, Hop, Port, Side
+from caolf.inputs.nodes import Nodes
 from caolf.inputs.samples import Periods, SampleTable, Stamps, warn_if_rising
 from caolf.settings import MOST_BYTES, CounterInput, seconds_in
 from caolf.tables import headers
@@ -24,9 +26,10 @@ Key = tuple[Port | Hop, CounterKind]
 """One counter."""
 
 _PERIODS_TO_TELL_A_RISE = 4
-_UP = {"1", "up", "up(1)", "true", "connected", "active"}
-_DOWN = {"0", "2", "6", "7", "down", "down(2)", "false"}
-_DOWN |= {"lowerlayerdown", "notpresent", "admindown"}
+_UP = {"1", "up", "true", "connected", "active"}
+_DOWN = {"0", "2", "3", "5", "6", "7", "down", "false", "admindown"}
+_DOWN |= {"testing", "dormant", "notpresent", "lowerlayerdown"}
+"""Of IF-MIB's states, only up(1) and unknown(4) may pass traffic."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +43,11 @@ class Polls:
 class PollReader:
     """Gathers counters as samples. All files share their stamps, as each may hold one router."""
 
-    def __init__(self, context: Context, settings: CounterInput) -> None:
+    def __init__(self, context: Context, settings: CounterInput, nodes: Nodes) -> None:
         self.context = context
+        self.pattern = re.compile(settings.pattern) if settings.pattern else None
+        self._nodes = nodes
+        self._spellings: dict[str, str] = {}
         self.file_name = ""
         """It names the period of a table without times, or the node of one without nodes."""
         self._settings = settings
@@ -57,7 +63,8 @@ class PollReader:
         self, table: Table, lines: Indices, periods: Cells, keys: Cells, column: Any, units: Cells
     ) -> None:
         """`keys` holds each row's `Key`, or None for a counter that is no traffic."""
-        known: Sequence[Any] = keys.values
+        given: Sequence[Any] = keys.values
+        known = [key and (self._as_first_spelled(key[0]), key[1]) for key in given]
         is_summary = np.array([headers.is_total(cell) for cell in periods.values])[periods.codes]
         if is_summary.any():
             self.context.findings.note(
@@ -74,7 +81,7 @@ class PollReader:
             for code, cell in enumerate(units.values):
                 rows = np.flatnonzero(has_metric & (units.codes == code))
                 if len(rows):
-                    unit = clean_name(cell) or metric.unit
+                    unit = self._as_meant(clean_name(cell) or metric.unit, metric)
                     values[rows], lost[rows] = self._values(
                         table, lines, column, rows, metric, unit
                     )
@@ -101,6 +108,8 @@ class PollReader:
             )
 
         keys = list(self._keys)
+        used = self._understood_first(keys, label)
+        value[~np.isin(key, used)] = np.nan
         is_total = np.array([self._is_running_total(metric) for _, metric in keys])
         was_polled = np.zeros((len(periods), len(keys)), dtype=bool)
         was_polled[table.period[~np.isnan(value)], key[~np.isnan(value)]] = True
@@ -118,7 +127,38 @@ class PollReader:
         has_traffic = np.any(values[:, is_traffic] > 0, axis=1)
         if not has_traffic.any():
             raise InputError(f"{label}: no period has any traffic; running totals take two polls")
-        return Polls(np.array(periods)[has_traffic].tolist(), keys, values[has_traffic])
+        names = np.array(periods)[has_traffic].tolist()
+        return Polls(names, [keys[at] for at in used], values[has_traffic][:, used])
+
+    def _as_first_spelled(self, place: Port | Hop) -> Port | Hop:
+        """A name in another case would split a series."""
+        if isinstance(place, Hop):
+            return replace(place, source=self._node(place.source), target=self._node(place.target))
+        names = tuple(self._spellings.setdefault(name.casefold(), name) for name in place.names)
+        return replace(place, device=self._node(place.device), names=names)
+
+    def _node(self, name: str) -> str:
+        node = self._nodes.find(name)
+        if node is None:
+            return self._spellings.setdefault(name.casefold(), name)
+        return self._nodes.names[node]
+
+    def _understood_first(self, keys: list[Key], label: str) -> list[int]:
+        """The keys to use. One with an unknown word is only used alone, and then in doubt."""
+        understood = {(place, kind.side) for place, kind in keys if not kind.unknown_name}
+        used = [
+            at
+            for at, (place, kind) in enumerate(keys)
+            if not kind.unknown_name or (place, kind.side) not in understood
+        ]
+        if unknown := [name for at in used if (name := keys[at][1].unknown_name)]:
+            self.context.findings.doubt(
+                f"these count as traffic, although their names are not understood: "
+                f"{listed([repr(name) for name in dict.fromkeys(unknown)])}. If they are, confirm "
+                "it with counters.columns or name them plainly, as in 'in (Mbit/s)'.",
+                label,
+            )
+        return used
 
     def _is_running_total(self, metric: CounterKind) -> bool:
         if metric.side == Side.STATUS:
@@ -126,10 +166,19 @@ class PollReader:
         said = self._settings.cumulative
         return metric.is_running_total if said is None else said
 
+    def _as_meant(self, unit: str, metric: CounterKind) -> str:
+        """Dashboards write "bits" for bit/s. A volume would need its interval."""
+        stated = traffic_unit(unit)
+        is_bare = stated and stated.name.endswith("bit") and not self._is_running_total(metric)
+        if not is_bare or self._interval:
+            return unit
+        self.context.findings.note(f"Counters in {unit} count as a rate, in {unit} a second.")
+        return f"{unit}/s"
+
     def _warn_of_bits(self, unit: str, metric: CounterKind) -> None:
         """Dashboards write "bits" for bit/s."""
         if self._interval and unit.endswith("bit") and not self._is_running_total(metric):
-            self.context.findings.warn(
+            self.context.findings.doubt(
                 f"Counters in {unit} count as volumes, and are divided by counters.interval. If "
                 f"they are rates, state {unit}/s in their header."
             )
@@ -210,7 +259,7 @@ class PollReader:
 
 
 def _is_up(cell: object) -> float:
-    text = clean_name(cell).casefold().replace("_", "").replace("-", "").replace(" ", "")
+    text = re.sub(r"[_\s-]|\(\d\)", "", clean_name(cell).casefold())
     if has_no_value(cell) or text not in _UP | _DOWN:
         return np.nan
     return float(text in _UP)

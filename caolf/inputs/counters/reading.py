@@ -67,7 +67,7 @@ def _read(
     nodes, label = Nodes(network, findings), source.label
     if nodes.has(EXTERNAL):
         raise InputError(f"{label}: in counters, {EXTERNAL!r} is the outside; rename that node")
-    polls = _polls(source, _Ends(network, findings), PollReader(context, settings))
+    polls = _polls(source, _Ends(network, findings), PollReader(context, settings, nodes))
     matching = _match(polls, network, nodes, settings.tolerance, label)
 
     lower, upper = _ranges(matching, len(polls.periods), network, settings.tolerance)
@@ -213,7 +213,7 @@ def _warn_of_another_unit(counters: Counters, network: Network, findings: Findin
     for name, size in sizes.items():
         if 0 < size < _TINY * counters.lower.max():
             unit = findings.traffic_unit or "their unit"
-            findings.warn(
+            findings.doubt(
                 f"The largest {name} is {size:g}, and the counters reach {counters.lower.max():.3g}"
                 f" in {unit}. State its unit in the link table's header, as in 'owned (Gbit/s)'."
             )

@@ -15,8 +15,10 @@ from caolf.inputs.counters.names import (
     Port,
     Side,
     amount_metric,
+    groups_in,
     is_series_name,
     metric_of,
+    series_by_pattern,
     series_of,
 )
 from caolf.inputs.counters.polls import Key, PollReader
@@ -43,10 +45,14 @@ _BY_COUNTER = Schema(("device", "interface", "counter", "demand"), _ABOUT_A_PORT
 _BY_SERIES = Schema(("pair", "demand"), ("period", "unit"), ("demand",))
 _BY_LINK = Schema(("source", "target", "demand"), ("period", "link", "unit"), ("demand",))
 _WIDE = Schema((), ("period",), ("demand",), expected_extras=("result", "table"))
-_OTHER_SHAPES = "; or with period, node, interface, in and out; or a column for each counter"
+_OTHER_SHAPES = (
+    "; or with period, node, interface, in and out; or a column for each counter, whose node and "
+    "interface counters.pattern can find in its name or the file's"
+)
 
 Columns = Sequence[Any]
 _Shape = Callable[[PollReader], None]
+_NameOf = Callable[[object], tuple[Port, CounterKind | None] | None]
 
 
 def add_file(file: File, nodes: Nodes, reader: PollReader) -> None:
@@ -55,19 +61,28 @@ def add_file(file: File, nodes: Nodes, reader: PollReader) -> None:
     shapes = [_row_for_each_interface, _row_for_each_counter, _column_for_each_counter]
     if nodes.has(reader.file_name):
         shapes.append(partial(_row_for_each_interface, schema=_OF_ONE_DEVICE))
+    if pattern := reader.pattern:
+        of_the_file = groups_in(match) if (match := pattern.search(file.name.as_posix())) else {}
+        name_of = partial(series_by_pattern, pattern=pattern, of_the_file=of_the_file)
+        shapes = [partial(_named_by_pattern, name_of=name_of)]
     for shape in shapes:
         if readers := [read for sheet in grids if (read := shape(sheet, nodes, context))]:
             # A text file has one reading under each delimiter, and a workbook several sheets.
             for read in readers[:1] if grids[0].delimiter else readers:
                 read(reader)
             return
+    if reader.pattern:
+        raise InputError(
+            f"{file.label}: counters.pattern finds no node and interface in its path or in the "
+            "names of its series"
+        )
     raise no_header(file, grids, _BY_LINK, context, _OTHER_SHAPES)
 
 
 def _row_for_each_interface(
     sheet: Sheet, nodes: Nodes, context: Context, schema: Schema = _BY_INTERFACE
 ) -> _Shape | None:
-    for table in tables_in([sheet], schema, context):
+    for table in tables_in([sheet], replace(schema, is_end=nodes.has_router), context):
         metrics = {at: metric for at in table.ignored if (metric := metric_of(table.header[at]))}
         for column, side in (("in", Side.IN), ("out", Side.OUT)):
             for at in table.columns.get(column, []):
@@ -81,11 +96,10 @@ def _row_for_each_interface(
 def _best_columns(table: Table, metrics: dict[int, CounterKind]) -> dict[int, CounterKind]:
     """Collectors put a total, its rate and its last difference side by side."""
 
-    def rank(metric: CounterKind) -> int:
+    def rank(metric: CounterKind) -> tuple[bool, int]:
         unit = traffic_unit(metric.unit)
-        if metric.is_running_total:
-            return 0
-        return 1 if unit is None or unit.is_rate else 2
+        is_rate = unit is None or unit.is_rate
+        return bool(metric.unknown_name), 0 if metric.is_running_total else 1 if is_rate else 2
 
     chosen = {at: metric for at, metric in metrics.items() if metric.side == Side.STATUS}
     for side in (Side.IN, Side.OUT):
@@ -119,7 +133,7 @@ def _read_interfaces(table: Table, metrics: dict[int, CounterKind], reader: Poll
 
 
 def _row_for_each_counter(sheet: Sheet, nodes: Nodes, context: Context) -> _Shape | None:
-    for table in tables_in([sheet], _BY_COUNTER, context):
+    for table in tables_in([sheet], replace(_BY_COUNTER, is_end=nodes.has_router), context):
         return partial(_read_long, table, _keys_by_counter)
     for table in tables_in([sheet], _BY_LINK, context):
         return partial(_read_long, table, _keys_by_link)
@@ -145,7 +159,8 @@ def _keys_by_counter(table: Table, columns: Columns) -> Cells:
     def key(port: Any, counter: object) -> Key | None:
         metric = metric_of(counter)
         if metric and metric.side != Side.STATUS and not (metric.unit or metric.is_running_total):
-            metric = _of_the_amounts(table, metric.side)
+            amounts = _of_the_amounts(table, metric.side)
+            metric = replace(amounts, unknown_name=metric.unknown_name or amounts.unknown_name)
         return (port, metric) if metric else None
 
     return _combined(key, _ports(table, columns), as_cells(columns[table.columns["counter"][0]]))
@@ -168,7 +183,7 @@ def _keys_by_series(nodes: Nodes, table: Table, columns: Columns) -> Cells:
     unit = table.units[table.columns["demand"][0]]
     keys = [_key_of_a_name(name, nodes, unit) for name in names.values]
     for name, key in zip(names.values, keys, strict=True):
-        if key is None and not is_series_name(name):
+        if key is None and not is_series_name(name, nodes.has_router):
             raise _names_no_counter(table, name)
     return Cells(keys, names.codes)
 
@@ -176,7 +191,11 @@ def _keys_by_series(nodes: Nodes, table: Table, columns: Columns) -> Cells:
 def _column_for_each_counter(sheet: Sheet, nodes: Nodes, context: Context) -> _Shape | None:
     for line, cells in sheet.head[:10]:
         named = [at for at, cell in enumerate(cells) if clean_name(cell)]
-        counters = [at for at in named if is_series_name(cells[at]) or _hop(cells[at], nodes)]
+        counters = [
+            at
+            for at in named
+            if is_series_name(cells[at], nodes.has_router) or _hop(cells[at], nodes)
+        ]
         if (
             len(cells) > 1
             and 2 * len(counters) >= len(named) > 0
@@ -193,8 +212,12 @@ def _column_for_each_counter(sheet: Sheet, nodes: Nodes, context: Context) -> _S
 def _read_wide(table: Table, nodes: Nodes, reader: PollReader) -> None:
     keys = {at: _key_of_a_name(table.header[at], nodes, table.units[at]) for at in table.ignored}
     for at, key in keys.items():
-        if key is None and not is_series_name(table.header[at]):
+        if key is None and not is_series_name(table.header[at], nodes.has_router):
             raise _names_no_counter(table, table.header[at])
+    _read_columns(table, keys, reader)
+
+
+def _read_columns(table: Table, keys: dict[int, Key | None], reader: PollReader) -> None:
     table.explain(list(keys))
     table.context.findings.columns[table.context.section][f"{len(keys)} columns"] = "counters"
     for (lines, columns), malformed in table.blocks():
@@ -206,8 +229,45 @@ def _read_wide(table: Table, nodes: Nodes, reader: PollReader) -> None:
             )
 
 
+def _named_by_pattern(
+    sheet: Sheet, nodes: Nodes, context: Context, name_of: _NameOf
+) -> _Shape | None:
+    """With a row for each sample of a series, or else a column for each series."""
+
+    def key_of(name: object, unit: str) -> Key | None:
+        port, kind = name_of(name) or (None, None)
+        return (port, replace(kind, unit=kind.unit or unit)) if port and kind else None
+
+    def keys_of(table: Table, columns: Columns) -> Cells:
+        names = as_cells(columns[table.columns["pair"][0]])
+        unit = table.units[table.columns["demand"][0]]
+        for name in names.values:
+            if name_of(name) is None:
+                raise _not_matched(table, name)
+        return Cells([key_of(name, unit) for name in names.values], names.codes)
+
+    for table in tables_in([sheet], _BY_SERIES, context):
+        return partial(_read_long, table, keys_of)
+    for line, cells in sheet.head:
+        if not any(map(is_number, cells)) and any(key_of(cell, "") for cell in cells[1:]):
+            table = Table(sheet, line, ["period", *cells[1:]], _WIDE, context)
+            for at in table.ignored:
+                if name_of(cells[at]) is None:
+                    raise _not_matched(table, cells[at])
+            keys = {at: key_of(cells[at], table.units[at]) for at in table.ignored}
+            return partial(_read_columns, table, keys)
+    return None
+
+
+def _not_matched(table: Table, name: object) -> InputError:
+    return InputError(
+        f"{table.place}: counters.pattern finds no node and interface in {clean_name(name)!r}; "
+        "change it, or list a column in counters.ignore"
+    )
+
+
 def _key_of_a_name(name: object, nodes: Nodes, unit: str) -> Key | None:
-    if found := series_of(name):
+    if found := series_of(name, nodes.has_router):
         port, metric = found
         return port, replace(metric, unit=metric.unit or unit)
     hop = _hop(name, nodes)
@@ -222,7 +282,8 @@ def _hop(name: object, nodes: Nodes) -> Hop | None:
 def _names_no_counter(table: Table, name: object) -> InputError:
     return InputError(
         f"{table.place}: {clean_name(name)!r} names neither a link direction, as A -> B does, nor "
-        "an interface's counter, as 'A xe-0/0/0 in' does; rename it, or list it in counters.ignore"
+        "an interface's counter, as 'A xe-0/0/0 in' does; rename it, list it in counters.ignore, "
+        "or say how it is named with counters.pattern"
     )
 
 
@@ -258,7 +319,11 @@ def _combined(make: Callable[..., object], *parts: Cells) -> Cells:
 
 def _of_the_amounts(table: Table, side: Side) -> CounterKind:
     at = table.columns["demand"][0]
-    return _in_its_unit(amount_metric(clean_name(table.header[at]), side), table, at)
+    name = clean_name(table.header[at])
+    metric = _in_its_unit(amount_metric(name, side), table, at)
+    is_unknown = metric.unit and not traffic_unit(metric.unit)
+    is_chosen = "demand" in table.context.format.columns
+    return replace(metric, unknown_name=name) if is_unknown and not is_chosen else metric
 
 
 def _in_its_unit(metric: CounterKind, table: Table, at: int) -> CounterKind:

@@ -35,22 +35,24 @@ def is_second_choice(name: str, role: str) -> bool:
     return bool(re.fullmatch(SECOND_CHOICES[role], Header.of(name).word))
 
 
-def starts_with_number(cell: object) -> bool:
-    return bool(re.match(r"\W{0,2}\d", str(cell)))
-
-
-def explain_unused(name: str, is_numeric: bool, label: str, context: Context) -> bool:
-    """Whether that takes the place of the note that it is ignored, which suggests a spelling."""
-    section = context.section
+def note_capacity(name: str, label: str, context: Context) -> bool:
+    """Whether this unused column or attribute looks like a capacity, which a note then says."""
     if is_capacity(name):
         context.findings.note(
             f"{name!r} does not count as owned, so all capacity is bought anew. If the links have "
-            f"it already, set {section}.columns={{owned: {name}}}.",
+            f"it already, set {context.section}.columns={{owned: {name}}}.",
             label,
         )
+    return is_capacity(name)
+
+
+def explain_unused(name: str, is_numeric: bool, label: str, context: Context) -> bool:
+    """Of a graph's attribute: whether that takes the place of the note that it is ignored."""
+    section = context.section
+    if note_capacity(name, label, context):
         return True
     if is_numeric and _WEIGHT_OR_PRICE.search(Header.of(name).word):
-        context.findings.warn(
+        context.findings.doubt(
             f"{name!r} is ignored, but could be an IGP weight or a price. Set "
             f"{section}.columns={{igp_weight: {name}}}, {section}.columns={{advance_cost: {name}}} "
             f"or {section}.ignore=[{name}].",
@@ -103,7 +105,7 @@ class Scales:
             factor = kilometres(for_all)
         self._length_factors.add(factor)
         if None in self._length_factors and self._length_factors - {None, 1.0}:
-            self._context.findings.warn(
+            self._context.findings.doubt(
                 "some lengths state no unit and count as km, unlike others. "
                 f"State it for all, or set network.ignore=[{self._roles['length']}].",
                 self._label,
@@ -119,7 +121,7 @@ class Scales:
     def check_size(self, role: str, unit: str) -> None:
         if not unit and role in self.unit_names:
             name = self.unit_names[role]
-            self._context.findings.warn(
+            self._context.findings.doubt(
                 f"where {name!r} is blank, {self._roles[role]!r} counts in the unit of the "
                 f"traffic. Fill it in, or set network.ignore=[{name}].",
                 self._label,

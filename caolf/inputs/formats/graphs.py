@@ -20,7 +20,6 @@ from caolf.inputs.formats.attributes import (
     is_ignored,
     is_second_choice,
     split_unit,
-    starts_with_number,
 )
 from caolf.inputs.formats.candidates import (
     is_candidate,
@@ -31,6 +30,7 @@ from caolf.inputs.formats.links import AMOUNTS, PRICES, link_amounts
 from caolf.inputs.formats.service import in_service
 from caolf.inputs.formats.states import States
 from caolf.network.topology import Link, Topology, check_node_count
+from caolf.tables.doubts import starts_with_number
 from caolf.tables.files import File
 from caolf.tables.headers import Header
 from caolf.tables.numbers import BadNumberError, plain_amount, unit_beside

@@ -1,5 +1,6 @@
 """Links from a table's rows or a graph's edges."""
 
+import re
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Any
@@ -8,10 +9,9 @@ from caolf.errors import Complaints, InputError, listed
 from caolf.inputs.document import Document
 from caolf.inputs.formats.attributes import (
     SIZES,
-    explain_unused,
     is_ignored,
     is_second_choice,
-    starts_with_number,
+    note_capacity,
 )
 from caolf.inputs.formats.candidates import (
     is_candidate,
@@ -23,6 +23,7 @@ from caolf.inputs.formats.service import in_service
 from caolf.inputs.formats.states import States
 from caolf.network.topology import Link, Topology, check_node_count
 from caolf.tables.columns import Schema
+from caolf.tables.doubts import doubt_units, doubt_unused, starts_with_number
 from caolf.tables.files import File
 from caolf.tables.network_words import SECOND_CHOICES
 from caolf.tables.sheets import is_blank
@@ -49,6 +50,7 @@ _SCHEMA = Schema(
     numeric=AMOUNTS,
     by_position=("source", "target"),
 )
+_NODE_AND_INTERFACE = re.compile(r"(.+?) ?\[([^\[\]]+)\]")
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _NO_END = ("—", "n/a", "#n/a", "null")
 """How exports write an end that a circuit lacks."""
@@ -78,6 +80,7 @@ def read_link_table(file: File, context: Context) -> Document:
                 loose.append(repr(name) if name else f"line {row.line}")
             else:
                 link_rows.append((row, state))
+    doubt_units(table, named=context.format.columns)
     _explain(table, states, cells, file.label)
     if loose:
         context.findings.note(
@@ -97,7 +100,7 @@ def read_link_table(file: File, context: Context) -> Document:
             nodes |= {links[-1].source, links[-1].target}
         check_node_count(len(nodes), row.place)
     problems.check()
-    links = _in_one_case(links, declared, file.label, context)
+    links = _in_one_case(_with_ends_split(links), declared, file.label, context)
     ends = [node for link in links for node in (link.source, link.target)]
     topology = Topology(
         name=file.name.stem,
@@ -147,13 +150,12 @@ def _with_second_choices(table: Table) -> Table:
 def _explain(table: Table, states: States, cells: LinkCells, label: str) -> None:
     context = table.context
     roles = {name: f"unit of the {role}" for role, name in cells.scales.unit_names.items()}
-    explained = []
-    for name, at in _unused(table).items():
-        if states.reads(name):
-            roles[name] = "state"
-        if name in roles or explain_unused(name, _is_numeric(table, at), label, context):
-            explained.append(at)
-    table.explain(explained)
+    unused = _unused(table)
+    roles |= {name: "state" for name in unused if states.reads(name)}
+    others = {name: at for name, at in unused.items() if name not in roles}
+    explained = [at for name, at in unused.items() if name in roles]
+    explained += [at for name, at in others.items() if note_capacity(name, label, context)]
+    table.explain([*explained, *doubt_unused(table, others.values())])
     context.findings.columns[context.section].update(roles)
     states.warn()
 
@@ -190,6 +192,25 @@ def _is_directed(table: Table) -> bool | None:
             )
         stated = value
     return stated
+
+
+def _with_ends_split(links: list[Link]) -> list[Link]:
+    """If every end is written as node[interface], and no column names the interfaces."""
+    split = []
+    for link in links:
+        near, far = (_NODE_AND_INTERFACE.fullmatch(end) for end in (link.source, link.target))
+        if not (near and far) or link.source_interface or link.target_interface:
+            return links
+        split.append(
+            replace(
+                link,
+                source=near[1],
+                target=far[1],
+                source_interface=near[2],
+                target_interface=far[2],
+            )
+        )
+    return split
 
 
 def _in_one_case(

@@ -23,18 +23,20 @@ def read(file: File, context: Context) -> Document:
             raise InputError(f"{row.place}: there is no node number {text}")
         return names[int(text)]
 
+    factor = context.findings.factor("kbit/s", file.label)
     links = [
         Link(
             node(row, "src"),
             node(row, "dest"),
             row.name("label"),
             place=row.place,
-            **row.amounts(igp_weight="weight", owned="bw"),
+            igp_weight=row.amount("weight"),
+            owned=factor * row.amount("bw"),
         )
         for row in found.get("EDGES", [])
     ]
     demands = [
-        (row.name("src"), row.name("dest"), row.amount("bw"), row.number)
+        (row.name("src"), row.name("dest"), factor * row.amount("bw"), row.number)
         for row in found.get("DEMANDS", [])
     ]
     return Document(
@@ -49,7 +51,7 @@ def _warn_of_other_columns(found: dict[str, list[Line]], label: str, context: Co
     columns = {column for rows in found.values() for row in rows for column in row.cells}
     ignored = {name.lower() for name in context.format.ignore}
     for column in sorted(columns - _COLUMNS - ignored):
-        context.findings.warn(
+        context.findings.doubt(
             f"the column {column!r} is no part of REPETITA's format, and is not used. "
             f"Set {context.section}.ignore=[{column}] if it does not matter.",
             label,

@@ -31,7 +31,10 @@ class GammaPresentation:
 
     def console(self) -> list[str]:
         opening = [line for table in self._opening for line in (*table.console(), "")]
-        notes = [f"Note: {note}" for note in self.run.manifest.notes]
+        manifest = self.run.manifest
+        notes = [
+            f"{'Warning' if note in manifest.doubts else 'Note'}: {note}" for note in manifest.notes
+        ]
         return [*opening, *self._said("headline"), "", *self._said("provenance"), *notes]
 
     def screen(self, rows: int) -> list[str]:

@@ -131,6 +131,8 @@ class LeastGamma(GammaFinding):
     gamma: Quantity
     is_searched: bool
     """Whether the bound is that of `exact`, which works to close the gap."""
+    is_in_doubt: bool = False
+    """Whether an input may have been misread."""
 
     @classmethod
     def find(cls, facts: RunFacts) -> Iterator[Self]:
@@ -146,7 +148,11 @@ class LeastGamma(GammaFinding):
             least = Quantity(realised, Certainty.EXACT, realised)
         else:
             least = Quantity(realised, Certainty.UPPER_BOUND, bound)
-        yield cls(least, is_searched=not math.isnan(plan["gamma_lower_bound"]))
+        yield cls(
+            least,
+            is_searched=not math.isnan(plan["gamma_lower_bound"]),
+            is_in_doubt=bool(facts.manifest.doubts),
+        )
 
     def sentence(self, terms: Units) -> str:
         """The gap is rounded up and the bound down, so that both stay true."""
@@ -156,8 +162,9 @@ class LeastGamma(GammaFinding):
         gap = self.gamma.value - bound
         shown_gap = math.ceil(gap / LAST_DIGIT) * LAST_DIGIT
         shown_bound = math.floor(bound / LAST_DIGIT) * LAST_DIGIT
+        claim = "As the inputs were read, this is" if self.is_in_doubt else "This is proven"
         text = (
-            f"This is proven within {gamma(shown_gap)} of the best possible: "
+            f"{claim} within {gamma(shown_gap)} of the best possible: "
             f"no plan at this budget has γ below {gamma(shown_bound)}."
         )
         if not self.is_searched and gap > LAST_DIGIT:

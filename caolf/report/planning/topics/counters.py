@@ -56,16 +56,20 @@ class CountersStayTied(OrderFinding):
     """They were measured on another routing than the order is for."""
 
     has_new_weights: bool
+    is_in_doubt: bool = False
 
     @classmethod
     def find(cls, facts: OrderFacts) -> Iterator[Self]:
         if facts.asked.counters and facts.changes_the_routing:
-            yield cls(has_new_weights=not facts.tables.weights.empty)
+            yield cls(
+                has_new_weights=not facts.tables.weights.empty,
+                is_in_doubt=bool(facts.run.manifest.doubts),
+            )
 
     def sentence(self, terms: OrderTerms) -> str:
         old = "the old weights" if self.has_new_weights else "today's links and weights"
         new = "under the new ones" if self.has_new_weights else "with the new links"
-        verdict = "proven" if terms.loads.is_worst_case else "planned"
+        verdict = "proven" if terms.loads.is_worst_case and not self.is_in_doubt else "planned"
         return (
             f"The counters stay tied to ECMP on {old}, which they cannot confirm; "
             f"the order is {verdict} {new}."

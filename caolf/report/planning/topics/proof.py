@@ -18,6 +18,7 @@ _BEST = {
     PresentCost: "least possible present cost",
     Utilisation: "lowest utilisation that the budget allows",
 }
+_IN_DOUBT = "The reading of the inputs is in doubt, as a warning says."
 _WHY_NOT_CLOSER = {
     Status.TIME_LIMIT: " The search stopped at plan.time_limit.",
     Status.INTERRUPTED: " The search was interrupted.",
@@ -32,12 +33,14 @@ class Optimality(OrderFinding):
 
     best: Quantity
     status: Status
+    is_in_doubt: bool = False
+    """Whether an input may have been misread."""
 
     @classmethod
     def find(cls, facts: OrderFacts) -> Iterator[Self]:
         status = Status(facts.plan["status"])
         if status not in (Status.GIVEN, Status.TUNED, Status.ESTIMATE):
-            yield cls(least_of(facts.plan), status)
+            yield cls(least_of(facts.plan), status, is_in_doubt=bool(facts.run.manifest.doubts))
 
     def sentence(self, terms: OrderTerms) -> str:
         best = self.best
@@ -47,6 +50,8 @@ class Optimality(OrderFinding):
             name += " within the budget"
         if terms.chosen:
             name += " with any choice of the candidate links"
+        if self.is_in_doubt and self.status != Status.UNPROVEN:
+            return f"{_IN_DOUBT} {self._as_read(name, floor)}"
         if best.certainty is Certainty.EXACT:
             return f"This is proven to be the {name}."
         if self.status == Status.UNPROVEN:
@@ -59,6 +64,12 @@ class Optimality(OrderFinding):
             return f"This is proven only to hold: no order gets below {floor}.{why}"
         within = f"within {gap_text(best.gap)} of the {name}"
         return f"This is proven {within}: no order gets below {floor}.{why}"
+
+    def _as_read(self, name: str, floor: str) -> str:
+        if self.best.certainty is Certainty.EXACT:
+            return f"As they were read, this is the {name}."
+        why = _WHY_NOT_CLOSER.get(self.status, "")
+        return f"As they were read, no order gets below {floor}.{why}"
 
 
 @dataclass(frozen=True)
