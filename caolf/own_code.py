@@ -29,8 +29,8 @@ _NAME = re.compile(r"[^\W\d]\w*(\.[^\W\d]\w*)*:[^\W\d]\w*")
 _STARTED = time.time()
 _LOCK = threading.RLock()
 _CLASSES: dict["OwnClass", type] = {}
-_LOADED: dict[str, tuple[object, bytes]] = {}
-"""By the name of each module that is known to match a source: its spec, and that source."""
+_LOADED: dict[str, tuple[object, dict[str, bytes]]] = {}
+"""By module: its spec, and the sources that it and its imports are known to have been run from."""
 
 
 def names_a_class(name: str) -> bool:
@@ -94,29 +94,45 @@ def blaming(name: str) -> Iterator[None]:
 def _import(name: str, files: dict[str, Path], sources: dict[str, bytes]) -> bool:
     """Import the named module, and say whether all that it runs is known to be these sources."""
     module_name = name.partition(":")[0]
-    known = {module: _known_source(module) for module in files if module in sys.modules}
-    if any(source not in (None, sources[module]) for module, source in known.items()):
-        for module in known.keys() - {"__main__"}:
-            del sys.modules[module]
-    earlier = {module for module in files if module in sys.modules}
+    loaded = files.keys() & sys.modules.keys()
+    if any(_is_outdated(module, sources) for module in loaded):
+        for module in loaded - {"__main__"}:
+            _unload(module)
+    earlier = files.keys() & sys.modules.keys()
     for module in files.keys() - earlier:
         _drop_stale_bytecode(module, files[module])
     with blaming(name):
         importlib.import_module(module_name)
 
-    is_current = module_name != "__main__"
-    for module in files.keys() & sys.modules.keys():
-        status = files[module].stat()
-        if module not in earlier or max(status.st_mtime, status.st_ctime) < _STARTED:
-            _LOADED[module] = sys.modules[module].__spec__, sources[module]
-        is_current = is_current and _known_source(module) == sources[module]
-    return is_current
+    loaded = files.keys() & sys.modules.keys()
+    # A module holds what it took from its imports, so an edit of any of those may outdate it.
+    none_was_edited = all(_last_change(files[module]) < _STARTED for module in earlier)
+    for module in loaded if none_was_edited else loaded - earlier:
+        _LOADED[module] = sys.modules[module].__spec__, _known_sources(module) | sources
+    return module_name != "__main__" and all(map(_known_sources, loaded))
 
 
-def _known_source(module: str) -> bytes | None:
+def _known_sources(module: str) -> dict[str, bytes]:
     """Whoever reloads a module gives it a new spec."""
-    spec, source = _LOADED.get(module, (None, None))
-    return source if sys.modules[module].__spec__ is spec else None
+    spec, sources = _LOADED.get(module, (None, {}))
+    return sources if sys.modules[module].__spec__ is spec else {}
+
+
+def _is_outdated(module: str, sources: dict[str, bytes]) -> bool:
+    return any(sources.get(name, then) != then for name, then in _known_sources(module).items())
+
+
+def _last_change(path: Path) -> float:
+    status = path.stat()
+    return max(status.st_mtime, status.st_ctime)
+
+
+def _unload(module: str) -> None:
+    """Its package lets go of it too, or `from package import module` would still find it."""
+    old = sys.modules.pop(module)
+    package, _, name = module.rpartition(".")
+    if getattr(sys.modules.get(package), name, None) is old:
+        delattr(sys.modules[package], name)
 
 
 def _drop_stale_bytecode(module: str, path: Path) -> None:

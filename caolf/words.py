@@ -12,7 +12,7 @@ def amount(value: float, unit: str = "") -> str:
     """Whole numbers from a thousand up, and four significant digits below."""
     if math.isnan(value):
         return "–"
-    text = f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value + 0.0:.4g}"
+    text = f"{value:,.0f}" if 999.95 <= abs(value) < 1e15 else f"{value + 0.0:.4g}"
     return f"{text} {unit}".strip()
 
 

@@ -26,7 +26,12 @@ from caolf.competitive.checks import as_scale, as_vector
 from caolf.competitive.feasible import FeasibleSet, feasible_point, integers_of, polyhedron_of
 from caolf.competitive.norms import as_norm
 from caolf.competitive.objective import Gathered, Objective, gather, loss_curvature, required
-from caolf.competitive.objective_bounds import lipschitz_bounds, mixture_of, tangent_bounds
+from caolf.competitive.objective_bounds import (
+    check_convexity,
+    lipschitz_bounds,
+    mixture_of,
+    tangent_bounds,
+)
 from caolf.competitive.program import least_at
 from caolf.competitive.result import Result, binding_names
 from caolf.errors import InputError
@@ -128,7 +133,9 @@ class _Constraints:
             return
         self.by_samples.append(bounds)
         if loss_curvature(objective) == "convex":
-            self.required.append(mixture_of(bounds))
+            mixture = mixture_of(bounds)
+            check_convexity(objective, mixture)
+            self.required.append(mixture)
         else:
             self.disjunctions.append(bounds)
 

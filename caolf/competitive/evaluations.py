@@ -69,4 +69,7 @@ def history_table(
         [*each.x, *(each.values.get(name, math.nan) for name in names), gamma, is_feasible]
         for each, gamma, is_feasible in zip(evaluations, gammas, feasible, strict=True)
     ]
-    return pd.DataFrame(rows, columns=[*coordinates, *names, "gamma", "feasible"])
+    own = ["gamma", "feasible"]
+    columns = [f"x.{each}" if each in [*names, *own] else each for each in coordinates]
+    columns += [f"f.{name}" if name in own else name for name in names]
+    return pd.DataFrame(rows, columns=[*columns, *own])

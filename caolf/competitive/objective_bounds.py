@@ -16,11 +16,14 @@ from caolf.competitive.objective import (
     loss_curvature,
     required,
 )
+from caolf.competitive.program import least_at
 from caolf.competitive.samples import Samples
 from caolf.errors import InputError
 
 _NOISE = 1e-9
 """A loss that may be only the rounding of two measurements."""
+_MARGIN_OF_A_FIT = 100
+"""A fitted constant may be far too small, which must not count against a declared curvature."""
 
 
 def lipschitz_bounds(
@@ -47,6 +50,22 @@ def mixture_of(bounds: list[LipschitzBound]) -> MixtureBound:
     points = np.array([bound.point for bound in bounds])
     losses = np.array([bound.loss for bound in bounds])
     return MixtureBound(bounds[0].name, points, losses, bounds[0].distance)
+
+
+def check_convexity(objective: Objective, mixture: MixtureBound) -> None:
+    """The samples refute it if they bound one of themselves below its own loss."""
+    samples = objective._samples
+    assert samples is not None
+    if objective.lipschitz is None:
+        steeper = replace(mixture.distance, rate=_MARGIN_OF_A_FIT * mixture.distance.rate)
+        mixture = replace(mixture, distance=steeper)
+    for row, point, loss in zip(samples.rows, mixture.points, mixture.losses, strict=True):
+        if least_at(mixture, point) < loss - 1e-6 * (1 + abs(loss)):
+            with_constant = "" if objective.lipschitz is None else " with this lipschitz"
+            raise InputError(
+                f"{its(objective, 'curvature')} is {objective.curvature!r}, but{with_constant} "
+                f"row {row!r} is worse than the rows around it allow; leave curvature out"
+            )
 
 
 def tangent_bounds(objective: Objective, scale: Vector) -> list[TangentBound]:

@@ -32,7 +32,8 @@ class Result:
     def history(self) -> "pd.DataFrame | None":
         """A row for each point at which a function was called, in order; None if none was.
 
-        Its columns are the coordinates, each objective's value, `gamma` and `feasible`.
+        Its columns are the coordinates, each objective's value, `gamma` and `feasible`. Where a
+        name is taken, a coordinate's starts with `x.` and an objective's with `f.`.
         """
         return self._history() if self._history else None
 

@@ -26,8 +26,13 @@ class Samples:
         heights = as_array(values, f"{what}: values", missing=True)
         if heights.ndim != 1:
             raise InputError(f"{what}: values has shape {heights.shape}; expected a vector")
-        where = as_points(points, len(heights), f"{what}: points")
+        where = as_points(points, len(heights), f"{what}: points", missing=True)
+        names = _row_labels(points) or list(range(len(heights)))
         known = np.flatnonzero(~np.isnan(heights))
+        if len(partial := known[np.isnan(where[known]).any(axis=1)]):
+            raise InputError(
+                f"{what}: row {names[partial[0]]!r} has a value but lacks a coordinate"
+            )
         if not len(known):
             raise InputError(f"{what}: no row has a value")
         _, first, group = np.unique(
@@ -36,16 +41,15 @@ class Samples:
         means = np.bincount(group.ravel(), heights[known]) / np.bincount(group.ravel())
         order = np.argsort(first)
         kept = known[first[order]]
-        names = _row_labels(points) or list(range(len(heights)))
         return cls(where[kept], means[order], [names[row] for row in kept])
 
 
-def as_points(points: ArrayLike, count: int, what: str) -> Matrix:
+def as_points(points: ArrayLike, count: int, what: str, missing: bool = False) -> Matrix:
     """A row for each of `count` samples. A vector holds samples of one coordinate."""
     if isinstance(points, list | tuple):
         for number, point in enumerate(points):
             check_labels(labels_of(points[0], "point 0") | labels_of(point, f"point {number}"))
-    where = as_array(points, what)
+    where = as_array(points, what, missing=missing)
     if where.ndim not in (1, 2) or len(where) != count or not where.size:
         raise InputError(f"{what} has shape {where.shape}; expected {count} rows")
     return where.reshape(count, -1)

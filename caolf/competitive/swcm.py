@@ -132,7 +132,9 @@ def solve_strict(
     The objectives need only a function, and their optima must be above 0. With cutting planes
     each optimum is found to a hundredth of `gap`, and `gamma` and `lower_bound` hold for the
     true optima. The arguments are those of `solve_swcm`. Each optimum and the last solve get equal
-    shares of `max_evaluations`; if one runs out, γ is against the best values that were found.
+    shares of `max_evaluations`. The result's `history` counts γ against the best values that were
+    found, and so does a local solver's `gamma`. With cutting planes `gamma` is against the proven
+    bounds on the optima, so it may be far larger if evaluations ran out.
 
     Example:
         >>> left = Objective("left", function=lambda x: 1 + x[0] ** 2)

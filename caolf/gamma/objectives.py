@@ -31,7 +31,8 @@ class Family:
         if not np.isfinite(self.lipschitz[norm][number]):
             raise InputError(
                 f"{self.reference.metric} has no Lipschitz constant in period {self.period.name}; "
-                "give it a certified_constant, or let lipschitz.samples find a slope for the fit"
+                "give it a certified_constant, or use lipschitz.constants=fitted with enough "
+                "lipschitz.samples to find a slope"
             )
         spec = self.reference.spec
         return Objective(

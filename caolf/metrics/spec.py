@@ -14,6 +14,9 @@ from caolf.metrics.protocol import Metric, MetricValues
 from caolf.network.network import Network
 from caolf.own_code import OwnClass, blaming
 
+_SLOPE_NOISE = 1e-4
+"""The share of its largest entry by which a solver's subgradient may have the wrong sign."""
+
 
 @dataclass(frozen=True)
 class MetricSpec:
@@ -84,6 +87,12 @@ class _Checked(Metric):
                 raise InputError(f"a ratio needs values of at least 0, not {found.values.min():g}")
             if self._spec.has_convex_loss and not len(found.slopes):
                 raise InputError("with its curvature, MetricValues.of needs a subgradient too")
+            harm = self._spec.sign * found.subgradients
+            if harm.max(initial=0) > _SLOPE_NOISE * np.abs(harm).max(initial=0):
+                raise InputError(
+                    "its subgradient says that more capacity makes it worse, which no metric may; "
+                    "check its sense and the subgradient's sign"
+                )
         return replace(found, reuse=None)
 
     def certified_constant(self, norm: Norm) -> float:

@@ -18,6 +18,8 @@ from caolf.studies.loading import OVERRIDES, load_either, load_plan
 MOST_RUNS = 1000
 _TEN_SEEDS = {"seed": range(10)}
 _RANGE = re.compile(r"\s*(\d+)\s*\.\.\s*(\d+)\s*")
+_LEADING_ZERO = re.compile(r"(^|,)\s*0\d+\s*(,|$)")
+"""YAML reads 010 as 8, and 100,000 as two numbers."""
 _FIXED = ("name", "question", "execution", "sndlib", "reevaluate")
 """A sweep has one question and one cluster, and the others change no run's numbers."""
 
@@ -85,6 +87,11 @@ def _parts(key: str, values: object) -> list[Sequence[object]]:
     if str(key).partition(".")[0] in _FIXED:
         raise InputError(f"{key} cannot be varied, as it is the same for the whole sweep")
     if isinstance(values, str):
+        if _LEADING_ZERO.search(values):
+            raise InputError(
+                f"{key}={values}: commas separate the values, so write each number without a "
+                "thousands separator or a leading zero"
+            )
         try:
             values = yaml.safe_load(f"[{values}]")
         except (yaml.YAMLError, ValueError, RecursionError):

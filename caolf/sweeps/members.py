@@ -76,6 +76,7 @@ def _run_member(
             "plans": run.tables.plans,
             "evaluations": run.tables.evaluations,
             "measures": measures_of(run),
+            "own_code": run.tables.own_code,
         }
         warnings = present(run).warnings()
     except Exception as error:

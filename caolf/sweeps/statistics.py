@@ -13,7 +13,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from caolf.report.gamma.ties import LAST_DIGIT
-from caolf.store.sweep_folder import ALL_BUDGETS, BUDGET
+from caolf.store.sweep_folder import ALL_BUDGETS, BUDGET, RECOMMENDED
 
 _PLACE = ["measure", "better", "scope", "budget_fraction"]
 
@@ -37,7 +37,7 @@ def means(measures: pd.DataFrame) -> pd.DataFrame:
 
 
 def differences(measures: pd.DataFrame) -> pd.DataFrame:
-    """Between any two plans of one setting, and between a plan and itself in the first setting."""
+    """Between any two plans of one setting, and between each and its like in the first setting."""
     rank = {plan: number for number, plan in enumerate(measures["plan"].unique())}
     others = measures.rename(columns={"value": "other_value"})
     plans = measures.merge(
@@ -45,14 +45,7 @@ def differences(measures: pd.DataFrame) -> pd.DataFrame:
     )
     plans = plans[plans["plan"].map(rank) < plans["other_plan"].map(rank)]
 
-    first = measures["setting"].min()
-    settings = measures[measures["setting"] != first].merge(
-        others[others["setting"] == first].rename(columns={"setting": "other_setting"}),
-        on=[*_PLACE, "plan", "seed"],
-    )
-    pairs = pd.concat(
-        [plans.assign(other_setting=plans["setting"]), settings.assign(other_plan=settings["plan"])]
-    )
+    pairs = pd.concat([plans.assign(other_setting=plans["setting"]), _across_settings(measures)])
     difference = pairs["value"] - pairs["other_value"]
     pairs = pairs.assign(
         difference=difference,
@@ -70,6 +63,20 @@ def differences(measures: pd.DataFrame) -> pd.DataFrame:
         higher=("higher", "sum"),
     )
     return _with_intervals(summary)
+
+
+def _across_settings(measures: pd.DataFrame) -> pd.DataFrame:
+    """Recommended plans pair whatever their methods, and means only over the same budgets."""
+    grid = measures[measures["scope"] == BUDGET]
+    budgets = grid.groupby("setting")["budget_fraction"].agg(lambda each: str(sorted(set(each))))
+    like = measures["plan"].where(measures["scope"] != RECOMMENDED)
+    over = measures["setting"].map(budgets).where(measures["scope"] == ALL_BUDGETS)
+    measures = measures.assign(like=like, over=over)
+    is_first = measures["setting"] == measures["setting"].min()
+    others = {name: f"other_{name}" for name in ("setting", "plan", "value")}
+    return measures[~is_first].merge(
+        measures[is_first].rename(columns=others), on=[*_PLACE, "like", "over", "seed"]
+    )
 
 
 def _with_intervals(summary: pd.DataFrame) -> pd.DataFrame:

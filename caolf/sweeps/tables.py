@@ -13,6 +13,7 @@ from caolf.store.sweep_folder import Sweep, SweepManifest, setting_keys
 from caolf.studies.loading import with_saved_inputs
 from caolf.sweeps import statistics
 from caolf.sweeps.design import SweepDesign
+from caolf.sweeps.measures import with_titles
 from caolf.sweeps.members import Member
 
 
@@ -27,6 +28,10 @@ def aggregate_sweep(executor: Executor, design: SweepDesign, members: Sequence[M
         tables = {"runs": runs}
         for name in ("plans", "evaluations", "measures"):
             tables[name] = _stacked(runs[["run", *design.keys]], members, name)
+        if len(own_code := _stacked(runs[["run"]], members, "own_code")) and len(
+            tables["measures"]
+        ):
+            tables["measures"] = with_titles(tables["measures"], own_code)
         tables |= _statistics(runs, tables["measures"], design, members)
     assert design.study.question is not None
     manifest = SweepManifest(

@@ -1,6 +1,7 @@
 """`max_evaluations` and the history, against the calls that the functions count themselves."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -70,3 +71,10 @@ def test_few_evaluations_come_near_and_the_bound_stays_true(is_convex):
 def test_a_limit_is_a_whole_number(limit):
     with pytest.raises(InputError, match="max_evaluations"):
         solve_swcm(bowls([], False), BOX, max_evaluations=limit)
+
+
+def test_the_historys_columns_have_different_names():
+    point = pd.Series({"gamma": 1.0, "loss": 1.0})
+    loss = Objective("loss", point, function=lambda x: 1 + x @ x)
+    history = solve_swcm([loss], max_evaluations=2).history
+    assert list(history) == ["x.gamma", "x.loss", "loss", "gamma", "feasible"]

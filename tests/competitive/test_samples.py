@@ -188,6 +188,22 @@ def test_what_the_samples_refute_is_refused(known, cause):
         solve_caolf([Objective.from_samples("delay", SETTINGS, TABLE["delay"], **known)])
 
 
+@pytest.mark.parametrize("lipschitz", [4, None])
+def test_a_curvature_that_the_samples_refute_is_refused(lipschitz):
+    known = {"curvature": "convex", "lipschitz": lipschitz}
+    with pytest.raises(InputError, match="row 1 is worse than the rows around it allow"):
+        solve_caolf([Objective.from_samples("delay", [0, 1, 2], [1, 5, 1], **known)])
+    assert (
+        solve_caolf([Objective.from_samples("delay", [0, 1, 2], [1, 3, 5], **known)]).gamma < 1e-6
+    )
+
+
+def test_a_row_may_lack_a_coordinate_only_if_it_has_no_value():
+    assert Objective.from_samples("delay", [0, np.nan, 2], [3, np.nan, 1]).value == 1
+    with pytest.raises(InputError, match="row 1 has a value but lacks a coordinate"):
+        Objective.from_samples("delay", [0, np.nan, 2], [3, 2, 1])
+
+
 def test_whole_numbers_that_cannot_be_had():
     f = Objective("f", [0], 1, lipschitz=1, function=sum)
     with pytest.raises(InputError, match="no point with whole numbers"):

@@ -179,6 +179,30 @@ def test_a_module_that_the_user_loaded_and_may_have_edited_is_never_cached(monke
     assert first.load() is module.Total
 
 
+@pytest.mark.parametrize("folder", ["", "own_folder/"])
+def test_an_edit_of_a_helper_reaches_every_class_that_imports_it(folder):
+    package = folder.replace("/", ".")
+    helper = "from own_folder import own_shared" if folder else "import own_shared"
+    for name in "ab":
+        write(f"{folder}own_{name}.py", f"{helper}\nclass Kind:\n    k = own_shared.K")
+    for k in (1, 20, 300):
+        write(f"{folder}own_shared.py", f"K = {k}")
+        named = [OwnClass.named(f"{package}own_{name}:Kind") for name in "abab"]
+        assert [(each.load().k, each.nonce) for each in named] == [(k, "")] * 4
+
+
+def test_a_sweep_keeps_apart_two_methods_of_one_title():
+    for module, share in ("own_half", 2), ("own_quarter", 4):
+        write(f"{module}.py", OWN_METHOD.replace("/ 4", f"/ {share}").replace("replay", "Share"))
+    names = ["own_half:Boastful", "own_quarter:Boastful"]
+    settings = example() | SMALL | {"grid.budget_fractions": [2]}
+    means = caolf.sweep(overrides=settings, vary={"grid.methods": names}).tables["means"]
+    alone = plans_of(settings | {"grid.methods": names})["gamma_realised"]
+    assert means.query("measure == 'realised γ'").set_index("plan")["mean"].to_dict() == dict(alone)
+    one = caolf.sweep(overrides=settings, vary={"grid.methods": names[:1]})
+    assert set(one.tables["means"]["plan"]) == {"Share"}
+
+
 def test_a_worker_with_other_source_refuses():
     write("own_total.py", OWN_METRIC)
     with pytest.raises(InputError, match="another version of its module"):
@@ -194,6 +218,7 @@ def test_own_methods_are_checked_and_claim_nothing():
     assert plans["status"][names].tolist() == ["unproven", "unproven", "failed"]
     assert plans["gamma_lower_bound"].isna().all()
     assert "breaks the budget" in plans["error"][names[2]]
+    assert "breaks the budget" in str(result)
     found = {type(each): each for each in inline.findings(result.save("out"))}
     assert found[guarantees.OwnGammaExceeded].method == "own_plans:Boastful"
 
@@ -222,6 +247,7 @@ def test_approx_adds_the_constraint_of_a_smooth_metric():
         ("capacity.sum(),", "1 / 0,", r"own_bad.py, line 11\): ZeroDivisionError"),
         ("capacity.sum(),", "np.nan,", "the value holds NaN"),
         ("capacity.sum(),", "-1,", "values of at least 0"),
+        ("np.ones", "-np.ones", "more capacity makes it worse"),
         ("len(capacity)", "3", "one for each arc"),
         (", np.ones(len(capacity))", "", "needs a subgradient"),
         ("MetricValues.of(capacity,", "(capacity,", "returned a tuple"),

@@ -97,6 +97,36 @@ def test_methods_that_are_the_same_are_said_to_tie_also_if_the_grid_is_what_vari
     assert set(result.tables["differences"]["tied"]) == {2}
 
 
+def test_means_over_different_budgets_are_not_compared():
+    grids = [[0.3, 0.7], [0.7, 3], [0.7, 0.3]]
+    result = caolf.sweep(
+        overrides=STUDY | {"grid.norms": [1]}, vary={"grid.budget_fractions": grids}
+    )
+    pairs = result.tables["differences"]
+    assert set(pairs.query("scope == 'all budgets'")["setting"]) == {2}
+    assert pairs["mean"].abs().max() < 1e-4
+
+
+def test_a_plan_that_several_runs_share_is_counted_once():
+    settings = support.example() | {"lipschitz.distortion": 1.1, "grid.budget_fractions": [0.4]}
+    settings |= {"recommend.method": None, "metrics": ["mccf"], "purchase.use_owned": False}
+    whole = caolf.sweep(overrides=settings, vary={"grid.methods": [["caolf", "t2"]]})
+    overlapping = caolf.sweep(overrides=settings, vary={"grid.methods": ["caolf", ["caolf", "t2"]]})
+    for kind in topics.OwnGammaExceeded, topics.StabilityBound:
+        assert one(overlapping, kind) == one(whole, kind)
+
+
+def test_recommended_plans_are_paired_whatever_their_method_and_a_settings_note_is_said():
+    settings = STUDY | {"grid.methods": [], "recommend.budget": 90_000}
+    result = caolf.sweep(overrides=settings, vary={"recommend.method": ["caolf", "exact"]})
+    gammas = result.tables["plans"].query("recommended")["gamma_realised"]
+    (pair,) = result.tables["differences"].query("measure == 'realised γ'").itertuples()
+    assert pair.mean == approx(gammas.iloc[1] - gammas.iloc[0])
+
+    result = caolf.sweep(overrides=STUDY, vary={"history.periods": [2, 999]})
+    assert "Note, with history.periods=999" in str(result)
+
+
 def test_orders_by_hand_with_a_run_that_fails_and_seeds_that_change_nothing():
     vary = {"seed": [0, 1], "plan.growth": [1, "50%", 1000]}
     limits = {"purchase.maximum": 100}
@@ -150,6 +180,7 @@ def test_what_may_be_varied(text, values):
         ({"seed": "0..99", DROP: [0.1] * 11}, r"1,100 runs \(100 of seed × 11 of"),
         ({"seed": f"1..{10**30}"}, f"{10**30:,} runs"),
         ({"seed": "9..0"}, "no values"),
+        ({"recommend.budget": "100,000"}, "without a thousands separator"),
         ({"seed": 3}, "expected a list"),
         ({"sed": [1]}, "^unknown key 'sed' .did you mean 'seed'"),
         ({DROP: "0.5,1.5"}, f"^{DROP}: should be less than 1"),

@@ -54,6 +54,12 @@ class SweepFacts:
     def name_of_run(self, run: int) -> str:
         return in_words({key: self.runs.at[run, key] for key in self.sweep.manifest.varied})
 
+    def once_each(self, table: pd.DataFrame, plan: list[str]) -> pd.DataFrame:
+        """Where the grid is varied, several runs of one setting and seed have the same plans."""
+        seeds = ["seed"] if "seed" in table else []
+        table = table.assign(setting=table["run"].map(self.runs["setting"]))
+        return table.drop_duplicates(["setting", *seeds, *plan])
+
     @cached_property
     def seeds(self) -> int:
         return self.runs["seed"].nunique() if "seed" in self.runs else 1

@@ -56,7 +56,8 @@ def difference_table(facts: SweepFacts, measure: str, by_budget: bool) -> TextTa
     for pair in pairs.itertuples():
         other = pair.other_plan
         if pair.other_setting != pair.setting:
-            other = f"the same with {facts.settings[pair.other_setting]}"
+            which = "the same" if other == pair.plan else other
+            other = f"{which} with {facts.settings[pair.other_setting]}"
         row = entries(*_labels(facts, labels, pair.setting, pair.place), pair.plan, other)
         row.append(Entry(_interval(facts, pair, _format(measure)), pair.verdict != 0))
         if facts.seeds > 1:

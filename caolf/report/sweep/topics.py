@@ -7,7 +7,7 @@ from typing import Self
 from caolf.errors import listed
 from caolf.report.findings import Finding
 from caolf.report.gamma.ties import LAST_DIGIT
-from caolf.report.sweep.facts import SweepFacts
+from caolf.report.sweep.facts import PLACE, SweepFacts
 from caolf.solvers.status import Status
 from caolf.store.sweep_folder import ALL_BUDGETS, BUDGET, STABILITY
 from caolf.words import counted, gamma, joined
@@ -113,7 +113,7 @@ class OwnGammaExceeded(SweepFinding):
 
     @classmethod
     def find(cls, facts: SweepFacts) -> Iterator[Self]:
-        plans = facts.sweep["plans"]
+        plans = facts.once_each(facts.sweep["plans"], ["plan_id", "budget"])
         excess = (plans["gamma_realised"] - plans["gamma"]).dropna()
         if exceeding := int((excess > LAST_DIGIT).sum()):
             yield cls(exceeding, len(excess), excess.max())
@@ -139,7 +139,7 @@ class StabilityBound(SweepFinding):
     def find(cls, facts: SweepFacts) -> Iterator[Self]:
         if STABILITY not in facts.measures:
             return
-        shares = facts.sweep["measures"]
+        shares = facts.once_each(facts.sweep["measures"], [*PLACE[1:], "plan"])
         shares = shares[shares["measure"] == STABILITY]
         if (shares["scope"] == BUDGET).any():  # The recommended plan may be one of those.
             shares = shares[shares["scope"] == BUDGET]
@@ -151,7 +151,10 @@ class StabilityBound(SweepFinding):
         yield cls(len(violated), len(shares), shares["value"].max(), names)
 
     def sentence(self, terms: None) -> str:
-        plans = f"Of {counted(self.plans, 'plan')} with distorted constants and a bound above 0"
+        plans = (
+            f"Of {counted(self.plans, 'plan')} by CAoLF or T2 with distorted constants and a bound "
+            "above 0"
+        )
         largest = f"The largest loss ÷ bound is {gamma(self.share)}."
         if not self.violated:
             return f"{plans}, none had a loss above Theorem 2's bound. {largest}"
@@ -164,14 +167,59 @@ class StabilityBound(SweepFinding):
 
 @dataclass(frozen=True)
 class SameForEverySeed(SweepFinding):
+    measure: str | None
+    """The first, if it is not all of them."""
+
     @classmethod
     def find(cls, facts: SweepFacts) -> Iterator[Self]:
         means = facts.means
-        if len(means) and means["seeds"].max() > 1 and (means["least"] == means["most"]).all():
-            yield cls()
+        if means.empty or means["seeds"].max() == 1:
+            return
+        varying = set(means.loc[means["most"] - means["least"] > LAST_DIGIT / 2, "measure"])
+        if facts.measures[0] not in varying:
+            yield cls(facts.measures[0] if varying else None)
 
     def sentence(self, terms: None) -> str:
-        return "Every seed gives the same numbers, so the intervals say nothing about uncertainty."
+        same, whose = (self.measure, "its") if self.measure else ("numbers", "the")
+        return (
+            f"Every seed gives the same {same}, so {whose} intervals say nothing about uncertainty."
+        )
+
+
+@dataclass(frozen=True)
+class SettingNotes(SweepFinding):
+    """What every run of one setting notes, and no run of some other."""
+
+    notes: tuple[tuple[str, str], ...]
+    """Each with its setting."""
+
+    @classmethod
+    def find(cls, facts: SweepFacts) -> Iterator[Self]:
+        if len(facts.settings) > _MOST_SETTINGS:
+            return
+        runs = facts.runs[facts.runs["status"] != "failed"]
+        notes = runs["notes"].fillna("").map(str.splitlines).groupby(runs["setting"]).agg(list)
+        found = [
+            (facts.settings[setting], note)
+            for setting, own in notes.items()
+            for note in own[0]
+            if all(note in run for run in own)
+            and any(all(note not in run for run in other) for other in notes)
+        ]
+        if found:
+            yield cls(tuple(found))
+
+    def sentence(self, terms: None) -> str:
+        return self._lines()[0]
+
+    def details(self, terms: None) -> Iterator[str]:
+        return iter(self._lines()[1:])
+
+    def _lines(self) -> list[str]:
+        lines = [f"Note, with {setting}: {note}" for setting, note in self.notes[:_MOST_WARNINGS]]
+        if others := len(self.notes[_MOST_WARNINGS:]):
+            lines.append(f"runs.parquet has {counted(others, 'more such note')}.")
+        return lines
 
 
 @dataclass(frozen=True)
@@ -232,4 +280,5 @@ OUTLINE: list[type[SweepFinding]] = [
     SameForEverySeed,
     StoppedEarly,
     RunWarnings,
+    SettingNotes,
 ]

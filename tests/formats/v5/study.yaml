@@ -47,6 +47,7 @@ counters:
   columns: {}
   ignore: []
   source: null
+  pattern: null
   method: robust
   tolerance: 0.02
   interval: null
@@ -65,6 +66,24 @@ capacities:
   rule: sized
   level: null
   headroom: 0.2
+catalogue:
+  encoding: null
+  separator: null
+  decimal: null
+  date_order: null
+  sheet: null
+  header: null
+  columns: {}
+  ignore: []
+growth:
+  encoding: null
+  separator: null
+  decimal: null
+  date_order: null
+  sheet: null
+  header: null
+  columns: {}
+  ignore: []
 prices:
   flow_cost_scale: 1.0
   advance_scale: null

@@ -51,7 +51,7 @@ class Ranking(GammaFinding):
                 f"At this budget, γ is least with {best}, and largest with {joined([*self.worst])}."
             )
         if self.differing == self.budgets:
-            where = f"at all {self.budgets} budgets"
+            where = "at both budgets" if self.budgets == 2 else f"at all {self.budgets} budgets"
         else:
             where = f"at {self.differing} of the {self.budgets} budgets, and tie at the rest"
         counts = *self.best.values(), *self.worst.values()
@@ -167,15 +167,21 @@ class NoBreakEven(GammaFinding):
 class Unsolved(GammaFinding):
     plans: int
     has_recommended: bool
+    first: str
+    cause: str
 
     @classmethod
     def find(cls, facts: RunFacts) -> Iterator[Self]:
         plans = facts.tables.plans
         if len(failed := plans[plans["status"] == Status.FAILED]):
-            yield cls(len(failed), bool(failed["recommended"].any()))
+            first = failed.iloc[0]
+            cause = str(first["error"]).rstrip(".")
+            yield cls(len(failed), bool(failed["recommended"].any()), first["plan_id"], cause)
 
     def sentence(self, terms: Units) -> str:
-        text = f"{counted(self.plans, 'plan')} could not be solved; the tables mark which."
+        text = f"{counted(self.plans, 'plan')} could not be solved"
+        text += f", such as {self.first}" if self.plans > 1 else f", {self.first}"
+        text += f": {self.cause}."
         return f"{text} So no plan is recommended." if self.has_recommended else text
 
 

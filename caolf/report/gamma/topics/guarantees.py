@@ -66,7 +66,7 @@ class StabilityBound(GammaFinding):
             yield cls(int((~found["is_met"]).sum()), len(found), float(found["share"].max()))
 
     def sentence(self, terms: Units) -> str:
-        plans = f"{counted(self.plans, 'plan')} with distorted constants"
+        plans = f"{counted(self.plans, 'plan')} by CAoLF or T2 with distorted constants"
         if self.violated:
             text = (
                 f"Theorem 2's bound on each loss fails in {self.violated:,} of the {plans}. It "
