@@ -119,6 +119,7 @@ def test_whole_numbers_equal_enumeration_with_ties_to_the_least_cost(seed, norm,
 
 
 @given(seeds, st.sampled_from(NORMS))
+@pytest.mark.slow
 def test_one_whole_number_beside_mixtures_equals_fixing_it_in_turn(seed, norm):
     rng = np.random.default_rng(seed)
     points = rng.uniform(0, 4, (4, 3))

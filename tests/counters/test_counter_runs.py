@@ -60,6 +60,7 @@ def worst(network, values):
     return worst_loads(network, values, 0.02, failures).max(axis=0)
 
 
+@pytest.mark.slow
 def test_the_robust_order_beside_the_estimates(network, values):
     run = read_run(plan())
     needed, text = worst(network, values), summary()
@@ -126,6 +127,7 @@ def test_check_shows_the_interfaces_and_each_nodes_balance(network, values):
     assert "n3: 0.00%" in text
 
 
+@pytest.mark.slow
 def test_the_backtest_scores_the_worst_case_of_later_periods(network):
     values = measure(network, true_traffic(np.random.default_rng(4), network, 40))
     by_link(network, values).to_csv("counters.csv", index=False)

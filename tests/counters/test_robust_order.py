@@ -67,6 +67,7 @@ def test_the_order_is_that_of_plain_programs_and_carries_the_true_traffic(seed):
 
 @few
 @given(seeds)
+@pytest.mark.slow
 def test_coverage_owned_capacity_and_modules(seed):
     network, _, values = noisy(seed, periods=4, owned=12)
     found = planned(by_link(network, values), plan__coverage=0.75, purchase__module_size=5)
@@ -164,6 +165,7 @@ def test_the_estimate_fits_the_counters_and_finds_gravity_traffic():
     json.loads(_EXPECTED.read_text()) if _EXPECTED.exists() else [],
     ids=lambda known: known["network"],
 )
+@pytest.mark.slow
 def test_measured_networks(known):
     folder = PLANNING / known["network"]
     asked = {"network": folder / "links.csv", "plan.failures": "links"}

@@ -38,6 +38,7 @@ def stored(request):
 
 
 @pytest.mark.figures
+@pytest.mark.slow
 def test_it_opens_whole_and_its_report_is_drawn(stored):
     tables = read_run(stored).tables.present()
     assert set(tables) == {path.stem for path in stored.glob("*.parquet")} - {"ledger"}
@@ -50,6 +51,7 @@ def test_it_opens_whole_and_its_report_is_drawn(stored):
 
 
 @pytest.mark.parametrize("stored", ["v3-schedule", "v4-design"], indirect=True)
+@pytest.mark.slow
 def test_a_schedule_from_counters_opens_and_is_found_again(stored):
     then, now = read_run(stored), read_run(plan_capacity(stored / "study.yaml"))
     assert set(then.tables.present()) == {path.stem for path in stored.glob("*.parquet")} - {
@@ -83,6 +85,7 @@ def test_a_flag_of_plan_asks_that_question_of_a_stored_run(stored):
     assert load_either(stored / "study.yaml", {"plan.growth": 1}).question == "plan"
 
 
+@pytest.mark.slow
 def test_its_ledger_goes_on_where_it_ended(stored):
     before = pd.read_parquet(stored / "ledger.parquet")
     with Path("example/traffic.csv").open("a") as traffic:
@@ -94,6 +97,7 @@ def test_its_ledger_goes_on_where_it_ended(stored):
 
 
 @pytest.mark.parametrize("stored", ORDERS, indirect=True)
+@pytest.mark.slow
 def test_its_study_gives_the_same_order(stored):
     then, now = read_run(stored).tables, read_run(plan_capacity(stored / "study.yaml")).tables
     for plan in ("plan", "no-failures"):
@@ -107,6 +111,7 @@ def test_its_study_gives_the_same_order(stored):
 
 
 @pytest.mark.parametrize("stored", RUNS, indirect=True)
+@pytest.mark.slow
 def test_its_study_gives_the_same_numbers(stored):
     then = read_run(stored).tables
     # The first release counted what is owned into the past spend, so compare at equal budgets.
@@ -126,6 +131,7 @@ def test_its_study_gives_the_same_numbers(stored):
 
 @pytest.mark.figures
 @pytest.mark.parametrize("stored", ["v5-own", "v5-sweep"], indirect=True)
+@pytest.mark.slow
 def test_a_study_of_the_users_own_metric_opens_whole_without_its_module(stored):
     tables = load(stored).tables
     assert set(tables) == {path.stem for path in stored.glob("*.parquet")}

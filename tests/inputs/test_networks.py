@@ -157,6 +157,7 @@ amounts = st.floats(1e-9, 1e12)
 
 @settings(max_examples=100)
 @given(st.data(), st.lists(names, min_size=2, max_size=5, unique_by=str.casefold), st.booleans())
+@pytest.mark.slow
 def test_writing_then_reading_a_network_changes_nothing(data, nodes, directed):
     links = [
         Link(
@@ -203,6 +204,7 @@ def _samples():
 
 
 @pytest.mark.parametrize("sample", range(19))
+@pytest.mark.slow
 def test_damaged_input_only_ever_raises_our_own_error(sample):
     name, overrides = _samples()[sample]
     sound = Path(name).read_bytes()

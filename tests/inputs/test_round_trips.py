@@ -122,6 +122,7 @@ def test_an_order_reads_back_in_any_unit(data, network, units, currency):
         assert not ignored_by(context)
 
 
+@pytest.mark.slow
 def test_a_run_and_its_own_tables_agree():
     links = write("links.csv", "source,target,advance_cost (EUR),owned (Mbit/s)\nA,B,2,500\n")
     traffic = write("traffic.csv", "period,source,target,demand (Gbit/s)\n1,A,B,4\n2,B,A,0.1\n")

@@ -126,6 +126,7 @@ def test_members_are_never_unpacked_by_name(tmp_path):
     assert not list(tmp_path.parent.glob("outside.csv"))
 
 
+@pytest.mark.slow
 def test_limits_are_refused_before_the_data_is_read():
     entry = tarfile.TarInfo("huge.csv")
     entry.size = 3 * 2**30
@@ -139,6 +140,7 @@ def test_limits_are_refused_before_the_data_is_read():
         instance_of({"network": write("chain.csv", chain)})
 
 
+@pytest.mark.slow
 def test_memory_follows_the_periods_chosen():
     ring = "source,target\n" + "".join(f"{n},{(n + 1) % 100}\n" for n in range(100))
 

@@ -64,6 +64,7 @@ def every_shape(rows, nodes, demand):
 
 @settings(max_examples=6)
 @given(seeds)
+@pytest.mark.slow
 def test_every_shape_reads_back_as_it_was_written(seed):
     rng = np.random.default_rng(seed)
     nodes = rng.permutation(["Arn", "Bex-1", "c.d", "007", "Öl", "x_y"])[

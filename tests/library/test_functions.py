@@ -127,6 +127,7 @@ def as_frames(arguments):
 
 
 @pytest.mark.parametrize("name", ["drawn", "budget-coverage", "cost", "schedule", "owned", "given"])
+@pytest.mark.slow
 def test_tables_in_memory_give_what_their_files_give(name):
     shutil.copytree(EXAMPLE, Path.cwd(), dirs_exist_ok=True)
     command, arguments = STUDIES[name]
@@ -199,6 +200,7 @@ def test_a_saved_run_has_its_tables_and_runs_again_where_it_is_moved():
 
 
 @pytest.mark.parametrize("is_loaded", [False, True])
+@pytest.mark.slow
 def test_a_result_is_evaluated_with_its_own_weights_and_inputs(is_loaded):
     links = LINKS.assign(advance_cost=[9, 1, 1])
     result = caolf.plan(network=links, demands=TRAFFIC[:1], tune=1, utilisation=0.5)

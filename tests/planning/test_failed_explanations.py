@@ -71,6 +71,7 @@ def whole_run(name):
         ("caolf.runs.publishing.write_report", "report.html", "protected"),
     ],
 )
+@pytest.mark.slow
 def test_the_order_is_the_same_without_a_part(target, part, name):
     order, whole_text = whole_run(name)
     with failing(target, MemoryError("No 3 GiB")), pytest.raises(IncompleteRunError) as raised:

@@ -176,6 +176,7 @@ def test_least_spend(engine, seed, routing, failures, symmetric, unit):
 
 
 @given(seeds, routings, kinds, st.booleans(), st.sampled_from([0, 8]))
+@pytest.mark.slow
 def test_least_utilisation(engine, seed, routing, failures, symmetric, module_size):
     network, demands = small(seed, periods=2, module_size=module_size)
     question = question_of(network, failures, 4000, symmetric, routing=routing, goal="utilisation")

@@ -38,6 +38,7 @@ def summary(folder):
     return " ".join(present(read_run(folder)).console())
 
 
+@pytest.mark.slow
 def test_the_order_by_date():
     folder = schedule()
     order = pd.read_csv(folder / "order.csv")

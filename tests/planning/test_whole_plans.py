@@ -118,6 +118,7 @@ def test_gamma_is_reported_where_past_capacities_are_given():
 
 
 @pytest.mark.parametrize(("asked", "value"), [({}, 4 + 3 * 24), ({"utilisation": 0.5}, 2)])
+@pytest.mark.slow
 def test_an_order_is_kept_while_it_holds_and_replaced_once_it_has_aged(asked, value):
     folder = plan_capacity(**triangle([8] * 10), routing="ecmp", **asked)
     assert reevaluate(folder) is None

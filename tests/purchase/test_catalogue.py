@@ -98,6 +98,7 @@ def test_the_decomposition_holds_and_its_bound_is_true(seed):
 @settings(max_examples=6)
 @pytest.mark.parametrize("routing", ["ecmp", "any"])
 @given(seeds)
+@pytest.mark.slow
 def test_a_schedule_holds_in_every_stage(routing, seed):
     asked = {"horizon": "3y", "yearly_growth": "40%", "discount": "25%", "routing": routing}
     asked["failures"] = "links" if routing == "ecmp" else "none"
@@ -212,6 +213,7 @@ def known(name):
 
 @needs_data
 @pytest.mark.parametrize("case", [each for each in known("catalogue") if "built" not in each])
+@pytest.mark.slow
 def test_measured_networks(case):
     folder = PLANNING / case["folder"]
     asked = {"failures": "links", "growth": case.get("growth", 1)} | case.get("schedule", {})
@@ -223,6 +225,7 @@ def test_measured_networks(case):
 
 @needs_data
 @pytest.mark.parametrize("case", [each for each in known("design") if each["folder"] == "polska"])
+@pytest.mark.slow
 def test_polskas_optima(case):
     folder = PLANNING / "polska"
     files = {"network": case["network"], "demands": "demands.csv"}

@@ -382,6 +382,7 @@ def worst_utilisation(measured_on, values, network, capacity):
     return worst
 
 
+@pytest.mark.slow
 def test_counters_catalogue_horizon_tuning_candidates_and_failures_together():
     collector, demand = write_whole_study()
     old = in_service()

@@ -114,6 +114,7 @@ def longest_paths(network):
 
 
 @pytest.mark.parametrize(("catalogue", "schedule"), [(False, SCHEDULE), (True, {})])
+@pytest.mark.slow
 def test_the_folder_holds_the_design_and_its_costs_add_up(catalogue, schedule):
     settings = study(LINKS + CANDIDATES, catalogue=catalogue) | schedule | FAILURES | ROUGH
     folder, run = planned(settings | {"plan.tune": 2})
@@ -356,6 +357,7 @@ def screen_of(folder, capsys):
     return capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_everything_at_once_on_the_screen_and_the_page(capsys):
     odd = "<img src=x>"
     settings = with_counters(LINKS)

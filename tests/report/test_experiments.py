@@ -191,6 +191,7 @@ def test_the_instance_as_solved_gives_the_same_numbers_with_nothing_drawn(change
 
 
 @pytest.mark.figures
+@pytest.mark.slow
 def test_the_page_opens_with_the_table_and_then_the_papers_figures():
     folder = run_study(overrides=EXPERIMENT)
     page = (folder / "report.html").read_text()

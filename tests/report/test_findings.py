@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
@@ -192,6 +193,7 @@ def findings_of(folder):
 
 
 @given(studies())
+@pytest.mark.slow
 def test_each_finding_is_true(study):
     study = study | files(study["seed"])
     try:

@@ -34,6 +34,7 @@ def shown(page):
 
 
 @pytest.mark.parametrize("routing", ["ecmp", "any"])
+@pytest.mark.slow
 def test_a_chosen_failure_shows_what_evaluate_finds_for_it(inputs, routing):
     asked = ASKED | {"routing": routing, "overrides": {"history.periods": 6}}
     folder = plan_capacity(**inputs, **asked, failures="links")
@@ -72,6 +73,7 @@ def test_a_chosen_failure_shows_what_evaluate_finds_for_it(inputs, routing):
         )
 
 
+@pytest.mark.slow
 def test_names_keyboard_phone_print_and_no_scripts(inputs):
     folder = plan_capacity(**inputs, **ASKED, failures="links")
     order = pd.read_csv(folder / "plan.csv")
@@ -109,6 +111,7 @@ def test_names_keyboard_phone_print_and_no_scripts(inputs):
         assert not page.get_by_label("Failure").is_visible()
 
 
+@pytest.mark.slow
 def test_the_page_is_made_from_the_run_folder_alone(inputs):
     folder = plan_capacity(**inputs, out="first")
     page = (folder / "report.html").read_bytes()
@@ -118,6 +121,7 @@ def test_the_page_is_made_from_the_run_folder_alone(inputs):
     assert Path("moved/report.html").read_bytes() == page
 
 
+@pytest.mark.slow
 def test_a_crowded_map_prints_no_name_over_another():
     folder = plan_capacity(network="topohub:sndlib/germany50", routing="ecmp", utilisation="80%")
     with browser_page(folder / "report.html") as page:
