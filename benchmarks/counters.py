@@ -57,9 +57,10 @@ def against_every_program() -> None:
     order_for(case.problem)  # The first call loads the compiled kernels.
     order, ours = timed(order_for, case.problem)
 
-    measured = Measurements(network, case.grown.counters)
+    measured = Measurements(case.grown.counters)
     rows = sparse.vstack([measured.matrix, -measured.matrix])
-    limits = np.append(measured.upper, -measured.lower)
+    lower, upper = measured.range_in(0)
+    limits = np.append(upper, -lower)
     programs = np.argwhere(~closed)
     seconds = 0.0
     for failure, arc in np.random.default_rng(0).choice(programs, _SAMPLE, replace=False):

@@ -246,6 +246,8 @@ class CounterInput(TableFormat):
     """`robust` covers every traffic matrix that fits them, and `estimate` one for each period."""
     tolerance: Annotated[Number, Field(ge=0, lt=1), BeforeValidator(_as_share)] = 0.02
     """By what share of itself a counter or a measured flow may be off, as 0.02 or 2%."""
+    max_tolerance: Annotated[Number, Field(ge=0, lt=1), BeforeValidator(_as_share)] = 0.25
+    """A period that contradicts itself is read at the least tolerance that fits, up to this."""
     interval: Annotated[str, BeforeValidator(_as_span)] | None = None
     """A period's length, as 5min. Times are binned by it, and bytes become bits a second."""
     cumulative: bool | None = None
@@ -494,7 +496,8 @@ class Study(Section):
             "history",
             "purchase",
         )
-        counters = self.counters.model_copy(update={"method": CounterInput().method})
+        later = CounterInput().model_dump(include={"method", "max_tolerance"})
+        counters = self.counters.model_copy(update=later)
         return Study(counters=counters, **{name: getattr(self, name) for name in kept})
 
     def about_reading(self) -> "Study":

@@ -10,10 +10,8 @@ from caolf.errors import listed
 from caolf.estimation.traffic import estimate_traffic
 from caolf.inputs.reading import read_inputs
 from caolf.inputs.sources import locate
-from caolf.network.candidates import counters_on, existing
 from caolf.network.counters import Counters, Interface, node_imbalance
 from caolf.network.instance import Origin
-from caolf.network.network import Network
 from caolf.network.times import duration
 from caolf.settings import Sndlib, Study
 from caolf.store.download import TERMS, download_sndlib
@@ -62,8 +60,8 @@ def check_study(study: Study) -> Check:
     read = read_inputs(study, sources)
     balance = {}
     if read.traffic.counters is not None:
-        balance = _balance(read.network, read.traffic.counters)
-        read = estimate_traffic(read)
+        balance = _balance(read.traffic.counters)
+        read = estimate_traffic(read, study.counters.max_tolerance)
     network, traffic = read.network, read.traffic
     seconds = traffic.seconds()
     planned = preview(read, study, sources)
@@ -80,7 +78,7 @@ def check_study(study: Study) -> Check:
         first_period=traffic.names[0],
         last_period=traffic.names[-1],
         step_seconds=None if seconds is None or len(seconds) < 2 else np.median(np.diff(seconds)),
-        total_demand=traffic.demand.sum(),
+        total_demand=traffic.totals().sum(),
         traffic_unit=read.provenance.traffic_unit,
         columns=read.provenance.columns,
         interfaces=list(read.provenance.interfaces),
@@ -99,12 +97,11 @@ def check_study(study: Study) -> Check:
     )
 
 
-def _balance(network: Network, counters: Counters) -> dict[str, float | None]:
-    measured = counters_on(counters, np.flatnonzero(~network.is_candidate))
-    imbalance = np.abs(node_imbalance(existing(network), measured.values()))
+def _balance(counters: Counters) -> dict[str, float | None]:
+    imbalance = np.abs(node_imbalance(counters))
     known = (each[~np.isnan(each)] for each in imbalance.T)
     medians = [float(np.median(each)) if len(each) else None for each in known]
-    return dict(zip(network.nodes, medians, strict=True))
+    return dict(zip(counters.network.nodes, medians, strict=True))
 
 
 def _about_counters(check: Check) -> dict[str, list[str]]:

@@ -1,8 +1,10 @@
 """The search for one arc's worst-case load, in the three steps that `worst_case` describes."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from caolf.arrays import Indices, Mask, Sparse, Vector
 from caolf.errors import SolverError
 from caolf.estimation.measurements import Measurements
 from caolf.estimation.programs import FEASIBLE, DualBounds, LoadProgram, packing_duals
+from caolf.network.counters import Counters
 from caolf.progress import Deadline
 
 _MANY_PAIRS = 1_000
@@ -18,19 +21,28 @@ _MANY_PAIRS = 1_000
 
 @dataclass(frozen=True, eq=False)
 class Shared:
-    """What the searches of all arcs read, and none changes."""
+    """Of the periods of one routing: what the searches of all arcs read, and none changes."""
 
+    periods: Indices
     measurements: Measurements
     bounds: DualBounds
+    arcs: Indices
+    """By arc: the same one among those that were measured."""
     closed: Mask
     """Failure × arc."""
+
+    @classmethod
+    def of(cls, periods: Indices, counters: Counters, arcs: Indices, closed: Mask) -> Self:
+        measurements = Measurements(counters)
+        return cls(periods, measurements, DualBounds(measurements), arcs, closed)
 
     @cached_property
     def start(self) -> LoadProgram | None:
         """Every arc starts from its basis, so that no result depends on the order of the arcs."""
         measurements = self.measurements
         program = LoadProgram(measurements)
-        busiest = int(measurements.lower.sum(axis=0).argmax())
+        totals = [block.lower.sum(axis=1) for _, block in measurements.counters.blocks()]
+        busiest = int(np.concatenate(totals).argmax())
         try:
             program.solve(measurements.routing.sum(axis=0), busiest)
         except SolverError:
@@ -39,7 +51,7 @@ class Shared:
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         """A solver cannot be pickled, so each worker finds the same start for itself."""
-        return Shared, (self.measurements, self.bounds, self.closed)
+        return Shared, (self.periods, self.measurements, self.bounds, self.arcs, self.closed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +62,41 @@ class ArcLoads:
     period: Indices
     envelope: Vector
     attained: Vector
+
+    @classmethod
+    def join(cls, periods: Sequence[Indices], parts: Sequence[Self]) -> Self:
+        """From parts that each hold the periods with the given numbers."""
+        peaks = np.array([part.peak for part in parts])
+        numbers = np.array([own[part.period] for own, part in zip(periods, parts, strict=True)])
+        order = np.argsort(np.concatenate(periods), kind="stable")
+        return cls(
+            peak=peaks.max(axis=0),
+            period=numbers[peaks.argmax(axis=0), np.arange(peaks.shape[1])],
+            envelope=np.concatenate([part.envelope for part in parts])[order],
+            attained=np.concatenate([part.attained for part in parts])[order],
+        )
+
+
+def refine(searches: Sequence["ArcSearch"], rank: int, gap: float, deadline: Deadline) -> None:
+    """Until the load of this rank among the periods, from the lowest, is within the gap.
+
+    The searches are one arc's, for the periods of each routing.
+    """
+    starts = np.cumsum([0, *(len(search.attained) for search in searches)])
+    upper = np.concatenate([search.highest for search in searches])
+    lower = np.concatenate([search.attained for search in searches])
+    is_stuck = np.zeros(len(upper), dtype=bool)
+    while deadline.seconds_left:
+        quantile = np.partition(upper, rank)[rank]
+        in_doubt = (upper >= quantile) & (lower * (1 + gap) < quantile) & ~is_stuck
+        if not in_doubt.any():
+            return
+        period = int(np.where(in_doubt, upper, np.inf).argmin())
+        part = int(np.searchsorted(starts, period, side="right")) - 1
+        search = searches[part]
+        is_stuck[period] = not search.step(period - int(starts[part]))
+        upper[starts[part] : starts[part + 1]] = search.highest
+        lower[starts[part] : starts[part + 1]] = search.attained
 
 
 class ArcSearch:
@@ -71,32 +118,32 @@ class ArcSearch:
         """One for each objective."""
 
         # The arc's own counter bounds the traffic that crossed it when it was measured.
-        self._own_duals = (shared.measurements.rows == arc).astype(float)
+        self._own_duals = (shared.measurements.rows == shared.arcs[arc]).astype(float)
         self._measured = shared.measurements.by_pair.T @ self._own_duals
-        self._upper = np.array([self._first_bound(each) for each in self._failures.tolist()])
+        self._upper = np.empty((len(self._failures), len(attained)))
         """Objective × period."""
-        self._lower = attained.copy()
+        for objective, failure in enumerate(self._failures.tolist()):
+            self._upper[objective] = self._first_bound(failure)
+        self.attained = attained.copy()
         self._program: LoadProgram | None = None
         self._relaxed: set[int] = set()
         self._solved: set[tuple[int, int]] = set()
 
-    def refine(self, rank: int, gap: float, deadline: Deadline) -> None:
-        """Until the load of this rank among the periods, from the lowest, is within the gap."""
-        is_stuck = np.zeros(len(self._lower), dtype=bool)
-        while len(self._failures) and deadline.seconds_left:
-            upper = self._upper.max(axis=0)
-            quantile = np.partition(upper, rank)[rank]
-            in_doubt = (upper >= quantile) & (self._lower * (1 + gap) < quantile) & ~is_stuck
-            if not in_doubt.any():
-                return
-            period = int(np.where(in_doubt, upper, np.inf).argmin())
-            objective = int(self._upper[:, period].argmax())
-            if (objective, period) in self._solved:
-                is_stuck[period] = True
-            elif len(self._intact) > _MANY_PAIRS and objective not in self._relaxed:
-                self._solve_relaxation(objective, period)
-            else:
-                self._solve_in_full(objective, period)
+    @property
+    def highest(self) -> Vector:
+        """By period: the upper bound in the worst failure."""
+        return self._upper.max(axis=0, initial=0)
+
+    def step(self, period: int) -> bool:
+        """Tighten this period's highest bound, and say whether there was a way to."""
+        objective = int(self._upper[:, period].argmax())
+        if (objective, period) in self._solved:
+            return False
+        if len(self._intact) > _MANY_PAIRS and objective not in self._relaxed:
+            self._solve_relaxation(objective, period)
+        else:
+            self._solve_in_full(objective, period)
+        return True
 
     def relax_each(self, deadline: Deadline) -> None:
         """Step 2 for every failure in its highest period, whether it binds or not."""
@@ -108,13 +155,13 @@ class ArcSearch:
         peak = np.zeros(len(self._shared.closed))
         period = np.zeros(len(peak), np.intp)
         if not len(self._failures):
-            return ArcLoads(peak, period, np.zeros(len(self._lower)), self._lower)
-        upper = np.maximum(self._upper, 0)
+            return ArcLoads(peak, period, np.zeros(len(self.attained)), self.attained)
+        upper = np.maximum(self._upper, 0, out=self._upper)
         for column, values in [(peak, upper.max(axis=1)), (period, upper.argmax(axis=1))]:
             column[self._unchanged] = values[0]
             column[self._failures] = values
         envelope = upper.max(axis=0)
-        return ArcLoads(peak, period, envelope, np.minimum(self._lower, envelope))
+        return ArcLoads(peak, period, envelope, np.minimum(self.attained, envelope))
 
     def _cost(self, failure: int) -> Vector:
         changes = self._changes
@@ -133,8 +180,8 @@ class ArcSearch:
         added = cost - self._measured
         pairs = np.flatnonzero(added > 0)
         entries = measurements.by_pair[:, pairs].tocoo()
-        is_closed = np.isin(measurements.rows[entries.row], np.flatnonzero(shared.closed[failure]))
-        size = np.where(is_closed, 0, shared.bounds.upper[entries.row, 0] / entries.data)
+        is_closed = np.isin(measurements.rows[entries.row], shared.arcs[shared.closed[failure]])
+        size = np.where(is_closed, 0, shared.bounds.first_upper[entries.row] / entries.data)
         order = np.lexsort((-entries.data, size, entries.col))
         _, first_of_each_pair = np.unique(entries.col[order], return_index=True)
         chosen = order[first_of_each_pair]
@@ -161,7 +208,7 @@ class ArcSearch:
             worst, duals = self._program.solve(cost, period)
             self._learn(objective, cost, duals)
             if measurements.violation(worst[None], np.array([period]))[0] <= FEASIBLE:
-                self._lower[period] = max(self._lower[period], cost @ worst)
+                self.attained[period] = max(self.attained[period], cost @ worst)
 
     def _learn(self, objective: int, cost: Vector, duals: Vector) -> None:
         bound = self._shared.bounds.of(cost, duals)

@@ -19,7 +19,6 @@ import numpy as np
 from caolf.arrays import Indices, Matrix, Vector
 from caolf.estimation.measurements import Measurements
 from caolf.kernels import kernel
-from caolf.network.counters import Counters
 from caolf.network.network import Network
 from caolf.threads import in_parallel
 
@@ -29,8 +28,10 @@ _LARGEST_STEP = 2.0
 _PERIODS_AT_ONCE = 256
 
 
-def estimate(network: Network, counters: Counters, measurements: Measurements) -> Matrix:
+def estimate(measurements: Measurements) -> Matrix:
     """Period × pair."""
+    counters = measurements.counters
+    network = counters.network
     counter_count = network.arc_count + 2 * network.node_count
     rows = measurements.rows[measurements.rows < counter_count]
     matrix = measurements.by_pair[: len(rows)]

@@ -9,8 +9,9 @@ not trusted: `DualBounds` works each bound out from λ alone, whatever λ is.
 import numpy as np
 from scipy import sparse
 
-from caolf.arrays import Vector
+from caolf.arrays import Indices, Matrix, Sparse, Vector
 from caolf.estimation.measurements import Measurements
+from caolf.kernels import kernel
 from caolf.solvers.highs import LinearProgram
 
 FEASIBLE = 1e-9
@@ -21,21 +22,68 @@ _PRIMAL_SIMPLEX, _DUAL_SIMPLEX = 4, 1
 
 
 class DualBounds:
-    """For any λ and d ∈ U_t:  c·d ≤ λ⁺·upper_t − λ⁻·lower_t + max(c − Aᵀλ)⁺ · Σ d."""
+    """For any λ and d ∈ U_t:  c·d ≤ λ⁺·upper_t − λ⁻·lower_t + max(c − Aᵀλ)⁺ · Σ d.
+
+    A missing counter has the upper end that the others imply.
+    """
 
     def __init__(self, measurements: Measurements) -> None:
+        self._measurements = measurements
         self._transposed = measurements.by_pair.T
-        self._lower = measurements.lower
-        self.upper = measurements.implied_upper()
+        self._implied = _implied_uppers(measurements)
+        self.first_upper = measurements.implied_upper(0)
+        rows = measurements.rows
         # Each pair that counts is in some row, with at least the smallest entry of A.
-        self._total = self.upper.sum(axis=0) / measurements.matrix.data.min()
+        self._total = self._weighted_ends(np.ones(len(rows))) / measurements.matrix.data.min()
+        network = measurements.counters.network
+        is_link = rows < network.arc_count
+        is_entering = ~is_link & (rows < network.arc_count + network.node_count)
+        crossing = measurements.crosses_a_link.astype(float)
+        by_kind = [self.of(crossing, kind.astype(float)) for kind in (is_link, is_entering)]
+        self.traffic: Vector = np.minimum(np.minimum(*by_kind), self._total)
+        """By period: a bound on all the traffic that crosses a link."""
 
     def of(self, cost: Vector, duals: Vector) -> Vector:
         """By period."""
         shortfall = (cost - self._transposed @ duals).max(initial=0)
-        above, below = np.flatnonzero(duals > 0), np.flatnonzero(duals < 0)
-        bound = duals[above] @ self.upper[above] + duals[below] @ self._lower[below]
-        return bound + shortfall * self._total
+        return self._weighted_ends(duals) + shortfall * self._total
+
+    def _weighted_ends(self, duals: Vector) -> Vector:
+        counters = self._measurements.counters
+        sums = np.zeros((2, len(counters)))
+        rows = self._measurements.rows
+        _add_rows(counters.stored_lower, rows, np.minimum(duals, 0), counters.columns, sums[0])
+        _add_rows(counters.stored_upper, rows, np.maximum(duals, 0), counters.columns, sums[1])
+        weighted = sums[0] * counters.factors[:, 0] + sums[1] * counters.factors[:, 1]
+        if self._implied.nnz:
+            weighted += self._implied @ np.maximum(duals, 0)
+        return weighted
+
+
+def _implied_uppers(measurements: Measurements) -> Sparse:
+    """Period × row, where a counter is missing."""
+    periods, rows, values = [np.zeros(0, np.intp)], [np.zeros(0, np.intp)], [np.zeros(0)]
+    for period in measurements.periods_with_gaps().tolist():
+        _, upper = measurements.range_in(period)
+        missing = np.flatnonzero(np.isinf(upper))
+        periods.append(np.full(len(missing), period))
+        rows.append(missing)
+        values.append(measurements.implied_upper(period)[missing])
+    entries = np.concatenate(values), (np.concatenate(periods), np.concatenate(rows))
+    return sparse.csr_array(entries, shape=(measurements.period_count, len(measurements.rows)))
+
+
+@kernel
+def _add_rows(
+    stored: Matrix, rows: Indices, weights: Vector, columns: Indices, total: Vector
+) -> None:
+    """The weighted sum of some rows in some columns, without their infinite entries."""
+    for at in range(len(rows)):
+        if weights[at] != 0:
+            row = stored[rows[at]]
+            for period in range(len(columns)):
+                if row[columns[period]] < np.inf:
+                    total[period] += weights[at] * row[columns[period]]
 
 
 class LoadProgram:
@@ -61,7 +109,7 @@ class LoadProgram:
         program.set_option("simplex_strategy", _PRIMAL_SIMPLEX if is_primal else _DUAL_SIMPLEX)
         if period != self._period:
             self._period, self._unit = period, _unit(measurements, period)
-            lower, upper = measurements.lower[:, period], measurements.upper[:, period]
+            lower, upper = measurements.range_in(period)
             program.set_row_bounds(self._rows, lower / self._unit, upper / self._unit)
         program.set_costs(self._pairs, -cost)
         program.solve()
@@ -72,7 +120,7 @@ def packing_duals(measurements: Measurements, cost: Vector, period: int) -> Vect
     """Of the relaxation to A d ≤ upper, in which only the pairs with a cost above 0 matter."""
     pairs = np.flatnonzero(cost > 0)
     matrix = measurements.by_pair[:, pairs]
-    upper = measurements.upper[:, period] / _unit(measurements, period)
+    upper = measurements.range_in(period)[1] / _unit(measurements, period)
     program = LinearProgram(presolve="off", simplex_strategy=_PRIMAL_SIMPLEX)
     rows, places = np.unique(matrix.indices, return_inverse=True)
     program.add_rows(np.zeros((len(rows), 0)), np.full(len(rows), -np.inf), upper[rows])
@@ -87,6 +135,7 @@ def packing_duals(measurements: Measurements, cost: Vector, period: int) -> Vect
 def least_violation(measurements: Measurements, period: int) -> tuple[Vector, Vector]:
     """The matrix that misses the ranges by the least in total, and by how much it misses each."""
     rows, pairs = measurements.matrix.shape
+    lower, upper = measurements.range_in(period)
     unit = _unit(measurements, period)
     count = pairs + 2 * rows
     program = LinearProgram()
@@ -95,16 +144,39 @@ def least_violation(measurements: Measurements, period: int) -> tuple[Vector, Ve
     each = sparse.eye_array(rows)
     program.add_rows(
         sparse.hstack([measurements.matrix, each, -each], format="csr"),
-        measurements.lower[:, period] / unit,
-        measurements.upper[:, period] / unit,
+        lower / unit,
+        upper / unit,
     )
     program.solve()
     found = np.maximum(program.values(), 0) * unit
     return found[:pairs], found[pairs:].reshape(2, rows).sum(axis=0)
 
 
+def least_tolerance(measurements: Measurements, period: int) -> float:
+    """min τ  subject to  (1 − τ) y⁺ ≤ A d ≤ (1 + τ) y⁻,  d ≥ 0. It is 1 if nothing else fits.
+
+    y⁺ and y⁻: the higher and the lower reading of each counter, as a link has two.
+    """
+    lower, upper = measurements.range_in(period)
+    is_known = np.isfinite(upper)
+    tolerance = measurements.counters.tolerance
+    unit = _unit(measurements, period)
+    higher = lower[is_known] / (1 - tolerance) / unit
+    lesser = upper[is_known] / (1 + tolerance) / unit
+    matrix = measurements.matrix[np.flatnonzero(is_known)]
+    count = matrix.shape[1] + 1
+    program = LinearProgram()
+    program.add_columns(np.append(np.zeros(count - 1), 1), np.zeros(count), np.full(count, np.inf))
+    unlimited = np.full(len(higher), np.inf)
+    program.add_rows(sparse.hstack([matrix, higher[:, None]], format="csr"), higher, unlimited)
+    program.add_rows(sparse.hstack([matrix, -lesser[:, None]], format="csr"), -unlimited, lesser)
+    program.solve()
+    return float(program.values()[-1])
+
+
 def _unit(measurements: Measurements, period: int) -> float:
-    return float(measurements.lower[:, period].max()) / _LARGEST_COUNTER or 1.0
+    lower, _ = measurements.range_in(period)
+    return float(lower.max(initial=0)) / _LARGEST_COUNTER or 1.0
 
 
 def _without_noise(duals: Vector) -> Vector:

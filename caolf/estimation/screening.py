@@ -1,161 +1,275 @@
-"""Estimating each period's traffic, and leaving out the periods whose counters are of no use.
+"""Reading each period's counters under the links that were up in it, at a tolerance that fits.
 
-A period is kept only with a traffic matrix that was checked to fit its counters. That is the
-estimate or, if this misses a range, the nearest point to it on the way to a matrix that a linear
-program found. If that program finds none, the counters contradict each other.
+A period gets a traffic matrix from the first of these readings that one fits:
+
+1. its routing without the links that were down;
+2. that without links that have no traffic or no counter, which were then down too;
+3. another routing that is known;
+4. the first again, at the least tolerance that fits, up to a cap.
+
+A period that fits none has only its measured loads. So has one in which a link changed its state,
+and an outage, unless it is busier than every period with all links up.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from caolf.arrays import Mask, Matrix, Vector
-from caolf.errors import InputError, listed
-from caolf.estimation.entropy import estimate
+from caolf.arrays import Indices, Mask, Matrix, Vector
+from caolf.estimation.fitting import fit
+from caolf.estimation.link_states import link_states
 from caolf.estimation.measurements import Measurements
-from caolf.estimation.programs import FEASIBLE, least_violation
-from caolf.network.counters import Counters, Fault, LeftOut
-from caolf.network.network import Network
-from caolf.routing.paths import connected
-
-_IDLE = 1e-3
-"""A link that carries less than this share of its median load carries nothing but hellos."""
-_SAMPLE = 40
-"""Of a long series, so many periods are tried first, to refuse hopeless counters quickly."""
-_LIKELY_CAUSES = (
-    "likely causes: the igp_weight column is not what the routers used, or traffic was steered by "
-    "tunnels or policy; a link or an external interface is missing or matched to the wrong end; in "
-    "and out are swapped; the units differ; running totals are taken for rates, or the reverse "
-    "(see counters.cumulative); 32-bit counters wrap more than once between polls; or the polls "
-    "are too far apart for counters.tolerance"
+from caolf.estimation.programs import least_tolerance
+from caolf.network.counters import Counters
+from caolf.network.irregular_periods import (
+    Fault,
+    IrregularPeriods,
+    LeftOut,
+    Widened,
+    links_in_words,
 )
+from caolf.network.matrices import Matrices, room_for_estimates
+from caolf.routing.ecmp_matrix import routing_matrix
+
+_BUSIER = 1.001
+"""Totals that differ by less differ by the estimate's own error."""
+_MARGIN = 1e-5
+"""On the least tolerance, at which a solver could miss the few matrices that fit."""
+_MOST_TRIED_ALONE = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Screened:
     kept: Mask
-    demand: Matrix
-    """Kept period × source × target, without local traffic."""
-    left_out: tuple[LeftOut, ...]
+    """By period: whether it has a traffic matrix."""
+    counters: Counters
+    """Of those, each under the routing and at the tolerance that it was read with."""
+    demand: Matrices
+    """Of those, without local traffic."""
+    irregular: IrregularPeriods
+    contradictory: dict[str, str]
+    """The periods that fit nothing at the study's tolerance, with the counter furthest off."""
+    under_another_routing: dict[str, int]
+    """The periods that fit only one of the other routings, with its place among those."""
 
 
-def screen(network: Network, names: NDArray[np.str_], counters: Counters) -> Screened:
-    faults = _unbounded(network, counters) | _links_down(network, counters)
-    periods = np.setdiff1d(np.arange(len(counters)), list(faults))
-    if not len(periods):
-        raise _nothing_left(names, faults)
-    if len(periods) > 5 * _SAMPLE:
-        sample = periods[np.linspace(0, len(periods) - 1, _SAMPLE).astype(int)]
-        _, contradictions = _fit(network, counters[sample])
-        if len(contradictions) > 0.9 * _SAMPLE:
-            raise _contradictory(names[sample], contradictions, counters, "that were tried")
-    demand, contradictions = _fit(network, counters[periods])
-    if 2 * len(contradictions) > len(periods):
-        raise _contradictory(names[periods], contradictions, counters, "with all links up")
-
-    faults |= {periods[at]: (Fault.CONTRADICTION, place) for at, place in contradictions.items()}
-    kept = ~np.isin(np.arange(len(counters)), list(faults))
-    nodes = np.arange(network.node_count)
-    demand = demand[kept[periods]].reshape(-1, len(nodes), len(nodes))
-    demand[:, nodes, nodes] = 0
-    left_out = (LeftOut(str(names[period]), *faults[period]) for period in sorted(faults))
-    return Screened(kept, demand, tuple(left_out))
-
-
-def _unbounded(network: Network, counters: Counters) -> dict[int, tuple[Fault, str]]:
-    measurements = Measurements(network, counters)
-    faults = {}
-    for period in np.flatnonzero(
-        np.isinf(counters.upper[:, : network.arc_count]).any(axis=1)
-    ).tolist():
-        is_free = np.isinf(measurements.pair_bounds(period))
-        if is_free.any():
-            source, target = divmod(int(is_free.argmax()), network.node_count)
-            pair = f"from {network.nodes[source]!r} to {network.nodes[target]!r}"
-            faults[int(period)] = Fault.UNBOUNDED, f"the traffic {pair}"
-    return faults
+def screen(
+    names: NDArray[np.str_],
+    counters: Counters,
+    max_tolerance: float,
+    other_routings: Sequence[Vector] = (),
+    has_routing: Mask | None = None,
+) -> Screened:
+    """`has_routing` is by period, and by default true."""
+    screening = _Screening(names, counters)
+    if has_routing is not None:
+        unknown = Fault.UNKNOWN_ROUTING, "around a change of links or weights"
+        screening.faults |= dict.fromkeys(np.flatnonzero(~has_routing).tolist(), unknown)
+    screening.read_as_found()
+    screening.try_without_silent_links()
+    for number, weights in enumerate(other_routings):
+        screening.try_under(weights, number)
+    screening.leave_out_state_changes()
+    contradictory = {str(names[period]): place for period, place in screening.unread.items()}
+    screening.widen(max_tolerance)
+    screening.leave_out_quiet_outages()
+    return screening.result(contradictory)
 
 
-def _links_down(network: Network, counters: Counters) -> dict[int, tuple[Fault, str]]:
-    """A link is down if it says so, or is idle both ways while busy in half of the periods.
+def fits(counters: Counters) -> Mask:
+    """By period: whether some traffic gives its counters, under the links that were up in it."""
+    periods = np.arange(len(counters))
+    screening = _Screening(periods.astype(str), counters)
+    screening.read_as_found()
+    screening.try_without_silent_links()
+    return ~np.isin(periods, [*screening.faults, *screening.unread])
 
-    A bridge does not count: no traffic goes round it, so its period is one of the intact network.
+
+class _Screening:
+    def __init__(self, names: NDArray[np.str_], counters: Counters) -> None:
+        self._names = names
+        self._counters = counters
+        self._network = counters.network
+        self._in_service = counters.in_service
+        self._states = link_states(counters)
+        self._down = self._states.down.copy()
+        self._tolerance = np.full(len(counters), counters.tolerance)
+        self._demand = room_for_estimates(len(counters), self._network.node_count)
+        self._totals = np.zeros(len(counters))
+        self._widened: list[Widened] = []
+        self._under_another: dict[str, int] = {}
+        self.faults: dict[int, tuple[Fault, str]] = {}
+        self.unread: dict[int, str] = {}
+        """The periods that no reading has fitted so far, with the counter that is furthest off."""
+
+    def read_as_found(self) -> None:
+        for period in np.flatnonzero(self._states.changing.any(axis=1)).tolist():
+            links = self._network.link_names(self._states.changing[period])
+            self.faults.setdefault(period, (Fault.STATE_CHANGE, links_in_words(links)))
+        periods = np.setdiff1d(np.arange(len(self._counters)), list(self.faults))
+        contradictory, unbounded = self._fit(periods, self._reading(periods, self._down[periods]))
+        self.unread = dict(sorted(contradictory.items()))
+        self.faults |= {period: (Fault.UNBOUNDED, pair) for period, pair in unbounded.items()}
+
+    def try_without_silent_links(self) -> None:
+        """A link that is down for most of the history looks like one that nobody uses."""
+        if not self.unread:
+            return
+        routings = self._counters.routings
+        is_used = [routing_matrix(self._network, each).sum(axis=1) > 0 for each in routings]
+        by_suspects: dict[tuple[int, ...], list[int]] = {}
+        for period in self.unread:
+            suspects = self._states.silent[period] & is_used[self._counters.routing[period]]
+            suspects |= suspects[self._network.opposite()]
+            by_suspects.setdefault(tuple(np.flatnonzero(suspects).tolist()), []).append(period)
+        for suspects, periods in by_suspects.items():
+            for closed in self._sets_of_links(suspects):
+                left = np.array([period for period in periods if period in self.unread], np.intp)
+                fitted = self._try(left, self._reading(left, self._down[left] | closed))
+                self._down[fitted] |= closed
+
+    def try_under(self, weights: Vector, number: int) -> None:
+        periods = np.array(list(self.unread), np.intp)
+        before = self._counters
+        routing = before.routing.copy()
+        routing[periods] = len(before.routings)
+        routings = np.vstack([before.routings, weights])
+        self._counters = replace(before, routings=routings, routing=routing)
+        fitted = self._try(periods, self._reading(periods, self._down[periods]))
+        others = np.setdiff1d(periods, fitted)
+        routing[others] = before.routing[others]
+        self._under_another |= dict.fromkeys(self._names[fitted].tolist(), number)
+
+    def leave_out_state_changes(self) -> None:
+        """A period that fits nothing, next to one with other links up, is a mix of the two."""
+        for period in list(self.unread):
+            neighbours = self._down[max(period - 1, 0) : period + 2]
+            changed = (neighbours & ~self._down[period]).any(axis=0)
+            if changed.any():
+                links = self._network.link_names(changed)
+                self.faults[period] = Fault.STATE_CHANGE, links_in_words(links)
+                del self.unread[period]
+
+    def widen(self, max_tolerance: float) -> None:
+        places = dict(self.unread)
+        periods = np.array(list(places), np.intp)
+        needed = np.zeros(len(periods))
+        for members, group in self._reading(periods, self._down[periods]).by_routing():
+            measurements = Measurements(group)
+            needed[members] = [least_tolerance(measurements, at) for at in range(len(group))]
+        is_within = needed <= max_tolerance
+        periods = periods[is_within]
+        self._tolerance[periods] = np.maximum(needed[is_within], self._counters.tolerance) + _MARGIN
+        for period in self._try(periods, self._reading(periods, self._down[periods])).tolist():
+            name = str(self._names[period])
+            self._widened.append(Widened(name, float(self._tolerance[period]), places[period]))
+        for period, place in self.unread.items():
+            self.faults[period] = Fault.CONTRADICTION, place
+
+    def leave_out_quiet_outages(self) -> None:
+        """An outage's counters say less about the traffic, which makes its worst case expensive."""
+        kept = self._kept()
+        is_outage = (self._down & self._in_service).any(axis=1)
+        busiest = self._totals[kept & ~is_outage].max(initial=0)
+        for period in np.flatnonzero(kept & is_outage & (self._totals <= _BUSIER * busiest)):
+            self.faults[int(period)] = Fault.LINK_DOWN, links_in_words(self._links_down(period))
+
+    def result(self, contradictory: dict[str, str]) -> Screened:
+        kept = self._kept()
+        names = self._names.tolist()
+        periods = np.flatnonzero(kept)
+        unread = [at for at, (fault, _) in self.faults.items() if fault != Fault.LINK_DOWN]
+        busiest = _busier_than_all(self._counters, unread, periods)
+        outages = np.flatnonzero((self._down & self._in_service).any(axis=1)).tolist()
+        left_out = {names[period] for period in self.faults}
+        irregular = IrregularPeriods(
+            left_out=tuple(
+                LeftOut(names[period], *self.faults[period], is_busiest=period in busiest)
+                for period in sorted(self.faults)
+            ),
+            widened=tuple(each for each in self._widened if each.period not in left_out),
+            links_down={names[period]: self._links_down(period) for period in outages},
+        )
+        demand = Matrices(self._demand)
+        return Screened(
+            kept=kept,
+            counters=self._reading(periods, self._down[periods]),
+            demand=demand if kept.all() else demand[kept],
+            irregular=irregular,
+            contradictory=contradictory,
+            under_another_routing=self._under_another,
+        )
+
+    def _reading(self, periods: Indices, down: Mask) -> Counters:
+        """Their counters, each at its tolerance and under its routing without what is `down`."""
+        counters = self._counters[periods].at_tolerance(self._tolerance[periods])
+        states = np.column_stack([counters.routing, np.packbits(down, axis=1)])
+        _, first, routing = np.unique(states, axis=0, return_index=True, return_inverse=True)
+        routings = np.where(down[first], np.inf, counters.routings[counters.routing[first]])
+        return replace(counters, routings=routings, routing=routing)
+
+    def _fit(self, periods: Indices, reading: Counters) -> tuple[dict[int, str], dict[int, str]]:
+        """Keep the matrices that fit, and give the contradictory and the unbounded periods."""
+        contradictory: dict[int, str] = {}
+        unbounded: dict[int, str] = {}
+        count = self._network.node_count
+        for found in fit(reading):
+            chosen = periods[found.periods]
+            self._totals[chosen] = found.demand.sum(axis=1)
+            self._demand[chosen] = found.demand.reshape(-1, count, count) * (1 - np.eye(count))
+            contradictory |= {int(periods[at]): text for at, text in found.contradictory.items()}
+            unbounded |= {int(periods[at]): text for at, text in found.unbounded.items()}
+        is_closed = np.isinf(self._counters.routings)[self._counters.routing[periods]]
+        for at, arc in np.argwhere(is_closed & self._states.carrying[periods]).tolist():
+            contradictory[int(periods[at])] = self._network.describe_arc(arc)
+        return contradictory, unbounded
+
+    def _try(self, periods: Indices, reading: Counters) -> Indices:
+        """Those of the periods that it fits. They are no longer unread."""
+        contradictory, unbounded = self._fit(periods, reading)
+        fitted = np.setdiff1d(periods, [*contradictory, *unbounded])
+        for period in fitted.tolist():
+            del self.unread[period]
+        return fitted
+
+    def _sets_of_links(self, arcs: tuple[int, ...]) -> list[Mask]:
+        """Each link alone, if there are few, and then all together."""
+        numbers = np.arange(self._network.arc_count)
+        opposite = self._network.opposite()
+        alone = [np.isin(numbers, [arc, opposite[arc]]) for arc in arcs if arc <= opposite[arc]]
+        if len(alone) < 2:
+            return alone
+        together = np.isin(numbers, arcs)
+        return [*alone, together] if len(alone) <= _MOST_TRIED_ALONE else [together]
+
+    def _links_down(self, period: int | np.integer) -> tuple[str, ...]:
+        return self._network.link_names(self._down[period] & self._in_service)
+
+    def _kept(self) -> Mask:
+        return ~np.isin(np.arange(len(self._counters)), list(self.faults))
+
+
+def _busier_than_all(counters: Counters, periods: list[int], others: Indices) -> set[int]:
+    """Those whose links, or whose entering traffic, add up to more than in any of the others.
+
+    Each is compared by the counters that it has.
     """
-    faults: dict[int, tuple[Fault, str]] = {}
-    opposite = network.opposite()
-    for arc in network.first_arcs():
-        both_ways = [arc, opposite[arc]]
-        is_down = counters.down[:, both_ways].any(axis=1) | _is_idle(counters.upper[:, both_ways])
-        others = ~np.isin(np.arange(network.arc_count), both_ways)
-        if is_down.any() and _has_a_way_round(network, arc, others):
-            fault = Fault.LINK_DOWN, f"link {network.links[arc]!r}"
-            faults |= dict.fromkeys(np.flatnonzero(is_down).tolist(), fault)
-    return faults
-
-
-def _is_idle(upper: Matrix) -> Mask:
-    """`upper` is period × direction. Each period is judged by the directions that it has."""
-    is_known = np.isfinite(upper)
-    usual = [
-        np.median(each[np.isfinite(each)]) if np.isfinite(each).any() else 0 for each in upper.T
-    ]
-    load = np.where(is_known, upper, 0).max(axis=1)
-    return load < _IDLE * np.where(is_known, usual, 0).max(axis=1)
-
-
-def _has_a_way_round(network: Network, arc: int, others: Mask) -> bool:
-    return bool(connected(network, others)[network.source[arc], network.target[arc]])
-
-
-def _fit(network: Network, counters: Counters) -> tuple[Matrix, dict[int, str]]:
-    """Period × pair, and for each period that nothing fits, the counter that is furthest off."""
-    measurements = Measurements(network, counters)
-    demand = estimate(network, counters, measurements)
-    misses = ~(measurements.violation(demand, np.arange(len(demand))) <= FEASIBLE)
-    ends_differ = counters.lower > counters.upper
-    contradictions = {}
-    for period in np.flatnonzero(misses | ends_differ.any(axis=1)).tolist():
-        if ends_differ[period].any():
-            place = counters.describe(network, int(ends_differ[period].argmax()))
-            contradictions[period] = f"the two ends of {place}"
-            continue
-        fitting, excess = least_violation(measurements, period)
-        if measurements.violation(fitting[None], np.array([period]))[0] > FEASIBLE:
-            contradictions[period] = counters.describe(network, measurements.rows[excess.argmax()])
-        else:
-            demand[period] = _towards(measurements, period, fitting, np.nan_to_num(demand[period]))
-    return demand, contradictions
-
-
-def _towards(measurements: Measurements, period: int, fitting: Vector, wanted: Vector) -> Vector:
-    """As far from `fitting` towards `wanted` as the ranges allow."""
-    start = measurements.matrix @ fitting
-    change = measurements.matrix @ wanted - start
-    limit = np.where(change > 0, measurements.upper[:, period], measurements.lower[:, period])
-    moves = change != 0
-    step = np.clip(((limit - start)[moves] / change[moves]).min(initial=1), 0, 1)
-    return fitting + step * (wanted - fitting)
-
-
-def _contradictory(
-    names: NDArray[np.str_], found: dict[int, str], counters: Counters, which: str
-) -> InputError:
-    examples = [f"{place} in period {str(names[at])!r}" for at, place in found.items()]
-    return InputError(
-        f"the counters contradict each other by more than counters.tolerance "
-        f"({100 * counters.tolerance:g}%) in {len(found):,} of the {len(names):,} periods {which}: "
-        f"{listed(examples, 3)}",
-        _LIKELY_CAUSES,
+    if not periods or not len(others):
+        return set()
+    network = counters.network
+    own = counters[np.array(periods)]
+    kinds = (
+        slice(network.arc_count),
+        slice(network.arc_count, network.arc_count + network.node_count),
     )
-
-
-def _nothing_left(names: NDArray[np.str_], faults: dict[int, tuple[Fault, str]]) -> InputError:
-    period, (fault, place) = min(faults.items())
-    if fault == Fault.LINK_DOWN:
-        cause = f"{place} is down; if it stays so, mark it as down in the network's file"
-    else:
-        cause = f"no counter limits {place}; add one of a link on its path, or of either end"
-    return InputError(
-        f"the counters have no period to plan on. In period {str(names[period])!r}, {cause}"
-    )
+    is_busier = np.zeros(len(periods), dtype=bool)
+    for kind in kinds:
+        patterns, pattern = np.unique(np.isfinite(own.upper[:, kind]), axis=0, return_inverse=True)
+        sums: list[Matrix] = [
+            (block.lower[:, kind] @ patterns.T).max(axis=0)
+            for _, block in counters[others].blocks()
+        ]
+        is_busier |= own.lower[:, kind].sum(axis=1) > _BUSIER * np.max(sums, axis=0)[pattern]
+    return {period for period, busier in zip(periods, is_busier, strict=True) if busier}

@@ -66,7 +66,7 @@ def _tables(result: GammaResult) -> Tables:
         loads=_busiest_loads(result),
         arcs=arc_table(network),
         nodes=node_table(network),
-        demands=demand_table(result.instance),
+        demands=demand_table(result.instance, result.instance.traffic),
         own_code=_own_code(result),
     )
 

@@ -143,7 +143,7 @@ def _refuse_demand_without_a_path(instance: Instance, exists: Mask) -> None:
     if exists.all():
         return
     network = instance.network
-    has_demand = instance.traffic.demand.any(axis=0)
+    has_demand = np.any([b.any(axis=0) for _, b in instance.traffic.matrices.blocks()], axis=0)
     for source, target in np.argwhere(has_demand & ~connected(network, exists)):
         raise InputError(
             f"the demand from {network.nodes[source]!r} to {network.nodes[target]!r} needs a "

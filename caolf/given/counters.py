@@ -6,9 +6,7 @@ from caolf.inputs.sources import Sources
 from caolf.network.instance import Instance
 from caolf.reevaluation.baseline import Baseline, read_baseline
 from caolf.reevaluation.known_periods import up_to_the_plan
-from caolf.reevaluation.measured_routings import MeasuredRouting
-from caolf.reevaluation.rollout import rollout_of, weights_in_service
-from caolf.reevaluation.routing_timeline import routing_of
+from caolf.reevaluation.rollout import rollout_of
 from caolf.store.manifest import MANIFEST
 from caolf.tables.files import shown
 from caolf.tables.period_names import is_time
@@ -34,15 +32,6 @@ def refuse_counters_from_before(read: Instance, sources: Sources, plan: GivenPla
                 "it was then, with that folder's plan.csv, whose weights and links are then "
                 "applied; or give only counters from after the change"
             )
-
-
-def measured_routings(instance: Instance) -> tuple[MeasuredRouting, ...]:
-    """For re-evaluation, since the run stores the network with the plan's changes made."""
-    if instance.traffic.counters is None:
-        return ()
-    network = instance.network
-    until = str(instance.traffic.names[-1])
-    return (routing_of(network, weights_in_service(network), None, until),)
 
 
 def _periods_before(standing: Baseline, read: Instance) -> list[str]:

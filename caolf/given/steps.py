@@ -1,7 +1,6 @@
 """The steps of `caolf evaluate`, which the flow, the command and `caolf.evaluate` share."""
 
 from collections.abc import Collection
-from functools import partial
 from typing import Any
 
 from caolf.estimation.traffic import estimate_traffic
@@ -16,7 +15,7 @@ from caolf.given.capacities import (
     planned_capacities,
     without_candidates,
 )
-from caolf.given.counters import measured_routings, refuse_counters_from_before
+from caolf.given.counters import refuse_counters_from_before
 from caolf.inputs import reading
 from caolf.inputs.sources import InMemory
 from caolf.inputs.steps import download_sndlib, read_inputs
@@ -24,7 +23,6 @@ from caolf.planning.evaluation import evaluate_given
 from caolf.planning.posing import complete_instance, pose_problem
 from caolf.planning.result import OrderResult
 from caolf.purchase.limits import Limits
-from caolf.reevaluation.measured_routings import write_routings
 from caolf.runs.orders import OrderRun
 from caolf.runs.pending import GammaRun, PendingRun
 from caolf.settings import Study
@@ -53,7 +51,7 @@ def _by_loads(
         read = executor.call(reading.read_inputs, study.about_reading(), sources.about_inputs())
         refuse_counters_from_before(read, sources, plan)
         if sources.counters:
-            read = executor.call(estimate_traffic, read)
+            read = executor.call(estimate_traffic, read, study.counters.max_tolerance)
         instance, problem = pose_problem(complete_instance(read, posed), posed, sources)
 
     if plan is None:
@@ -65,7 +63,6 @@ def _by_loads(
     result = OrderResult.of(given.instance, given.problem, order, study.metrics)
     run = OrderRun(executor, study, result)
     run.rest_on(given.weights)
-    run.further_files.append(partial(write_routings, measured_routings(instance)))
     return run
 
 

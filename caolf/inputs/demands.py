@@ -42,6 +42,10 @@ def take_demands(instance: Instance, study: Study) -> Instance:
         dropped = traffic.splits() == "dropped"
         notes += burst_notes(traffic.names, totals, dropped)
     instance = instance.noting(notes, outlier_warnings(traffic.names, totals, keep, dropped))
+    if not keep and (measured := traffic.measured) is not None:
+        is_fault = measured.likely_faults()
+        traffic = traffic.with_measured(measured[~is_fault])
+        instance = instance.noting(warnings=measured.fault_warnings(is_fault))
     return _with_traffic(instance, traffic, study, copies=1, drop=None)
 
 

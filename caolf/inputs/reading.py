@@ -1,7 +1,7 @@
 """A study's inputs as they were read, before anything is scaled, sparsified or drawn for them."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeVar
@@ -12,6 +12,7 @@ from caolf.arrays import Matrix, Vector
 from caolf.errors import Complaints, InputError
 from caolf.inputs.capacities import read_capacities, read_plan
 from caolf.inputs.coordinates import with_coordinates
+from caolf.inputs.counters.measured_arcs import measured_arcs
 from caolf.inputs.counters.reading import CounterSeries, read_counters, with_measured_flows
 from caolf.inputs.document import Document
 from caolf.inputs.entries import Series
@@ -27,6 +28,7 @@ from caolf.network.history import TrafficHistory
 from caolf.network.instance import Instance, Origin, Provenance
 from caolf.network.network import Network
 from caolf.network.times import gap_notes
+from caolf.network.topology import Link
 from caolf.settings import GRAVITY, Study, TableFormat, seconds_in
 from caolf.tables.findings import Findings
 from caolf.tables.text import Context
@@ -133,8 +135,10 @@ def _choose_counters(
     study: Study, sources: Sources, network: Network, findings: Findings, document: Document
 ) -> _Chosen:
     """The traffic matrices stay empty until `estimate_traffic` has filled them in."""
-    series = open_counters(study, sources, network, findings, document)
-    loads = series.counters.lower[:, : network.arc_count].sum(axis=1)
+    arcs = measured_arcs(network, document.topology)
+    series = open_counters(study, sources, network, arcs, findings, document)
+    measured = series.counters.network.arc_count
+    loads = series.counters.stored_lower[:measured].sum(axis=0)
     totals = dict(zip(series.periods, loads.tolist(), strict=True))
     names = choose_by_totals(series.label, totals, study.history, network.node_count)
     counters = series.counters[series.places(names)]
@@ -151,7 +155,12 @@ def _choose_counters(
 
 
 def open_counters(
-    study: Study, sources: Sources, network: Network, findings: Findings, document: Document
+    study: Study,
+    sources: Sources,
+    network: Network,
+    arcs: Sequence[Link],
+    findings: Findings,
+    document: Document,
 ) -> CounterSeries:
     """With the study's demands, if it has any, as measured flows."""
     assert sources.counters is not None
@@ -160,7 +169,7 @@ def open_counters(
             "with counters, demands are flows that were measured in one direction; "
             f"leave out demands.both_ways and {GRAVITY}"
         )
-    series = read_counters(sources.counters, network, study.counters, findings)
+    series = read_counters(sources.counters, network, arcs, study.counters, findings)
     if not sources.demands:
         return series
     findings.unlisted_demand = np.nan

@@ -28,4 +28,6 @@ def download_sndlib(
 def read_inputs(executor: Executor, study: Study, sources: Sources) -> Instance:
     """From counters, each period gets a traffic matrix that fits them."""
     read = executor.call(reading.read_inputs, study.about_reading(), sources.about_inputs())
-    return read if sources.counters is None else executor.call(estimate_traffic, read)
+    if sources.counters is None:
+        return read
+    return executor.call(estimate_traffic, read, study.counters.max_tolerance)

@@ -7,7 +7,6 @@ import numpy as np
 
 from caolf.arrays import Indices, Mask
 from caolf.network.catalogue import Catalogue
-from caolf.network.counters import Counters
 from caolf.network.failures import Failures
 from caolf.network.history import TrafficHistory
 from caolf.network.network import NO_ARC, Network
@@ -73,22 +72,5 @@ def traffic_among(traffic: TrafficHistory, exists: Mask) -> TrafficHistory:
     if exists.all():
         return traffic
     capacity = None if traffic.capacity is None else traffic.capacity[:, exists]
-    counters = traffic.counters
-    if counters is not None:
-        counters = counters_on(counters, np.flatnonzero(exists))
-    return replace(traffic, demand=traffic.matrices, capacity=capacity, counters=counters)
-
-
-def counters_on(counters: Counters, earlier: Indices) -> Counters:
-    """On other arcs, each given as the one that it was. `NO_ARC` carried nothing then."""
-    is_new = earlier == NO_ARC
-    others = np.arange(len(counters.weights), counters.lower.shape[1])
-    columns = np.append(earlier, others)
-    is_missing = columns == NO_ARC
-    return replace(
-        counters,
-        lower=np.where(is_missing, 0, counters.lower[:, columns]),
-        upper=np.where(is_missing, np.inf, counters.upper[:, columns]),
-        down=counters.down[:, earlier] & ~is_new,
-        weights=np.where(is_new, np.inf, counters.weights[earlier]),
-    )
+    measured = None if traffic.measured is None else traffic.measured.on_arcs(exists)
+    return replace(traffic, demand=traffic.matrices, capacity=capacity, measured=measured)

@@ -1,40 +1,18 @@
 """What the counters say about each period's unknown traffic matrix."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from enum import StrEnum
 from typing import Self
 
 import numpy as np
 
 from caolf.arrays import Indices, Mask, Matrix, Vector
-from caolf.errors import listed
-from caolf.network.network import Network
+from caolf.network.network import NO_ARC, Network
 
-
-class Fault(StrEnum):
-    """Why a period's counters cannot be planned on."""
-
-    LINK_DOWN = "link_down"
-    CONTRADICTION = "contradiction"
-    UNBOUNDED = "unbounded"
-    """So many are missing that some pair's traffic could be anything."""
-
-
-_REASONS = {
-    Fault.LINK_DOWN: "a link was down, and a failure on top would make two at once",
-    Fault.CONTRADICTION: "the counters contradict each other beyond counters.tolerance",
-    Fault.UNBOUNDED: "missing counters leave some traffic without any limit",
-}
-
-
-@dataclass(frozen=True)
-class LeftOut:
-    period: str
-    fault: Fault
-    place: str
-    """The link, the node or the pair."""
+HELLOS = 1e-4
+"""Of a period's largest counter. A load below this may be no more than the routers' own hellos."""
+_BLOCK_ENTRIES = 2**20
 
 
 @dataclass(frozen=True)
@@ -47,48 +25,148 @@ class Interface:
 
 @dataclass(frozen=True, eq=False)
 class Counters:
-    """The arrays are period × measurement. One that is missing has the range 0 to infinity.
+    """A range for each measurement in each period. One that is missing runs from 0 to infinity.
 
-    The measurements are, in this order: each arc's load, the traffic that enters the network at
-    each node, the traffic that leaves it there, and the flow of each of `pairs`.
+    The measurements are, in this order: the load of each arc of `network`, the traffic that enters
+    at each node, the traffic that leaves there, and the flow of each of `pairs`.
+
+    A long series is stored once. Choosing periods, growth and wider tolerances copy none of it.
     """
 
-    lower: Matrix
-    upper: Matrix
+    network: Network
+    """The one that was measured. It has the nodes of the one that is planned, but its own arcs."""
+    in_service: Mask
+    """By arc: whether the network's file has it in service."""
+    stored_lower: Matrix
+    stored_upper: Matrix
+    """Both are measurement × stored period."""
+    columns: Indices
+    """By period: its place in those."""
+    factors: Matrix
+    """Period × 2: by which the stored lower and upper ends are multiplied."""
     down: Mask
-    """Period × arc: where an interface says that it is down."""
-    weights: Vector
-    """The IGP weights that routed the traffic while it was measured; infinite for candidates."""
+    """Period × arc: where an interface says that it is down, or a link is out of service."""
+    routings: Matrix
+    """Routing × arc: IGP weights, which are infinite where a link carried nothing."""
+    routing: Indices
+    """By period: the one that it was measured under."""
     pairs: Indices
     """Those whose flow was measured, each as source × node count + target."""
     tolerance: float
     growth: Matrix | None = None
     """Source × target: what each pair's traffic will be, as a multiple of what was measured."""
 
+    @classmethod
+    def of(
+        cls,
+        network: Network,
+        in_service: Mask,
+        lower: Matrix,
+        upper: Matrix,
+        down: Mask,
+        tolerance: float,
+    ) -> Self:
+        """`lower` and `upper` are period × measurement, and are not copied if in Fortran order."""
+        return cls(
+            network=network,
+            in_service=in_service,
+            stored_lower=np.ascontiguousarray(lower.T),
+            stored_upper=np.ascontiguousarray(upper.T),
+            columns=np.arange(len(lower)),
+            factors=np.ones((len(lower), 2)),
+            down=down,
+            routings=np.nan_to_num(network.igp_weight, nan=np.inf)[None],
+            routing=np.zeros(len(lower), np.intp),
+            pairs=np.zeros(0, np.intp),
+            tolerance=tolerance,
+        )
+
     def __len__(self) -> int:
-        return len(self.lower)
+        return len(self.columns)
 
     def __getitem__(self, chosen: slice | Mask | Indices) -> Self:
-        return replace(
-            self, lower=self.lower[chosen], upper=self.upper[chosen], down=self.down[chosen]
+        columns = self.columns[chosen]
+        part = replace(
+            self,
+            columns=columns,
+            factors=self.factors[chosen],
+            down=self.down[chosen],
+            routing=self.routing[chosen],
         )
+        if len(columns) > self._block_size:
+            return part
+        # A few periods must not carry the whole series into the cache, or to a worker.
+        return replace(
+            part,
+            stored_lower=self.stored_lower.take(columns, axis=1),
+            stored_upper=self.stored_upper.take(columns, axis=1),
+            columns=np.arange(len(columns)),
+        )
+
+    @property
+    def lower(self) -> Matrix:
+        """Period × measurement. Like `upper`, it is a copy, so take a long series in `blocks`."""
+        return self.stored_lower.T[self.columns] * self.factors[:, :1]
+
+    @property
+    def upper(self) -> Matrix:
+        return self.stored_upper.T[self.columns] * self.factors[:, 1:]
+
+    def arcs_of(self, other: Network) -> Indices:
+        """By arc of that network: the same one here, or `NO_ARC`."""
+        here = {name: arc for arc, name in enumerate(self.network.arc_names())}
+        return np.array([here.get(name, NO_ARC) for name in other.arc_names()], np.intp)
+
+    def range_in(self, period: int) -> tuple[Vector, Vector]:
+        column = self.columns[period]
+        of_lower, of_upper = self.factors[period]
+        return self.stored_lower[:, column] * of_lower, self.stored_upper[:, column] * of_upper
+
+    def blocks(self) -> Iterator[tuple[slice, Self]]:
+        for start in range(0, len(self), self._block_size):
+            periods = slice(start, start + self._block_size)
+            yield periods, self[periods]
+
+    def values(self) -> Matrix:
+        """The middle of each range, or NaN."""
+        upper = self.upper
+        return np.where(np.isfinite(upper), (self.lower + upper) / 2, np.nan)
+
+    def link_loads(self) -> Matrix:
+        """Period × arc: the higher of the two ends' readings as they were read, or 0."""
+        loads = self.stored_lower[: self.network.arc_count].T[self.columns]
+        loads /= 1 - self.tolerance
+        return loads
 
     def times(self, factor: float | Matrix) -> Self:
         if isinstance(factor, np.ndarray):
             return replace(self, growth=factor if self.growth is None else self.growth * factor)
-        return replace(self, lower=self.lower * factor, upper=self.upper * factor)
+        return replace(self, factors=self.factors * factor)
 
-    def values(self) -> Matrix:
-        """The middle of each range, or NaN."""
-        return np.where(np.isfinite(self.upper), (self.lower + self.upper) / 2, np.nan)
+    def at_tolerance(self, tolerance: Vector) -> Self:
+        """`tolerance` is by period, and takes the place of the one that they were read at."""
+        of_lower = (1 - tolerance) / (1 - self.tolerance)
+        of_upper = (1 + tolerance) / (1 + self.tolerance)
+        return replace(self, factors=self.factors * np.column_stack([of_lower, of_upper]))
+
+    def under(self, weights: Vector) -> Self:
+        """As if every period was measured under these weights."""
+        return replace(self, routings=weights[None], routing=np.zeros(len(self), np.intp))
+
+    def by_routing(self) -> Iterator[tuple[Indices, Self]]:
+        """The periods of each routing, and their counters."""
+        for routing in np.unique(self.routing).tolist():
+            periods = np.flatnonzero(self.routing == routing)
+            yield periods, self[periods].under(self.routings[routing])
 
     def digest(self, period: int) -> str:
         """Tells whether a period's counters have changed since they were read."""
-        upper = self.upper[period]
+        upper = self.stored_upper[:, self.columns[period]]
         known = upper[np.isfinite(upper)].astype("<f8")
         return hashlib.sha256(known.tobytes()).hexdigest()[:16]
 
-    def describe(self, network: Network, measurement: int) -> str:
+    def describe(self, measurement: int) -> str:
+        network = self.network
         if measurement < network.arc_count:
             return network.describe_arc(measurement)
         kind, node = divmod(measurement - network.arc_count, network.node_count)
@@ -103,10 +181,16 @@ class Counters:
         lower, upper = ranges(flows, self.tolerance)
         return replace(
             self,
-            lower=np.hstack([self.lower, lower]),
-            upper=np.hstack([self.upper, upper]),
+            stored_lower=np.ascontiguousarray(np.vstack([self.lower.T, lower.T])),
+            stored_upper=np.ascontiguousarray(np.vstack([self.upper.T, upper.T])),
+            columns=np.arange(len(self)),
+            factors=np.ones((len(self), 2)),
             pairs=np.append(self.pairs, pairs),
         )
+
+    @property
+    def _block_size(self) -> int:
+        return max(_BLOCK_ENTRIES // len(self.stored_lower), 1)
 
 
 def ranges(values: Matrix, tolerance: float) -> tuple[Matrix, Matrix]:
@@ -117,21 +201,17 @@ def ranges(values: Matrix, tolerance: float) -> tuple[Matrix, Matrix]:
     return lower, upper
 
 
-def left_out_warnings(left_out: Sequence[LeftOut]) -> list[str]:
-    warnings = []
-    for fault, reason in _REASONS.items():
-        periods = [f"{each.period} ({each.place})" for each in left_out if each.fault == fault]
-        if periods:
-            count = "1 period is" if len(periods) == 1 else f"{len(periods):,} periods are"
-            warnings.append(f"{count} left out because {reason}: {listed(periods, 3)}.")
-    return warnings
-
-
-def node_imbalance(network: Network, values: Matrix) -> Matrix:
+def node_imbalance(counters: Counters) -> Matrix:
     """Period × node: (what arrives − what leaves) ÷ their sum. NaN where a counter is missing."""
+    network = counters.network
     arcs, nodes = network.arc_count, network.node_count
-    arriving = values[:, arcs : arcs + nodes].copy()
-    leaving = values[:, arcs + nodes : arcs + 2 * nodes].copy()
-    np.add.at(arriving.T, network.target, values[:, :arcs].T)
-    np.add.at(leaving.T, network.source, values[:, :arcs].T)
-    return (arriving - leaving) / np.maximum(arriving + leaving, 1e-300)
+    imbalance = np.empty((len(counters), nodes))
+    for periods, block in counters.blocks():
+        values = block.values()
+        loads = np.where(block.down & np.isnan(values[:, :arcs]), 0, values[:, :arcs])
+        arriving = values[:, arcs : arcs + nodes].copy()
+        leaving = values[:, arcs + nodes : arcs + 2 * nodes].copy()
+        np.add.at(arriving.T, network.target, loads.T)
+        np.add.at(leaving.T, network.source, loads.T)
+        imbalance[periods] = (arriving - leaving) / np.maximum(arriving + leaving, 1e-300)
+    return imbalance

@@ -10,6 +10,8 @@ from caolf.arrays import Mask
 from caolf.network.network import Network
 
 INTACT = "intact"
+AS_MEASURED = "as measured"
+"""In place of a failure's name, for a load that a link's own counter shows."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from caolf.arrays import Indices, Mask, Matrix, Vector
 from caolf.errors import InputError
 from caolf.network.counters import Counters
 from caolf.network.matrices import Matrices
+from caolf.network.measured_loads import MeasuredLoads
 from caolf.network.outliers import outliers
 from caolf.network.times import seconds_of
 
@@ -49,6 +50,8 @@ class TrafficHistory:
     """Period × arc: the capacities then in force, if they are known."""
     counters: Counters | None = None
     """If there are any, `demand` is only an estimate that fits them."""
+    measured: MeasuredLoads | None = None
+    """Link loads that count as they are: those of these periods, and of some without a matrix."""
     holdout: int = 0
     """How many of the latest periods no method sees."""
     drops_outliers: bool = False
@@ -70,7 +73,7 @@ class TrafficHistory:
         return len(self.names)
 
     def __getitem__(self, chosen: slice | Mask | Indices) -> "TrafficHistory":
-        """Some periods as they are, with none held out or dropped."""
+        """Some periods as they are, with none held out or dropped, and no measured loads."""
         capacity = None if self.capacity is None else self.capacity[chosen]
         counters = None if self.counters is None else self.counters[chosen]
         return TrafficHistory(self.names[chosen], self.matrices[chosen], capacity, counters)
@@ -80,7 +83,12 @@ class TrafficHistory:
         if np.all(factor == 1):
             return self
         counters = None if self.counters is None else self.counters.times(factor)
-        return replace(self, demand=self.matrices.times(factor), counters=counters)
+        measured = None if self.measured is None else self.measured.times(factor)
+        demand = self.matrices.times(factor)
+        return replace(self, demand=demand, counters=counters, measured=measured)
+
+    def with_measured(self, measured: MeasuredLoads | None) -> Self:
+        return replace(self, demand=self.matrices, measured=measured)
 
     def totals(self) -> Vector:
         return self.matrices.totals.copy()
@@ -107,7 +115,11 @@ class TrafficHistory:
         """The periods that count. Those from `end` on have no say in what is an outlier."""
         counts = self._counts(end)[start:]
         stretch = self[start:end]
-        return stretch if counts.all() else stretch[counts]
+        counted = stretch if counts.all() else stretch[counts]
+        if self.measured is None:
+            return counted
+        is_dropped = np.isin(self.measured.names, stretch.names[~counts])
+        return counted.with_measured(self.measured[self.measured.beside(start, end) & ~is_dropped])
 
     def splits(self) -> NDArray[np.str_]:
         """For each period: train, holdout or dropped."""

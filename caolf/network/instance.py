@@ -6,8 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from caolf.network.counters import Interface, LeftOut
+from caolf.network.counters import Interface
 from caolf.network.history import Period, TrafficHistory
+from caolf.network.irregular_periods import IrregularPeriods
 from caolf.network.network import Network
 
 
@@ -44,8 +45,7 @@ class Provenance:
     last_period: str | None = None
     """Where the plan's own time ends, if that may be after the last period chosen."""
     interfaces: tuple[Interface, ...] = ()
-    left_out: tuple[LeftOut, ...] = ()
-    """Periods whose counters are of no use."""
+    irregular: IrregularPeriods = field(default_factory=IrregularPeriods)
     columns: dict[str, dict[str, str]] = field(default_factory=dict)
     """For each input: how its columns were understood."""
 

@@ -18,6 +18,16 @@ from caolf.memory import require_memory
 _BLOCK_BYTES = 2**23
 _MOST_BLOCKS = 64
 """Larger blocks are quicker to route, and a few 64ths add little to the series itself."""
+_MOST_BYTES_IN_DOUBLE = 2**28
+
+
+def room_for_estimates(periods: int, nodes: int) -> Matrix:
+    """An empty series. A long one is in single precision, which is far finer than an estimate."""
+    if 8 * periods * nodes**2 <= _MOST_BYTES_IN_DOUBLE:
+        return np.zeros((periods, nodes, nodes))
+    what = f"estimating the traffic of {periods:,} periods"
+    require_memory(4 * periods * nodes**2, what, "choose fewer with history.periods")
+    return np.zeros((periods, nodes, nodes), np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +101,8 @@ class Matrices:
 
     @property
     def _is_as_stored(self) -> bool:
-        return self.rows is None and not self.is_both_ways and not self.factors
+        is_changed = self.is_both_ways or self.factors or self.stored.dtype == np.float32
+        return self.rows is None and not is_changed
 
     @property
     def _bytes_a_period(self) -> int:
@@ -99,6 +110,7 @@ class Matrices:
 
     def _block(self, periods: slice) -> Matrix:
         block = self.stored[periods if self.rows is None else self.rows[periods]]
+        block = block.astype(float, copy=False)
         if self.is_both_ways:
             block = block + np.swapaxes(block, 1, 2)
         for factor in self.factors:

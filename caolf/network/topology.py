@@ -35,7 +35,7 @@ class Link:
     source_interface: str = ""
     target_interface: str = ""
     state: str = ""
-    """What takes it out of service. A reader leaves such links out of its topology."""
+    """What takes it out of service."""
     place: str = field(default="", compare=False)
     """The file and line, for errors."""
 
@@ -63,6 +63,8 @@ class Topology:
     """False if the nodes are only known from the links, and so are in no order."""
     partly_paired: bool = False
     """Whether the file lists some links from both ends, and the others' reverses were added."""
+    out_of_service: tuple[Link, ...] = ()
+    """Rows like `links`, which carry nothing. Counters may still show that they did."""
 
 
 @dataclass(frozen=True)

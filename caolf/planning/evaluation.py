@@ -3,7 +3,8 @@
     utilisation = max_a  q-quantile_t  max_f  ℓ_fta / x_a
 
 x: the capacities. ℓ_fta: the load model's load on arc a, in failure f and period t. q: the
-coverage. It is per arc, so each arc may pass the limit in periods of its own.
+coverage. It is per arc, so each arc may pass the limit in periods of its own. A link's measured
+loads count in the same way, if they are higher.
 
 Fixed loads are simply computed. Under multi-commodity flow each figure is that of a checked
 routing, and so an upper bound:
@@ -23,7 +24,7 @@ from caolf.planning.objectives import PeriodScores
 from caolf.planning.order import Order
 from caolf.planning.problem import Problem
 from caolf.planning.sizing.total_cost import TwoStageProgram
-from caolf.routing.loads import FITS, PeakLoads, covering, utilisation
+from caolf.routing.loads import FITS, PeakLoads, covering, measured_need, utilisation
 from caolf.solvers.status import Status
 
 _FEW_SCENARIOS = 500
@@ -79,7 +80,7 @@ class Evaluation:
         """No routing gets below it."""
         loads, lower_bound = self._routing
         if not self._model.has_fixed_loads:
-            return lower_bound
+            return max(lower_bound, self._measured_utilisation)
         least = loads.least_covering(self.problem.settings.coverage)
         return float(utilisation(least, self.capacity).max())
 
@@ -115,7 +116,8 @@ class Evaluation:
         return by_period, utilisation(envelope, self.capacity)
 
     def at_coverage(self, by_period_and_arc: Matrix) -> float:
-        return float(covering(by_period_and_arc, self.problem.settings.coverage).max())
+        covered = covering(by_period_and_arc, self.problem.settings.coverage)
+        return max(float(covered.max()), self._measured_utilisation)
 
     @cached_property
     def two_stage(self) -> TwoStageProgram:
@@ -186,4 +188,9 @@ class Evaluation:
 
     def _covered(self, envelope: Matrix) -> float:
         covered = covering(envelope, self.problem.settings.coverage)
-        return float(utilisation(covered, self.capacity).max())
+        return max(float(utilisation(covered, self.capacity).max()), self._measured_utilisation)
+
+    @cached_property
+    def _measured_utilisation(self) -> float:
+        needed = measured_need(self.problem.measured, self.problem.settings.coverage)
+        return float(utilisation(needed + np.zeros(len(self.capacity)), self.capacity).max())

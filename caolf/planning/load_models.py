@@ -84,7 +84,8 @@ class LoadModel(ABC):
         network = problem.network
         lengths = self.path_lengths(network, network.advance_cost)
         matrices = problem.traffic.matrices
-        return ecmp_loads_in_blocks(network, lengths, matrices, problem.failures.closed)
+        loads = ecmp_loads_in_blocks(network, lengths, matrices, problem.failures.closed)
+        return loads.beside(problem.measured)
 
     @abstractmethod
     def route(
@@ -195,7 +196,7 @@ class WorstCaseEcmp(Ecmp):
     is_worst_case = True
 
     @staticmethod
-    def search(problem: Problem) -> WorstCase:
+    def search(problem: Problem, deadline: Deadline) -> WorstCase:
         from caolf.estimation.worst_case import WorstCase
         from caolf.routing.ecmp import igp_weights
 
@@ -203,15 +204,13 @@ class WorstCaseEcmp(Ecmp):
         traffic = problem.traffic
         assert traffic.counters is not None
         weights = igp_weights(network)
-        return WorstCase(
-            network, weights, traffic.counters, traffic.demand, problem.failures.closed
-        )
+        closed = problem.failures.closed
+        return WorstCase(network, weights, traffic.counters, traffic.matrices, closed, deadline)
 
     def loads(self, problem: Problem, deadline: Deadline | None = None) -> PeakLoads:
         settings = problem.settings
-        search = self.search(problem)
-        deadline = deadline or Deadline(settings.time_limit)
-        return search.loads(settings.coverage, settings.gap, deadline)
+        search = self.search(problem, deadline or Deadline(settings.time_limit))
+        return search.loads(settings.coverage, settings.gap).beside(problem.measured)
 
     def route(
         self, problem: Problem, capacity: Vector, enough: float = 0.0, spared: int = 0
@@ -269,7 +268,7 @@ class MultiCommodityFlow(LoadModel):
         if network.node_count * network.arc_count * len(demand) <= _FEW_FLOWS:
             effort = replace(effort, gap=1e-9, sweeps=0)
         found = stress(network, demand, problem.failures.closed, capacity, enough, effort)
-        return Routed(found.loads, found.lower)
+        return Routed(found.loads.beside(problem.measured), found.lower)
 
     def recourse(
         self, problem: Problem, periods: Indices, shortest: Matrix, prices: Vector

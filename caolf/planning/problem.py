@@ -5,11 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
+import numpy as np
+
 from caolf.arrays import Mask, Vector
 from caolf.network.candidates import as_built, failures_among, traffic_among
 from caolf.network.failures import Failures
 from caolf.network.growth import Growth
 from caolf.network.history import TrafficHistory
+from caolf.network.measured_loads import MeasuredLoads
 from caolf.network.network import Network
 from caolf.planning.order import Order
 from caolf.planning.schedule import Schedule
@@ -75,6 +78,14 @@ class Problem:
         """The limits that an order in whole modules can reach."""
         return self.limits.in_modules() if self.has_modules else self.limits
 
+    @property
+    def measured(self) -> MeasuredLoads | None:
+        """The loads that bind as measured. A free choice of paths moves those with a matrix."""
+        measured = self.traffic.measured
+        if measured is None or self.load_model.has_fixed_loads:
+            return measured
+        return measured.rerouted()
+
     def restricted_to(self, exists: Mask, weights: Vector | None = None) -> Self:
         """The network, the traffic and the failures on the arcs that exist, with no choices left.
 
@@ -82,10 +93,13 @@ class Problem:
         routing that they were measured under.
         """
         network = self.network if weights is None else replace(self.network, igp_weight=weights)
+        traffic = traffic_among(self.traffic, exists)
+        if traffic.measured is not None and self._changes_the_routing(exists, weights):
+            traffic = traffic.with_measured(traffic.measured.rerouted())
         return replace(
             self.with_settings(tune=0),
             limits=Limits.of(as_built(network, exists), self.limits.symmetric),
-            traffic=traffic_among(self.traffic, exists),
+            traffic=traffic,
             failures=failures_among(self.failures, exists),
         )
 
@@ -120,6 +134,11 @@ class Problem:
 
     def in_one_stage(self) -> Self:
         return replace(self, objective=self.objective.in_one_stage(), yearly=None)
+
+    def _changes_the_routing(self, exists: Mask, weights: Vector | None) -> bool:
+        today = np.nan_to_num(self.network.igp_weight, nan=1.0)
+        has_new_weights = weights is not None and np.any(weights[exists] != today[exists])
+        return bool(has_new_weights or np.any(exists & self.network.is_candidate))
 
     def undiscounted_spend(self, order: Order) -> float:
         return float(spend_in_stages(self.network, order.by_stage).sum())

@@ -95,6 +95,7 @@ def _periods(result: OrderResult) -> pd.DataFrame:
 def _asked(result: OrderResult) -> Asked:
     problem = result.problem
     history = result.instance.traffic
+    widened = result.instance.provenance.irregular.among(problem.traffic.names.tolist()).widened
     has_growth = problem.yearly is not None or problem.settings.growth != 1
     return Asked(
         goal=problem.objective.goal,
@@ -103,6 +104,7 @@ def _asked(result: OrderResult) -> Asked:
         is_limit_given=problem.settings.utilisation is not None,
         counters=problem.load_model.counter_method,
         tolerance=None if history.counters is None else history.counters.tolerance,
+        widest_tolerance=max((each.tolerance for each in widened), default=None),
         failure_count=len(problem.failures) - 1,
         yearly=_yearly(problem),
         trend=fit_trend(history.training()) if has_growth else None,

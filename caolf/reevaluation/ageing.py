@@ -7,6 +7,8 @@
        q_a > u    or    g · q_a > (1 + τ) u
 
    g: the planned growth. τ: the threshold. The second warns before the headroom is used up.
+   The links' measured loads are judged in the same way. A breach whose periods can no longer be
+   judged is carried over until its arc is gone, or large enough for the same load.
 
 2. A shortfall (`required_capacity`), for a schedule. The latest traffic, grown as planned to the
    end of a stage that is left, gives some arc q_a > (1 + τ) u on that stage's capacities.
@@ -15,12 +17,15 @@
    the latest periods is better by more than τ: as a difference in γ, and else as a share.
 """
 
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from caolf.arrays import Indices, Mask, Matrix, Vector
+from caolf.network.network import Network
 from caolf.planning.problem import Problem
 from caolf.reevaluation.verdict import Breach
 from caolf.routing.loads import FITS, covered_count, covering
@@ -33,34 +38,68 @@ class Utilisations:
     """Period × arc."""
     is_proven: Mask
     """The periods for which the plan itself has shown that these capacities will do."""
-    capacity: Vector
+    capacities: Matrix
+    """Stage × arc."""
+    stages: Indices
+    """By period: the one in force."""
+    is_measured: bool = False
 
-    def of(self, names: tuple[str, ...]) -> "Utilisations":
-        chosen = np.isin(self.names, names)
-        return Utilisations(
-            self.names[chosen], self.values[chosen], self.is_proven[chosen], self.capacity
+    def of(self, names: Collection[str]) -> Self:
+        chosen = np.isin(self.names, list(names))
+        return replace(
+            self,
+            names=self.names[chosen],
+            values=self.values[chosen],
+            is_proven=self.is_proven[chosen],
+            stages=self.stages[chosen],
+        )
+
+    def times(self, by_period: Vector | Mask) -> Self:
+        return replace(
+            self, values=np.where(by_period[:, None] > 0, self.values, 0) * by_period[:, None]
         )
 
 
 def covering_periods(values: Matrix, coverage: float) -> Indices:
     """For each arc, the period in which it has its q_a."""
-    return np.argsort(values, axis=0, kind="stable")[covered_count(coverage, len(values)) - 1]
+    rank = covered_count(coverage, len(values)) - 1
+    return np.array([np.argsort(column, kind="stable")[rank] for column in values.T])
 
 
 def judge(
     problem: Problem,
     scores: Utilisations,
-    latest: tuple[str, ...],
-    evidence: tuple[str, ...],
+    latest: Collection[str],
+    evidence: Collection[str],
     threshold: float,
-) -> Breach | None:
-    """The worse breach: in the latest periods, or in those that showed an earlier one."""
+) -> list[Breach]:
+    """The breaches in the latest periods, and in those that showed an earlier one."""
     if problem.settings.coverage == 1:
-        return _find_breach(problem, scores.of(latest + evidence), threshold)
+        return _find_breaches(problem, scores.of([*latest, *evidence]), threshold)
     # A share is judged within each stretch, or quiet periods would dilute an earlier breach.
-    found = [_find_breach(problem, scores.of(names), threshold) for names in (latest, evidence)]
-    return max(
-        filter(None, found), key=lambda each: (not each.with_growth, each.utilisation), default=None
+    stretches = scores.of(latest), scores.of(evidence)
+    return [breach for each in stretches for breach in _find_breaches(problem, each, threshold)]
+
+
+def worst_by_arc(breaches: Iterable[Breach]) -> tuple[Breach, ...]:
+    """One for each arc, the worst first. One that takes the growth comes after all others."""
+    worst: dict[tuple[str, str, str], Breach] = {}
+    for breach in sorted(breaches, key=lambda each: (each.with_growth, -each.utilisation)):
+        worst.setdefault(breach.arc, breach)
+    return tuple(worst.values())
+
+
+def summed_up(breaches: Collection[Breach]) -> Breach | None:
+    """The worst, with the other arcs that fail by the same measure, and the evidence of all."""
+    if not breaches:
+        return None
+    worst, *others = worst_by_arc(breaches)
+    # Breaches of one stretch share its list of periods.
+    stretches = {id(each.evidence): each.evidence for each in breaches}.values()
+    return replace(
+        worst,
+        others=tuple(each.arc for each in others if each.with_growth == worst.with_growth),
+        evidence=tuple(sorted({name for stretch in stretches for name in stretch})),
     )
 
 
@@ -74,56 +113,65 @@ def required_capacity(
     return np.where(excess > 1 + threshold, least / FITS, 0)
 
 
-def is_relieved(problem: Problem, breach: Breach, capacity: Vector) -> bool:
-    """For want of its periods: whether the arc is gone, or large enough now for the same load."""
-    _, source, target = breach.arc
-    arcs = [
-        arc for arc, name in enumerate(problem.network.arc_names()) if name[1:] == (source, target)
-    ]
-    named = [arc for arc in arcs if problem.network.links[arc] == breach.arc[0]] or arcs
-    if not named:
-        return True
-    now = capacity[named].max()
-    if breach.capacity == 0:
-        return bool(now > 0)
-    return bool(breach.utilisation * breach.capacity <= problem.limit * FITS * now)
-
-
-def _find_breach(problem: Problem, scores: Utilisations, threshold: float) -> Breach | None:
-    if not len(scores.names):
+def carried_over(problem: Problem, breach: Breach, capacity: Vector) -> Breach | None:
+    """The same load on today's capacity. None if the arc is gone, or large enough for it now."""
+    arc = arc_of(problem.network, breach)
+    if arc is None:
         return None
-    if breach := _above(problem, scores, problem.limit):
+    now = float(capacity[arc])
+    if not breach.capacity:
+        return None if now > 0 else breach
+    if breach.load <= problem.limit * FITS * now:
+        return None
+    if not now:
         return breach
-    grown = replace(scores, values=scores.values * problem.settings.growth)
-    if _above(problem, grown, problem.limit * (1 + threshold)) is None:
-        return None
-    breach = _above(problem, grown, problem.limit)
-    return breach and replace(breach, with_growth=True)
+    name = problem.network.arc_names()[arc]
+    return replace(breach, arc=name, utilisation=breach.load / now, capacity=now)
 
 
-def _above(problem: Problem, scores: Utilisations, limit: float) -> Breach | None:
+def arc_of(network: Network, breach: Breach) -> int | None:
+    """By its name or, after a renaming, by its ends."""
+    arcs = [arc for arc, name in enumerate(network.arc_names()) if name[1:] == breach.arc[1:]]
+    named = [arc for arc in arcs if network.links[arc] == breach.arc[0]]
+    return next(iter(named or arcs), None)
+
+
+def _find_breaches(problem: Problem, scores: Utilisations, threshold: float) -> list[Breach]:
+    if not len(scores.names):
+        return []
+    found = above(problem, scores, problem.limit)
+    if problem.settings.growth > 1:
+        grown = replace(scores, values=scores.values * problem.settings.growth)
+        if above(problem, grown, problem.limit * (1 + threshold)):
+            found += [replace(e, with_growth=True) for e in above(problem, grown, problem.limit)]
+    return found
+
+
+def above(problem: Problem, scores: Utilisations, limit: float) -> list[Breach]:
+    """One for each arc that passes the limit at the coverage."""
     values = scores.values
+    if not len(values):
+        return []
     coverage = problem.settings.coverage
     periods = covering_periods(values, coverage)
     covered = values[periods, np.arange(values.shape[1])]
     is_above = values > limit * FITS
     # In proven periods alone, an excess only shows that this routing is worse than the plan's.
     is_breached = (covered > limit * FITS) & is_above[~scores.is_proven].any(axis=0)
-    if not is_breached.any():
-        return None
-    arc, *others = np.argsort(-np.where(is_breached, covered, 0), kind="stable")[
-        : is_breached.sum()
-    ]
     arc_names = problem.network.arc_names()
-    evidence = scores.names[np.unique(periods[is_breached])] if coverage == 1 else scores.names
-    return Breach(
-        arc=arc_names[arc],
-        utilisation=float(covered[arc]),
-        capacity=float(scores.capacity[arc]),
-        with_growth=False,
-        period=str(scores.names[periods[arc]]),
-        periods_above=int(is_above[:, arc].sum()),
-        periods_judged=len(values),
-        others=tuple(arc_names[other] for other in others),
-        evidence=tuple(evidence.tolist()),
-    )
+    names = tuple(scores.names.tolist())
+    return [
+        Breach(
+            arc=arc_names[arc],
+            utilisation=float(covered[arc]),
+            capacity=float(scores.capacities[scores.stages[periods[arc]], arc]),
+            with_growth=False,
+            period=names[periods[arc]],
+            periods_above=int(is_above[:, arc].sum()),
+            periods_judged=len(values),
+            others=(),
+            evidence=(names[periods[arc]],) if coverage == 1 else names,
+            is_measured=scores.is_measured,
+        )
+        for arc in np.flatnonzero(is_breached).tolist()
+    ]

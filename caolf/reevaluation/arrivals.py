@@ -9,6 +9,7 @@ import pandas as pd
 
 from caolf.arrays import Matrix, Vector
 from caolf.errors import Complaints, InputError
+from caolf.inputs.counters.measured_arcs import measured_arcs
 from caolf.inputs.demands import derive_demand, sparsify_demands
 from caolf.inputs.entries import Series
 from caolf.inputs.reading import (
@@ -27,12 +28,14 @@ from caolf.network.network import Network
 from caolf.network.times import period_key
 from caolf.purchase.prices import assume_prices, draw_prices
 from caolf.reevaluation.baseline import Baseline
-from caolf.reevaluation.counter_arrivals import estimate_again
-from caolf.reevaluation.measured_routings import MeasuredRouting
-from caolf.reevaluation.new_periods import scan_source, sort_periods
+from caolf.reevaluation.counter_arrivals import Estimated, estimate_again
+from caolf.reevaluation.measured_periods import WITHOUT_A_MATRIX, measured_periods
+from caolf.reevaluation.new_periods import SortedPeriods, scan_source, sort_periods
 from caolf.reevaluation.plan_in_force import in_force, keep_generated_prices, unit_factor
 from caolf.reevaluation.rollout import with_setups_paid
+from caolf.reevaluation.routing_timeline import stored_routings, with_former_links
 from caolf.settings import MOST_BYTES, Study
+from caolf.store.measured_routings import MeasuredRouting
 from caolf.tables.findings import Findings
 
 
@@ -61,10 +64,24 @@ class Arrivals:
     """What could not be read, and will be tried again."""
     routings: tuple[MeasuredRouting, ...]
     """With counters: under which they were measured."""
+    unjudged: frozenset[str] = frozenset()
+    """The periods that are in the source, and are outliers or have no traffic matrix."""
+    new_without_a_matrix: tuple[str, ...] = ()
+    latest_without_a_matrix: tuple[str, ...] = ()
+    """Those that are new, or among the periods of the window."""
+    mismatches: tuple[str, ...] = ()
+    """Where the latest counters show another network than the file describes."""
+    is_in_doubt: bool = False
+    """Whether the latest or the busiest counters cannot be judged in full."""
 
     def traffic(self, *groups: tuple[str, ...]) -> TrafficHistory:
+        """With the measured loads of all the periods that have no matrix."""
         periods = self.instance.traffic
-        return periods[np.isin(periods.names, [name for group in groups for name in group])]
+        names = [name for group in groups for name in group]
+        chosen = periods[np.isin(periods.names, names)]
+        if (measured := periods.measured) is None:
+            return chosen
+        return chosen.with_measured(measured[~measured.has_matrix | np.isin(measured.names, names)])
 
     def instance_on(self, *groups: tuple[str, ...]) -> Instance:
         return replace(self.instance, traffic=self.traffic(*groups))
@@ -89,13 +106,14 @@ def _read(
     findings: Findings,
 ) -> Arrivals:
     study = standing.study
-    document, network = open_network(study, sources, findings)
-    if not standing.may_build:
-        network = existing(network)
+    document, whole = open_network(study, sources, findings)
+    network = whole if standing.may_build else existing(whole)
     estimated = None
     if sources.counters:
-        counters = open_counters(study, sources, network, findings, document)
-        estimated = estimate_again(standing, network, counters)
+        routings = stored_routings(standing)
+        arcs = with_former_links(measured_arcs(whole, document.topology), routings)
+        counters = open_counters(study, sources, network, arcs, findings, document)
+        estimated = estimate_again(standing, network, routings, counters)
         series = estimated.series
     else:
         series = open_demands(study, sources, network, findings, document)
@@ -122,9 +140,6 @@ def _read(
         new, again, sound = ([n for n in each if n not in unusable] for each in (new, again, sound))
 
     traffic = TrafficHistory.of([periods[name] for name in sound if name in periods])
-    if estimated:
-        measured = estimated.read.counters[estimated.read.places(traffic.names.tolist())]
-        traffic = replace(traffic, counters=measured.times(study.demands.scale))
     used = [
         n for n in scan.digests if n in periods or (scan.totals[n] and n not in found.passed_over)
     ]
@@ -134,7 +149,6 @@ def _read(
         traffic_unit=findings.traffic_unit,
         money_unit=findings.money_unit,
         periods_available=len(series.periods),
-        left_out=estimated.left_out if estimated else (),
     )
     origins = tuple(standing.run.manifest.provenance)
     instance = Instance(
@@ -145,7 +159,7 @@ def _read(
         warnings=(*findings.warnings(), *found.warnings),
         doubts=findings.doubts(),
     )
-    return Arrivals(
+    arrivals = Arrivals(
         instance=_priced(standing, instance, factor),
         new=tuple(new),
         revised=sum(period_key(name) in found.scored for name in new),
@@ -160,6 +174,50 @@ def _read(
         order=series.periods,
         problems=problems.error().problems,
         routings=estimated.routings if estimated else (),
+        unjudged=frozenset(n for n, total in scan.totals.items() if total and n not in periods),
+    )
+    if estimated is None:
+        return arrivals
+    return _with_counters(arrivals, standing, estimated, found, evidence)
+
+
+def _with_counters(
+    arrivals: Arrivals,
+    standing: Baseline,
+    estimated: Estimated,
+    found: SortedPeriods,
+    evidence: Collection[str],
+) -> Arrivals:
+    """With the periods that have no traffic matrix, and the measured loads of all."""
+    instance = arrivals.instance
+    names = instance.traffic.names.tolist()
+    periods = measured_periods(standing, estimated, found, names, list(arrivals.latest), evidence)
+    counters = estimated.counters_of(names).times(standing.study.demands.scale)
+    traffic = replace(instance.traffic, counters=counters, measured=periods.loads)
+    others = periods.loads.names[~periods.loads.has_matrix].tolist()
+    irregular = estimated.screened.irregular.among([*names, *others])
+    digests = instance.provenance.demand_digests | {name: periods.digests[name] for name in others}
+    provenance = replace(instance.provenance, irregular=irregular, demand_digests=digests)
+    instance = replace(instance, traffic=traffic, provenance=provenance)
+    doubts = irregular.doubts()
+    warnings = dict.fromkeys([*doubts, *periods.warnings])
+    problems = (*arrivals.problems, *periods.problems)
+    if not names and not problems:
+        problems = (f"{estimated.read.label}: no period since the plan has a traffic matrix",)
+    recorded = {name: periods.digests[name] + WITHOUT_A_MATRIX for name in periods.new}
+    return replace(
+        arrivals,
+        instance=instance.noting(warnings=warnings, doubts=doubts),
+        evidence=(*arrivals.evidence, *(name for name in others if name in evidence)),
+        unchanged=arrivals.unchanged | periods.unchanged,
+        digests=arrivals.digests | recorded,
+        order=estimated.read.periods,
+        problems=problems,
+        unjudged=arrivals.unjudged | set(others),
+        new_without_a_matrix=periods.new,
+        latest_without_a_matrix=periods.latest,
+        mismatches=tuple(periods.mismatches),
+        is_in_doubt=bool(doubts or periods.problems or periods.mismatches),
     )
 
 

@@ -1,201 +1,225 @@
-"""Counters that are read again for a standing plan, as a series of estimated traffic matrices.
-
-All periods of one series share a routing. It is the file's or, until a period is known to have been
-measured under that, the one before.
-"""
+"""Counters that are read again for a standing plan, each period under its own routing."""
 
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from caolf.arrays import Matrix, Vector
+from caolf.arrays import Mask, Vector, is_same
 from caolf.errors import listed
-from caolf.inputs.counters.names import EXTERNAL
+from caolf.estimation.traffic import measured_loads, too_contradictory
 from caolf.inputs.counters.reading import CounterSeries
 from caolf.inputs.entries import Reading, Series
-from caolf.network.candidates import counters_on, only_arcs, places
-from caolf.network.counters import LeftOut
-from caolf.network.network import Network
+from caolf.network.counters import Counters
+from caolf.network.irregular_periods import links_in_words
+from caolf.network.measured_loads import MeasuredLoads
+from caolf.network.network import NO_ARC, Network
 from caolf.network.times import period_key
 from caolf.reevaluation.baseline import Baseline
-from caolf.reevaluation.measured_routings import ROUTINGS, MeasuredRouting
-from caolf.reevaluation.rollout import rollout_of, weights_in_service
+from caolf.reevaluation.known_periods import with_known_periods
+from caolf.reevaluation.rollout import changed_arcs, rollout_of
+from caolf.reevaluation.routing_timeline import UNKNOWN, Timeline
+from caolf.store.measured_routings import ROUTINGS, MeasuredRouting
 from caolf.tables.period_names import is_time
 
 if TYPE_CHECKING:
-    from caolf.reevaluation.routing_timeline import Timeline
+    from caolf.estimation.screening import Screened
 
 _FILE_IS_BEHIND = (
     "fit the order's new weights and links; if the routers have those, put them into the file"
 )
-_FILE_IS_AHEAD = (
-    "fit the weights and links that it had before; the routers may still have had those"
-)
-_NONE_SINCE = (
-    "links or weights have changed, and no period is known to have been measured since; "
-    "the next counters will show whether the order holds"
-)
+_FILE_IS_AHEAD = "fit the weights and links that it had before; the routers may still have those"
+_FEW_BAD_POLLS = 2
 
 
 @dataclass(frozen=True, eq=False)
 class Estimated:
-    series: Series
-    """The periods that can be used."""
+    """Of the source's periods from the plan's first on."""
+
     read: CounterSeries
-    left_out: tuple[LeftOut, ...]
+    screened: Screened
+    measured: MeasuredLoads
+    """On the file's network. Those on a routing that the order has replaced do not count."""
+    before_the_routing: frozenset[str]
+    """The periods from before the file's links and weights."""
     under_another_routing: dict[str, str]
-    """The periods that contradict the file's routing, each with the one that it fits, in words."""
+    """Later ones that contradict the file's routing, each with the one that it fits, in words."""
     routings: tuple[MeasuredRouting, ...]
-    warnings: tuple[str, ...]
 
-    def left_out_after(self, scored: Collection[str]) -> list[LeftOut]:
-        """Those that come after the last of these period keys, and so were not reported yet."""
-        later = set(self._after(scored))
-        return [each for each in self.left_out if each.period in later]
+    @cached_property
+    def series(self) -> Series:
+        """The periods that have a traffic matrix."""
 
-    def routing_problems(self, scored: Collection[str]) -> list[str]:
-        by_cause: dict[str, list[str]] = {}
-        for name in self._after(scored):
-            if name in self.under_another_routing:
-                by_cause.setdefault(self.under_another_routing[name], []).append(name)
+        def matrices(wanted: Collection[str]) -> Iterator[Reading]:
+            demand = self.screened.demand
+            for name in wanted:
+                yield name, demand[self._places[name] : self._places[name] + 1].whole[0]
+
+        return Series(self.read.label, list(self._places), matrices)
+
+    def counters_of(self, names: list[str]) -> Counters:
+        return self.screened.counters[np.array([self._places[name] for name in names], np.intp)]
+
+    def mismatches(self, new: list[str], window: int) -> list[str]:
+        """Where the latest counters show another network than the file describes."""
+        periods = self.read.periods
+        if not periods:
+            return []
+        found = [*self._other_routing(), *self._lasting_outage(new)]
+        contradictory = self.screened.contradictory
+        for stretch in (new, periods[-window:]):
+            bad = {name: contradictory[name] for name in stretch if name in contradictory}
+            if periods[-1] in bad and len(bad) > max(len(stretch) / 2, _FEW_BAD_POLLS):
+                latest = f"latest {len(stretch):,} periods"
+                found += too_contradictory(bad, latest, self.read.counters).problems
+                break
+        return [f"{self.read.label}: {each}" for each in found]
+
+    def _other_routing(self) -> list[str]:
+        latest = next(reversed(self._places), None)
+        if latest not in self.under_another_routing:
+            return []
+        cause = self.under_another_routing[latest]
+        names = [name for name, each in self.under_another_routing.items() if each == cause]
         return [
-            f"{self.read.label}: the counters of {listed(names, 3)} contradict the routing in the "
-            f"network's file, but {cause}"
-            for cause, names in by_cause.items()
+            f"the counters of {listed(names[-3:])} contradict the routing in the network's file, "
+            f"but {cause}"
         ]
 
-    def _after(self, scored: Collection[str]) -> list[str]:
+    def _lasting_outage(self, new: list[str]) -> list[str]:
+        down = self.screened.irregular.links_down
         periods = self.read.periods
-        end = max((at for at, name in enumerate(periods) if period_key(name) in scored), default=-1)
-        return periods[end + 1 :]
+        links = [
+            link
+            for link in down.get(periods[-1], ())
+            if new and all(link in down.get(name, ()) for name in new)
+        ]
+        if not links:
+            return []
+        since = len(periods) - 1
+        while since and set(links) <= set(down.get(periods[since - 1], ())):
+            since -= 1
+        return [
+            f"with {links_in_words(links)} down since {periods[since]}, no new period shows the "
+            "network that was planned for, and a further failure is not covered; if that lasts, "
+            "mark it as down in the network's file"
+        ]
+
+    def warnings(self, new: list[str]) -> list[str]:
+        """About these periods."""
+        warnings = self.screened.irregular.among(new).warnings()
+        if others := [name for name in new if name in self.under_another_routing]:
+            warnings.append(
+                f"The counters of {listed(others, 3)} contradict the routing in the network's "
+                "file, and are read under another one that they fit."
+            )
+        if len(self.routings) > 1 and (after := self.routings[-1].after) in new:
+            warnings.append(
+                f"Links or weights have changed. The counters after {after} are read under those "
+                "in the network's file, and earlier ones under those before. If you know the last "
+                f'period before the change, give it as the last "after" in the run\'s {ROUTINGS}, '
+                'and as the "until" before that.'
+            )
+        return warnings
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        names = np.array(self.read.periods, str)[self.screened.kept].tolist()
+        return {name: at for at, name in enumerate(names)}
 
 
-def estimate_again(standing: Baseline, network: Network, read: CounterSeries) -> Estimated:
+def estimate_again(
+    standing: Baseline, network: Network, stored: tuple[MeasuredRouting, ...], read: CounterSeries
+) -> Estimated:
     """`network` is the file's, with its candidates."""
-    from caolf.reevaluation.routing_timeline import Timeline  # It loads numba.
+    from caolf.estimation.screening import screen  # It loads numba.
 
-    timeline = Timeline(standing, network, read)
-    *older, current = timeline.routings()
-    weights = weights_in_service(network)
-    before = timeline.weights_of(older[-1]) if older else None
+    timeline = Timeline(standing, stored, read)
+    *older, current = timeline.routings
+    periods = _from_the_plan_on(standing, read.periods)
+    places = timeline.routing_of_periods(periods)
+    places[_are_revised(standing, read, periods) & (places < len(older))] = UNKNOWN
+    (now,) = read.counters.routings
+    weights = [timeline.weights_of(routing) for routing in older]
+    routings = np.array([*(now if each is None else each for each in weights), now])
+    counters = read.counters[read.places(periods)]
+    counters = replace(counters, routings=routings, routing=places % len(routings))
+
+    others = {}
     rollout = rollout_of(standing.run, network)
-    other_routings = {}
-    if rollout.progress.is_pending:
-        other_routings[_FILE_IS_BEHIND] = rollout.open_weights
-    if before is not None:
-        other_routings[_FILE_IS_AHEAD] = before
+    if rollout.progress.weights_pending:
+        others[_FILE_IS_BEHIND] = _on_measured_arcs(counters, network, rollout.open_weights, now)
+    if older:
+        others[_FILE_IS_AHEAD] = routings[-2]
+    names = np.array(periods, str)
+    screened = screen(
+        names,
+        counters,
+        standing.study.counters.max_tolerance,
+        other_routings=[*others.values(), *routings[-1:][: len(older)]],
+        has_routing=places != UNKNOWN,
+    )
+    is_current = places == len(older)
+    causes = list(others)
+    under_another_routing = {
+        name: causes[number]
+        for name, number in screened.under_another_routing.items()
+        if number < len(causes) and name in names[is_current]
+    }
+    in_doubt = [*screened.contradictory, *under_another_routing]
+    if len(known := names[is_current & screened.kept & ~np.isin(names, in_doubt)]):
+        current = replace(current, until=str(known[-1]))
 
-    periods = timeline.after(current.after)
-    under_another_routing = _fitting_another_routing(timeline, periods, weights, other_routings)
-    usable = [name for name in periods if name not in under_another_routing]
-    is_current = bool(usable)
-    if not is_current and before is not None:
-        weights = before
-        usable = _unrevised(standing, read, timeline.between(older[-1].after, older[-1].until))
-        periods = usable + periods
-
-    exists = np.isfinite(weights)
-    counters = replace(read.counters[read.places(periods)], weights=weights)
-    counters = counters_on(counters_on(counters, np.flatnonzero(exists)), places(exists))
-    tied = replace(read, periods=periods, counters=counters)
-    demands, left_out = _screen(network, tied, usable)
-    if is_current:
-        current = replace(current, until=list(demands)[-1])
-
-    def matrices(wanted: Collection[str]) -> Iterator[Reading]:
-        return ((name, demands[name]) for name in wanted)
-
-    problems: tuple[str, ...] = ()
-    if not usable and not under_another_routing:
-        problems = (f"{read.label}: {_NONE_SINCE if older else 'ends before the plan begins'}",)
-    warnings = _about_candidates(network, read)
-    is_news = current.until is None or current.after != timeline.known_routings()[-1].after
-    if older and (is_news or len(usable) < standing.window_size):
-        warnings += _about_the_change(timeline, older[-1], current, usable, is_current)
-    series = Series(read.label, list(demands), matrices, problems)
+    measured = measured_loads(names, counters, screened, network)
+    counts = measured.counts.copy()
+    counts[screened.kept] = ~_lack_the_orders_changes(standing, network, screened.counters)
     return Estimated(
-        series, tied, left_out, under_another_routing, (*older, current), tuple(warnings)
+        read=replace(read, periods=periods, counters=counters),
+        screened=screened,
+        measured=replace(measured, counts=counts),
+        before_the_routing=frozenset(names[~is_current].tolist()),
+        under_another_routing=under_another_routing,
+        routings=(*older, current),
     )
 
 
-def _fitting_another_routing(
-    timeline: Timeline, periods: list[str], weights: Vector, other_routings: dict[str, Vector]
-) -> dict[str, str]:
-    if not other_routings:
-        return {}
-    contradictory = np.array(periods, dtype=str)[~timeline.fits(periods, weights)]
-    under_another_routing: dict[str, str] = {}
-    for cause, other in other_routings.items():
-        under_another_routing |= dict.fromkeys(
-            contradictory[timeline.fits(contradictory.tolist(), other)].tolist(), cause
-        )
-    return under_another_routing
+def _from_the_plan_on(standing: Baseline, periods: list[str]) -> list[str]:
+    """The run vouches for the routing of no period before its first."""
+    own = list(standing.run.demand_digests)
+    keys = set(map(period_key, own))
+    order = with_known_periods(standing.study, periods, own)
+    first = next((at for at, name in enumerate(order) if period_key(name) in keys), 0)
+    present = set(periods)
+    return [name for name in order[first:] if name in present]
 
 
-def _unrevised(standing: Baseline, read: CounterSeries, periods: list[str]) -> list[str]:
+def _are_revised(standing: Baseline, read: CounterSeries, periods: list[str]) -> Mask:
     """Under a name that is no time, other counters may well be a later measurement."""
-    then, now = standing.run.demand_digests, read.digests(periods)
-    return [name for name in periods if is_time(name) or then.get(name, now[name]) == now[name]]
+    then = standing.run.demand_digests
+    if not periods or is_time(periods[-1]):
+        return np.zeros(len(periods), dtype=bool)
+    now = read.digests(periods)
+    return np.array([then.get(name, now[name]) != now[name] for name in periods])
 
 
-def _screen(
-    network: Network, read: CounterSeries, periods: list[str]
-) -> tuple[dict[str, Matrix], tuple[LeftOut, ...]]:
-    """On the links that were in service."""
-    from caolf.estimation.screening import screen
-
-    if not periods:
-        return {}, ()
-    exists = np.isfinite(read.counters.weights)
-    counters = counters_on(read.counters[read.places(periods)], np.flatnonzero(exists))
-    names = np.array(periods)
-    found = screen(only_arcs(network, exists), names, counters)
-    return dict(zip(names[found.kept].tolist(), found.demand, strict=True)), found.left_out
+def _on_measured_arcs(
+    counters: Counters, network: Network, weights: Vector, default: Vector
+) -> Vector:
+    arcs = counters.arcs_of(network)
+    is_given = (arcs != NO_ARC) & np.isfinite(weights)
+    result = default.copy()
+    result[arcs[is_given]] = weights[is_given]
+    return result
 
 
-def _about_the_change(
-    timeline: Timeline,
-    before: MeasuredRouting,
-    current: MeasuredRouting,
-    used: list[str],
-    is_current: bool,
-) -> list[str]:
-    warnings = []
-    if is_current:
-        warnings.append(
-            f"Links or weights in service have changed, so only the counters after {current.after} "
-            "are used. A proposal would not be planned for a peak before that."
-        )
-    elif used:
-        warnings.append(
-            "No period is known to have been measured under the links and weights now in the "
-            f"network's file. The counters up to {used[-1]} are used, and read under those before."
-        )
-    if unknown := timeline.between(before.until, current.after):
-        span = unknown[0] if len(unknown) == 1 else f"{unknown[0]} to {unknown[-1]}"
-        warnings.append(
-            f"The counters of {span} do not show whether they are from before the change or after "
-            f'it, and are left out. If you know, set the last "after" in the run\'s {ROUTINGS} '
-            "to the last period before it."
-        )
-    return warnings
-
-
-def _about_candidates(network: Network, read: CounterSeries) -> list[str]:
-    """A link that is in service before the file says so would pass for traffic to the outside."""
-    if not network.interfaces:
-        return []
-    external = [each for each in read.interfaces if each.role == EXTERNAL]
-    warnings = []
-    for arc in np.flatnonzero(network.is_candidate):
-        node, name = network.nodes[network.source[arc]], network.interfaces[arc][0]
-        if any(each.name == name and each.device.startswith(node) for each in external):
-            warnings.append(
-                f"{name} at {node} has counters, which count as external traffic while link "
-                f"{network.links[arc]!r} is a candidate. If it is in service, say so in the file."
-            )
-    return warnings
+def _lack_the_orders_changes(standing: Baseline, network: Network, counters: Counters) -> Mask:
+    """By period: whether it has a weight that the order changes, or lacks a link that it builds."""
+    before = changed_arcs(standing.run, network)
+    arcs = counters.arcs_of(network)
+    weights = np.where(arcs == NO_ARC, np.inf, counters.routings[:, arcs])
+    is_as_before = is_same(weights, before) & ~np.isnan(before)
+    return np.isin(counters.routing, np.flatnonzero(is_as_before.any(axis=1)))

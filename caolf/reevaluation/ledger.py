@@ -1,9 +1,12 @@
 """The ledger: how the standing plan did in each period that came after its run."""
 
+from collections.abc import Collection
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from caolf.arrays import Vector
 from caolf.network.times import period_key
 from caolf.store.manifest import FORMAT_VERSION
 from caolf.store.run_folder import check_format, stored_file
@@ -19,6 +22,25 @@ def read_ledger(folder: Path) -> pd.DataFrame | None:
         ledger = pd.read_parquet(path)
         check_format(ledger.attrs.get("format_version"), path)
     return ledger
+
+
+def ledger_rows(
+    plan_id: str, periods: Collection[str], metric: str, values: Vector, reference: float
+) -> pd.DataFrame:
+    """Of a metric that has one value a period."""
+    rows = pd.DataFrame(
+        {
+            "plan_id": plan_id,
+            "period": list(periods),
+            "metric": metric,
+            "source": None,
+            "target": None,
+            "reference": reference,
+            "value": values,
+            "ratio": values / reference if reference else np.nan,
+        }
+    )
+    return rows.astype({"period": "str", "source": "str", "target": "str"})
 
 
 def with_rows(ledger: pd.DataFrame | None, rows: pd.DataFrame, order: list[str]) -> pd.DataFrame:

@@ -9,7 +9,6 @@ import pandas as pd
 from caolf.errors import Complaints, InputError
 from caolf.inputs.entries import Series
 from caolf.inputs.reading import demand_digest
-from caolf.network.counters import Fault, left_out_warnings
 from caolf.network.network import Network
 from caolf.network.outliers import outlier_warnings, outliers
 from caolf.network.times import period_key
@@ -109,18 +108,16 @@ def sort_periods(
 
     excluded, warnings = _faults(study, sound, new, scan)
     left_out = [*empty, *(name for name in new if name in excluded)]
-    if estimated:
-        left_out += _left_out_counters(estimated, scored, problems)
-        warnings += estimated.warnings
     if standing.has_limit:  # The order never had to hold in what its study passed over.
         excluded = excluded | skipped
     sound = [name for name in sound if name not in excluded]
     evidence_keys = {period_key(name) for name in evidence}
+    periods = estimated.read.periods if estimated else series.periods
     return SortedPeriods(
         sound=sound,
         new=[name for name in new if name not in excluded],
         evidence=[name for name in sound if period_key(name) in evidence_keys],
-        has_evidence_expired=_has_expired(study, series, scan, evidence),
+        has_evidence_expired=_has_expired(study, periods, scan, evidence),
         passed_over=skipped,
         planned={period_key(now[name]): digest for name, digest in in_run.items()},
         scored=scored,
@@ -152,26 +149,11 @@ def _faults(
     return faults if drops else set(), warnings
 
 
-def _left_out_counters(
-    estimated: Estimated, scored: Collection[str], problems: Complaints
-) -> list[str]:
-    """A link that was down is no problem of the input."""
-    left_out = []
-    for each in estimated.left_out_after(scored):
-        if each.fault == Fault.LINK_DOWN:
-            left_out.append(f"{each.period} ({each.place} was down)")
-        else:
-            (warning,) = left_out_warnings([each])
-            problems.add(f"{estimated.series.label}: {warning}")
-    problems.add(*estimated.routing_problems(scored))
-    return left_out
-
-
-def _has_expired(study: Study, series: Series, scan: Scan, evidence: Collection[str]) -> bool:
+def _has_expired(study: Study, periods: list[str], scan: Scan, evidence: Collection[str]) -> bool:
     """A period that is gone while an earlier one is still there was withdrawn on purpose."""
     if not evidence:
         return False
-    present = {period_key(name) for name in series.periods}
-    if period_key(with_known_periods(study, series.periods, evidence)[0]) not in present:
+    present = {period_key(name) for name in periods}
+    if period_key(with_known_periods(study, periods, evidence)[0]) not in present:
         return True
     return not set(map(period_key, scan.unreadable)).isdisjoint(map(period_key, evidence))

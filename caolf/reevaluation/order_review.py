@@ -10,8 +10,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from caolf.arrays import Matrix, Vector
-from caolf.errors import CaolfError
+from caolf.arrays import Vector
+from caolf.errors import CaolfError, listed
 from caolf.execution import Executor
 from caolf.network.instance import Instance
 from caolf.planning.evaluation import score_capacities
@@ -20,19 +20,19 @@ from caolf.planning.posing import pose_problem
 from caolf.planning.problem import Problem
 from caolf.planning.result import OrderResult
 from caolf.planning.steps import find_order
-from caolf.reevaluation.ageing import Utilisations, is_relieved, judge
 from caolf.reevaluation.file_routing import score_on_the_files_routing
+from caolf.reevaluation.ledger import ledger_rows
+from caolf.reevaluation.limit_check import check_limit, proven_periods, with_carried_loads
 from caolf.reevaluation.network_diff import ChangeKind
 from caolf.reevaluation.plan_in_force import stages_of
 from caolf.reevaluation.review import Proposal, Review, Situation, causes
 from caolf.reevaluation.rollout import Rollout, rollout_of
 from caolf.reevaluation.scores_in_force import find_shortfalls, score_in_force
 from caolf.reevaluation.stages import StandingStages
-from caolf.reevaluation.verdict import Breach, Comparison, LimitCheck, Shortfall, Verdict
+from caolf.reevaluation.verdict import Comparison, LimitCheck, Shortfall, Verdict
 from caolf.routing.loads import covering
 from caolf.runs.orders import OrderRun
 from caolf.settings import Study
-from caolf.solvers.status import Status
 from caolf.store.run_folder import Run
 from caolf.studies.loading import with_overrides
 
@@ -53,6 +53,16 @@ class _Window:
     def measured(self) -> Problem:
         return self.forecast.with_traffic(self.instance.traffic)
 
+    def carrying(self, check: LimitCheck, factor: float) -> "_Window":
+        traffic = with_carried_loads(self.instance.traffic, self.instance.network, check, factor)
+        periods = listed(list(dict.fromkeys(breach.period for breach in check.carried)), 3)
+        warning = (
+            f"It also covers the loads that were found in {periods}, which can no longer be "
+            "judged. Running its study.yaml does not."
+        )
+        instance = replace(self.instance, traffic=traffic).noting(warnings=[warning])
+        return _Window(self.study, instance, self.forecast.forecast(traffic))
+
 
 def review_order(executor: Executor, situation: Situation) -> Review:
     if situation.standing.has_limit:
@@ -65,46 +75,37 @@ def review_order(executor: Executor, situation: Situation) -> Review:
 
 
 def _check_the_limit(executor: Executor, situation: Situation) -> Review:
-    arrivals, today, previous = situation.arrivals, situation.today, situation.previous
+    arrivals, today = situation.arrivals, situation.today
     asked = _pose(situation, None, arrivals.latest, arrivals.new, arrivals.evidence)
     problem = _as_planned(asked.measured, today.rollout)
     with executor.stage("Score the standing plan"):
         standing = score_in_force(executor, problem, today.capacity, today.stages)
         shortfalls = _shortfalls(executor, situation, problem, today.stages)
-    values = standing.values
     rows = None
     if arrivals.new:
         is_new = np.isin(problem.traffic.names, arrivals.new)
-        rows = _ledger_rows(situation, values[is_new].max(axis=1), problem.limit)
+        rows = _ledger_rows(situation, standing.values[is_new].max(axis=1), problem.limit)
 
-    proven = _proven(situation.standing.run, problem) if today.routes_as_planned else set()
-    scores = _scores(situation, problem, values, standing.capacity, proven, arrivals.unchanged)
-    check = LimitCheck(
-        limit=problem.limit,
-        coverage=problem.settings.coverage,
-        growth=problem.settings.growth,
-        periods=len({*arrivals.latest, *arrivals.new}),
-        is_exact=problem.load_model.has_fixed_loads,
-        breach=_judge(situation, problem, scores),
-        stage=standing.stage,
-        shortfalls=shortfalls,
-        ended_on=standing.ended_on,
-    )
+    proven = proven_periods(situation.standing.run, problem) if today.routes_as_planned else set()
+    check = check_limit(situation, problem, standing, today.stages, arrivals.unchanged, proven)
     verdict = Verdict(
-        check, on_file_routing=score_on_the_files_routing(executor, today, asked.measured)
+        replace(check, shortfalls=shortfalls),
+        on_file_routing=score_on_the_files_routing(executor, today, asked.measured),
     )
-    expired = previous.breach if previous and arrivals.has_evidence_expired else None
-    if expired and not check.breach and not is_relieved(problem, expired, scores.capacity):
-        # Without the periods that aged it, a new order would be too small.
-        carried = replace(check, breach=expired, is_carried_over=True)
-        return Review(rows, replace(verdict, check=carried))
-    if not verdict.has_aged or _open_proposal_holds(executor, situation, asked.measured):
+    # A finding on an arc without capacity does not say how much a new order would need.
+    is_load_unknown = not all(breach.load for breach in check.carried)
+    if not verdict.has_aged or is_load_unknown:
+        return Review(rows, verdict)
+    if _open_proposal_holds(executor, situation, asked.measured):
         return Review(rows, verdict)
 
     def propose() -> Proposal:
-        order = find_order(executor, asked.forecast)
-        before = float(covering(values, check.coverage).max()) * check.growth
-        return _proposal(executor, asked, order, before, problem.limit)
+        window = asked.carrying(check, situation.factor) if check.carried else asked
+        order = find_order(executor, window.forecast)
+        reached = [covering(standing.values, check.coverage).max() * check.growth]
+        if breach := check.breach:
+            reached.append(breach.utilisation * (1 if breach.with_growth else check.growth))
+        return _proposal(executor, window, order, float(max(reached)), problem.limit)
 
     return Review(rows, verdict, propose)
 
@@ -126,13 +127,11 @@ def _open_proposal_holds(executor: Executor, situation: Situation, asked: Proble
     then = situation.open_proposal.demand_digests
     now = situation.arrivals.instance.provenance.demand_digests
     unchanged = frozenset(name for name in then if then[name] == now.get(name))
-    proven = _proven(situation.open_proposal, problem)
     stages = stages_of(situation.open_proposal, problem.network, 1)
     found = score_in_force(executor, problem, capacity, stages)
-    scores = _scores(situation, problem, found.values, found.capacity, proven, unchanged)
-    return not (
-        _judge(situation, problem, scores) or _shortfalls(executor, situation, problem, stages)
-    )
+    proven = proven_periods(situation.open_proposal, problem)
+    check = check_limit(situation, problem, found, stages, unchanged, proven)
+    return not (check.breach or _shortfalls(executor, situation, problem, stages))
 
 
 def _shortfalls(
@@ -155,42 +154,6 @@ def _shortfalls(
 
 def _has_growth_changed(situation: Situation) -> bool:
     return any(change.kind == ChangeKind.GROWTH for change in situation.today.changes)
-
-
-def _scores(
-    situation: Situation,
-    problem: Problem,
-    values: Matrix,
-    capacity: Vector,
-    proven: set[str],
-    unchanged: frozenset[str],
-) -> Utilisations:
-    """`unchanged` are the periods that are still as the order's run read them."""
-    names = problem.traffic.names
-    is_past = np.isin(names, list(unchanged))
-    # An order for less traffic than there was is not meant to carry the past as it was.
-    factors = np.where(is_past, min(problem.settings.growth, 1), 1)
-    is_proven = is_past & np.isin(names, list(proven))
-    return Utilisations(names, values * factors[:, None], is_proven, capacity / situation.factor)
-
-
-def _judge(situation: Situation, problem: Problem, scores: Utilisations) -> Breach | None:
-    arrivals = situation.arrivals
-    latest = arrivals.latest + arrivals.new
-    return judge(problem, scores, latest, arrivals.evidence, situation.threshold)
-
-
-def _proven(run: Run, problem: Problem) -> set[str]:
-    """The periods for which a run has found a routing that scoring may not find again."""
-    plan, periods, asked = run.tables.recommended, run.tables.periods, run.manifest.asked
-    if plan is None or asked is None or plan["status"] == Status.GIVEN:
-        return set()
-    settings = problem.settings
-    then = asked.limit, asked.growth, asked.coverage, asked.failure_count
-    now = problem.limit, settings.growth, settings.coverage, len(problem.failures) - 1
-    if problem.load_model.has_fixed_loads or then != now:
-        return set()
-    return set(periods.loc[periods["split"] == "train", "period"])
 
 
 def _score_new_periods(executor: Executor, situation: Situation) -> pd.DataFrame:
@@ -268,16 +231,5 @@ def _proposal(
 
 def _ledger_rows(situation: Situation, values: Vector, planned: float) -> pd.DataFrame:
     standing = situation.standing
-    rows = pd.DataFrame(
-        {
-            "plan_id": standing.plan["plan_id"],
-            "period": situation.arrivals.new,
-            "metric": "total_cost" if standing.study.plan.goal == "cost" else "utilisation",
-            "source": None,
-            "target": None,
-            "reference": planned,
-            "value": values,
-            "ratio": values / planned if planned else np.nan,
-        }
-    )
-    return rows.astype({"source": "str", "target": "str"})
+    metric = "total_cost" if standing.study.plan.goal == "cost" else "utilisation"
+    return ledger_rows(standing.plan["plan_id"], situation.arrivals.new, metric, values, planned)

@@ -1,6 +1,6 @@
 """All that one re-evaluation has found, and the base of the findings that put it into words."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from caolf.reevaluation.network_diff import NetworkChange, RolloutProgress
@@ -27,6 +27,16 @@ class NewScores:
 
 
 @dataclass(frozen=True)
+class MeasuredScores:
+    """The standing plan in the new periods that have no traffic matrix, by the links' counters."""
+
+    count: int
+    highest: float
+    arc: tuple[str, str, str]
+    period: str
+
+
+@dataclass(frozen=True)
 class Outcome:
     folder: Path
     changes: tuple[NetworkChange, ...]
@@ -40,6 +50,11 @@ class Outcome:
     previous: Verdict | None
     money_unit: str
     counters: CounterMethod | None = None
+    mismatches: tuple[str, ...] = ()
+    """Where the latest counters show another network than the file describes."""
+    measured: MeasuredScores | None = None
+    links_down: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """By period."""
 
     @property
     def verdict_in_force(self) -> Verdict | None:

@@ -69,6 +69,15 @@ def built_arcs(run: Run) -> Mask:
     return is_built | is_built[network.opposite()]
 
 
+def changed_arcs(run: Run, file: Network) -> Vector:
+    """By arc of the file: its weight before the order, which is infinite if the order builds it.
+
+    It is NaN where the order changes nothing.
+    """
+    old = carried_over(_old_weights(run), earlier_arcs(run.network, file))
+    return np.where(_built_in(run, file), np.inf, old)
+
+
 def weights_in_service(network: Network) -> Vector:
     """Infinite for candidates. Without weights, routers count hops."""
     return np.where(network.is_candidate, np.inf, np.nan_to_num(network.igp_weight, nan=1.0))

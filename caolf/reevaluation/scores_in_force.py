@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from caolf.arrays import Matrix, Vector
+from caolf.arrays import Indices, Matrix, Vector
 from caolf.execution import Executor
 from caolf.planning.evaluation import score_capacities
 from caolf.planning.problem import Problem
@@ -17,9 +17,12 @@ from caolf.reevaluation.verdict import Shortfall
 class InForce:
     values: Matrix
     """Period × arc: the utilisation under the capacities of each period's own date."""
-    capacity: Vector
-    stage: int | None
-    """Both at the latest period."""
+    capacities: Matrix
+    """Stage × arc."""
+    stages: Indices
+    """By period: the one in force, counted from 0."""
+    stage: int | None = None
+    """Of a schedule: the one at the latest period, counted from 1."""
     ended_on: str | None = None
     """The schedule's last day, if the latest period is after it."""
 
@@ -31,16 +34,17 @@ def score_in_force(
     stages: StandingStages | None,
 ) -> InForce:
     if stages is None or problem.yearly is None:
-        return InForce(_by_arc(executor, problem, capacity), capacity, None)
+        values = _by_arc(executor, problem, capacity)
+        return InForce(values, capacity[None], np.zeros(len(values), np.intp))
     traffic = problem.traffic
     today = problem.yearly.date(0)
-    in_force = stages.in_force(traffic, today)
+    in_force = stages.in_force(traffic.names, today)
     values = np.zeros((len(traffic), len(capacity)))
     for stage in np.unique(in_force):
         own = in_force == stage
         values[own] = _by_arc(executor, problem.with_traffic(traffic[own]), stages.capacity[stage])
     ended_on = stages.until[-1] if stages.until[-1] < today else None
-    return InForce(values, stages.capacity[in_force[-1]], int(in_force[-1]) + 1, ended_on)
+    return InForce(values, stages.capacity, in_force, int(in_force[-1]) + 1, ended_on)
 
 
 def find_shortfalls(

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from caolf.arrays import Indices, Matrix, Vector
-from caolf.network.history import TrafficHistory
 from caolf.network.network import Network
 from caolf.network.times import seconds_of
 from caolf.reevaluation.verdict import Shortfall
@@ -20,11 +20,11 @@ class StandingStages:
     needed_by: list[str]
     until: list[str]
 
-    def in_force(self, traffic: TrafficHistory, today: str) -> Indices:
+    def in_force(self, periods: NDArray[np.str_], today: str) -> Indices:
         """By period. Earlier ones count as in the first stage, and undated ones as of today."""
-        seconds = traffic.seconds()
+        seconds = seconds_of(periods)
         if seconds is None:
-            seconds = np.repeat(_seconds([today]), len(traffic))
+            seconds = np.repeat(_seconds([today]), len(periods))
         days = seconds - seconds % 86_400
         return np.minimum(np.searchsorted(_seconds(self.until), days), len(self.until) - 1)
 

@@ -15,25 +15,28 @@ from caolf.errors import MOST_PROBLEMS_SHOWN, CaolfError, InputError
 from caolf.execution import Executor
 from caolf.inputs.steps import download_sndlib
 from caolf.purchase.modules import spend_in_stages
+from caolf.reevaluation.ageing import Utilisations
 from caolf.reevaluation.arrivals import read_arrivals
 from caolf.reevaluation.baseline import Baseline
 from caolf.reevaluation.gamma_review import review_gamma
-from caolf.reevaluation.ledger import read_ledger, with_rows, write_ledger
-from caolf.reevaluation.measured_routings import write_routings
+from caolf.reevaluation.ledger import LEDGER, ledger_rows, read_ledger, with_rows, write_ledger
+from caolf.reevaluation.measured_periods import MEASURED, measured_utilisations
 from caolf.reevaluation.order_review import review_order
-from caolf.reevaluation.outcome import NewScores, Outcome, ReviewTerms
+from caolf.reevaluation.outcome import MeasuredScores, NewScores, Outcome, ReviewTerms
 from caolf.reevaluation.outline import OUTLINE
 from caolf.reevaluation.plan_in_force import compare_with_the_run
 from caolf.reevaluation.review import Proposal, Review, Situation, causes
 from caolf.reevaluation.rollout import rollout_of
-from caolf.reevaluation.verdict import PROPOSALS, Verdict, read_verdict, write_verdict
+from caolf.reevaluation.verdict import PROPOSALS, VERDICT, Verdict, read_verdict, write_verdict
 from caolf.report.findings import Finding, find_all, say
 from caolf.report.gamma.definitions import Definitions
 from caolf.report.picture import Picture
 from caolf.report.presenting import draw_cost_over_time
 from caolf.routing.loads import FITS
 from caolf.runs.publishing import Published, aggregate_and_publish
+from caolf.store.measured_routings import write_routings
 from caolf.store.run_folder import read_run
+from caolf.tables.files import shown
 from caolf.words import markdown_text
 
 _REVIEWS = {"run": review_gamma, "plan": review_order}
@@ -60,10 +63,10 @@ class Reevaluation:
 
     @property
     def failures(self) -> list[str]:
-        """What could not be read, or why no new plan was found."""
+        """What could not be read or does not match the file, or why no new plan was found."""
         verdict = self.outcome.verdict
         obstacle = verdict.obstacle if verdict else ()
-        return [*obstacle, *self.outcome.problems[:MOST_PROBLEMS_SHOWN]]
+        return [*obstacle, *self.outcome.mismatches, *self.outcome.problems[:MOST_PROBLEMS_SHOWN]]
 
     def markdown(self) -> str:
         title = f"# Re-evaluation of {markdown_text(self.outcome.folder.name)}"
@@ -100,6 +103,11 @@ def review_again(executor: Executor, standing: Baseline) -> Reevaluation:
 def _read_again(executor: Executor, standing: Baseline) -> Situation:
     study, folder = standing.study, standing.folder
     ledger, previous = read_ledger(folder), read_verdict(folder)
+    if ledger is not None and previous is None and ledger.attrs["format_version"] >= 3:
+        raise InputError(
+            f"{shown(folder / VERDICT)}: missing, although periods were judged; restore it, or "
+            f"delete {LEDGER} too, to judge again all the periods that the source still has"
+        )
     with executor.stage("Read the inputs again"):
         sources = download_sndlib(executor, study)
         evidence = _evidence(standing, previous, ledger)
@@ -119,7 +127,7 @@ def _is_review_due(situation: Situation) -> bool:
     arrivals, previous = situation.arrivals, situation.previous
     if not arrivals.latest:
         return False
-    if arrivals.new:
+    if arrivals.new or arrivals.new_without_a_matrix:
         return True
     if previous is None:
         today = situation.today
@@ -172,8 +180,13 @@ def _store(
 ) -> Picture | None:
     standing, arrivals, today = situation.standing, situation.arrivals, situation.today
     write_verdict(standing.folder, replace(verdict, inputs_digest=today.inputs_digest))
-    if rows is None:
+    parts = [] if rows is None else [rows]
+    # While no new period can be judged, all stay new.
+    if arrivals.new_without_a_matrix and (arrivals.new or not arrivals.problems):
+        parts.append(_measured_rows(situation))
+    if not parts:
         return None
+    rows = pd.concat(parts, ignore_index=True)
     # The ledger comes last: if anything before is cut short, these periods are still new.
     digest = rows["period"].map(arrivals.digests)
     rows = rows.assign(demand_digest=digest, scored_at=datetime.now(UTC))
@@ -196,10 +209,41 @@ def _outcome(situation: Situation, rows: pd.DataFrame | None, verdict: Verdict |
         scores=None if rows is None else _summarise(situation, rows),
         left_out=arrivals.left_out,
         problems=arrivals.problems,
+        mismatches=arrivals.mismatches,
+        measured=_summarise_measured(situation),
+        links_down=arrivals.instance.provenance.irregular.links_down,
         verdict=verdict,
         previous=situation.previous,
         money_unit=arrivals.instance.provenance.money_unit,
         counters=situation.standing.counter_method,
+    )
+
+
+def _measured_in_new_periods(situation: Situation) -> Utilisations:
+    """Those without a traffic matrix."""
+    today = situation.today
+    measured = situation.arrivals.instance.traffic.measured
+    assert measured is not None
+    new = measured[np.isin(measured.names, situation.arrivals.new_without_a_matrix)]
+    return measured_utilisations(new.on_arcs(today.rollout.exists), today.capacity, today.stages)
+
+
+def _measured_rows(situation: Situation) -> pd.DataFrame:
+    scores = _measured_in_new_periods(situation)
+    highest = scores.values.max(axis=1)
+    return ledger_rows(situation.standing.plan["plan_id"], scores.names, MEASURED, highest, 1.0)
+
+
+def _summarise_measured(situation: Situation) -> MeasuredScores | None:
+    if not situation.arrivals.new_without_a_matrix:
+        return None
+    scores = _measured_in_new_periods(situation)
+    period, arc = np.unravel_index(scores.values.argmax(), scores.values.shape)
+    return MeasuredScores(
+        count=len(scores.names),
+        highest=float(scores.values.max()),
+        arc=situation.today.network.arc_names()[arc],
+        period=str(scores.names[period]),
     )
 
 

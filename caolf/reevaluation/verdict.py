@@ -1,5 +1,6 @@
 """What a re-evaluation finds. The latest verdict is stored, so that the next starts from it."""
 
+import hashlib
 import json
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -16,7 +17,7 @@ VERDICT, PROPOSALS = "verdict.json", "proposals"
 
 @dataclass(frozen=True)
 class Breach:
-    """The arc that is furthest above the limit."""
+    """An arc that is above the limit."""
 
     arc: tuple[str, str, str]
     utilisation: float
@@ -33,6 +34,13 @@ class Breach:
     """The further arcs that breach the limit, the worst first."""
     evidence: tuple[str, ...]
     """The periods that show the breach. They are judged again, however old they get."""
+    is_measured: bool = False
+    """Whether the arc's own counter shows it, with no model."""
+
+    @property
+    def load(self) -> float:
+        """In the unit of the run. Of an arc without capacity, it is not known."""
+        return self.utilisation * self.capacity if self.capacity else 0.0
 
 
 @dataclass(frozen=True)
@@ -59,6 +67,7 @@ class LimitCheck:
     is_exact: bool
     """Else utilisations are upper bounds: those of the best routing that was found."""
     breach: Breach | None
+    """The worst."""
     is_carried_over: bool = False
     """Whether the breach is an earlier finding, whose periods have left the source."""
     stage: int | None = None
@@ -66,6 +75,16 @@ class LimitCheck:
     shortfalls: tuple[Shortfall, ...] = ()
     ended_on: str | None = None
     """The schedule's last day, if the latest period is after it."""
+    found: tuple[Breach, ...] = ()
+    """One for each arc that today's periods show to be above the limit."""
+    carried: tuple[Breach, ...] = ()
+    """Earlier findings that are not cured, and whose periods can no longer be judged."""
+    measured: Breach | None = None
+    """The worst that the links' own counters show."""
+    set_aside: Breach | None = None
+    """The same among the measured loads that do not count: outliers, or on a replaced routing."""
+    is_in_doubt: bool = False
+    """Whether the latest or the busiest counters could not be judged in full."""
 
 
 @dataclass(frozen=True)
@@ -144,12 +163,24 @@ def read_verdict(folder: Path) -> Verdict | None:
     with stored_file(folder / VERDICT) as path:
         content = json.loads(path.read_text(encoding="utf-8"))
         check_format(content["format_version"], path)
-        return TypeAdapter(Verdict).validate_json(json.dumps(content))
+        verdict = TypeAdapter(Verdict).validate_json(json.dumps(content))
+        if content["format_version"] >= 6 and content.pop("checksum") != _checksum(content):
+            raise ValueError("it has changed since it was written")
+        is_empty = not (verdict.check or verdict.comparison or verdict.obstacle)
+        if is_empty or verdict.has_aged != content["has_aged"]:
+            raise ValueError("it lacks what it was based on")
+        return verdict
 
 
 def write_verdict(folder: Path, verdict: Verdict) -> None:
     content = {"format_version": FORMAT_VERSION, "has_aged": verdict.has_aged, **asdict(verdict)}
     # JSON has no infinity, which is the utilisation of a loaded arc without capacity.
     portable = json.loads(json.dumps(content), parse_constant=str)
+    portable["checksum"] = _checksum(portable)
     with replacing(folder / VERDICT) as draft:
         draft.write_text(json.dumps(portable, indent=2) + "\n", encoding="utf-8")
+
+
+def _checksum(content: dict[str, object]) -> str:
+    """A finding that an edit or a fault takes away would pass for one that was cured."""
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]

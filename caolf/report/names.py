@@ -1,6 +1,6 @@
 """What a report calls failures, rules and norms."""
 
-from caolf.network.failures import INTACT
+from caolf.network.failures import AS_MEASURED, INTACT
 
 _RULES = {
     "peak": "each arc's peak",
@@ -13,6 +13,8 @@ _RULES = {
 
 
 def in_failure(failure: str) -> str:
+    if failure == AS_MEASURED:
+        return AS_MEASURED
     return "with nothing down" if failure == INTACT else f"with {failure} down"
 
 

@@ -12,6 +12,9 @@ class Verbs:
     is_: str = "is"
 
 
+AS_MEASURED = Verbs(reaches="was measured at", has="was measured with", is_="was measured")
+
+
 def verbs_for(*, is_worst_case: bool) -> Verbs:
     if is_worst_case:
         return Verbs("can reach", "can pass", "can meet", "can have", "can be")

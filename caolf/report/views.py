@@ -138,7 +138,7 @@ class Views:
             "arc": arc,
             "when": f"In the worst case, {in_failure(failure)}"
             if key == WORST
-            else f"W{in_failure(failure)[1:]}",
+            else in_failure(failure)[0].upper() + in_failure(failure)[1:],
             "where": f"{self._name(arc)} in period {period}",
             "lost": "".join(
                 f" Up to {amount(volume, unit)} of traffic is cut off." for volume in volumes

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from caolf.arrays import Mask, Sparse, Vector
 from caolf.network.network import Network
+from caolf.progress import Deadline
 from caolf.routing.ecmp import Routed
 from caolf.routing.incremental import unsigned_graph, zero_depth
 
@@ -24,12 +25,19 @@ def routing_matrix(network: Network, weights: Vector) -> Sparse:
     return sparse.hstack(by_target, format="csc")[:, by_source].tocsr()
 
 
-def routing_changes(network: Network, weights: Vector, closed: Mask) -> list[Sparse]:
-    """For each arc, a failure × pair matrix of (R_f − R_0)_a. `closed` is failure × arc."""
+def routing_changes(
+    network: Network, weights: Vector, closed: Mask, deadline: Deadline
+) -> list[Sparse] | None:
+    """For each arc, a failure × pair matrix of (R_f − R_0)_a, or None if time runs out.
+
+    `closed` is failure × arc.
+    """
     nodes = network.node_count
     count = len(closed)
     rows, pairs, values = [np.zeros(0, np.intp)], [np.zeros(0, np.intp)], [np.zeros(0)]
     for target, routed in enumerate(_unit_flows(network, weights)):
+        if not deadline.seconds_left:
+            return None
         for failure in np.flatnonzero(closed @ routed.paths.is_hop[0]):
             change = routed.load_changes(np.where(closed[[failure]], np.inf, weights))[0]
             arcs, sources = np.nonzero(np.abs(change) > _ROUNDING)

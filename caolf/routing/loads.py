@@ -4,16 +4,18 @@ The loads y_fta, by failure f, period t and arc a, are too many to keep. Two max
 
     peak_fa = max over t of y_fta        envelope_ta = max over f of y_fta
 
-What an arc needs at a coverage q is the q-quantile of its envelope over the periods.
+What an arc needs at a coverage q is the q-quantile of its envelope over the periods or, if that is
+higher, of its measured loads.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from caolf.arrays import Indices, Matrix, Vector
+from caolf.network.measured_loads import MeasuredLoads
 
 FITS = 1 + 1e-9
 """A load that is this many times what is allowed is over it by rounding alone."""
@@ -29,6 +31,7 @@ class PeakLoads:
     """Period × arc: the highest load in any failure."""
     attained: Matrix | None = None
     """If those are only upper bounds: an envelope that some traffic is known to reach."""
+    measured: MeasuredLoads | None = None
 
     @classmethod
     def empty(cls, failures: int, periods: int, arcs: int, attained: Matrix | None = None) -> Self:
@@ -55,17 +58,31 @@ class PeakLoads:
 
     def least_covering(self, share: float) -> Vector:
         """A lower bound on what `covering` bounds from above."""
-        return covering(self.envelope if self.attained is None else self.attained, share)
+        least = covering(self.envelope if self.attained is None else self.attained, share)
+        return np.maximum(least, measured_need(self.measured, share))
 
     def covering(self, share: float) -> Vector:
         """The least load that each arc stays within, in all failures, in a share of the periods."""
-        return covering(self.envelope, share)
+        return np.maximum(covering(self.envelope, share), measured_need(self.measured, share))
+
+    def beside(self, measured: MeasuredLoads | None) -> Self:
+        return replace(self, measured=measured)
+
+
+def measured_need(measured: MeasuredLoads | None, share: float) -> Vector | float:
+    """By arc: the measured load that it stays within in a share of all the periods."""
+    if measured is None:
+        return 0.0
+    loads, _ = measured.exceeded_in(max(len(measured) - covered_count(share, len(measured)), 0))
+    return loads
 
 
 def covering(by_period: Matrix, share: float) -> Vector:
     """The least value that each column stays within in a share of the periods."""
     rank = covered_count(share, len(by_period)) - 1
-    return np.partition(by_period, rank, axis=0)[rank]
+    if rank == len(by_period) - 1:
+        return by_period.max(axis=0)
+    return np.array([np.partition(column, rank)[rank] for column in by_period.T])
 
 
 def covered_count(share: float, periods: int) -> int:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from datetime import UTC, datetime
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import pandas as pd
@@ -19,7 +19,8 @@ from caolf.report.picture import Picture
 from caolf.report.presenting import draw_figures
 from caolf.settings import Study
 from caolf.store.manifest import Manifest, TaskCounts, versions
-from caolf.store.result_tables import Aggregate, counter_tables
+from caolf.store.measured_routings import MeasuredRouting, write_routings
+from caolf.store.result_tables import Aggregate, counter_tables, estimate_notes
 from caolf.store.run_folder import INSTANCE, LINKS, Run, dump_study
 from caolf.store.run_tables import Tables
 from caolf.studies.experiments import experiment_of
@@ -45,6 +46,11 @@ class PendingRun(ABC):
         self.further_files: list[Callable[[Path], None]] = []
         """Each writes into the run's folder, beside the tables and the report."""
         self.experiment: str | None = None
+        if (counters := instance.traffic.counters) is not None:
+            provenance = instance.provenance
+            until = provenance.last_period or next(reversed(provenance.demand_digests))
+            routing = MeasuredRouting.of_counters(counters, None, until)
+            self.further_files.append(partial(write_routings, (routing,)))
 
     @abstractmethod
     def aggregate(self, wanted: Collection[str] | None = None) -> Aggregate:
@@ -91,7 +97,7 @@ class PendingRun(ABC):
             versions=versions(),
             inputs={role: _saved(each, folder) for role, each in provenance.sources.items()},
             provenance=list(instance.origins),
-            notes=[*instance.notes, *aggregate.notes, *warnings],
+            notes=[*instance.notes, *estimate_notes(instance), *aggregate.notes, *warnings],
             warnings=warnings,
             doubts=list(instance.doubts),
             traffic_unit=provenance.traffic_unit,
@@ -111,7 +117,7 @@ class PendingRun(ABC):
     def _with_inputs(self, tables: Tables, wanted: Collection[str] | None) -> Tables:
         digests = tables.periods["period"].map(self.instance.provenance.demand_digests)
         added = {"periods": tables.periods.assign(demand_digest=digests.astype("str"))}
-        if wanted is None or {"demands", "left_out"} & set(wanted):
+        if wanted is None or {"demands", "left_out", "widened"} & set(wanted):
             added |= self._counter_tables
         return Tables.of(tables.present() | added)
 

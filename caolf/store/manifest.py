@@ -12,7 +12,7 @@ from caolf.network.instance import Origin, Source
 from caolf.network.trend import Trend
 from caolf.settings import CounterMethod, GoalName, QuestionName, RoutingName
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 MANIFEST = "manifest.json"
 _LIBRARIES = (
     "clarabel",
@@ -62,6 +62,8 @@ class Asked(BaseModel):
     counters: CounterMethod | None = None
     """How the order uses the counters, if there are any."""
     tolerance: float | None = None
+    widest_tolerance: float | None = None
+    """Of the periods that fit only a wider one, if there are any."""
     yearly: YearlyGrowth | None = None
     trend: Trend | None = None
     tune: int | Literal["all"] = 0

@@ -1,7 +1,7 @@
 """The tables that both questions write, and what a question hands over to be published."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,12 @@ PLAN_COLUMNS = {
     "on_grid": "bool",
     "error": "str",
 }
+_LEFT_OUT_COLUMNS = {
+    **dict.fromkeys(["period", "fault", "place"], "str"),
+    **dict.fromkeys(["is_busiest", "loads_count"], "bool"),
+}
+_WIDENED_COLUMNS = {"period": "str", "tolerance": "float", "place": "str"}
+_MOST_ESTIMATED_DEMANDS = 5_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +55,8 @@ def period_table(traffic: TrafficHistory) -> pd.DataFrame:
     )
 
 
-def demand_table(instance: Instance) -> pd.DataFrame:
+def demand_table(instance: Instance, traffic: TrafficHistory) -> pd.DataFrame:
     """As `--demands` reads it."""
-    traffic = instance.traffic
     nodes = instance.network.nodes
     period, source, target = np.nonzero(traffic.demand)
     demands = pd.DataFrame(
@@ -68,12 +73,45 @@ def demand_table(instance: Instance) -> pd.DataFrame:
 
 
 def counter_tables(instance: Instance) -> dict[str, pd.DataFrame]:
-    """The estimate, and the periods that were left out."""
-    if instance.traffic.counters is None:
+    """The estimate, the periods that have none, and those that needed a wider tolerance."""
+    traffic = instance.traffic
+    if traffic.counters is None:
         return {}
-    rows = [(each.period, str(each.fault), each.place) for each in instance.provenance.left_out]
-    left_out = pd.DataFrame(rows, columns=["period", "fault", "place"], dtype="str")
-    return {"demands": demand_table(instance), "left_out": left_out}
+    irregular = instance.provenance.irregular
+    measured = traffic.training().measured
+    counted = set() if measured is None else set(measured.names[measured.counts].tolist())
+    left_out = pd.DataFrame(
+        [
+            (e.period, str(e.fault), e.place, e.is_busiest, e.period in counted)
+            for e in irregular.left_out
+        ],
+        columns=list(_LEFT_OUT_COLUMNS),
+    )
+    widened = pd.DataFrame(map(astuple, irregular.widened), columns=list(_WIDENED_COLUMNS))
+    return {
+        "demands": demand_table(instance, _stored_estimates(instance)),
+        "left_out": left_out.astype(_LEFT_OUT_COLUMNS),
+        "widened": widened.astype(_WIDENED_COLUMNS),
+    }
+
+
+def estimate_notes(instance: Instance) -> list[str]:
+    most = _most_estimates(instance)
+    if instance.traffic.counters is None or len(instance.traffic) <= most:
+        return []
+    return [f"So long a series has only its {most:,} busiest estimates in demands.parquet."]
+
+
+def _stored_estimates(instance: Instance) -> TrafficHistory:
+    traffic = instance.traffic
+    most = _most_estimates(instance)
+    if len(traffic) <= most:
+        return traffic
+    return traffic[np.sort(np.argsort(-traffic.totals(), kind="stable")[:most])]
+
+
+def _most_estimates(instance: Instance) -> int:
+    return max(_MOST_ESTIMATED_DEMANDS // instance.network.node_count**2, 1)
 
 
 def load_table(

@@ -33,6 +33,7 @@ class Tables:
     demands: pd.DataFrame = field(default_factory=pd.DataFrame)
     # Where there are counters:
     left_out: pd.DataFrame = field(default_factory=pd.DataFrame)
+    widened: pd.DataFrame = field(default_factory=pd.DataFrame)
     flow_export: pd.DataFrame = field(default_factory=pd.DataFrame)
     # Of `caolf plan`:
     order: pd.DataFrame = field(default_factory=pd.DataFrame)

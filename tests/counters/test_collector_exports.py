@@ -127,7 +127,7 @@ def test_a_link_that_is_used_one_way_is_not_down_when_that_counter_is_missing(ne
     one_way[:, 0, 1] = [1, 1, 9, 1]
     measured = measure(network, one_way)
     measured[2, 0] = np.nan
-    assert case_for(by_link(network, measured)).provenance.left_out == ()
+    assert case_for(by_link(network, measured)).provenance.irregular.left_out == ()
 
 
 def test_a_row_of_totals_is_no_period(ports, values):

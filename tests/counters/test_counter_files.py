@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from caolf import InputError
-from caolf.network.counters import Fault
+from caolf.network.irregular_periods import Fault
 from tests.counters.support import (
     by_interface,
     by_link,
@@ -173,22 +173,22 @@ def test_a_missing_value_is_unknown_and_not_0(network, values):
 
 
 def left_out(case):
-    return [(each.period, each.fault, each.place) for each in case.provenance.left_out]
+    return [(each.period, each.fault, each.place) for each in case.provenance.irregular.left_out]
 
 
-def test_a_period_with_a_link_down_is_left_out(network, demand, values):
+def test_a_quiet_period_with_a_link_down_gets_no_matrix(network, demand, values):
     expected = planned(by_link(network, np.delete(values, 2, axis=0))).order.value
     values[2, : network.arc_count] = ecmp_load(network, demand[2], np.array(network.links) == "L0")
     found = planned(by_link(network, values))
     assert left_out(found) == [(times(3)[2], Fault.LINK_DOWN, "link 'L0'")]
-    assert "a failure on top would make two at once" in " ".join(found.warnings)
+    assert "a period with all links up was at least as busy" in " ".join(found.warnings)
     assert found.order.value == approx(expected)
 
 
-def test_a_link_that_says_that_it_is_down(network, values):
+def test_a_link_that_says_that_it_is_down_after_carrying_traffic(network, values):
     ports = by_interface(network, values).assign(ifOperStatus="up")
     ports.loc[0, "ifOperStatus"] = "down"
-    assert left_out(case_for(ports)) == [(times(1)[0], Fault.LINK_DOWN, "link 'L0'")]
+    assert left_out(case_for(ports)) == [(times(1)[0], Fault.STATE_CHANGE, "link 'L0'")]
 
 
 def test_a_contradiction_is_named_with_its_period_and_link(network, values):

@@ -149,13 +149,14 @@ def test_reevaluation(network, demand, values):
         return found.proposal, found.text
 
     assert "Nothing is new" in with_later()[1]
-    failed = 3 * values[0]
-    failed[: network.arc_count] = ecmp_load(network, 3 * demand[0], np.array(network.links) == "L0")
+    failed = values[0].copy()
+    failed[: network.arc_count] = ecmp_load(network, demand[0], np.array(network.links) == "L0")
     proposal, text = with_later(values[0] / 2, failed)
     assert proposal is None
     assert "The order still holds" in text
-    assert "link 'L0' was down" in text
-    assert ledger(folder)["period"].tolist() == times(5)[4:]
+    assert "a link was down" in text
+    assert ledger(folder)["period"].tolist() == times(6)[4:]
+    assert ledger(folder)["metric"].tolist() == ["utilisation", "measured_utilisation"]
 
     proposal, text = with_later(values[0] / 2, failed, 2 * values[1])
     needed = worst(network, np.vstack([values, 2 * values[1]]))

@@ -57,7 +57,8 @@ def test_the_order_is_that_of_plain_programs_and_carries_the_true_traffic(seed):
     kind = ["links", "nodes"][seed % 2]
     found = planned(by_link(network, values), plan__failures=kind, plan__growth=1.3)
     failures = found.problem.failures.closed
-    needed = 1.3 * worst_loads(network, values, 0.02, failures).max(axis=0)
+    measured = np.nan_to_num(values[:, : network.arc_count])
+    needed = 1.3 * np.maximum(worst_loads(network, values, 0.02, failures), measured).max(axis=0)
     assert found.order.capacity == approx(needed / 0.8, rel=1e-6, abs=1e-6)
     assert found.order.status == Status.OPTIMAL
     for closed in failures:
@@ -130,7 +131,7 @@ def test_a_measured_flow_by_hand():
 def test_any_duals_give_a_true_bound(seed):
     network, _, values = noisy(seed)
     case = case_for(by_link(network, values))
-    measurements = Measurements(network, case.grown.counters)
+    measurements = Measurements(case.grown.counters)
     cost = routing_rows(network, case.problem.failures.closed[1])[-1]
     duals = np.random.default_rng(seed).normal(size=len(measurements.rows))
     exact = [worst_load(measuring_rows(network), row, 0.02, cost) for row in values]

@@ -15,6 +15,7 @@ from caolf.cli.checking import check_study
 from caolf.network.failures import link_failures
 from caolf.reevaluation.topics.rollout import JudgedAsPlanned, OnTheFilesRouting
 from caolf.reevaluation.verdict import read_verdict
+from caolf.store.measured_routings import read_routings
 from caolf.store.run_folder import read_run
 from caolf.studies.loading import load_either
 from tests.counters.support import (
@@ -268,16 +269,17 @@ def test_counters_stay_tied_to_the_weights_that_they_were_measured_under():
     fourth = case.poll(case.old, AB=110, AC=1, CB=1)
     fifth = case.poll(case.old, AB=20, AC=30, CB=30)  # The new weights could give these too.
     text = tick(folder)[1]
-    assert "The counters up to 2031-03-04 are used, and read under those before." in text
-    assert "The counters of 2031-03-05 do not show whether" in text
-    assert "still holds:" in text
-    assert ledger(folder).tolist() == approx([case.worst(case.old, y) for y in (third, fourth)])
+    assert "The counters after 2031-03-05 are read under those in the network's file" in text
+    assert "do not show which routing was in force: 2031-03-05" in text
+    assert "A → B (AB) was measured at 110.0% in period 2031-03-04" in text
+    assert "The order is not confirmed, although each arc stays within 80.0%" in text
+    expected = [*(case.worst(case.old, y) for y in (third, fourth)), 0.3]
+    assert ledger(folder).tolist() == approx(expected)
 
     sixth = case.poll(case.new, AB=130, AC=1, CB=1)
     found = review(folder)
-    assert "only the counters after 2031-03-05 are used" in found.text
     assert not found.outcome.problems
-    assert ledger(folder).iloc[2:].tolist() == approx([case.worst(case.new, sixth)])
+    assert ledger(folder).iloc[3:].tolist() == approx([case.worst(case.new, sixth)])
 
     stored = json.loads((folder / "routings.json").read_text())
     stored["routings"][-1]["after"] = "2031-03-04"
@@ -323,15 +325,20 @@ def test_counters_by_interface_as_links_enter_and_leave_service():
     pd.concat([table, lit[lit["interface"] == "e5"].assign(**{"in": 0, "out": 0})]).to_csv(
         "counters.csv", index=False
     )
-    assert "e5 at A has counters, which count as external traffic" in tick(folder)[1]
+    assert tick(folder)[1] == "Nothing is new: no period was scored."
 
     collect()
     edit_links(BC={"status": "down"})
-    with pytest.raises(IncompleteRunError, match="no period is known to have been measured since"):
-        tick(folder)
+    text = tick(folder)[1]
+    assert "links or directions removed: BC" in text
+    assert "The order still holds" in text
     networks.append(in_service())
     collect()
     assert "Scored 1 new period" in tick(folder)[1]
+
+    networks.append(whole)
+    collect()
+    assert "'AD' is a candidate, and has traffic until 2031-03-01T00:10" in tick(folder)[1]
 
 
 def test_a_proposal_from_earlier_counters_keeps_them_tied_once_it_is_adopted():
@@ -339,8 +346,10 @@ def test_a_proposal_from_earlier_counters_keeps_them_tied_once_it_is_adopted():
     case.poll(case.old, AB=200, AC=1, CB=1)
     edit_links(AB=TWO)
     proposal, _ = tick(case.folder)
-    assert "read under those before" in " ".join(read_run(proposal).manifest.warnings)
-    assert "The counters up to 2031-03-03 are used" in tick(proposal)[1]
+    assert "earlier ones under those before" in " ".join(read_run(proposal).manifest.warnings)
+    assert read_routings(proposal) == read_routings(case.folder)
+    case.poll(case.new, AB=100, AC=1, CB=1)
+    assert "The order still holds" in tick(proposal)[1]
 
 
 def test_evaluate_keeps_counters_tied_to_the_old_weights():
@@ -397,7 +406,8 @@ def test_counters_catalogue_horizon_tuning_candidates_and_failures_together():
     values = collector.poll(old, demand)
     proposal, text = tick(folder)
     assert proposal is None
-    assert "still holds on the planned routing" in text
+    assert "A → B (AB) was measured at 105.0% in period 2031-03-03" in text
+    assert "not confirmed on the planned routing, although each arc stays within" in text
     assert "now stage 1" in text
     assert "in these failures: link EF" in text
     assert ledger(folder).iloc[-1] == approx(worst_utilisation(old, values, planned, first_stage))

@@ -35,16 +35,21 @@ class Matching:
 
 
 def match_hops(
-    network: Network, nodes: Nodes, series: dict[Hop, Vector], label: str, found: Matching
+    network: Network,
+    in_service: Mask,
+    nodes: Nodes,
+    series: dict[Hop, Vector],
+    label: str,
+    found: Matching,
 ) -> None:
     problems = Complaints()
     for hop, values in series.items():
         with problems.gathering():
-            found.readings.append((_measurement_of(hop, network, nodes, label), values))
+            found.readings.append((_measurement_of(hop, network, in_service, nodes, label), values))
     problems.check()
 
 
-def _measurement_of(hop: Hop, network: Network, nodes: Nodes, label: str) -> int:
+def _measurement_of(hop: Hop, network: Network, in_service: Mask, nodes: Nodes, label: str) -> int:
     source, target = nodes.find(hop.source), nodes.find(hop.target)
     for end, node in ((hop.source, source), (hop.target, target)):
         if node is None and (end.casefold() != EXTERNAL or source == target):
@@ -59,10 +64,11 @@ def _measurement_of(hop: Hop, network: Network, nodes: Nodes, label: str) -> int
     route = f"from {hop.source!r} to {hop.target!r}"
     if hop.link in network.links:
         arcs = [arc for arc in arcs if network.links[arc] == hop.link]
+    arcs = [arc for arc in arcs if in_service[arc]] or arcs
     if not arcs:
         raise InputError(
-            f"{label}: the network has no link {route} in service. Counters are a link's own "
-            "load; give the traffic between two nodes as --demands"
+            f"{label}: the network has no link {route}. Counters are a link's own load; give the "
+            "traffic between two nodes as --demands, or list a former link as down"
         )
     if len(arcs) > 1:
         names = ", ".join(repr(network.links[arc]) for arc in arcs)
@@ -74,6 +80,7 @@ def _measurement_of(hop: Hop, network: Network, nodes: Nodes, label: str) -> int
 
 def match_ports(
     network: Network,
+    in_service: Mask,
     nodes: Nodes,
     series: dict[Port, dict[Side, Vector]],
     tolerance: float,
@@ -96,7 +103,8 @@ def match_ports(
         devices = listed(sorted({repr(port.device) for port in series}))
         raise InputError(f"{label}: none of its devices is a node of the network: {devices}")
     for node, ports in sorted(by_node.items()):
-        _RouterPorts(network, node, ports, [series[port] for port in ports]).match(tolerance, found)
+        router = _RouterPorts(network, node, ports, [series[port] for port in ports])
+        router.match(in_service, tolerance, found)
     if not found.readings:
         names = listed([repr(_name(port)) for port in series], 3)
         raise InputError(
@@ -122,8 +130,9 @@ class _RouterPorts:
         self._names = [_name(port) for port in ports]
         self._roles: dict[int, str] = {}
 
-    def match(self, tolerance: float, found: Matching) -> None:
-        self._match_links(found)
+    def match(self, in_service: Mask, tolerance: float, found: Matching) -> None:
+        self._match_links(in_service, found, are_required=True)
+        self._match_links(~in_service, found, are_required=False)
         on_links = set(self._roles)
         for at, name in enumerate(self._names):
             if at not in self._roles and _NO_FORWARDING.fullmatch(name.casefold()):
@@ -136,13 +145,16 @@ class _RouterPorts:
             role = self._roles.get(at, "left over: it may be a link's")
             found.interfaces.append(Interface(port.device, self._names[at], role))
 
-    def _match_links(self, found: Matching) -> None:
+    def _match_links(self, arcs: Mask, found: Matching, *, are_required: bool) -> None:
+        """A port that an earlier call has matched stays with its link."""
         network = self._network
+        taken = set(self._roles)
         for end, side, ends in ((0, Side.OUT, network.source), (1, Side.IN, network.target)):
-            for arc in np.flatnonzero(ends == self._node).tolist():
+            for arc in np.flatnonzero(arcs & (ends == self._node)).tolist():
                 at = self._find(network.interfaces[arc][end])
-                if at is None:
+                if at is None and are_required:
                     found.unsure[self._node] = network.links[arc]
+                if at is None or at in taken:
                     continue
                 self._roles[at] = f"link {network.links[arc]}"
                 if side in self._values[at]:

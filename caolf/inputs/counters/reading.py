@@ -1,5 +1,6 @@
 """A source of counters as a range for each measurement in each period."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,23 +8,23 @@ import numpy as np
 from caolf.arrays import Indices, Matrix, Vector
 from caolf.errors import Complaints, InputError, listed
 from caolf.inputs.counters.matching import Matching, match_hops, match_ports
+from caolf.inputs.counters.measured_arcs import network_of
 from caolf.inputs.counters.names import EXTERNAL, Hop, Port, Side
+from caolf.inputs.counters.out_of_service import set_aside_where_down, warn_of_traffic
 from caolf.inputs.counters.polls import PollReader, Polls
 from caolf.inputs.counters.shapes import add_file
 from caolf.inputs.entries import Series
 from caolf.inputs.nodes import Nodes
 from caolf.inputs.sources import Input
-from caolf.network.candidates import counters_on, existing, places
-from caolf.network.counters import Counters, Interface, node_imbalance, ranges
+from caolf.network.counters import HELLOS, Counters, Interface, node_imbalance, ranges
 from caolf.network.network import Network
 from caolf.network.times import period_key
+from caolf.network.topology import Link
 from caolf.settings import CounterInput
 from caolf.tables.files import members
 from caolf.tables.findings import Findings
 from caolf.tables.text import Context, clean_name
 
-_NEGLIGIBLE = 1e-4
-"""Of a period's largest counter. Two ends that differ by less differ by their own hellos."""
 _TINY = 1e-4
 """Of the largest counter. A link's size below this was surely meant in another unit."""
 
@@ -52,32 +53,37 @@ class _Ends(Nodes):
 
 
 def read_counters(
-    source: Input, network: Network, settings: CounterInput, findings: Findings
+    source: Input,
+    network: Network,
+    arcs: Sequence[Link],
+    settings: CounterInput,
+    findings: Findings,
 ) -> CounterSeries:
-    """Candidate links carry nothing yet, and have no counters."""
-    series = _read(source, existing(network), settings, findings)
-    return replace(series, counters=counters_on(series.counters, places(~network.is_candidate)))
-
-
-def _read(
-    source: Input, network: Network, settings: CounterInput, findings: Findings
-) -> CounterSeries:
+    """`arcs` are all that may have counters. One that is out of service stays only if it has."""
     columns = {"device" if name == "node" else name: at for name, at in settings.columns.items()}
     context = Context("counters", settings.model_copy(update={"columns": columns}), findings)
     nodes, label = Nodes(network, findings), source.label
     if nodes.has(EXTERNAL):
         raise InputError(f"{label}: in counters, {EXTERNAL!r} is the outside; rename that node")
+    former = {end for arc in arcs for end in (arc.source, arc.target)} - set(network.nodes)
+    arcs = [arc for arc in arcs if not {arc.source, arc.target} & former]
     polls = _polls(source, _Ends(network, findings), PollReader(context, settings, nodes))
-    matching = _match(polls, network, nodes, settings.tolerance, label)
+    matching = _match(polls, network, arcs, former, nodes, settings.tolerance, label)
+    if unmeasured := _without_counters(network_of(network, arcs), arcs, matching):
+        arcs = [arc for at, arc in enumerate(arcs) if at not in unmeasured]
+        matching = _match(polls, network, arcs, former, nodes, settings.tolerance, label)
 
-    lower, upper = _ranges(matching, len(polls.periods), network, settings.tolerance)
-    down = np.zeros((len(polls.periods), network.arc_count), dtype=bool)
+    measured = network_of(network, arcs)
+    in_service = np.array([not arc.state for arc in arcs])
+    lower, upper = _ranges(matching, len(polls.periods), measured, settings.tolerance)
+    down = np.zeros((len(polls.periods), measured.arc_count), dtype=bool)
     for arc, is_down in matching.down:
         down[:, arc] |= is_down
-    weights = np.nan_to_num(network.igp_weight, nan=1.0)
-    counters = Counters(lower, upper, down, weights, np.zeros(0, np.intp), settings.tolerance)
-    counters = _without_unbalanced_sums(counters, network, matching, findings)
-    _note_what_is_missing(counters, network, matching, findings, label)
+    set_aside_where_down(measured, in_service, lower, upper, down)
+    warn_of_traffic(measured, arcs, down, polls.periods, findings)
+    counters = Counters.of(measured, in_service, lower, upper, down, settings.tolerance)
+    _forget_unbalanced_sums(counters, matching, findings)
+    _note_what_is_missing(counters, matching, findings, label)
     _warn_of_another_unit(counters, network, findings)
     return CounterSeries(label, polls.periods, counters, tuple(matching.interfaces))
 
@@ -130,7 +136,17 @@ def _polls(source: Input, nodes: Nodes, reader: PollReader) -> Polls:
     return reader.polls(source.label)
 
 
-def _match(polls: Polls, network: Network, nodes: Nodes, tolerance: float, label: str) -> Matching:
+def _match(
+    polls: Polls,
+    planned: Network,
+    arcs: Sequence[Link],
+    former_nodes: Collection[str],
+    nodes: Nodes,
+    tolerance: float,
+    label: str,
+) -> Matching:
+    network = network_of(planned, arcs)
+    in_service = np.array([not arc.state for arc in arcs])
     hops: dict[Hop, Vector] = {}
     ports: dict[Port, dict[Side, Vector]] = {}
     # Where an interface has several counters of one thing, the best comes last and stands.
@@ -139,7 +155,8 @@ def _match(polls: Polls, network: Network, nodes: Nodes, tolerance: float, label
         place, metric = polls.keys[at]
         values = polls.values[:, at]
         if isinstance(place, Hop):
-            hops[place] = _completed(values, hops.get(place))
+            if place.source not in former_nodes and place.target not in former_nodes:
+                hops[place] = _completed(values, hops.get(place))
         else:
             sides = ports.setdefault(place, {})
             # A 32-bit total may wrap unseen, so it does not fill the gaps of its twin.
@@ -147,9 +164,10 @@ def _match(polls: Polls, network: Network, nodes: Nodes, tolerance: float, label
                 sides.pop(metric.side, None)
             sides[metric.side] = _completed(values, sides.get(metric.side))
     matching = Matching()
-    match_hops(network, nodes, hops, label, matching)
+    match_hops(network, in_service, nodes, hops, label, matching)
     if ports:
-        match_ports(network, nodes, _renumbered_as_one(ports), tolerance, label, matching)
+        ports = _renumbered_as_one(ports)
+        match_ports(network, in_service, nodes, ports, tolerance, label, matching)
     return matching
 
 
@@ -171,58 +189,69 @@ def _completed(values: Vector, others: Vector | None) -> Vector:
     return values if others is None else np.where(np.isnan(values), others, values)
 
 
+def _without_counters(network: Network, arcs: Sequence[Link], matching: Matching) -> set[int]:
+    """The arcs of links that are out of service, and that no counter measures."""
+    has_counter = np.isin(np.arange(len(arcs)), [at for at, _ in matching.readings])
+    has_counter |= has_counter[network.opposite()]
+    return {at for at, arc in enumerate(arcs) if arc.state and not has_counter[at]}
+
+
 def _ranges(
     matching: Matching, periods: int, network: Network, tolerance: float
 ) -> tuple[Matrix, Matrix]:
     """Both ends of a link measure it, so its load is within the ranges of both."""
     shape = periods, network.arc_count + 2 * network.node_count
-    lower, upper = np.zeros(shape), np.full(shape, np.inf)
+    lower, upper = np.zeros(shape, order="F"), np.full(shape, np.inf, order="F")
     for measurement, values in matching.readings:
         least, most = ranges(values, tolerance)
         lower[:, measurement] = np.maximum(lower[:, measurement], least)
         upper[:, measurement] = np.minimum(upper[:, measurement], most)
-    is_noise = (lower > upper) & (lower - upper < _NEGLIGIBLE * lower.max(axis=1, keepdims=True))
-    return np.where(is_noise, upper, lower), np.where(is_noise, lower, upper)
+    # Two ends may differ by their own hellos.
+    hellos = HELLOS * lower.max(axis=1)
+    for least, most in zip(lower.T, upper.T, strict=True):
+        swapped = (least > most) & (least - most < hellos)
+        least[swapped], most[swapped] = most[swapped], least[swapped]
+    return lower, upper
 
 
-def _without_unbalanced_sums(
-    counters: Counters, network: Network, matching: Matching, findings: Findings
-) -> Counters:
+def _forget_unbalanced_sums(counters: Counters, matching: Matching, findings: Findings) -> None:
     """A node's other interfaces are its external traffic only if they balance with its links."""
-    imbalance = np.abs(node_imbalance(network, counters.values()))
+    network = counters.network
+    imbalance = np.abs(node_imbalance(counters))
     is_known = ~np.isnan(imbalance)
     is_off = np.nan_to_num(imbalance) > counters.tolerance + 1e-9
     off = [node for node in matching.summed if 2 * is_off[:, node].sum() > is_known[:, node].sum()]
     if not off:
-        return counters
+        return
     findings.warn(
         f"At {listed([repr(network.nodes[node]) for node in off])}, the other interfaces do not "
         "balance with the links, so the external traffic counts as unknown, and the order is the "
         "larger for it. caolf check shows the interfaces; see also counters.tolerance."
     )
     columns = network.arc_count + np.append(off, np.add(off, network.node_count))
-    lower, upper = counters.lower.copy(), counters.upper.copy()
-    lower[:, columns] = 0
-    upper[:, columns] = np.inf
-    return replace(counters, lower=lower, upper=upper)
+    counters.stored_lower[columns] = 0
+    counters.stored_upper[columns] = np.inf
 
 
 def _warn_of_another_unit(counters: Counters, network: Network, findings: Findings) -> None:
     """Collectors count in bit/s, and planners do not."""
     sizes = {"owned capacity": network.owned.max(), "module size": network.module_size.max()}
+    highest = counters.stored_lower.max()
     for name, size in sizes.items():
-        if 0 < size < _TINY * counters.lower.max():
+        if 0 < size < _TINY * highest:
             unit = findings.traffic_unit or "their unit"
             findings.doubt(
-                f"The largest {name} is {size:g}, and the counters reach {counters.lower.max():.3g}"
+                f"The largest {name} is {size:g}, and the counters reach {highest:.3g}"
                 f" in {unit}. State its unit in the link table's header, as in 'owned (Gbit/s)'."
             )
 
 
 def _note_what_is_missing(
-    counters: Counters, network: Network, matching: Matching, findings: Findings, label: str
+    counters: Counters, matching: Matching, findings: Findings, label: str
 ) -> None:
-    is_missing = np.isinf(counters.upper)
+    network = counters.network
+    is_missing = np.isinf(counters.stored_upper).T
+    is_missing[:, np.flatnonzero(~counters.in_service)] = False
     is_absent = is_missing.sum(axis=0) == len(counters)
     arcs = np.flatnonzero(is_absent[: network.arc_count])
     if len(arcs):

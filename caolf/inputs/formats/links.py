@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -247,6 +248,9 @@ def _link(row: TableRow, state: str, priced: Collection[str], cells: LinkCells) 
     given = [name for name in AMOUNTS if name in priced or not is_blank(row.cell(name))]
     # What is only planned often has no price or weight yet.
     amounts = link_amounts([] if state else given, lambda name: cells.amount(row, name), row.place)
+    if state and not is_blank(row.cell("igp_weight")):
+        with suppress(InputError):  # It only matters if counters show traffic on the link.
+            amounts["igp_weight"] = cells.amount(row, "igp_weight")
     return Link(
         source=row.name("source"),
         target=row.name("target"),

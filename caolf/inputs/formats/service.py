@@ -41,7 +41,12 @@ def in_service(
         if directed:
             links = both_ways(links, partners)
             topology = replace(topology, partly_paired=not all(paired))
-    return replace(topology, links=(*filter(carries, links), *loops), directed=directed)
+    return replace(
+        topology,
+        links=(*filter(carries, links), *loops),
+        directed=directed,
+        out_of_service=tuple(link for link in links if not carries(link)),
+    )
 
 
 def _link_states(

@@ -14,9 +14,12 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from caolf.arrays import Indices, Matrix, Vector
-from caolf.network.failures import Failures, link_failures
+from caolf.arrays import Indices, Mask, Matrix, Vector
+from caolf.network.counters import Counters
+from caolf.network.failures import AS_MEASURED, Failures, link_failures
+from caolf.network.network import NO_ARC, Network
 from caolf.planning.analysis import Analysis, Contribution
 from caolf.planning.cut_off import CutOff, cut_off
 from caolf.planning.evaluation import Evaluation
@@ -26,7 +29,7 @@ from caolf.planning.order import PLAN, Order
 from caolf.planning.problem import Problem
 from caolf.planning.result import OrderResult
 from caolf.progress import Deadline
-from caolf.routing.loads import utilisation
+from caolf.routing.loads import FITS, utilisation
 from caolf.routing.multicommodity.memory import is_small_flow_problem
 from caolf.solvers.status import Status
 from caolf.store.network_tables import arc_labels
@@ -50,6 +53,14 @@ class _Scope:
 
 
 @dataclass(frozen=True, eq=False)
+class _MeasuredPeaks:
+    """Both are by arc."""
+
+    load: Vector
+    period: NDArray[np.str_]
+
+
+@dataclass(frozen=True, eq=False)
 class _Peaks:
     """All are failure × arc, in the failures that are shown."""
 
@@ -59,6 +70,8 @@ class _Peaks:
     """On what is owned."""
     period_count: int
     """Of the periods behind `load_today`, and behind the failures that were not planned for."""
+    measured: _MeasuredPeaks | None
+    """If some arc was measured above its load in every planned failure."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,10 +89,12 @@ class Contingency(Analysis):
 
     @classmethod
     def of(cls, result: OrderResult) -> Iterator[Self]:
+        traffic = result.instance.traffic.training()
         measured = None
-        if (counters := result.instance.traffic.training().counters) is not None:
-            arcs = counters.values()[:, : result.problem.network.arc_count]
-            measured = pd.DataFrame(arcs).max().to_numpy()
+        if traffic.counters is not None and traffic.measured is not None:
+            network = result.problem.network
+            highest = np.array([traffic.measured.of_arc(a).max() for a in range(network.arc_count)])
+            measured = np.where(_has_a_counter(traffic.counters, network), highest, np.nan)
         yield cls(result.problem, result.order, measured)
 
     @property
@@ -117,11 +132,18 @@ class Contingency(Analysis):
         highest = planned.max(axis=0)
         # A failure is blamed only if it adds more than rounding does.
         worst = (planned >= highest * (1 - 1e-12)).argmax(axis=0)
+        failure = np.array(problem.failures.names)[worst]
+        period = problem.traffic.names[peaks.period[worst, np.arange(len(worst))]]
+        if measured := peaks.measured:
+            is_higher = measured.load > highest * FITS
+            highest = np.where(is_higher, measured.load, highest)
+            failure = np.where(is_higher, AS_MEASURED, failure)
+            period = np.where(is_higher, measured.period, period)
         table = arc_labels(problem.network).assign(
             intact=utilisation(planned[0], capacity),
             worst=utilisation(highest, capacity),
-            failure=np.array(problem.failures.names)[worst],
-            period=problem.traffic.names[peaks.period[worst, np.arange(len(worst))]],
+            failure=failure,
+            period=period,
             covered=evaluation.utilisation_by_arc,
         )
         if self.measured_load is None:
@@ -162,20 +184,39 @@ def _peaks(evaluation: Evaluation, scope: _Scope) -> _Peaks:
         period = np.vstack([period, shown[added.period]])
     if isinstance(model, WorstCaseEcmp):  # Failures that do not bind have had no program solved.
         deadline = Deadline(min(problem.settings.time_limit, _SECONDS_FOR_A_GLANCE))
-        search = model.search(problem.with_failures(scope.failures))
-        load = np.minimum(load, search.peaks(deadline))
+        search = model.search(problem.with_failures(scope.failures), deadline)
+        load = np.minimum(load, search.peaks().peak)
     today = load
     if scope.routes_today:
         today = model.route(glance.with_failures(scope.failures), problem.network.owned).loads.peak
-    return _Peaks(load, period, today, len(shown))
+    return _Peaks(load, period, today, len(shown), _measured_peaks(problem, load))
+
+
+def _measured_peaks(problem: Problem, load: Matrix) -> _MeasuredPeaks | None:
+    if problem.measured is None or isinstance(problem.objective, TotalCost):
+        return None
+    peaks = _MeasuredPeaks(*problem.measured.exceeded_in(0))
+    planned = load[: len(problem.failures)].max(axis=0)
+    return peaks if np.any(peaks.load > planned * FITS) else None
+
+
+def _has_a_counter(counters: Counters, network: Network) -> Mask:
+    arcs = counters.arcs_of(network)
+    is_known = np.any([np.isfinite(block.upper).any(axis=0) for _, block in counters.blocks()], 0)
+    return (arcs != NO_ARC) & is_known[arcs]
 
 
 def _by_failure_and_arc(evaluation: Evaluation, scope: _Scope, peaks: _Peaks) -> pd.DataFrame:
     problem = evaluation.problem
+    failures, load, today = scope.failures, peaks.load, peaks.load_today
     period = pd.Categorical(problem.traffic.names).take(peaks.period.ravel())
-    table = load_table(
-        problem.network, scope.failures, peaks.load, period, evaluation.capacity, peaks.load_today
-    )
+    if measured := peaks.measured:
+        closed = np.vstack([failures.closed, failures.closed[0]])
+        failures = Failures((*failures.names, AS_MEASURED), closed)
+        load = np.vstack([load, measured.load])
+        today = np.vstack([today, measured.load])
+        period = pd.api.types.union_categoricals([period, pd.Categorical(measured.period)])
+    table = load_table(problem.network, failures, load, period, evaluation.capacity, today)
     if isinstance(problem.objective, TotalCost):  # Its order is meant to be overrun at the peaks.
         table["mean_load"] = pd.Series(evaluation.loads.envelope.mean(axis=0))
     return table

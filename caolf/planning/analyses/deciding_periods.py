@@ -13,6 +13,7 @@ from caolf.planning.order import Order
 from caolf.planning.problem import Problem
 from caolf.planning.result import OrderResult
 from caolf.purchase import modules
+from caolf.routing.loads import FITS
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,7 @@ class DecidingPeriods(Analysis):
 def spend_by_period(problem: Problem, order: Order) -> Vector:
     """Each arc's spend goes to the period whose load it is sized for; to the first, in a tie.
 
-    An arc that a minimum makes larger than its load would goes to no period, and neither does
+    An arc that a minimum or a measured load makes larger goes to no period, and neither does
     the cost of building a candidate.
     """
     assert order.loads is not None
@@ -59,6 +60,10 @@ def spend_by_period(problem: Problem, order: Order) -> Vector:
 
     for_the_load = limits.cover_in_modules(needed / limit)
     is_set_by_load = for_the_load >= order.capacity * (1 - 1e-6)
+    is_in_a_matrix = envelope.max(axis=0) >= order.needed / FITS
+    is_in_a_matrix = np.where(
+        is_set_by_its_opposite, is_in_a_matrix[network.opposite()], is_in_a_matrix
+    )
     spend = modules.spend_by_arc(network, order.capacity) - network.fixed_costs()
-    spend = np.where(is_set_by_load, spend, 0)
+    spend = np.where(is_set_by_load & is_in_a_matrix, spend, 0)
     return np.bincount(period, spend, len(envelope)).astype(float)

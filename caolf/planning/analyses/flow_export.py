@@ -24,6 +24,7 @@ from caolf.planning.problem import Problem
 from caolf.planning.result import OrderResult
 from caolf.planning.sizing.utilisation import target_of
 from caolf.progress import Deadline, interrupted
+from caolf.routing.loads import measured_need
 
 _NODES = 3
 _SECONDS = 60.0
@@ -72,7 +73,9 @@ def advise_flow_export(problem: Problem, order: Order, deadline: Deadline) -> Ad
     periods, period_of_arc = np.unique(deciding, return_inverse=True)
     few = problem.traffic[periods]
     assert few.counters is not None
-    search = WorstCaseEcmp.search(problem.with_traffic(few))
+    search = WorstCaseEcmp.search(problem.with_traffic(few), deadline)
+    if search.changes is None:
+        return None
     premium = _premium_by_source(problem, few, order, search, period_of_arc)
     nodes = np.argsort(-premium, kind="stable")[: min(_NODES, np.count_nonzero(premium > 0))]
     if not len(nodes):
@@ -83,12 +86,13 @@ def advise_flow_export(problem: Problem, order: Order, deadline: Deadline) -> Ad
     pairs = np.flatnonzero(np.isin(sources, nodes) & (sources != targets))
     flows = few.demand.reshape(len(few), -1)[:, pairs]
     measured = replace(few, counters=few.counters.with_flows(pairs, flows))
-    search = WorstCaseEcmp.search(problem.with_traffic(measured))
-    loads = search.loads(1, problem.settings.gap, deadline)
+    search = WorstCaseEcmp.search(problem.with_traffic(measured), deadline)
+    loads = search.loads(1, problem.settings.gap)
     if problem.settings.coverage == 1:
         needed = loads.covering(1)
     else:
         needed = loads.envelope[period_of_arc, np.arange(len(period_of_arc))]
+    needed = np.maximum(needed, measured_need(problem.measured, problem.settings.coverage))
     target = target_of(problem)
     _, value = target.order(np.minimum(needed, order.needed), problem.has_modules)
     if not value < order.value * (1 - _NOTICEABLE):
@@ -106,6 +110,7 @@ def _premium_by_source(
     assert order.loads is not None
     assert order.needed is not None
     assert traffic.counters is not None
+    assert search.changes is not None
     network = problem.network
     count = network.node_count
     is_bought = order.capacity > problem.modular_limits.lower
@@ -119,10 +124,9 @@ def _premium_by_source(
         excess = order.needed[arc] - (shares * estimate).sum()
 
         added = np.maximum(change, 0)
-        by_pairs = (added * search.measurements.pair_bounds(period).reshape(count, count)).sum(
-            axis=1
-        )
-        entering = traffic.counters.upper[period, network.arc_count : network.arc_count + count]
+        by_pairs = (added * search.pair_bounds(period).reshape(count, count)).sum(axis=1)
+        _, upper = traffic.counters.range_in(period)
+        entering = upper[traffic.counters.network.arc_count :][:count]
         by_source = added.max(axis=1) * np.minimum(entering, by_pairs.sum())
         room = np.maximum(np.minimum(by_pairs, by_source) - (added * estimate).sum(axis=1), 0)
         # A measured flow has room too, but only by its tolerance.

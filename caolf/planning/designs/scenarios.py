@@ -56,7 +56,8 @@ class ScenarioPool:
         by_total = np.argsort(traffic.totals(), kind="stable")
         self._periods = by_total[ranks if count > 1 else [-1]].tolist()
         self._matrices: list[Matrix] = list(traffic[np.array(self._periods)].demand)
-        self._program: LoadProgram | None = None
+        self._programs: dict[int, LoadProgram] = {}
+        """By the routing that its periods were measured under."""
         self.highest_load = 0.0
 
     @property
@@ -151,7 +152,11 @@ class ScenarioPool:
         closed = self._designs.problem.failures.closed[failure]
         growth = 1.0 if counters.growth is None else counters.growth.ravel()
         shares = routing_matrix(network, np.where(closed, np.inf, weights))[[arc]].toarray()[0]
+        routing = int(counters.routing[period])
+        alike = counters.routing == routing
+        if routing not in self._programs:
+            measurements = Measurements(counters[alike].under(counters.routings[routing]))
+            self._programs[routing] = LoadProgram(measurements)
         with suppress(SolverError):  # The search goes without it; the order does not.
-            self._program = self._program or LoadProgram(Measurements(network, counters))
-            worst, _ = self._program.solve(shares * growth, int(period))
+            worst, _ = self._programs[routing].solve(shares * growth, int(alike[:period].sum()))
             self._matrices.append((worst * growth).reshape(network.node_count, -1))

@@ -21,7 +21,7 @@ from caolf.planning.sizing.multicommodity import FlowSolution, solve_multicommod
 from caolf.planning.sizing.refusals import budget_too_low, maximums_too_low
 from caolf.planning.sizing.utilisation import status_of, target_of
 from caolf.progress import Deadline
-from caolf.routing.loads import PeakLoads, utilisation
+from caolf.routing.loads import PeakLoads, measured_need, utilisation
 from caolf.solvers.status import Status, checked_bound
 
 
@@ -60,7 +60,7 @@ class _Sizing:
     def _for_all_periods(self, deadline: Deadline) -> Order:
         problem = self._problem
         found = self._solve(self._traffic.demand, deadline)
-        loads = found.loads if found else None
+        loads = found.loads.beside(problem.measured) if found else None
         if loads is None or not self._has_order(loads):
             loads = self._last_resort()
         if loads is None or not self._has_order(loads):
@@ -114,6 +114,8 @@ class _Sizing:
         return np.argsort(by_period, kind="stable")[: -self._uncovered_count]
 
     def _unproven(self, loads: PeakLoads, needed: Vector) -> Order | None:
+        loads = loads.beside(self._problem.measured)
+        needed = np.maximum(needed, measured_need(loads.measured, self._coverage))
         capacity, value = self._cover(needed)
         if not np.isfinite(value):
             return None
@@ -137,7 +139,7 @@ class _Sizing:
         """The loads that are likeliest to have an order at all, however poor."""
         problem = self._problem
         if problem.budget is not None:
-            return self._connection.loads if self._connection else None
+            return self._connection.loads.beside(problem.measured) if self._connection else None
         ceiling = self._target.limits.upper
         spared = self._uncovered_count
         return problem.load_model.route(problem, ceiling, problem.limit, spared).loads

@@ -7,9 +7,16 @@ from typing import Self
 
 from caolf.errors import listed
 from caolf.reevaluation.network_diff import ChangeKind, NetworkChange
-from caolf.reevaluation.outcome import ROUTING_FOUND, NewScores, Outcome, ReviewFinding, ReviewTerms
+from caolf.reevaluation.outcome import (
+    ROUTING_FOUND,
+    MeasuredScores,
+    NewScores,
+    Outcome,
+    ReviewFinding,
+    ReviewTerms,
+)
 from caolf.settings import CounterMethod
-from caolf.words import amount, change, counted, percent
+from caolf.words import amount, arc_name, change, counted, percent
 
 _MOST_PROBLEMS = 10
 _CHANGES = {
@@ -30,8 +37,10 @@ _CHANGES = {
     ChangeKind.SETUP_COSTS: "set-up costs of links to build",
 }
 _FROM_COUNTERS = {
-    "robust": "The figures are upper bounds over all the traffic that the counters allow.",
-    "estimate": "The figures are for traffic that is estimated from the counters.",
+    "robust": "The figures are upper bounds over all the traffic that the counters allow, "
+    "unless they were measured.",
+    "estimate": "The figures are for traffic that is estimated from the counters, "
+    "unless they were measured.",
 }
 
 
@@ -98,6 +107,37 @@ class Unreadable(ReviewFinding):
 
 
 @dataclass(frozen=True)
+class Mismatch(ReviewFinding):
+    text: str
+
+    @classmethod
+    def find(cls, facts: Outcome) -> Iterator[Self]:
+        yield from map(cls, facts.mismatches)
+
+    def sentence(self, terms: ReviewTerms) -> str:
+        return f"{self.text}."
+
+
+@dataclass(frozen=True)
+class MeasuredOnly(ReviewFinding):
+    scores: MeasuredScores
+
+    @classmethod
+    def find(cls, facts: Outcome) -> Iterator[Self]:
+        if facts.measured:
+            yield cls(facts.measured)
+
+    def sentence(self, terms: ReviewTerms) -> str:
+        scores = self.scores
+        arc = arc_name(*scores.arc)
+        highest = f"the highest measured utilisation is {percent(scores.highest)}, on {arc}"
+        if math.isinf(scores.highest):
+            highest = f"{arc} was measured with traffic and has no capacity"
+        periods = counted(scores.count, "new period")
+        return f"In {periods} without a traffic matrix, {highest} in period {scores.period}."
+
+
+@dataclass(frozen=True)
 class PeriodsLeftOut(ReviewFinding):
     periods: tuple[str, ...]
 
@@ -127,7 +167,7 @@ class NoNewPeriod(ReviewFinding):
 
     @classmethod
     def find(cls, facts: Outcome) -> Iterator[Self]:
-        if not (facts.scores or facts.problems or facts.left_out):
+        if not (facts.scores or facts.measured or facts.problems or facts.left_out):
             yield cls(is_all_as_before=not (facts.changes or facts.verdict))
 
     def sentence(self, terms: ReviewTerms) -> str:

@@ -17,11 +17,13 @@ class EvidenceGone(ReviewFinding):
     @classmethod
     def find(cls, facts: Outcome) -> Iterator[Self]:
         verdict = facts.verdict_in_force
-        if verdict and verdict.check and verdict.check.is_carried_over and not verdict.proposal:
+        if verdict is None or verdict.check is None or verdict.proposal or verdict.obstacle:
+            return
+        if verdict.check.carried or verdict.check.is_carried_over:
             yield cls()
 
     def sentence(self, terms: ReviewTerms) -> str:
-        return "No proposal is open, and none can be made without those periods."
+        return "No proposal is open, and none can be made without the periods of that finding."
 
 
 @dataclass(frozen=True)

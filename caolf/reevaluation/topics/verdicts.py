@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from caolf.errors import listed
+from caolf.network.irregular_periods import links_in_words
 from caolf.reevaluation.outcome import ROUTING_FOUND, Outcome, ReviewFinding, ReviewTerms
 from caolf.reevaluation.verdict import (
     Breach,
@@ -13,6 +14,7 @@ from caolf.reevaluation.verdict import (
     LimitCheck,
     Shortfall,
 )
+from caolf.report.verbs import AS_MEASURED, verbs_for
 from caolf.words import amount, arc_name, counted, gamma, joined, percent
 
 _MOST_SHORTFALLS = 10
@@ -63,7 +65,37 @@ class LimitBreached(ReviewFinding):
             verb = "can also be" if terms.is_worst_case else "is also"
             yield f"By the same measure, the limit {verb} passed on {listed(others)}."
         if self.check.is_carried_over:
-            yield "That is an earlier finding, whose periods can no longer all be read."
+            yield "That is an earlier finding, whose periods can no longer all be judged."
+
+
+@dataclass(frozen=True)
+class MeasuredAbove(ReviewFinding):
+    """A link's own counter above the limit, unless that is the breach that was just said."""
+
+    check: LimitCheck
+    breach: Breach
+    links_down: tuple[str, ...]
+    counts: bool
+
+    @classmethod
+    def find(cls, facts: Outcome) -> Iterator[Self]:
+        check = _check_of(facts)
+        if check is None or (breach := check.measured or check.set_aside) is None:
+            return
+        worst = check.breach
+        if not (worst and worst.is_measured and worst.utilisation == breach.utilisation):
+            links = facts.links_down.get(breach.period, ())
+            yield cls(check, breach, links, counts=check.measured is not None)
+
+    def sentence(self, terms: ReviewTerms) -> str:
+        down = f", with {links_in_words(self.links_down)} down" if self.links_down else ""
+        sentence = f"{_breach(self.check, self.breach, terms)}{down}."
+        if self.counts:
+            return sentence
+        return (
+            f"{sentence} That does not age the order: it was measured on a routing that the order "
+            "replaces, or is left out as an outlier."
+        )
 
 
 @dataclass(frozen=True)
@@ -88,6 +120,8 @@ class LimitKept(ReviewFinding):
         as_planned = " on the planned routing" if self.is_rollout_pending else ""
         if check.shortfalls:
             return f"So far, {holds}{as_planned}."
+        if check.set_aside or check.is_in_doubt:
+            return f"The order is not confirmed{as_planned}, although {holds}. Nothing is proposed."
         state = "holds again" if self.had_aged else "still holds"
         return f"The order {state}{as_planned}: {holds}. Nothing is proposed."
 
@@ -190,22 +224,25 @@ def _check_of(facts: Outcome) -> LimitCheck | None:
 
 def _breach(check: LimitCheck, breach: Breach, terms: ReviewTerms) -> str:
     arc, limit = arc_name(*breach.arc), percent(check.limit)
+    verbs = terms.verbs
+    if breach.is_measured:
+        verbs = verbs_for(is_worst_case=False) if breach.with_growth else AS_MEASURED
     if check.coverage < 1:
-        up_to = "up to " if terms.is_worst_case else ""
+        up_to = "up to " if terms.is_worst_case and not breach.is_measured else ""
         text = (
-            f"{arc} {terms.verbs.is_} above the limit of {limit} "
+            f"{arc} {verbs.is_} above the limit of {limit} "
             f"in {up_to}{breach.periods_above:,} of "
             f"{counted(breach.periods_judged, 'period')}, "
             f"but has to hold in {100 * check.coverage:g}%"
         )
     elif math.isinf(breach.utilisation):
-        text = f"{arc} {terms.verbs.has} traffic and no capacity in period {breach.period}"
+        text = f"{arc} {verbs.has} traffic and no capacity in period {breach.period}"
     else:
-        reached = f"{terms.verbs.reaches} {percent(breach.utilisation)}"
+        reached = f"{verbs.reaches} {percent(breach.utilisation)}"
         text = f"{arc} {reached} in period {breach.period}, above the limit of {limit}"
     if breach.with_growth:
         text = f"at {check.growth:g} times the measured traffic, the planned growth, {text}"
-    return text if check.is_exact else f"{text},{ROUTING_FOUND}"
+    return text if check.is_exact or breach.is_measured else f"{text},{ROUTING_FOUND}"
 
 
 def _shortfall(found: Shortfall) -> str:

@@ -27,6 +27,7 @@ SECTIONS: dict[str, list[type[OrderFinding]]] = {
     "headline": [
         purchase.LinearPurchase,
         purchase.ModulePurchase,
+        counters.BusiestHasNoMatrix,
         dates.InStages,
         designs.MakeChanges,
         designs.NothingWorthChanging,
@@ -34,6 +35,7 @@ SECTIONS: dict[str, list[type[OrderFinding]]] = {
         promise.CostReached,
         promise.LimitHolds,
         promise.UtilisationReached,
+        counters.MeasuredLoadsCount,
         promise.WholeNetworkHolds,
         promise.Headroom,
         dates.FirstPassed,

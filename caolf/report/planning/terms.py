@@ -9,7 +9,7 @@ from caolf.planning.objectives import Objective, PresentCost
 from caolf.report.quantity import Certainty, Quantity, in_words
 from caolf.report.verbs import Verbs, verbs_for
 from caolf.store.manifest import Asked
-from caolf.words import amount, amount_down, counted, joined, percent, share
+from caolf.words import amount, amount_down, counted, joined, percent, percent_up, share
 
 _PATHS = {"any": "on the best paths", "ecmp": "under ECMP"}
 
@@ -93,6 +93,8 @@ class OrderTerms:
         routing, growth = _PATHS[self.asked.routing], self.asked.growth
         if self.loads.is_worst_case:
             within = share(self.asked.tolerance or 0)
+            if widest := self.asked.widest_tolerance:
+                within += f" (or up to {percent_up(widest)} where they contradict each other)"
             routing = f"for every traffic matrix that fits the counters within {within}, {routing}"
         elif self.asked.counters:
             routing = f"for the estimated traffic, {routing}"

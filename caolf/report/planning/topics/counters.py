@@ -4,16 +4,60 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
+from caolf.errors import listed
 from caolf.planning.objectives import TotalCost
 from caolf.planning.order import FOR_THE_ESTIMATE
 from caolf.report.planning.facts import OrderFacts
 from caolf.report.planning.finding import OrderFinding
 from caolf.report.planning.terms import OrderTerms
 from caolf.report.quantity import Certainty, Quantity, in_words
-from caolf.words import (
-    joined,
-    percent,
-)
+from caolf.words import arc_name, counted, joined, percent
+
+
+@dataclass(frozen=True)
+class BusiestHasNoMatrix(OrderFinding):
+    periods: tuple[str, ...]
+
+    @classmethod
+    def find(cls, facts: OrderFacts) -> Iterator[Self]:
+        table = facts.tables.left_out
+        if "is_busiest" in table and table["is_busiest"].any():
+            yield cls(tuple(table.loc[table["is_busiest"], "period"]))
+
+    def sentence(self, terms: OrderTerms) -> str:
+        return (
+            f"The busiest counters, of {listed(self.periods, 3)}, give no traffic matrix, so no "
+            "failure was tried on them, and this result may fall short."
+        )
+
+
+@dataclass(frozen=True)
+class MeasuredLoadsCount(OrderFinding):
+    """Those of the periods that have no traffic matrix."""
+
+    periods: int
+    arcs: tuple[tuple[str, str, str], ...]
+    """Those whose highest load is in such a period."""
+
+    @classmethod
+    def find(cls, facts: OrderFacts) -> Iterator[Self]:
+        table = facts.tables.left_out
+        if facts.objective is TotalCost or "loads_count" not in table:
+            return
+        periods = table.loc[table["loads_count"], "period"]
+        arcs = (
+            facts.order[facts.order["period"].isin(periods)] if facts.has_loads else facts.order[:0]
+        )
+        if len(periods):
+            names = arcs[["link", "source", "target"]].itertuples(index=False, name=None)
+            yield cls(len(periods), tuple(names))
+
+    def sentence(self, terms: OrderTerms) -> str:
+        periods = counted(self.periods, "further period")
+        sentence = f"The link loads that were measured in {periods} count too, as they are"
+        if not self.arcs:
+            return f"{sentence}."
+        return f"{sentence}, and are the highest on {listed([arc_name(*a) for a in self.arcs], 3)}."
 
 
 @dataclass(frozen=True)

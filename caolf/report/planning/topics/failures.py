@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from caolf.errors import listed
-from caolf.network.failures import INTACT
+from caolf.network.failures import AS_MEASURED, INTACT
 from caolf.planning.objectives import TotalCost
 from caolf.planning.order import WITHOUT_FAILURES
 from caolf.report.planning.facts import NOTICEABLE, OrderFacts, least_of
@@ -70,6 +70,7 @@ class UnplannedFailures(OrderFinding):
         if not facts.has_loads or facts.objective is TotalCost or facts.asked.failure_count:
             return
         by_failure = facts.tables.loads.groupby("failure", sort=False)["utilisation"].max()
+        by_failure = by_failure.drop(AS_MEASURED, errors="ignore")
         if len(by_failure) == 1:
             return
         failures = by_failure.drop(INTACT)

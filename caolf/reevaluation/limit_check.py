@@ -1,0 +1,150 @@
+"""Whether an order keeps its utilisation limit: by the model, by the counters, and as before."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from caolf.arrays import Vector
+from caolf.network.history import TrafficHistory
+from caolf.network.measured_loads import MeasuredLoads
+from caolf.network.network import Network
+from caolf.planning.problem import Problem
+from caolf.reevaluation.ageing import (
+    Utilisations,
+    above,
+    arc_of,
+    carried_over,
+    judge,
+    summed_up,
+    worst_by_arc,
+)
+from caolf.reevaluation.measured_periods import measured_utilisations
+from caolf.reevaluation.review import Situation
+from caolf.reevaluation.scores_in_force import InForce
+from caolf.reevaluation.stages import StandingStages
+from caolf.reevaluation.verdict import Breach, LimitCheck
+from caolf.solvers.status import Status
+from caolf.store.run_folder import Run
+
+
+def check_limit(
+    situation: Situation,
+    problem: Problem,
+    scored: InForce,
+    stages: StandingStages | None,
+    unchanged: frozenset[str],
+    proven: set[str],
+) -> LimitCheck:
+    """`unchanged` are the periods that are still as the order's run read them."""
+    arrivals = situation.arrivals
+    names = problem.traffic.names
+    is_proven = np.isin(names, list(unchanged & proven))
+    modelled = Utilisations(names, scored.values, is_proven, scored.capacities, scored.stages)
+    latest = [*arrivals.latest, *arrivals.new]
+    found = _judge(situation, problem, modelled, unchanged, latest)
+
+    measured: list[Breach] = []
+    set_aside: list[Breach] = []
+    if (loads := problem.measured) is not None:
+        scores = measured_utilisations(loads, scored.capacities[-1], stages)
+        recent = [*latest, *arrivals.latest_without_a_matrix]
+        measured = _judge(situation, problem, scores.times(loads.counts), unchanged, recent)
+        if not (loads.counts | np.isin(loads.names, list(unchanged))).all():
+            since = scores.times(~np.isin(loads.names, list(unchanged)))
+            set_aside = [] if measured else above(problem, since, problem.limit)
+
+    capacity = scored.capacities[scored.stages[-1]] / situation.factor
+    carried = _still_carried(situation, problem, capacity)
+    breach = summed_up([*found, *measured, *carried])
+    return LimitCheck(
+        limit=problem.limit,
+        coverage=problem.settings.coverage,
+        growth=problem.settings.growth,
+        periods=len(set(latest)),
+        is_exact=problem.load_model.has_fixed_loads,
+        breach=breach,
+        is_carried_over=bool(breach and _bare(breach) in carried),
+        stage=scored.stage,
+        ended_on=scored.ended_on,
+        found=tuple(map(_bare, worst_by_arc([*found, *measured]))),
+        carried=carried,
+        measured=_worst([each for each in measured if not each.with_growth]),
+        set_aside=_worst(set_aside),
+        is_in_doubt=arrivals.is_in_doubt,
+    )
+
+
+def proven_periods(run: Run, problem: Problem) -> set[str]:
+    """The periods for which a run has found a routing that scoring may not find again."""
+    plan, periods, asked = run.tables.recommended, run.tables.periods, run.manifest.asked
+    if plan is None or asked is None or plan["status"] == Status.GIVEN:
+        return set()
+    settings = problem.settings
+    then = asked.limit, asked.growth, asked.coverage, asked.failure_count
+    now = problem.limit, settings.growth, settings.coverage, len(problem.failures) - 1
+    if problem.load_model.has_fixed_loads or then != now:
+        return set()
+    return set(periods.loc[periods["split"] == "train", "period"])
+
+
+def with_carried_loads(
+    traffic: TrafficHistory, network: Network, check: LimitCheck, factor: float
+) -> TrafficHistory:
+    """So that a new order covers the findings whose periods are gone. `factor` is the unit's."""
+    loads = np.zeros(network.arc_count)
+    for breach in check.carried:
+        if (arc := arc_of(network, breach)) is not None:
+            loads[arc] = factor * breach.load / (check.growth if breach.with_growth else 1)
+    measured = traffic.measured
+    if measured is None:
+        measured = MeasuredLoads.none(network.arc_count)
+    return traffic.with_measured(replace(measured, carried=loads))
+
+
+def _judge(
+    situation: Situation,
+    problem: Problem,
+    scores: Utilisations,
+    unchanged: frozenset[str],
+    latest: list[str],
+) -> list[Breach]:
+    # An order for less traffic than there was is not meant to carry the past as it was.
+    is_past = np.isin(scores.names, list(unchanged))
+    scores = scores.times(np.where(is_past, min(problem.settings.growth, 1), 1))
+    scores = replace(scores, capacities=scores.capacities / situation.factor)
+    return judge(problem, scores, latest, situation.arrivals.evidence, situation.threshold)
+
+
+def _still_carried(situation: Situation, problem: Problem, capacity: Vector) -> tuple[Breach, ...]:
+    """The last verdict's findings that today's periods can neither show nor withdraw."""
+    check = situation.previous.check if situation.previous else None
+    if check is None or check.breach is None:
+        return ()
+    arrivals = situation.arrivals
+    found, earlier = list(check.found), list(check.carried)
+    if not found and not earlier:  # An earlier format has only the worst.
+        (earlier if check.is_carried_over else found).append(_bare(check.breach))
+
+    def is_judged(breach: Breach) -> bool:
+        if check.coverage < 1:
+            return not arrivals.has_evidence_expired and breach in found
+        has_a_matrix = breach.period in problem.traffic.names
+        measured = problem.measured
+        has_loads = measured is not None and breach.period in measured.names[measured.counts]
+        return has_loads if breach.is_measured else has_a_matrix
+
+    def is_withdrawn(breach: Breach) -> bool:
+        """Its period was taken out of the source, or emptied, while older ones stayed."""
+        return not arrivals.has_evidence_expired and breach.period not in arrivals.unjudged
+
+    open_findings = [each for each in found if not is_judged(each) and not is_withdrawn(each)]
+    open_findings += [each for each in earlier if not is_judged(each)]
+    return worst_by_arc(filter(None, (carried_over(problem, e, capacity) for e in open_findings)))
+
+
+def _worst(breaches: list[Breach]) -> Breach | None:
+    return _bare(worst_by_arc(breaches)[0]) if breaches else None
+
+
+def _bare(breach: Breach) -> Breach:
+    return replace(breach, others=(), evidence=())
