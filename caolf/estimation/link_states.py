@@ -56,17 +56,21 @@ def link_states(counters: Counters) -> LinkStates:
 
 
 def _load_and_median(counters: Counters, arcs: list[int]) -> tuple[Vector, Vector]:
-    """Both are by period, of the busier of those directions that the period has a counter for."""
+    """Both are by period, of the busier of those directions that the period has a counter for.
+
+    The median is of the periods with the same weights, since new ones can leave a link idle.
+    """
     upper = counters.stored_upper[arcs][:, counters.columns]
     lower = counters.stored_lower[arcs][:, counters.columns]
     is_known = np.isfinite(upper)
     # Where the two ends differ, the one that has traffic shows that the link is up.
     loads = np.where(is_known, np.maximum(upper, lower), 0)
-    medians = [
-        np.median(load[known]) if known.any() else 0.0
-        for load, known in zip(loads, is_known, strict=True)
-    ]
-    return loads.max(axis=0), np.where(is_known.T, medians, 0).max(axis=1)
+    usual = np.zeros(len(counters))
+    for routing in np.unique(counters.routing).tolist():
+        for load, known in zip(loads, is_known & (counters.routing == routing), strict=True):
+            if known.any():
+                usual[known] = np.maximum(usual[known], np.median(load[known]))
+    return loads.max(axis=0), usual
 
 
 def _has_a_way_round(network: Network, arc: int, others: Mask) -> bool:

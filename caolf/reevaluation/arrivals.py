@@ -203,7 +203,7 @@ def _with_counters(
     warnings = dict.fromkeys([*doubts, *periods.warnings])
     problems = (*arrivals.problems, *periods.problems)
     if not names and not problems:
-        problems = (f"{estimated.read.label}: no period since the plan has a traffic matrix",)
+        problems = (f"{estimated.read.label}: no period from the plan's on has a traffic matrix",)
     recorded = {name: periods.digests[name] + WITHOUT_A_MATRIX for name in periods.new}
     return replace(
         arrivals,

@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from caolf.arrays import Vector
+from caolf.network.failures import Failures
 from caolf.network.history import TrafficHistory
 from caolf.network.measured_loads import MeasuredLoads
 from caolf.network.network import Network
+from caolf.planning.posing import problem_of
 from caolf.planning.problem import Problem
 from caolf.reevaluation.ageing import (
     Utilisations,
@@ -25,6 +27,7 @@ from caolf.reevaluation.stages import StandingStages
 from caolf.reevaluation.verdict import Breach, LimitCheck
 from caolf.solvers.status import Status
 from caolf.store.run_folder import Run
+from caolf.studies.loading import with_overrides
 
 
 def check_limit(
@@ -53,7 +56,7 @@ def check_limit(
             since = scores.times(~np.isin(loads.names, list(unchanged)))
             set_aside = [] if measured else above(problem, since, problem.limit)
 
-    capacity = scored.capacities[scored.stages[-1]] / situation.factor
+    capacity = scored.capacities[scored.stage - 1 if scored.stage else 0] / situation.factor
     carried = _still_carried(situation, problem, capacity)
     breach = summed_up([*found, *measured, *carried])
     return LimitCheck(
@@ -72,6 +75,27 @@ def check_limit(
         set_aside=_worst(set_aside),
         is_in_doubt=arrivals.is_in_doubt,
     )
+
+
+def check_measured_loads_alone(situation: Situation) -> LimitCheck:
+    """For want of any period with a traffic matrix. What the last verdict found still stands."""
+    today, arrivals = situation.today, situation.arrivals
+    network = arrivals.instance.network
+    nothing = np.zeros((0, network.node_count, network.node_count))
+    traffic = TrafficHistory(np.zeros(0, str), nothing, measured=arrivals.instance.traffic.measured)
+    study = with_overrides(situation.standing.study, {"plan.horizon": None})
+    asked = problem_of(study, network, traffic, Failures.of(network)).with_traffic(traffic)
+    problem = asked.restricted_to(today.rollout.exists, today.rollout.weights)
+
+    previous = situation.previous.check if situation.previous else None
+    scored = InForce(
+        values=np.zeros((0, len(today.capacity))),
+        capacities=today.capacity[None] if today.stages is None else today.stages.capacity,
+        stages=np.zeros(0, np.intp),
+        stage=previous.stage if previous else None,
+    )
+    check = check_limit(situation, problem, scored, today.stages, arrivals.unchanged, set())
+    return replace(check, shortfalls=previous.shortfalls if previous else (), is_in_doubt=True)
 
 
 def proven_periods(run: Run, problem: Problem) -> set[str]:

@@ -22,7 +22,12 @@ from caolf.planning.result import OrderResult
 from caolf.planning.steps import find_order
 from caolf.reevaluation.file_routing import score_on_the_files_routing
 from caolf.reevaluation.ledger import ledger_rows
-from caolf.reevaluation.limit_check import check_limit, proven_periods, with_carried_loads
+from caolf.reevaluation.limit_check import (
+    check_limit,
+    check_measured_loads_alone,
+    proven_periods,
+    with_carried_loads,
+)
 from caolf.reevaluation.network_diff import ChangeKind
 from caolf.reevaluation.plan_in_force import stages_of
 from caolf.reevaluation.review import Proposal, Review, Situation, causes
@@ -65,6 +70,8 @@ class _Window:
 
 
 def review_order(executor: Executor, situation: Situation) -> Review:
+    if not situation.arrivals.latest:
+        return Review(None, Verdict(check_measured_loads_alone(situation)))
     if situation.standing.has_limit:
         return _check_the_limit(executor, situation)
     rows = _score_new_periods(executor, situation) if situation.arrivals.new else None

@@ -126,7 +126,7 @@ def _read_again(executor: Executor, standing: Baseline) -> Situation:
 def _is_review_due(situation: Situation) -> bool:
     arrivals, previous = situation.arrivals, situation.previous
     if not arrivals.latest:
-        return False
+        return situation.standing.has_limit and bool(arrivals.new_without_a_matrix)
     if arrivals.new or arrivals.new_without_a_matrix:
         return True
     if previous is None:

@@ -177,12 +177,12 @@ def left_out(case):
 
 
 def test_a_quiet_period_with_a_link_down_gets_no_matrix(network, demand, values):
-    expected = planned(by_link(network, np.delete(values, 2, axis=0))).order.value
+    without = planned(by_link(network, np.delete(values, 2, axis=0))).order.needed
     values[2, : network.arc_count] = ecmp_load(network, demand[2], np.array(network.links) == "L0")
     found = planned(by_link(network, values))
     assert left_out(found) == [(times(3)[2], Fault.LINK_DOWN, "link 'L0'")]
     assert "a period with all links up was at least as busy" in " ".join(found.warnings)
-    assert found.order.value == approx(expected)
+    assert found.order.needed == approx(np.maximum(without, values[2, : network.arc_count]))
 
 
 def test_a_link_that_says_that_it_is_down_after_carrying_traffic(network, values):

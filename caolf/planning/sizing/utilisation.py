@@ -19,6 +19,7 @@ from caolf.planning.problem import Problem
 from caolf.planning.sizing.targets import LeastSpend, LeastUtilisation, Target
 from caolf.progress import Deadline
 from caolf.purchase.rounding import round_up_within_limits, scale_and_round_down
+from caolf.routing.loads import measured_need
 from caolf.solvers.status import Status
 
 
@@ -32,7 +33,8 @@ def target_of(problem: Problem) -> Target:
         return LeastUtilisation(replace(modular, upper=upper), problem.budget)
     if problem.load_model.is_worst_case:  # The estimate's totals limit nothing.
         return LeastSpend(modular, problem.limit)
-    useful = 2 * problem.traffic.totals().max() / problem.limit
+    highest = max(problem.traffic.totals().max(), np.max(measured_need(problem.measured, 1)))
+    useful = 2 * highest / problem.limit
     return LeastSpend(modular.capped(useful), problem.limit)
 
 

@@ -19,7 +19,7 @@ class EvidenceGone(ReviewFinding):
         verdict = facts.verdict_in_force
         if verdict is None or verdict.check is None or verdict.proposal or verdict.obstacle:
             return
-        if verdict.check.carried or verdict.check.is_carried_over:
+        if verdict.check.periods and (verdict.check.carried or verdict.check.is_carried_over):
             yield cls()
 
     def sentence(self, terms: ReviewTerms) -> str:

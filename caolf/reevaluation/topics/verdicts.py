@@ -118,6 +118,8 @@ class LimitKept(ReviewFinding):
             periods = f"at least {100 * check.coverage:g}% of {periods}"
         holds = f"each arc stays within {percent(check.limit)} in {periods}"
         as_planned = " on the planned routing" if self.is_rollout_pending else ""
+        if not check.periods:
+            return "The order is not confirmed, as there is no traffic to try its failures on."
         if check.shortfalls:
             return f"So far, {holds}{as_planned}."
         if check.set_aside or check.is_in_doubt:
