@@ -6,7 +6,17 @@ import sys
 import tempfile
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-_WITHOUT_DATA = ("black-box", "start", "nodes", "large", "failures", "memory", "workers", "stages")
+_WITHOUT_DATA = (
+    "black-box",
+    "start",
+    "nodes",
+    "large",
+    "failures",
+    "memory",
+    "workers",
+    "stages",
+    "year",
+)
 
 
 def main() -> None:
@@ -44,6 +54,7 @@ def main() -> None:
         "tuning": designs.tuned_orders,
         "weeks": orders.following_weeks,
         "counters": counters.whole_plans,
+        "year": long_series.a_year_of_counters,
         "loading": modules.against_one_milp,
         "stages": modules.many_stages,
         "pruning": counters.against_every_program,

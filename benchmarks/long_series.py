@@ -5,6 +5,7 @@ import resource
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
@@ -17,10 +18,12 @@ from benchmarks.counters import _counters
 from benchmarks.designs import gabriel_study
 from benchmarks.measuring import Measured, require, run_study
 from caolf.arrays import Matrix
+from caolf.network.history import TrafficHistory
 from tests.support import case_of, command, running, wait_for
 
 _PLAN = {"plan.routing": "ecmp", "plan.growth": 1.3}
 _FAULT_EVERY = 500
+_A_YEAR = 105_120
 _LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
@@ -35,6 +38,48 @@ def memory() -> None:
     with _address_space(6 * 10**9):
         print("Under a cap of 6 GB on the address space:")
         _plan(200, 6_500, _as_array)  # A table may not have so many rows.
+
+
+def a_year_of_counters() -> None:
+    """Five-minute counters of 50 routers, in all link failures, and a tenth of them."""
+    runs = []
+    for periods in (_A_YEAR // 10, _A_YEAR):
+        with tempfile.TemporaryDirectory() as folder, _address_space(6 * 10**9):
+            path = write_counters(Path(folder), 50, periods)
+            settings = {"network.source": "topohub:gabriel/50/0", "counters.source": path}
+            settings |= {"plan.growth": 1.3, "plan.failures": "links"}
+            runs.append(measured := run_study(settings, data_dir=folder, verb="plan"))
+        plan = measured.run.tables.recommended
+        stages = ", ".join(f"{k} {v:.0f} s" for k, v in measured.run.manifest.timings.items())
+        print(
+            f"{periods:,} periods: {measured}; {stages}; "
+            f"gap {plan['value'] / plan['lower_bound'] - 1:.2%}",
+            flush=True,
+        )
+    short, long = (each.usage.seconds for each in runs)
+    print(f"  ten times the periods: {long / short:.1f}× the time")
+
+
+def write_counters(folder: Path, nodes: int, periods: int) -> Path:
+    """With a daily cycle and noise. One counter in 10,000 is missing, and as many are 20% low."""
+    inputs = {"network.source": f"topohub:gabriel/{nodes}/0", "demands.source": "generated:gravity"}
+    case = case_of(inputs)
+    network = replace(case.network, igp_weight=np.ones(case.network.arc_count))
+    mean = case.traffic.demand[0]
+    names = pd.date_range("2030-01-01", periods=periods, freq="5min").strftime("%Y-%m-%dT%H:%M")
+    rng = np.random.default_rng(0)
+    path = folder / "counters.parquet"
+    with ExitStack() as stack:
+        writer = None
+        for week in np.array_split(np.arange(periods), periods // 2016 + 1):
+            level = 1 + 0.3 * np.sin(2 * np.pi * week / 288)
+            demand = level[:, None, None] * mean * rng.uniform(0.8, 1.2, (len(week), *mean.shape))
+            rows = _counters(network, TrafficHistory(names[week].to_numpy(str), demand))
+            rows["rate"] *= rng.choice([1, np.nan, 0.8], len(rows), p=[0.9998, 1e-4, 1e-4])
+            table = pyarrow.Table.from_pandas(rows, preserve_index=False)
+            writer = writer or stack.enter_context(parquet.ParquetWriter(path, table.schema))
+            writer.write_table(table)
+    return path
 
 
 def _plan(nodes: int, periods: int, write: Callable[..., Path]) -> Measured:
