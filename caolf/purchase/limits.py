@@ -33,7 +33,8 @@ class Limits:
 
     @classmethod
     def of(cls, network: Network, symmetric: bool) -> Self:
-        lower = np.maximum(network.owned, network.minimum)
+        is_enough = network.minimum <= network.owned * (1 + ROUNDING)
+        lower = np.where(is_enough, network.owned, network.minimum)
         upper = network.maximum
         if network.catalogue:  # Its modules keep the two directions as equal as they are.
             symmetric = symmetric or np.array_equal(

@@ -8,6 +8,8 @@ With a catalogue, rounding up gives the cheapest modules within the link's maxim
 number, so they suit a solver's output. `cover` suits a load, which has to fit.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from caolf.arrays import Matrix, Vector
@@ -38,14 +40,21 @@ def cover(network: Network, needed: Vector) -> Vector:
 
 
 def cover_in_stages(network: Network, needed: Matrix, weights: Vector) -> Matrix:
-    """Stage × arc, at the least weighted cost. Neither the needs fall nor the weights rise."""
+    """Stage × arc, at the least weighted cost. Neither the needs fall nor the weights rise.
+
+    A need that is above the stage before by floating point alone buys nothing.
+    """
     if network.catalogue:
         counts, is_covered = catalogue.cheapest_modules(network, needed, weights)
         capacity = catalogue.capacity_of(network, counts)
         return np.where(is_covered[catalogue.link_of_arc(network)], capacity, np.inf)
     rounded = round_up(network, needed)
     is_short = rounded * _COVERS < needed
-    return np.where(is_short, rounded + network.module_size, rounded)
+    capacity = np.where(is_short, rounded + network.module_size, rounded)
+    for before, now in pairwise(capacity):
+        is_enough = now <= before * _COVERS
+        now[is_enough] = before[is_enough]
+    return capacity
 
 
 def spend_by_arc(network: Network, capacity: Vector) -> Vector:

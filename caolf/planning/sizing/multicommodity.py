@@ -44,6 +44,8 @@ _FEW_SCENARIOS = 120
 """So many are all in the master problem from the start, and about so many are added in a round."""
 _MOST_ROUNDS = 30
 _MOST_ROUNDS_IN_MODULES = 3
+_TRACE = 1e-7
+"""Of the smallest demand."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +83,8 @@ def solve_multicommodity(
     if in_modules:
         generation.run(_MOST_ROUNDS_IN_MODULES, in_modules=True)
     master = generation.master
-    return FlowSolution(generation.incumbent, master.inequality, master.lower)
+    loads = _without_noise(generation.incumbent, demand)
+    return FlowSolution(loads, master.inequality, master.lower)
 
 
 class _ScenarioGeneration:
@@ -152,6 +155,20 @@ class _ScenarioGeneration:
             effort=Effort(gap=0.01, deadline=self._deadline, sweeps=100, exact=False),
             known=dict(zip(self.master.scenarios, load, strict=True)),
         )
+
+
+def _without_noise(loads: PeakLoads, demand: Matrix) -> PeakLoads:
+    """Rounding leaves traces of flow on unused arcs, for which capacity would be bought.
+
+    A trace is far below the smallest demand too, so no demand depends on its arc.
+    """
+    smallest = demand.min(where=demand > 0, initial=np.inf)
+    trace = min((FITS - 1) * loads.peak.max(), _TRACE * smallest)
+    return replace(
+        loads,
+        peak=np.where(loads.peak > trace, loads.peak, 0),
+        envelope=np.where(loads.envelope > trace, loads.envelope, 0),
+    )
 
 
 def _inequality_of_the_prices(network: Network, demand: Matrix, closed: Mask) -> MetricInequality:

@@ -25,7 +25,7 @@ from caolf.planning.problem import Problem
 from caolf.planning.sizing.period_costs import PeriodCosts
 from caolf.planning.sizing.recency import newsvendor_quantile, weigh_periods
 from caolf.progress import Deadline
-from caolf.purchase.limits import Limits
+from caolf.purchase.limits import ROUNDING, Limits
 from caolf.purchase.rounding import (
     round_by_mean_cost,
     round_up_within_limits,
@@ -33,6 +33,7 @@ from caolf.purchase.rounding import (
     search_roundings,
 )
 from caolf.routing.ecmp import ecmp_loads
+from caolf.routing.loads import FITS
 from caolf.solvers.cutting_planes import minimise
 from caolf.solvers.risks import Risk, Tail, Worst, probe
 from caolf.solvers.scaling import Frame
@@ -40,6 +41,7 @@ from caolf.solvers.status import Status, checked_bound
 
 _FEW_FLOWS = 50_000
 """Up to this many flow variables, costs are measured exactly, and above to a 25th of the gap."""
+_SOLVER_TOLERANCE = 1e-6
 
 
 class TwoStageProgram:
@@ -74,8 +76,8 @@ class TwoStageProgram:
         )
 
         # The solver's last digits must not show as a purchase, or as a cost.
-        capacity = limits.enforce(found.x, budget)
-        capacity = np.where(capacity <= limits.lower * (1 + 1e-12), limits.lower, capacity)
+        settle = partial(_without_noise, limits, load=load, total_cost=found.upper)
+        capacity = settle(limits.enforce(found.x, budget))
         value = found.upper if found.upper > 1e-6 * terms.noise else 0.0
         lower = float(np.clip(found.lower, 0, value))
         order = Order(capacity, value, lower, found.status, notes, weights=all_weights)
@@ -90,6 +92,7 @@ class TwoStageProgram:
             gap=gap * order.value / 2,
             guess=round_by_mean_cost(limits, order.capacity, terms.load, weights),
         )
+        capacity = np.where(self._network.module_size > 0, capacity, settle(capacity))
         if self._is_separable:
             lower = value
         else:
@@ -207,3 +210,15 @@ class TwoStageProgram:
         is_small = len(demand) * network.node_count * network.arc_count <= _FEW_FLOWS
         finest = 1e-8 if is_small else self._problem.settings.gap / 25
         return PeriodCosts(self._problem.modular_limits, demand, routed, risk, finest, deadline)
+
+
+def _without_noise(limits: Limits, capacity: Vector, load: Matrix, total_cost: float) -> Vector:
+    """Back at the floor where a purchase is within rounding, or within the solver's tolerance."""
+    network = limits.network
+    added = capacity - limits.lower
+    is_rounding = (capacity <= limits.lower * FITS) | (added <= ROUNDING * load.max())
+    is_tiny = added <= _SOLVER_TOLERANCE * load.max()
+    scale = max(total_cost, network.advance_cost @ load.max(axis=0))
+    is_cheap_to_rent = network.rental_cost * added <= _SOLVER_TOLERANCE * scale
+    is_noise = is_rounding | (is_tiny & is_cheap_to_rent)
+    return np.where(limits.both_ways(~is_noise), capacity, limits.lower)
