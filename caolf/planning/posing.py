@@ -44,8 +44,6 @@ def pose_problem(instance: Instance, study: Study, sources: Sources) -> tuple[In
     for role, source in sources.about_the_future().items():
         instance = instance.with_source(role, source)
 
-    if problem.schedule and np.any(problem.schedule.growth.after(1.0) < 1):
-        findings.warn("Some traffic shrinks. Each stage holds at its end, and today's may not fit.")
     has_counters = instance.traffic.counters is not None
     needs_weights = problem.load_model.routing == "ecmp" or has_counters
     if needs_weights and np.isnan(instance.network.igp_weight).all():

@@ -2,6 +2,10 @@
 
 Stage k = 1 … K is bought at its start and must hold to its end, min(k · step, horizon). Its price
 counts at δ_k = (1 + discount)^(−(k − 1) · step), and the sum of those is the present cost.
+
+Loads are convex in time, so capacities that hold at both ends of a stage hold throughout. They
+never fall, so a stage holds at its start because the one before held at its end. Only the first
+has to be sized for its start too, and only if some traffic shrinks.
 """
 
 import math
@@ -56,9 +60,27 @@ class Schedule:
     def __len__(self) -> int:
         return len(self.starts)
 
+    @property
+    def shrinks(self) -> bool:
+        """Whether any pair's traffic does."""
+        return bool(np.any(self.growth.after(1.0) < 1))
+
+    @property
+    def checkpoints(self) -> Vector:
+        """The times that the capacities are sized for. The last K are the stages' ends."""
+        return np.append(0.0, self.ends) if self.shrinks else self.ends
+
     def share(self, stage: int) -> float | Matrix:
+        """At its end, of the last stage's traffic."""
+        return self.share_at(self.ends[stage])
+
+    def share_at(self, time: float) -> float | Matrix:
         """Of the last stage's traffic."""
-        return self.growth.after(self.ends[stage] - self.ends[-1])
+        return self.growth.after(time - self.ends[-1])
+
+    def highest_so_far(self, by_checkpoint: Matrix) -> Matrix:
+        """By stage: the highest up to its end."""
+        return np.maximum.accumulate(by_checkpoint)[-len(self) :]
 
     def least_present_cost(self, least_spends: Vector) -> float:
         """Σ (δ_k − δ_(k+1)) L_k, where L_k bounds the spend that stage k needs on its own."""

@@ -123,4 +123,5 @@ def _yearly(problem: Problem) -> YearlyGrowth | None:
         has_exceptions=growth.by_pair is not None,
         until=growth.date(problem.schedule.ends[-1]) if problem.schedule else None,
         discount=problem.settings.discount,
+        holds_from_the_start=True,
     )

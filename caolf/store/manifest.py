@@ -43,6 +43,8 @@ class YearlyGrowth(BaseModel):
     until: str | None
     """The horizon's date, if there is one."""
     discount: float
+    holds_from_the_start: bool = False
+    """Whether shrinking traffic fits throughout a stage. In older runs it fits only at its end."""
 
 
 class Asked(BaseModel):

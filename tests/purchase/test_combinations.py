@@ -1,5 +1,7 @@
 """A catalogue and a schedule together with other features, through the whole run."""
 
+import json
+
 import pytest
 
 from caolf.errors import InputError
@@ -60,8 +62,14 @@ def test_a_schedule_that_has_run_out_says_so():
     assert "The schedule ended on 2029-12-01" in reevaluated(folder)
 
 
-def test_shrinking_traffic_is_promised_only_at_the_end_of_a_stage():
-    assert "(judged at the end of a stage)" in console(planned({"plan.yearly_growth": "-20%"}))
+def test_only_older_runs_promise_shrinking_traffic_at_the_end_of_a_stage_alone():
+    folder = planned({"plan.yearly_growth": "-20%"})
+    assert "judged at the end" not in console(folder)
+    manifest = folder / "manifest.json"
+    stored = json.loads(manifest.read_text())
+    del stored["asked"]["yearly"]["holds_from_the_start"]
+    manifest.write_text(json.dumps(stored))
+    assert "(judged at the end of a stage)" in console(folder)
 
 
 def test_a_line_of_the_order_says_that_its_cost_includes_the_set_up():

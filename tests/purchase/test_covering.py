@@ -64,7 +64,8 @@ def solved(sizes, prices, needs, room, weights):
     )
     totals = np.cumsum(counts[:, 0] @ sizes)
     assert outcomes[0] == covering.SOLVED
-    assert np.all(needs <= totals * (1 + 1e-12)) and totals[-1] <= room * (1 + 1e-12)
+    assert np.all(needs <= totals * (1 + 1e-12))
+    assert totals[-1] <= room * (1 + 1e-12)
     return weights @ counts[:, 0] @ prices
 
 

@@ -61,6 +61,12 @@ def bound_on_any_paths(problem: Problem) -> float | None:
     if schedule is None:
         return design_and_order(free, deadline, is_rough=True).lower_bound
 
+    at_the_start = 0.0
+    if schedule.shrinks:
+        today = free.with_traffic(problem.traffic.times(schedule.share_at(0)))
+        order = design_and_order(today, Deadline(deadline.seconds_left / 2), is_rough=True)
+        at_the_start = order.lower_bound or 0
+
     # As in `multi_period`, from the last stage back, for as long as there is time and a bound.
     bounds = np.zeros(len(schedule))
     for stage in reversed(range(len(schedule))):
@@ -70,4 +76,4 @@ def bound_on_any_paths(problem: Problem) -> float | None:
         bounds[stage] = order.lower_bound or 0
         if not bounds[stage] or not deadline.seconds_left:
             break
-    return schedule.least_present_cost(bounds)
+    return schedule.least_present_cost(np.maximum(bounds, at_the_start))

@@ -40,7 +40,7 @@ class Branching:
         self._deadline = deadline
         self._reserved = (1 - _SEARCH_SHARE) * deadline.seconds_left
         self._orders: dict[frozenset[Move], Order | Obstacle] = {}
-        self._needed = designs.fewest_builds()
+        self._needed = designs.fewest_builds(self._one_solve())
         self._moves = self._needed
         self._best: Order | Obstacle = Obstacle.NO_ORDER
         self._lower = 0.0
@@ -114,7 +114,7 @@ class Branching:
         """The node's bound, and the candidate to branch on."""
         designs = self._designs
         exists = designs.exists(node.built | node.open)
-        if len(designs.disconnecting(exists)):
+        if not designs.connectivity.connects(exists):
             return np.inf, None
         try:
             found = self._relaxation(node) if node.open else self._try(node.built)

@@ -2,6 +2,7 @@
 
 The modules that are cheapest for one need stay so up to the need that fills them, in some stage.
 So the table goes from one such need to the next, and is exact unless the steps are very small.
+If time runs short, the steps get longer.
 """
 
 from dataclasses import replace
@@ -10,6 +11,7 @@ import numpy as np
 
 from caolf.arrays import Indices, Matrix, Vector
 from caolf.planning.problem import Problem
+from caolf.progress import Deadline
 from caolf.purchase.limits import Limits
 from caolf.purchase.modules import cover_in_stages, spend_in_stages
 from caolf.routing.local_search.cost_table import CostTable
@@ -20,14 +22,20 @@ _LEAST_STEP = 1 / 4096
 _SMOOTHING = 0.25
 
 
-def cost_table_of(problem: Problem, highest_load: float) -> CostTable:
-    """Without a budget, the table reaches to twice `highest_load`."""
+def cost_table_of(
+    problem: Problem, highest_load: float, deadline: Deadline
+) -> tuple[CostTable, bool]:
+    """The table, and whether time made it coarser.
+
+    Its capacities are for the time of the highest traffic. Without a budget, it reaches to twice
+    what the last stage's `highest_load` needs then.
+    """
     network = problem.network
     built = problem.restricted_to(np.ones(network.arc_count, dtype=bool))
     limits = Limits.of(replace(built.network, fixed_cost=None), built.limits.symmetric)
     limits = limits.in_modules() if problem.has_modules else limits
     if problem.budget is None:
-        top = limits.capped(2 * highest_load / problem.limit).upper
+        top = limits.capped(2 * highest_load * _totals(problem).max() / problem.limit).upper
     else:
         top = np.minimum(limits.upper, limits.lower + problem.budget / network.advance_cost)
     is_shared = limits.symmetric or network.catalogue is not None
@@ -36,10 +44,10 @@ def cost_table_of(problem: Problem, highest_load: float) -> CostTable:
     if not limits.symmetric:
         offset = network.owned - network.owned[partner]
 
-    capacities, costs = _tabulate(problem, limits, top, partner, offset)
+    capacities, costs, is_coarse = _tabulate(problem, limits, top, partner, offset, deadline)
     setup_cost = built.network.fixed_costs()
     can_buy = np.any(capacities[:, -1] > capacities[:, 0]) or setup_cost.any()
-    return CostTable(
+    table = CostTable(
         capacities=capacities,
         costs=costs,
         is_stepped=(network.module_size > 0) | (network.catalogue is not None),
@@ -55,6 +63,7 @@ def cost_table_of(problem: Problem, highest_load: float) -> CostTable:
         squarings=4,
         emphasis=np.ones(network.arc_count),
     )
+    return table, is_coarse
 
 
 def _tabulate(
@@ -63,7 +72,8 @@ def _tabulate(
     top: Vector,
     partner: Indices,
     offset: Vector,
-) -> tuple[Matrix, Matrix]:
+    deadline: Deadline,
+) -> tuple[Matrix, Matrix, bool]:
     """Arc × point: the capacities that the last stage requires, and their present cost."""
     network = limits.network
     shares = _stage_shares(problem)[:, None]
@@ -71,6 +81,8 @@ def _tabulate(
     capacities: list[Vector] = []
     costs: list[Vector] = []
     required = np.zeros(network.arc_count)
+    coarseness = 1.0
+    coarser_at = deadline.seconds_left / 2
     while True:  # One point for every arc. An arc that has reached its top repeats its last.
         by_stage = np.maximum(shares * required, limits.lower)
         by_stage = cover_in_stages(network, by_stage, weights)
@@ -82,20 +94,32 @@ def _tabulate(
         if capacities:
             grows = is_covered & (filled > capacities[-1]) & (capacities[-1] < top)
             if not grows.any():
-                return np.array(capacities).T.copy(), np.array(costs).T.copy()
+                return np.array(capacities).T.copy(), np.array(costs).T.copy(), coarseness > 1
             filled = np.where(grows, filled, capacities[-1])
             cost = np.where(grows, cost, costs[-1])
         capacities.append(filled)
         costs.append(cost)
-        step = np.maximum(_LEAST_GROWTH * filled, _LEAST_STEP * top)
+        if deadline.seconds_left < coarser_at or not deadline.seconds_left:
+            coarseness *= 2
+            coarser_at /= 2
+        step = coarseness * np.maximum(_LEAST_GROWTH * filled, _LEAST_STEP * top)
         required = np.minimum(filled + step, top)
         required = np.minimum(required, required[partner] + offset)
 
 
 def _stage_shares(problem: Problem) -> Vector:
-    """Of the last stage's load. Where pairs grow apart, the total's stands in for an arc's."""
+    """Of the highest load. Where pairs grow apart, the total's stands in for an arc's."""
     if problem.schedule is None:
         return np.ones(1)
+    totals = problem.schedule.highest_so_far(_totals(problem))
+    return totals / totals[-1]
+
+
+def _totals(problem: Problem) -> Vector:
+    """By checkpoint: the total traffic, as a share of the last stage's."""
+    schedule = problem.schedule
+    if schedule is None:
+        return np.ones(1)
     last = problem.traffic[-1:].demand[0]
-    totals = [np.sum(last * problem.schedule.share(k)) for k in range(len(problem.schedule))]
-    return np.maximum.accumulate(totals) / last.sum()
+    totals = [np.sum(last * schedule.share_at(time)) for time in schedule.checkpoints]
+    return np.array(totals) / last.sum()

@@ -62,3 +62,5 @@ class Design:
     """None if no path gets longer, and on any paths."""
     was_cut_short: bool = False
     """Whether time ended the search, so that another run may find other changes."""
+    has_interpolated_loads: bool = False
+    """Whether time left some stages of a schedule with upper bounds on their loads."""

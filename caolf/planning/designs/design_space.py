@@ -1,5 +1,7 @@
 """The order for one design after another, on all periods and failures."""
 
+from bisect import bisect_left
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,17 +9,19 @@ import numpy as np
 
 from caolf.arrays import Indices, Mask, Vector
 from caolf.errors import CaolfError, InputError, SolverError
+from caolf.planning.designs.connectivity import Connectivity
 from caolf.planning.designs.design import Obstacle, RoutingChange
 from caolf.planning.order import Order
 from caolf.planning.problem import Problem
 from caolf.planning.sizing.refusals import NoOrderFoundError
 from caolf.progress import Deadline
 from caolf.routing.ecmp import igp_weights
-from caolf.routing.paths import connected, is_connected
 from caolf.routing.stretch import PathLengths
 
 SAVES = 1 - 1e-9
 """A value that is above this share of another is no lower but for rounding."""
+_FEW_CANDIDATES = 16
+"""So many are tried one by one, however short the time is."""
 
 
 @dataclass(frozen=True, order=True)
@@ -40,6 +44,7 @@ class DesignSpace:
         self.has_demand: Mask = np.any(
             [block.any(axis=0) for _, block in self.traffic.matrices.blocks()], axis=0
         )
+        self.connectivity = Connectivity(network, problem.failures.closed, self.has_demand)
         self._refusals: dict[frozenset[Move], CaolfError] = {}
         first = network.first_arcs()
         self.builds = [self.build(arc) for arc in first[network.is_candidate[first]].tolist()]
@@ -49,7 +54,7 @@ class DesignSpace:
         """The move that builds this arc's link."""
         return Move(tuple(sorted({arc, int(self.network.opposite()[arc])})))
 
-    def exists(self, moves: frozenset[Move]) -> Mask:
+    def exists(self, moves: Iterable[Move]) -> Mask:
         exists = ~self.network.is_candidate
         for move in moves:
             if not move.weights:
@@ -74,7 +79,8 @@ class DesignSpace:
         """A link that is not built has no weights to change."""
         if move.weights:
             return moves - {move}
-        return frozenset(each for each in moves if not set(each.arcs) <= set(move.arcs))
+        arcs = set(move.arcs)
+        return frozenset(each for each in moves if not arcs.issuperset(each.arcs))
 
     def order(self, moves: frozenset[Move], deadline: Deadline) -> Order | Obstacle:
         found = self._order(moves, deadline)
@@ -83,33 +89,49 @@ class DesignSpace:
 
     def value(self, moves: frozenset[Move], deadline: Deadline) -> float | Obstacle:
         """Remembered, or else solved for if there is time."""
-        if moves not in self._values and deadline.seconds_left:
-            self.order(moves, deadline)
-            if not deadline.seconds_left:  # A solve that was cut short overstates what is saved.
-                del self._values[moves]
+        if moves not in self._values:
+            self.order_in_time(moves, deadline)
         return self._values.get(moves, Obstacle.NO_TIME)
 
-    def fewest_builds(self) -> frozenset[Move]:
-        """Greedy, so not always the fewest: the most expensive go while all stays connected."""
+    def order_in_time(self, moves: frozenset[Move], deadline: Deadline) -> Order | Obstacle:
+        """A solve that is cut short would overstate what a change saves, so it does not count."""
+        if not deadline.seconds_left:
+            return Obstacle.NO_TIME
+        found = self._order(moves, deadline)
+        if not deadline.seconds_left:
+            return Obstacle.NO_TIME
+        self._values[moves] = found if isinstance(found, Obstacle) else found.value
+        return found
+
+    def knows(self, moves: frozenset[Move]) -> bool:
+        """Whether its value is remembered."""
+        return moves in self._values
+
+    def fewest_builds(self, deadline: Deadline) -> frozenset[Move]:
+        """Greedy, so not always the fewest: the most expensive go while all stays connected.
+
+        Bisection finds the first that has to stay. Those that no time is left for stay too.
+        """
         cost = self.network.candidate_cost
-        moves = frozenset(self.builds)
-        if cost is not None:
-            for move in sorted(self.builds, key=lambda move: -cost[move.arcs[0]]):
-                if not len(self.disconnecting(self.exists(moves - {move}))):
-                    moves -= {move}
+        if cost is None:
+            return frozenset(self.builds)
+        builds = sorted(self.builds, key=lambda move: -cost[move.arcs[0]])
+
+        def cuts_off(moves: Iterable[Move]) -> bool:
+            return not self.connectivity.connects(self.exists(moves))
+
+        first = bisect_left(range(len(builds)), True, key=lambda at: cuts_off(builds[at + 1 :]))
+        moves = frozenset(builds[first:])
+        for count, move in enumerate(builds[first + 1 :]):
+            if count >= _FEW_CANDIDATES and not deadline.seconds_left:
+                break
+            if not cuts_off(moves - {move}):
+                moves -= {move}
         return moves
 
     def disconnecting(self, exists: Mask) -> Indices:
         """The failures that cut off a demand which the network with all its candidates connects."""
-        network = self.network
-        found = []
-        for failure, closed in enumerate(self.problem.failures.closed):
-            if exists.all() or is_connected(network, exists & ~closed):
-                continue
-            is_lost = connected(network, ~closed) & ~connected(network, exists & ~closed)
-            if np.any(is_lost & self.has_demand):
-                found.append(failure)
-        return np.array(found, dtype=np.intp)
+        return np.fromiter(self.connectivity.disconnecting(exists), dtype=np.intp)
 
     def changes(
         self, ranked: list[Move], steps: set[int], deadline: Deadline
@@ -156,7 +178,7 @@ class DesignSpace:
 
     def _order(self, moves: frozenset[Move], deadline: Deadline) -> Order | Obstacle:
         exists = self.exists(moves)
-        if len(self.disconnecting(exists)):
+        if not self.connectivity.connects(exists):
             return Obstacle.CUT_OFF
         most = self.problem.settings.max_stretch
         if most and self.problem.load_model.has_fixed_loads:

@@ -39,9 +39,10 @@ def with_design(tables: Tables, asked: Problem, order: Order) -> Tables:
     network = asked.network
     design = order.design
     assert design is not None
+    is_exact = asked.load_model.attains_its_loads(asked, order)
     return replace(
         tables,
-        design=_design(network, design, asked.load_model.attains_its_loads(asked, order)),
+        design=_design(network, design, is_exact and not design.has_interpolated_loads),
         routing_changes=_changes(network, design),
         weights=_weights(network, design) if asked.settings.tune else pd.DataFrame(),
         candidates=_candidates(network, design),

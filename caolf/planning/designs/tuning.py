@@ -7,11 +7,12 @@ then ordered for exactly, on all periods and failures, and the scenarios that it
 The best exact order is kept, starting from today's, so the result is never worse than that. At the
 end, each change that saves nothing in the exact order is taken back.
 
-The search proves nothing about the weights.
+The search proves nothing about the weights. Once the time is up, only today's order is still found.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import combinations_with_replacement, islice
 
 import numpy as np
@@ -20,11 +21,12 @@ from caolf.arrays import Vector
 from caolf.planning.designs.cost_curves import cost_table_of
 from caolf.planning.designs.design import Design, Obstacle, RoutingChange, Stretch
 from caolf.planning.designs.design_space import SAVES, DesignSpace, Move, value_of
-from caolf.planning.designs.elimination import by_usefulness, pruned
+from caolf.planning.designs.elimination import by_usefulness, pruned, unranked
 from caolf.planning.designs.scenarios import ScenarioPool
 from caolf.planning.order import Order
 from caolf.progress import Deadline
 from caolf.routing.local_search.annealing import Annealed, Landscape, Point
+from caolf.routing.local_search.cost_table import CostTable
 from caolf.routing.local_search.moves import Neighbourhood
 from caolf.routing.local_search.population import (
     FOR_CANDIDATES,
@@ -34,6 +36,7 @@ from caolf.routing.local_search.population import (
     Stage,
     anneal_population,
 )
+from caolf.routing.local_search.state import Scenarios
 from caolf.solvers.status import Status
 
 _WORK = 3.4e8
@@ -47,6 +50,8 @@ _MOST_PAIRS = 200
 _MOST_CLOSE_CALLS = 6
 _SEARCH_SHARE = 0.7
 """Of the time. The rest is for the changes' savings."""
+_SIDE_SHARE = 1 / 3
+"""Of the time left: the most for the needed links, the cost table, a pruning or the ranking."""
 _STEPS_SHOWN = 10
 
 
@@ -57,20 +62,21 @@ class Tuning:
         self._deadline = deadline
         self._reserved = (1 - _SEARCH_SHARE) * deadline.seconds_left
         self._effort = effort
-        self._pool = ScenarioPool(designs)
-        self._was_cut_short = False
-        self._needed = designs.fewest_builds()
+        for_the_builds = self._side_deadline()
+        self._needed = designs.fewest_builds(for_the_builds)
+        self._was_cut_short = not for_the_builds.seconds_left
         self._today = designs.order(self._needed, deadline)
         self._moves = self._needed
         self._best = self._today
-        start = designs.open_weights(self._needed)
-        self._pool.add_violated(start, self._today, seen=np.zeros(len(start)))
-        self._costs = cost_table_of(self._problem, self._pool.highest_load)
 
     def search(self) -> None:
-        if self._deadline.seconds_left:
-            with self._deadline.paused():
-                self._landscape(tunes=True).compile(self._designs.open_weights(self._moves))
+        if not self._has_time():
+            return
+        landscape = self._landscape(tunes=True)
+        if not self._has_time():
+            return
+        with self._deadline.paused():
+            landscape.compile(self._designs.open_weights(self._moves))
         if self._designs.builds:
             self._search_candidates()
         if self._problem.settings.tune:
@@ -83,10 +89,10 @@ class Tuning:
         changes: tuple[RoutingChange, ...] = ()
         if explained:
             self._take_back_what_saves_nothing()
-            point = Point(self._landscape(tunes=True), designs.open_weights(self._moves))
-            ranked = by_usefulness(designs, point, self._moves)
+            ranked = self._ranked()
             steps = np.linspace(0, len(ranked), _STEPS_SHOWN + 1).round().astype(int)
             changes = designs.changes(ranked, set(steps.tolist()), self._deadline)
+        has_exact_loads = self._problem.load_model.has_exact_loads
         design = Design(
             exists=designs.exists(self._moves),
             weights=designs.new_weights(self._moves),
@@ -95,8 +101,35 @@ class Tuning:
             needed_today=designs.exists(self._needed) & designs.network.is_candidate,
             stretch=self._stretch(),
             was_cut_short=self._was_cut_short or not self._deadline.seconds_left,
+            has_interpolated_loads=has_exact_loads and bool(self._best.gap),
         )
         return replace(self._best, design=design, status=Status.TUNED, lower_bound=None)
+
+    @cached_property
+    def _pool(self) -> ScenarioPool:
+        pool = ScenarioPool(self._designs)
+        start = self._designs.open_weights(self._needed)
+        pool.add_violated(start, self._today, seen=np.zeros(len(start)))
+        return pool
+
+    @cached_property
+    def _costs(self) -> CostTable:
+        highest_load = self._pool.highest_load
+        table, is_coarse = cost_table_of(self._problem, highest_load, self._side_deadline())
+        self._was_cut_short |= is_coarse
+        return table
+
+    def _side_deadline(self) -> Deadline:
+        return Deadline(_SIDE_SHARE * self._deadline.seconds_left)
+
+    def _ranked(self) -> list[Move]:
+        if not self._moves or not self._deadline.seconds_left:
+            return unranked(self._moves)
+        point = Point(self._landscape(tunes=True), self._designs.open_weights(self._moves))
+        deadline = self._side_deadline()
+        ranked = by_usefulness(self._designs, point, self._moves, deadline)
+        self._was_cut_short |= not deadline.seconds_left
+        return ranked
 
     def _search_candidates(self) -> None:
         """On today's weights, until the result violates no further scenario."""
@@ -131,13 +164,21 @@ class Tuning:
         found = self._anneal(landscape, tunes, number, rounds)
         self._was_cut_short |= found.was_cut_short
         point = Point(landscape, found.best)
-        moves = pruned(designs, point, self._moves_to(found.best))
+        deadline = self._side_deadline()
+        moves = pruned(designs, point, self._moves_to(found.best), deadline)
+        self._was_cut_short |= not deadline.seconds_left
         order = self._try(moves)
         self._deadline.say(f"best so far {value_of(self._best):,.6g}")
+        if not self._deadline.seconds_left:
+            return False
 
         weights = designs.open_weights(moves)
-        is_violated = point.move_to(weights) < value_of(order) * SAVES
-        return is_violated and self._pool.add_violated(weights, order, point.state.need)
+        if point.move_to(weights) >= value_of(order) * SAVES:
+            return False
+        schedule = self._problem.schedule
+        if schedule and schedule.shrinks:  # The order's loads are those of the last stage.
+            point = Point(replace(landscape, scenarios=self._pool.scenarios()), weights)
+        return self._pool.add_violated(weights, order, point.state.need)
 
     def _try(self, moves: frozenset[Move]) -> Order | Obstacle:
         order = self._best if moves == self._moves else self._designs.order(moves, self._deadline)
@@ -148,17 +189,21 @@ class Tuning:
 
     def _try_close_calls(self) -> None:
         """The search's costs are from tables, so it may rank nearly equal sets of links wrongly."""
+        if not self._has_time():
+            return
         designs = self._designs
         moves = self._moves
         point = Point(self._landscape(tunes=False), designs.open_weights(moves))
         pairs = combinations_with_replacement(designs.builds, 2)
         close = {}
         for other in (moves ^ set(pair) for pair in islice(pairs, _MOST_PAIRS)):
+            if not self._has_time():
+                return
             value = point.move_to(designs.open_weights(other))
             if value < value_of(self._best) * _CLOSE:
                 close[other] = value
         for other in sorted(close, key=close.__getitem__)[:_MOST_CLOSE_CALLS]:
-            if self._deadline.seconds_left > self._reserved:
+            if self._has_time():
                 self._try(other)
 
     def _landscape(self, tunes: bool) -> Landscape:
@@ -178,7 +223,20 @@ class Tuning:
             unit=_unit(designs.today),
             building=building,
         )
-        return Landscape(self._pool.scenarios(), self._costs, near)
+        return Landscape(self._scenarios(), self._costs, near)
+
+    def _scenarios(self) -> Scenarios:
+        """The pool has the last stage's traffic. If some shrinks, that at the start counts too."""
+        scenarios = self._pool.scenarios()
+        schedule = self._problem.schedule
+        if schedule is None or not schedule.shrinks:
+            return scenarios
+        share = np.atleast_2d(schedule.share_at(0))
+        at_the_start = scenarios.by_target * share.T[:, :, None]
+        if np.all(share >= 1):
+            return scenarios._replace(by_target=at_the_start)
+        both = np.concatenate([at_the_start, scenarios.by_target], axis=2)
+        return scenarios._replace(by_target=both, spared=2 * scenarios.spared)
 
     def _anneal(self, landscape: Landscape, tunes: bool, number: int, rounds: int) -> Annealed:
         """One round of so many."""
@@ -211,11 +269,20 @@ class Tuning:
         while count != len(self._moves):
             count = len(self._moves)
             for move in sorted(self._moves):
+                if not self._deadline.seconds_left:
+                    return
                 fewer = designs.without(self._moves, move)
-                without = value_of(designs.value(fewer, self._deadline))
-                if fewer != self._moves and without * SAVES <= value_of(self._best):
+                if fewer == self._moves:
+                    continue
+                if designs.knows(fewer) and self._is_worse(designs.value(fewer, self._deadline)):
+                    continue
+                order = designs.order_in_time(fewer, self._deadline)
+                if not self._is_worse(order):
                     self._moves = fewer
-                    self._best = designs.order(fewer, Deadline(self._problem.settings.time_limit))
+                    self._best = order
+
+    def _is_worse(self, found: Order | Obstacle | float) -> bool:
+        return value_of(found) * SAVES > value_of(self._best)
 
     def _stretch(self) -> Stretch | None:
         lengths = self._designs.path_lengths

@@ -10,6 +10,12 @@ under fixed loads the schedule is optimal.
 On any paths it is the best of three routings: each stage's own optimum, the last stage's scaled
 back, and each stage's optimum on top of the stage before. The first also gives L_k, a lower bound
 on the spend for stage k alone, and Σ_k (δ_k − δ_(k+1)) L_k bounds the present cost.
+
+If some traffic shrinks, time 0 is a checkpoint beside the stages' ends, and the first stage gets
+the larger of its two loads. If all of it shrinks alike, time 0 alone decides.
+
+Once the time is up, the loads of the remaining stages are interpolated between those that are
+known. Traffic is convex in time, so that mix of two routings carries it.
 """
 
 from abc import ABC, abstractmethod
@@ -21,6 +27,7 @@ import numpy as np
 from caolf.arrays import Matrix, Vector
 from caolf.errors import CaolfError, SolverError
 from caolf.gap import is_within_gap
+from caolf.network.history import TrafficHistory
 from caolf.planning.order import Order, Stages
 from caolf.planning.problem import Problem
 from caolf.planning.sizing.targets import LeastSpend
@@ -28,6 +35,7 @@ from caolf.planning.sizing.utilisation import status_of
 from caolf.progress import Deadline
 from caolf.purchase.limits import Limits
 from caolf.purchase.modules import cover_in_stages, spend_in_stages
+from caolf.routing.loads import PeakLoads, covering
 from caolf.solvers.status import Status
 
 
@@ -35,6 +43,7 @@ class _MultiPeriod(ABC):
     def __init__(self, problem: Problem) -> None:
         assert problem.schedule is not None
         self._schedule = problem.schedule
+        self._times = problem.schedule.checkpoints
         self._problem = problem.in_one_stage()
         self._traffic = problem.traffic
         self._target = LeastSpend(problem.modular_limits, problem.limit)
@@ -43,7 +52,7 @@ class _MultiPeriod(ABC):
     def solve(self, deadline: Deadline) -> Order:
         found = self._search(deadline)
         if found is None:
-            # Traffic that shrinks is at its highest in the first stage, which then says why.
+            # Traffic that shrinks is at its highest at the start, which then says why.
             self._alone(self._problem, 0, deadline.seconds_left)
             raise SolverError("no schedule within the maximums was found; raise plan.time_limit")
         if found.lower_bound is None:
@@ -57,45 +66,88 @@ class _MultiPeriod(ABC):
     @abstractmethod
     def _search(self, deadline: Deadline) -> Order | None: ...
 
-    def _each_alone(self, deadline: Deadline, share: float) -> list[Order]:
-        """They take about this share of the time, in even parts."""
+    def _each_alone(self, deadline: Deadline, share: float) -> dict[int, Order]:
+        """By checkpoint. They take about this share of the time, in even parts."""
         kept = (1 - share) * deadline.seconds_left
-        orders = []
-        for stage in reversed(range(len(self._schedule))):
-            seconds = max(deadline.seconds_left - kept, 0) / (stage + 1)
-            orders.append(self._alone(self._problem, stage, seconds))
-        return orders[::-1]
+        count = len(self._times)
+        first_end = count - len(self._schedule)
+        orders: dict[int, Order] = {}
+        for at in reversed(range(count)):
+            if deadline.seconds_left or at <= first_end or not orders:
+                seconds = max(deadline.seconds_left - kept, 0) / (at + 1)
+                orders[at] = self._alone(self._problem, at, seconds)
+        return orders
 
-    def _alone(self, problem: Problem, stage: int, seconds: float) -> Order:
-        traffic = self._traffic.times(self._schedule.share(stage))
+    def _alone(self, problem: Problem, checkpoint: int, seconds: float) -> Order:
+        traffic = self._traffic_at(checkpoint)
         return problem.load_model.size(problem.with_traffic(traffic), Deadline(seconds))
 
+    def _traffic_at(self, checkpoint: int) -> TrafficHistory:
+        return self._traffic.times(self._schedule.share_at(self._times[checkpoint]))
+
+    def _needs(self, orders: dict[int, Order]) -> Matrix:
+        """Checkpoint × arc, interpolated where there is no order."""
+        needs = []
+        for at, time in enumerate(self._times):
+            if at in orders:
+                needs.append(_needed(orders[at]))
+                continue
+            before = max(known for known in orders if known < at)
+            after = min(known for known in orders if known > at)
+            way = (time - self._times[before]) / (self._times[after] - self._times[before])
+            envelope = _loads(orders[before]).envelope
+            envelope = envelope + way * (_loads(orders[after]).envelope - envelope)
+            needs.append(covering(envelope, self._problem.settings.coverage))
+        return np.array(needs)
+
+    def _at_the_peak(self, deadline: Deadline) -> Order:
+        """At one rate for all: sized for the highest traffic, with the last stage's loads."""
+        if not self._schedule.shrinks:
+            return self._alone(self._problem, -1, deadline.seconds_left)
+        first = self._alone(self._problem, 0, deadline.seconds_left)
+        factor = 1 / float(self._schedule.share_at(0))
+        loads = _loads(first)
+        loads = replace(
+            loads,
+            peak=factor * loads.peak,
+            envelope=factor * loads.envelope,
+            attained=None if loads.attained is None else factor * loads.attained,
+        )
+        least = None if first.least_needed is None else factor * first.least_needed
+        return replace(first, loads=loads, needed=factor * _needed(first), least_needed=least)
+
     def _scaled_back(self, last: Vector) -> Matrix:
-        return np.array([self._schedule.share(k) * last for k in range(len(self._schedule))])
+        return np.array([self._schedule.share_at(time) * last for time in self._times])
 
     def _cover(self, needed: Matrix, last: Order) -> Order | None:
-        """The best schedule for these loads, of which the last are those of `last`."""
+        """The best schedule for loads by checkpoint, of which the last are those of `last`."""
         network, weights = self._problem.network, self._schedule.weights
         required, spends = zip(*map(self._target.order, needed), strict=True)
         if not np.isfinite(spends).all():
             return None
-        capacity = cover_in_stages(network, np.maximum.accumulate(required), weights)
+        capacity = cover_in_stages(
+            network, self._schedule.highest_so_far(np.array(required)), weights
+        )
         if not np.isfinite(capacity).all():
             return None
         value = float(weights @ spend_in_stages(network, capacity).sum(axis=1))
-        stages = Stages(capacity, needed)
+        stages = Stages(capacity, needed[-len(capacity) :])
         return replace(last, capacity=capacity[-1], value=value, stages=stages, inequality=None)
 
 
 class ForFixedLoads(_MultiPeriod):
     def _search(self, deadline: Deadline) -> Order | None:
         if self._is_uniform:
-            last = self._alone(self._problem, -1, deadline.seconds_left)
-            needed, least = self._scaled_back(_needed(last)), self._scaled_back(_least(last))
+            last = self._at_the_peak(deadline)
+            needed = self._scaled_back(_needed(last))
+            least = self._scaled_back(_least(last))
         else:
             alone = self._each_alone(deadline, share=1)
-            last = alone[-1]
-            needed, least = (np.array(list(map(each, alone))) for each in (_needed, _least))
+            last = alone[max(alone)]
+            needed = self._needs(alone)
+            least = np.zeros_like(needed)
+            for at, order in alone.items():
+                least[at] = _least(order)
         found, best_case = self._cover(needed, last), self._cover(least, last)
         if found is None or best_case is None:
             return None
@@ -104,14 +156,14 @@ class ForFixedLoads(_MultiPeriod):
 
 class OnAnyPaths(_MultiPeriod):
     def _search(self, deadline: Deadline) -> Order | None:
-        alone = self._each_alone(deadline, share=0.5)
-        last = alone[-1]
-        bounds = [order.lower_bound for order in alone if order.lower_bound is not None]
-        lower = None
-        if len(bounds) == len(alone):
-            lower = self._schedule.least_present_cost(np.array(bounds))
+        if self._is_uniform and self._schedule.shrinks:
+            last = self._at_the_peak(deadline)  # All is bought at once, so its bound holds.
+            return self._cover(self._scaled_back(_needed(last)), last)
 
-        found = [self._cover(np.array(list(map(_needed, alone))), last)]
+        alone = self._each_alone(deadline, share=0.5)
+        last = alone[max(alone)]
+        lower = self._lower_bound(alone)
+        found = [self._cover(self._needs(alone), last)]
         if self._is_uniform:
             found.append(self._cover(self._scaled_back(_needed(last)), last))
         least = min((each.value for each in found if each), default=np.inf)
@@ -119,19 +171,45 @@ class OnAnyPaths(_MultiPeriod):
             with suppress(CaolfError):  # An early purchase may leave no way within the maximums.
                 found.append(self._stage_by_stage(alone[0], deadline))
         best = min(filter(None, found), key=lambda order: order.value, default=None)
-        was_cut_short = any(order.status == Status.TIME_LIMIT for order in alone)
+        was_cut_short = any(order.status == Status.TIME_LIMIT for order in alone.values())
         status = Status.TIME_LIMIT if was_cut_short else Status.OPTIMAL
         return best and replace(best, lower_bound=lower, status=status)
+
+    def _traffic_at(self, checkpoint: int) -> TrafficHistory:
+        """Where pairs grow apart, the start is solved together with the first stage's end.
+
+        One purchase serves both. A coverage below 1 counts the periods of each on their own.
+        """
+        traffic = super()._traffic_at(checkpoint)
+        if self._times[checkpoint] or self._is_uniform or self._problem.uncovered_count:
+            return traffic
+        demand = np.concatenate([traffic.demand, super()._traffic_at(1).demand])
+        return TrafficHistory(np.tile(traffic.names, 2), demand)
+
+    def _lower_bound(self, alone: dict[int, Order]) -> float | None:
+        bounds = np.zeros(len(self._times))
+        for at, order in alone.items():
+            if order.lower_bound is None:
+                return None
+            bounds[at] = order.lower_bound
+        return self._schedule.least_present_cost(self._schedule.highest_so_far(bounds))
 
     def _stage_by_stage(self, first: Order, deadline: Deadline) -> Order | None:
         problem = self._problem
         orders = [first]
-        for stage in range(1, len(self._schedule)):
+        for at in range(1, len(self._times)):
+            if not deadline.seconds_left:
+                return None
             network = replace(problem.network, owned=orders[-1].capacity)
             on_top = replace(problem, limits=Limits.of(network, problem.limits.symmetric))
-            seconds = deadline.seconds_left / (len(self._schedule) - stage)
-            orders.append(self._alone(on_top, stage, seconds))
+            seconds = deadline.seconds_left / (len(self._times) - at)
+            orders.append(self._alone(on_top, at, seconds))
         return self._cover(np.array(list(map(_needed, orders))), orders[-1])
+
+
+def _loads(order: Order) -> PeakLoads:
+    assert order.loads is not None
+    return order.loads
 
 
 def _needed(order: Order) -> Vector:

@@ -75,6 +75,8 @@ def anneal_population(
     starts = [start]
     found: list[Annealed] = []
     for number, stage in enumerate(stages):
+        if found and not deadline.seconds_left:
+            return replace(min(found, key=lambda each: each.value), was_cut_short=True)
         # Up to twice its share of the time left, so that the clock binds only if time is short.
         share = 2 * stage.chains / sum(later.chains for later in stages[number:])
         seconds = deadline.seconds_left * min(share, 1) * min(core_count() / stage.chains, 1)

@@ -95,7 +95,7 @@ def _each_discounted(
 
 @kernel
 def _in_whole_units(sizes: Vector, need: Vector, room: float) -> tuple[Vector, Vector, float, bool]:
-    """The sizes that exist, the needs and the room, in the sizes' common divisor if there is one."""
+    """The sizes that exist, the needs and the room, in the sizes' common divisor if any."""
     kinds = 0
     while kinds < len(sizes) and sizes[kinds] > 0:
         kinds += 1
