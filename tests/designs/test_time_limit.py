@@ -85,3 +85,10 @@ def test_without_time_the_stages_between_the_first_and_the_last_hold_all_the_sam
         assert_holds(case.problem, demand * case.problem.yearly.by_pair**year, capacity)
     assert order.status == "time_limit"
     assert order.lower_bound <= order_for(case.problem.with_settings(time_limit=60)).value
+
+
+def test_scenarios_that_are_set_up_in_batches_give_the_same_order(monkeypatch):
+    problem, _ = with_candidates(0, candidates=0, routing="any")
+    at_once = order_for(problem)
+    monkeypatch.setattr("caolf.planning.sizing.master_problem._ARCS_A_BATCH", 1)
+    assert order_for(problem).capacity == approx(at_once.capacity)

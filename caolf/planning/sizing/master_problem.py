@@ -44,6 +44,9 @@ _ITERATIONS_A_BALANCING = 8
 _FREE_SHARE_FOR_A_BOUND = 0.5
 """With less of the traffic free, the arc duals bound no better than the prices do."""
 _BISECTIONS = 6
+_ARCS_A_BATCH = 20_000_000
+"""Scenarios × nodes × arcs that are routed before the clock is read again."""
+_MOST_BATCHES = 16
 
 
 @dataclass(frozen=True)
@@ -79,7 +82,8 @@ class MasterProblem:
         self._deadline = deadline
         self._sent = demand.sum(axis=2).max(axis=0)
         self.scenarios = list(scenarios)
-        self._flows = self._on_cheapest_paths(scenarios)
+        self._flows = self._as_many_as_time_allows()
+        del self.scenarios[len(self._flows.closed) :]
         self._admm = DesignAdmm(target, self._flows)
         self.is_solved = False
         self.is_infeasible = False
@@ -277,6 +281,18 @@ class MasterProblem:
         can_improve = (excess > 0) & (distance > 0)
         share = np.divide(excess, distance, where=can_improve, out=np.zeros_like(load))
         return load - np.minimum(share.max(axis=1, keepdims=True), 1) * distance
+
+    def _as_many_as_time_allows(self) -> Flows:
+        """The scenarios on their cheapest paths. For a large network that takes many seconds."""
+        scenarios = self.scenarios
+        arcs_each = self._network.node_count * self._network.arc_count
+        size = max(_ARCS_A_BATCH // arcs_each, len(scenarios) // _MOST_BATCHES + 1)
+        flows = self._on_cheapest_paths(scenarios[:size])
+        for first in range(size, len(scenarios), size):
+            if not self._deadline.seconds_left:
+                break
+            flows.extend(self._on_cheapest_paths(scenarios[first : first + size]))
+        return flows
 
     def _on_cheapest_paths(self, scenarios: list[Scenario]) -> Flows:
         period, failure = np.array(scenarios).T
