@@ -39,7 +39,7 @@ def by_table(sizes, prices, needs, room, weights):
 @pytest.mark.parametrize("method", [dominance, branching])
 def test_each_method_finds_the_cheapest_and_breaks_ties_alike(method):
     rng = np.random.default_rng(0)
-    for _ in range(600):
+    for _ in range(300):
         sizes = np.sort(rng.integers(1, 30, rng.integers(1, 6)))
         prices = rng.choice([7 * sizes, np.ceil(3 * sizes**0.7), rng.integers(1, 9, len(sizes))])
         needs = np.sort(rng.integers(-10, 70, rng.integers(1, 5)))

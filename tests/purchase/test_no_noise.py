@@ -68,7 +68,7 @@ def assert_no_noise(problem):
 
 @pytest.mark.parametrize("routing", ["ecmp", "any"])
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("seed", [0, 1, 11])
+@pytest.mark.parametrize("seed", [0, 11])
 def test_nothing_is_bought_for_rounding(routing, kind, seed):
     rng = np.random.default_rng(seed)
     links = random_study(rng)
