@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Self
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from caolf.arrays import Indices, Mask, Sparse, Vector
 from caolf.errors import SolverError
+from caolf.estimation.coarse_bounds import CoarseBounds
 from caolf.estimation.measurements import Measurements
 from caolf.estimation.programs import FEASIBLE, DualBounds, LoadProgram, packing_duals
 from caolf.network.counters import Counters
@@ -26,15 +27,28 @@ class Shared:
     periods: Indices
     measurements: Measurements
     bounds: DualBounds
+    coarse: CoarseBounds
     arcs: Indices
     """By arc: the same one among those that were measured."""
     closed: Mask
     """Failure × arc."""
 
     @classmethod
-    def of(cls, periods: Indices, counters: Counters, arcs: Indices, closed: Mask) -> Self:
+    def of(
+        cls, periods: Indices, counters: Counters, arcs: Indices, weights: Vector, closed: Mask
+    ) -> Self:
         measurements = Measurements(counters)
-        return cls(periods, measurements, DualBounds(measurements), arcs, closed)
+        bounds = DualBounds(measurements)
+        coarse = CoarseBounds(counters, arcs, weights, closed, bounds.traffic)
+        return cls(periods, measurements, bounds, coarse, arcs, closed)
+
+    def coarse_loads(self, arc: int, attained: Vector) -> "ArcLoads":
+        upper = self.coarse.of(arc, np.arange(len(self.closed)))
+        upper[self.closed[:, arc]] = 0
+        envelope = upper.max(axis=0)
+        return ArcLoads(
+            upper.max(axis=1), upper.argmax(axis=1), envelope, np.minimum(attained, envelope)
+        )
 
     @cached_property
     def start(self) -> LoadProgram | None:
@@ -51,7 +65,7 @@ class Shared:
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         """A solver cannot be pickled, so each worker finds the same start for itself."""
-        return Shared, (self.periods, self.measurements, self.bounds, self.arcs, self.closed)
+        return Shared, tuple(getattr(self, field.name) for field in fields(self))
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +91,7 @@ class ArcLoads:
         )
 
 
-def refine(searches: Sequence["ArcSearch"], rank: int, gap: float, deadline: Deadline) -> None:
+def refine(searches: Sequence["ArcSearch"], deadline: Deadline, rank: int, gap: float) -> None:
     """Until the load of this rank among the periods, from the lowest, is within the gap.
 
     The searches are one arc's, for the periods of each routing.
@@ -120,10 +134,10 @@ class ArcSearch:
         # The arc's own counter bounds the traffic that crossed it when it was measured.
         self._own_duals = (shared.measurements.rows == shared.arcs[arc]).astype(float)
         self._measured = shared.measurements.by_pair.T @ self._own_duals
-        self._upper = np.empty((len(self._failures), len(attained)))
+        self._upper = shared.coarse.of(arc, self._failures)
         """Objective × period."""
         for objective, failure in enumerate(self._failures.tolist()):
-            self._upper[objective] = self._first_bound(failure)
+            self._upper[objective] = np.minimum(self._upper[objective], self._first_bound(failure))
         self.attained = attained.copy()
         self._program: LoadProgram | None = None
         self._relaxed: set[int] = set()

@@ -1,4 +1,4 @@
-"""Upper bounds on the worst-case loads that need no routing matrix, for when time has run out.
+"""Upper bounds on the worst-case loads that need no routing matrix and no solver.
 
 Under the routing that was measured, a failure leaves every other path at least its share, so
 
@@ -8,40 +8,45 @@ y: the upper ends of the counters. Under any routing, no arc carries more than a
 """
 
 import numpy as np
+from scipy import sparse
 
-from caolf.arrays import Mask, Vector
-from caolf.estimation.arc_search import ArcLoads
+from caolf.arrays import Indices, Mask, Matrix, Vector
 from caolf.network.counters import Counters
-from caolf.network.network import NO_ARC, Network
+from caolf.network.network import NO_ARC
 
 
 class CoarseBounds:
-    def __init__(self, network: Network, weights: Vector, counters: Counters, closed: Mask) -> None:
+    """For the periods of one routing."""
+
+    def __init__(
+        self, counters: Counters, arcs: Indices, weights: Vector, closed: Mask, total: Vector
+    ) -> None:
+        """By arc: `arcs` are the same ones among those measured, and `weights` those to come.
+
+        `closed` is failure × arc. `total` is by period: a bound on all the traffic.
+        """
         self._counters = counters
-        self._closed = closed
-        self._arcs = counters.arcs_of(network)
-        planned = np.full(counters.network.arc_count, np.inf)
-        planned[self._arcs[self._arcs != NO_ARC]] = weights[self._arcs != NO_ARC]
-        is_same = (counters.routings == planned).all(axis=1) & np.all(self._arcs != NO_ARC)
-        self._is_as_measured = is_same[counters.routing]
-        """By period."""
+        self._arcs = arcs
+        self._total = total
         self._growth = 1.0 if counters.growth is None else float(counters.growth.max())
+        (measured,) = counters.routings
+        self._is_as_measured = bool(
+            np.all(arcs != NO_ARC)
+            and np.array_equal(measured[arcs], weights)
+            and np.count_nonzero(np.isfinite(measured)) == len(arcs)
+        )
+        failure, arc = np.nonzero(closed & (arcs != NO_ARC))
+        shape = len(closed), len(counters.stored_upper)
+        self._closed = sparse.csr_array((np.ones(len(arc)), (failure, arcs[arc])), shape=shape)
+        """Failure × measurement."""
 
-    def of(self, arc: int, attained: Vector, total: Vector) -> ArcLoads:
-        """`total` is by period: a bound on all the traffic."""
-        peak = np.zeros(len(self._closed))
-        period = np.zeros(len(peak), np.intp)
-        envelope = np.zeros(len(total))
-        own = self._upper(arc)
-        for failure in np.flatnonzero(~self._closed[:, arc]).tolist():
-            moved = sum(map(self._upper, np.flatnonzero(self._closed[failure]).tolist()))
-            load = self._growth * np.minimum(own + moved, total)
-            peak[failure] = load.max()
-            period[failure] = load.argmax()
-            np.maximum(envelope, load, out=envelope)
-        return ArcLoads(peak, period, envelope, np.minimum(attained, envelope))
-
-    def _upper(self, arc: int) -> Vector:
+    def of(self, arc: int, failures: Indices) -> Matrix:
+        """Failure × period."""
+        if not self._is_as_measured:
+            return np.tile(self._growth * self._total, (len(failures), 1))
         counters = self._counters
-        upper = counters.stored_upper[self._arcs[arc], counters.columns] * counters.factors[:, 1]
-        return np.where(self._is_as_measured, upper, np.inf)
+        upper = self._closed[failures] @ counters.stored_upper
+        upper += counters.stored_upper[self._arcs[arc]]
+        upper = upper[:, counters.columns]
+        upper *= self._growth * counters.factors[:, 1]
+        return np.minimum(upper, self._growth * self._total, out=upper)

@@ -91,29 +91,33 @@ def _newton(
         duals = np.zeros(count)
         change = np.zeros(len(d))
         for _ in range(_MOST_STEPS):
-            hessian = np.zeros((count, count))
             residual = np.zeros(count)
             for pair in range(len(d)):
                 for at in range(starts[pair], starts[pair + 1]):
                     residual[rows[at]] -= shares[at] * d[pair]
-                    curvature = shares[at] * kappa[pair] * d[pair]
-                    for other in range(starts[pair], starts[pair + 1]):
-                        hessian[rows[at], rows[other]] += curvature * shares[other]
-
             error = 0.0
             for row in range(count):
                 if y[row] > 0:
                     residual[row] += y[row] * (1 - softening * duals[row])
-                    hessian[row, row] += softening * y[row]
                     error = max(error, abs(residual[row]) / y[row])
                 else:  # A counter that is missing or 0 keeps a dual of 0.
-                    for other in range(count):
-                        hessian[row, other] = 0
-                        hessian[other, row] = 0
-                    hessian[row, row] = 1
                     residual[row] = 0
             if not error > softening:
                 break
+
+            hessian = np.zeros((count, count))
+            for pair in range(len(d)):
+                for at in range(starts[pair], starts[pair + 1]):
+                    curvature = shares[at] * kappa[pair] * d[pair]
+                    for other in range(starts[pair], at + 1):
+                        hessian[rows[at], rows[other]] += curvature * shares[other]
+            for row in range(count):
+                for other in range(row):
+                    entry = hessian[row, other] + hessian[other, row]
+                    entry = entry if y[row] > 0 and y[other] > 0 else 0.0
+                    hessian[row, other] = entry
+                    hessian[other, row] = entry
+                hessian[row, row] = hessian[row, row] + softening * y[row] if y[row] > 0 else 1.0
 
             step = np.linalg.solve(hessian, residual)
             largest = _LARGEST_STEP

@@ -6,6 +6,7 @@ matrix that a linear program found. If that program finds none, the counters con
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from caolf.estimation.entropy import estimate
 from caolf.estimation.measurements import Measurements
 from caolf.estimation.programs import FEASIBLE, least_violation
 from caolf.network.counters import Counters
+from caolf.workers import on_workers
 
 _BLOCK_ENTRIES = 2**21
 
@@ -47,14 +49,13 @@ def _fit(periods: Indices, measurements: Measurements) -> Fit:
     misses = ~(measurements.violation(demand, np.arange(len(demand))) <= FEASIBLE)
     ends_differ = (counters.lower > counters.upper)[:, measurements.rows]
     contradictory = {}
-    for at in np.flatnonzero(misses | ends_differ.any(axis=1)).tolist():
-        if at in unbounded:
-            continue
-        if ends_differ[at].any():
-            place = counters.describe(measurements.rows[ends_differ[at].argmax()])
-            contradictory[at] = f"the two ends of {place}"
-            continue
-        fitting, excess = least_violation(measurements, at)
+    for at in np.setdiff1d(np.flatnonzero(ends_differ.any(axis=1)), list(unbounded)).tolist():
+        place = counters.describe(measurements.rows[ends_differ[at].argmax()])
+        contradictory[at] = f"the two ends of {place}"
+    missed = np.setdiff1d(np.flatnonzero(misses), [*unbounded, *contradictory]).tolist()
+    work = len(missed) * measurements.matrix.nnz
+    nearest = on_workers(partial(least_violation, measurements), missed, work)
+    for at, (fitting, excess) in zip(missed, nearest, strict=True):
         if measurements.violation(fitting[None], np.array([at]))[0] > FEASIBLE:
             contradictory[at] = counters.describe(measurements.rows[excess.argmax()])
         else:

@@ -13,6 +13,7 @@ and an outage, unless it is busier than every period with all links up.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +33,7 @@ from caolf.network.irregular_periods import (
 )
 from caolf.network.matrices import Matrices, room_for_estimates
 from caolf.routing.ecmp_matrix import routing_matrix
+from caolf.workers import on_workers
 
 _BUSIER = 1.001
 """Totals that differ by less differ by the estimate's own error."""
@@ -158,7 +160,9 @@ class _Screening:
         needed = np.zeros(len(periods))
         for members, group in self._reading(periods, self._down[periods]).by_routing():
             measurements = Measurements(group)
-            needed[members] = [least_tolerance(measurements, at) for at in range(len(group))]
+            work = len(group) * measurements.matrix.nnz
+            solve = partial(least_tolerance, measurements)
+            needed[members] = on_workers(solve, range(len(group)), work)
         is_within = needed <= max_tolerance
         periods = periods[is_within]
         self._tolerance[periods] = np.maximum(needed[is_within], self._counters.tolerance) + _MARGIN

@@ -10,12 +10,12 @@ over the periods, so few are solved. Each arc keeps an upper bound for every fai
 and a lower bound for every period, and refines the one that holds the quantile up, best first:
 
 1. Without a solver: a failure adds to the arc only through the pairs with (R_f − R_0)_a > 0, and
-   some counters cover those.
+   some counters cover those. `coarse_bounds` can be lower still.
 2. The program over those pairs alone, with upper limits only.
 3. The full program. Its matrix gives the lower bound, once it is checked against the counters.
 
 The duals of every step bound all periods of one routing at once. The upper bounds hold whenever the
-search stops. On a large network, an arc that time leaves no step for has those of `coarse_bounds`.
+search stops. On a large network, an arc that gets no time has the coarse bounds alone.
 """
 
 import math
@@ -27,7 +27,6 @@ from scipy import sparse
 
 from caolf.arrays import Mask, Vector
 from caolf.estimation.arc_search import ArcLoads, ArcSearch, Shared, refine
-from caolf.estimation.coarse_bounds import CoarseBounds
 from caolf.network.counters import Counters
 from caolf.network.matrices import Matrices
 from caolf.network.network import Network
@@ -35,7 +34,7 @@ from caolf.progress import Deadline
 from caolf.routing.ecmp import ecmp_loads_in_blocks
 from caolf.routing.ecmp_matrix import routing_changes, routing_matrix
 from caolf.routing.loads import PeakLoads, covered_count
-from caolf.workers import on_workers
+from caolf.workers import on_workers, worker_count
 
 _EXACT = 1e-9
 _MANY_PERIODS_ABOVE = 100
@@ -44,7 +43,7 @@ _QUICK_FIRST_STEP = 5e7
 """Arcs × failures × (pairs + periods), up to which step 1 is taken even if there is no time."""
 _ENTRIES_AT_ONCE = 2**22
 
-_Work = Callable[[Sequence[ArcSearch]], None]
+_Work = Callable[[Sequence[ArcSearch], Deadline], None]
 
 
 class WorstCase:
@@ -64,18 +63,17 @@ class WorstCase:
         self._closed = closed
         self._deadline = deadline
         size = closed.size * (network.node_count**2 + len(counters))
-        self._first_step = deadline if size > _QUICK_FIRST_STEP else Deadline(math.inf)
-        self._coarse = CoarseBounds(network, weights, counters, closed)
+        self._is_large = size > _QUICK_FIRST_STEP
         self._attained = ecmp_loads_in_blocks(network, weights, estimate, closed).envelope
         arcs = counters.arcs_of(network)
         self._routings = [
-            Shared.of(periods, group, arcs, closed) for periods, group in counters.by_routing()
+            Shared.of(periods, group, arcs, weights, closed)
+            for periods, group in counters.by_routing()
         ]
-        self._total = np.zeros(len(counters))
-        for shared in self._routings:
-            self._total[shared.periods] = shared.bounds.traffic
         self.intact = routing_matrix(network, weights)
-        self.changes = routing_changes(network, weights, closed, self._first_step)
+        self.changes = routing_changes(
+            network, weights, closed, deadline if self._is_large else Deadline(math.inf)
+        )
         """By arc: failure × pair. None if there was no time to find them."""
         if counters.growth is not None:
             growth = sparse.diags_array(counters.growth.ravel())
@@ -84,47 +82,65 @@ class WorstCase:
 
     def loads(self, coverage: float, gap: float) -> PeakLoads:
         """Upper bounds, which are attained at each arc's coverage unless time runs out."""
-        periods = len(self._total)
+        periods = len(self._attained)
         rank = covered_count(coverage, periods) - 1
         enough = gap if periods - rank > _MANY_PERIODS_ABOVE else _EXACT
-        return self._for_each_arc(partial(refine, rank=rank, gap=enough, deadline=self._deadline))
+        return self._for_each_arc(partial(refine, rank=rank, gap=enough))
 
     def peaks(self) -> PeakLoads:
         """Upper bounds that are fair in every failure, and exact in none."""
-        return self._for_each_arc(partial(_relax_each, deadline=self._deadline))
+        return self._for_each_arc(_relax_each)
 
     def pair_bounds(self, period: int) -> Vector:
         (shared,) = (each for each in self._routings if period in each.periods)
         return shared.measurements.pair_bounds(int(np.searchsorted(shared.periods, period)))
 
     def _for_each_arc(self, work: _Work) -> PeakLoads:
+        """On a large network each arc first gets an even share of the time, and then the rest."""
         failures, arc_count = self._closed.shape
-        attained = self._attained
-        loads = PeakLoads.empty(failures, len(attained), arc_count, attained)
-        entries = failures * sum(each.measurements.matrix.nnz for each in self._routings)
-        step = max(_ENTRIES_AT_ONCE // len(attained), 2)
-        for start in range(0, arc_count, step):
-            parts = [(arc, attained[:, arc].copy()) for arc in range(arc_count)[start:][:step]]
-            found = on_workers(partial(self._search, work), parts, len(parts) * entries)
-            for arc, each in enumerate(found, start):
-                loads.peak[:, arc] = each.peak
-                loads.period[:, arc] = each.period
-                loads.envelope[:, arc] = each.envelope
-                attained[:, arc] = each.attained
+        loads = PeakLoads.empty(failures, len(self._attained), arc_count, self._attained)
+        loads.envelope[:] = np.inf
+        unfinished = self._pass(work, list(range(arc_count)), loads, shares_time=self._is_large)
+        if self._deadline.seconds_left:
+            self._pass(work, unfinished, loads, shares_time=False)
         return loads
 
-    def _search(self, work: _Work, part: tuple[int, Vector]) -> ArcLoads:
-        arc, attained = part
-        if self.changes is None or not self._first_step.seconds_left:
-            return self._coarse.of(arc, attained, self._total)
-        intact = self.intact[[arc]].toarray()[0]
-        searches = [
-            ArcSearch(shared, arc, intact, self.changes[arc], attained[shared.periods])
-            for shared in self._routings
-        ]
-        work(searches)
+    def _pass(self, work: _Work, arcs: list[int], loads: PeakLoads, shares_time: bool) -> list[int]:
+        """Record in `loads` what is found, and give the arcs whose time ran out."""
+        entries = len(self._closed) * sum(each.measurements.matrix.nnz for each in self._routings)
+        workers = worker_count(len(arcs) * entries)
+        shares = {arc: workers / (len(arcs) - at) for at, arc in enumerate(arcs)}
+        step = max(_ENTRIES_AT_ONCE // len(self._attained), workers)
+        unfinished = []
+        for some in (arcs[start : start + step] for start in range(0, len(arcs), step)):
+            parts = [(arc, min(shares[arc], 1) if shares_time else 1) for arc in some]
+            found = on_workers(partial(self._search, work), parts, len(parts) * entries)
+            for arc, (each, is_finished) in zip(some, found, strict=True):
+                if is_finished or each.envelope.max() < loads.envelope[:, arc].max():
+                    loads.peak[:, arc] = each.peak
+                    loads.period[:, arc] = each.period
+                    loads.envelope[:, arc] = each.envelope
+                    self._attained[:, arc] = each.attained
+                if not is_finished:
+                    unfinished.append(arc)
+        return unfinished
+
+    def _search(self, work: _Work, part: tuple[int, float]) -> tuple[ArcLoads, bool]:
+        """The part is an arc, and its share of the time that is left."""
+        arc, share = part
+        deadline = Deadline(share * self._deadline.seconds_left)
         periods = [shared.periods for shared in self._routings]
-        return ArcLoads.join(periods, [search.loads() for search in searches])
+        attained = [self._attained[own, arc] for own in periods]
+        by_routing = list(zip(self._routings, attained, strict=True))
+        if self.changes is None or (self._is_large and not deadline.seconds_left):
+            found = [shared.coarse_loads(arc, least) for shared, least in by_routing]
+            return ArcLoads.join(periods, found), False
+        intact = self.intact[[arc]].toarray()[0]
+        changes = self.changes[arc]
+        searches = [ArcSearch(shared, arc, intact, changes, least) for shared, least in by_routing]
+        work(searches, deadline)
+        found = [search.loads() for search in searches]
+        return ArcLoads.join(periods, found), deadline.seconds_left > 0
 
 
 def _relax_each(searches: Sequence[ArcSearch], deadline: Deadline) -> None:

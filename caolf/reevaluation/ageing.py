@@ -55,9 +55,8 @@ class Utilisations:
         )
 
     def times(self, by_period: Vector | Mask) -> Self:
-        return replace(
-            self, values=np.where(by_period[:, None] > 0, self.values, 0) * by_period[:, None]
-        )
+        factors = by_period.astype(float)[:, None]
+        return replace(self, values=np.where(factors > 0, self.values, 0) * factors)
 
 
 def covering_periods(values: Matrix, coverage: float) -> Indices:

@@ -24,27 +24,31 @@ from caolf.progress import Deadline
 from caolf.routing.loads import PeakLoads, measured_need, utilisation
 from caolf.solvers.status import Status, checked_bound
 
+_LAST_SHARE = 0.1
+"""Of the time limit: what a step without which there is no order gets, once the time is up."""
+
 
 def size_on_any_paths(problem: Problem, deadline: Deadline) -> Order:
     """The set-up costs of built links are a constant, which the solvers need not know of."""
     network = problem.network
     if network.fixed_cost is None:
-        return _Sizing(problem, paid=0.0).solve(deadline)
+        return _Sizing(problem, deadline, paid=0.0).solve()
     fixed_cost = float(network.fixed_costs().sum())
     limits = replace(problem.limits, network=replace(network, fixed_cost=None))
     rest = replace(problem, limits=limits)
     if problem.budget is not None:
         rest = rest.with_budget(max(problem.budget - fixed_cost, 0))
-        return _Sizing(rest, paid=fixed_cost).solve(deadline)
-    order = _Sizing(rest, paid=fixed_cost).solve(deadline)
+        return _Sizing(rest, deadline, paid=fixed_cost).solve()
+    order = _Sizing(rest, deadline, paid=fixed_cost).solve()
     lower = None if order.lower_bound is None else order.lower_bound + fixed_cost
     return replace(order, value=order.value + fixed_cost, lower_bound=lower)
 
 
 class _Sizing:
-    def __init__(self, problem: Problem, paid: float) -> None:
+    def __init__(self, problem: Problem, deadline: Deadline, paid: float) -> None:
         """`paid` has been taken off the user's budget, and a refusal adds it back."""
         self._problem = problem
+        self._deadline = deadline
         self._paid = paid
         self._traffic = problem.traffic
         self._network = problem.network
@@ -52,14 +56,14 @@ class _Sizing:
         self._uncovered_count = problem.uncovered_count
         self._target = target_of(problem)
 
-    def solve(self, deadline: Deadline) -> Order:
+    def solve(self) -> Order:
         if self._uncovered_count:
-            return self._for_most_periods(deadline)
-        return self._for_all_periods(deadline)
+            return self._for_most_periods()
+        return self._for_all_periods()
 
-    def _for_all_periods(self, deadline: Deadline) -> Order:
+    def _for_all_periods(self) -> Order:
         problem = self._problem
-        found = self._solve(self._traffic.demand, deadline)
+        found = self._solve(self._traffic.demand)
         loads = found.loads.beside(problem.measured) if found else None
         if loads is None or not self._has_order(loads):
             loads = self._last_resort()
@@ -75,38 +79,38 @@ class _Sizing:
             capacity,
             value,
             lower,
-            status_of(self._problem, value, lower, deadline),
+            status_of(self._problem, value, lower, self._deadline),
             loads=loads,
             needed=needed,
             inequality=found.inequality if found and is_general else None,
         )
 
-    def _for_most_periods(self, deadline: Deadline) -> Order:
+    def _for_most_periods(self) -> Order:
         """Another choice of periods might be cheaper, so the solver's bound does not hold."""
         shortest = self._problem.load_model.loads(self._problem)
         quantile = shortest.covering(self._coverage)
         excess = np.maximum(shortest.envelope - quantile, 0) @ self._network.advance_cost
-        orders = [self._unproven(shortest, quantile), self._leaving_out(excess, deadline)]
+        orders = [self._unproven(shortest, quantile), self._leaving_out(excess)]
         if not any(orders) and (loads := self._last_resort()) is not None:
             # The maximums or the budget, and not the prices, decide which periods to leave out.
             strain = utilisation(loads.envelope, self._target.limits.upper).max(axis=1)
             needed = loads.envelope[self._all_but_the_highest(strain)].max(axis=0)
-            orders = [self._unproven(loads, needed), self._leaving_out(strain, deadline)]
+            orders = [self._unproven(loads, needed), self._leaving_out(strain)]
         if not any(orders):
             raise self._refusal()
         return min(filter(None, orders), key=lambda order: order.value)
 
-    def _leaving_out(self, burden: Vector, deadline: Deadline) -> Order | None:
+    def _leaving_out(self, burden: Vector) -> Order | None:
         """Solve without the periods of the highest burden, and route those afterwards."""
         problem = self._problem
         kept = self._all_but_the_highest(burden)
         left_out = np.setdiff1d(np.arange(len(self._traffic)), kept)
-        found = self._solve(self._traffic.demand[kept], deadline)
+        found = self._solve(self._traffic.demand[kept])
         if found is None or not self._has_order(found.loads):
             return None
         needed = found.loads.covering(1)
         capacity, _ = self._cover(needed)
-        rest = problem.with_traffic(self._traffic[left_out])
+        rest = self._hurried().with_traffic(self._traffic[left_out])
         others = problem.load_model.route(rest, capacity).loads
         return self._unproven(PeakLoads.join([(kept, found.loads), (left_out, others)]), needed)
 
@@ -121,7 +125,7 @@ class _Sizing:
             return None
         return Order(capacity, value, None, Status.UNPROVEN, loads=loads, needed=needed)
 
-    def _solve(self, demand: Matrix, deadline: Deadline) -> FlowSolution | None:
+    def _solve(self, demand: Matrix) -> FlowSolution | None:
         """None if some demand needs an arc that can get no capacity."""
         problem = self._problem
         if is_needed(self._network, demand, problem.failures, self._target.limits.upper == 0):
@@ -132,7 +136,7 @@ class _Sizing:
             problem.failures,
             problem.has_modules,
             problem.settings.gap,
-            deadline,
+            self._deadline,
         )
 
     def _last_resort(self) -> PeakLoads | None:
@@ -142,7 +146,7 @@ class _Sizing:
             return self._connection.loads.beside(problem.measured) if self._connection else None
         ceiling = self._target.limits.upper
         spared = self._uncovered_count
-        return problem.load_model.route(problem, ceiling, problem.limit, spared).loads
+        return problem.load_model.route(self._hurried(), ceiling, problem.limit, spared).loads
 
     @cached_property
     def _connection(self) -> Connection | None:
@@ -151,8 +155,12 @@ class _Sizing:
         demand = self._traffic.demand
         if is_needed(self._network, demand, problem.failures, problem.modular_limits.upper == 0):
             return None
-        deadline = Deadline(problem.settings.time_limit)
+        deadline = Deadline(self._hurried().settings.time_limit)
         return cheapest_connection(problem.modular_limits, demand, problem.failures, deadline)
+
+    def _hurried(self) -> Problem:
+        least = _LAST_SHARE * self._problem.settings.time_limit
+        return self._problem.with_settings(time_limit=max(self._deadline.seconds_left, least))
 
     def _cover(self, needed: Vector) -> tuple[Vector, float]:
         """The best capacities for these loads, and their value: infinite if there are none."""

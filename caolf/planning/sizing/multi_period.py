@@ -35,7 +35,7 @@ from caolf.planning.sizing.utilisation import status_of
 from caolf.progress import Deadline
 from caolf.purchase.limits import Limits
 from caolf.purchase.modules import cover_in_stages, spend_in_stages
-from caolf.routing.loads import PeakLoads, covering
+from caolf.routing.loads import PeakLoads, covering, measured_need
 from caolf.solvers.status import Status
 
 
@@ -97,7 +97,11 @@ class _MultiPeriod(ABC):
             way = (time - self._times[before]) / (self._times[after] - self._times[before])
             envelope = _loads(orders[before]).envelope
             envelope = envelope + way * (_loads(orders[after]).envelope - envelope)
-            needs.append(covering(envelope, self._problem.settings.coverage))
+            measured = self._problem.with_traffic(self._traffic_at(at)).measured
+            coverage = self._problem.settings.coverage
+            needs.append(
+                np.maximum(covering(envelope, coverage), measured_need(measured, coverage))
+            )
         return np.array(needs)
 
     def _at_the_peak(self, deadline: Deadline) -> Order:
@@ -111,6 +115,7 @@ class _MultiPeriod(ABC):
             loads,
             peak=factor * loads.peak,
             envelope=factor * loads.envelope,
+            measured=self._problem.measured,
             attained=None if loads.attained is None else factor * loads.attained,
         )
         least = None if first.least_needed is None else factor * first.least_needed
@@ -184,7 +189,7 @@ class OnAnyPaths(_MultiPeriod):
         if self._times[checkpoint] or self._is_uniform or self._problem.uncovered_count:
             return traffic
         demand = np.concatenate([traffic.demand, super()._traffic_at(1).demand])
-        return TrafficHistory(np.tile(traffic.names, 2), demand)
+        return TrafficHistory(np.tile(traffic.names, 2), demand, measured=traffic.measured)
 
     def _lower_bound(self, alone: dict[int, Order]) -> float | None:
         bounds = np.zeros(len(self._times))
