@@ -1,5 +1,6 @@
 """How much more memory this process can get, to refuse work before it runs out."""
 
+import ctypes
 import math
 import re
 from contextlib import suppress
@@ -22,6 +23,12 @@ def require_memory(needed: int, what: str, advice: str, *, held: int = 0) -> Non
             f"{what} needs at least {(needed + _WORKING_BYTES) / 2**30:.2f} GiB of memory, "
             f"and {max(available, 0) / 2**30:.2f} GiB are free; {advice}"
         )
+
+
+def release_free_memory() -> None:
+    """glibc keeps the memory of small arrays for itself, where a large one cannot use it."""
+    with suppress(AttributeError, OSError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def free_bytes() -> float:

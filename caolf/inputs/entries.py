@@ -11,9 +11,10 @@ from caolf.arrays import Indices, Mask, Matrix, Vector
 from caolf.errors import InputError, listed
 from caolf.inputs.amount_store import AmountStore
 from caolf.inputs.amounts import settings_of
+from caolf.inputs.demand_totals import rates_of_demands
 from caolf.inputs.nodes import Nodes
 from caolf.inputs.period_matrices import ListedMatrices, TabulatedMatrices
-from caolf.inputs.samples import Groups, Periods, SampleTable, Stamps, warn_if_rising
+from caolf.inputs.samples import Groups, Periods, SampleTable, Stamps, Trend, check_rise
 from caolf.network.times import seconds_of
 from caolf.settings import seconds_in
 from caolf.tables.files import check_period_count
@@ -162,26 +163,8 @@ class Entries:
                 f"{label}: only some amounts are named as running totals; "
                 "set demands.cumulative to true or false"
             )
-        if len(set(totals.periods.times)) < 2:
-            raise InputError(
-                f"{label}: running totals need the times of two polls or more, in one table with a "
-                "time column; if these are no running totals, set demands.cumulative=false"
-            )
-        rates = totals.differenced(lost, label, self.context)
-        findings = self.context.findings
-        findings.note(
-            "the amounts are counters (running totals), and are differenced into rates"
-            f" (wraps: {rates.wraps:,}); see demands.cumulative.",
-            label,
-        )
-        if rates.resets:
-            findings.warn(
-                f"counters are reset ({rates.resets:,} in all), and their pairs then count as no "
-                "demand for one period. If these are no running totals, "
-                "set demands.cumulative=false.",
-                label,
-            )
-        table = replace(totals, value=rates.per_second * factor).known()
+        rates = rates_of_demands(totals, lost, label, self.context)
+        table = replace(totals, value=rates * factor).known()
         stamps = {*np.unique(table.stamp).tolist(), *self._problems} - {_UNKNOWN}
         used = {table.periods.of_stamps[stamp] for stamp in stamps}
         kept = [name for name in table.periods.in_order if name in used]
@@ -203,7 +186,8 @@ class Entries:
             and len(periods) > 1
             and seconds_of(np.array(periods)) is not None
         ):
-            warn_if_rising(matrices.steps_of_the_busiest(), self.is_volume, label, self.context)
+            trend = Trend.of(matrices.steps_of_the_busiest())
+            check_rise(trend, periods, self.is_volume, label, self.context)
         number = {name: at for at, name in enumerate(periods)}
         findings = self.context.findings
         problems: defaultdict[str, list[tuple[int, str]]] = defaultdict(list)
@@ -238,9 +222,8 @@ class Entries:
         """None if the rows are needed: to merge a pair's amounts, or to tell rounds of polls."""
         if not self._store.is_one_table or (not interval and _may_be_polls(times)):
             return None
-        no_rows = np.zeros(0, np.intp)
-        periods = Periods.of(times, no_rows, no_rows, label, self.context, interval)
-        table = self._store.by_period(periods.numbers())
+        periods = Periods.of(times, lambda: (), label, self.context, interval)
+        table = self._store.by_period(periods.numbers)
         if table is None:
             return None
         self._warn_of_dropped(label)
@@ -248,7 +231,7 @@ class Entries:
 
     def _from_the_rows(self, label: str, times: list[str], interval: float | None) -> _ByPeriod:
         stamp, pair, amount = self._store.rows(label)
-        periods = Periods.of(times, stamp, pair, label, self.context, interval)
+        periods = Periods.of(times, partial(list, [(stamp, pair)]), label, self.context, interval)
         table = SampleTable(periods, stamp, pair, amount)
         del stamp, pair, amount  # Sorting replaces them, and a long series has no room for both.
         self._warn_of_dropped(label)

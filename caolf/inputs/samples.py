@@ -11,8 +11,9 @@ can be one time, and several times one period. These rules hold for both kinds o
 What a missing value means is for each reader to say: no demand, or an unknown counter.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -25,8 +26,15 @@ from caolf.tables.files import check_period_count
 from caolf.tables.period_names import in_order, standard_names
 from caolf.tables.running_totals import Rates, rates_of
 from caolf.tables.text import Context
-from caolf.words import counted
 
+Polled = Callable[[], Iterable[tuple[Indices, Indices]]]
+"""Gives the stamp and the series of each row, in parts that have no series in common."""
+
+WRAPPED_32_BITS = (
+    "32-bit counters have wrapped. One that wraps twice between two polls shows too "
+    "little traffic; export 64-bit ones, such as ifHCInOctets, if you can."
+)
+_DAY = 86_400
 _FEW_RESETS = 3
 _MOST_RESETS = 0.25
 """The share of all steps that may be resets, once there are more than a few."""
@@ -69,22 +77,42 @@ class Periods:
 
     @classmethod
     def of(
-        cls,
-        times: list[str],
-        stamp: Indices,
-        series: Indices,
-        label: str,
-        context: Context,
-        interval: float | None,
+        cls, times: list[str], polled: Polled, label: str, context: Context, interval: float | None
     ) -> Self:
-        """`stamp` and `series` are by row. They tell rounds of polls apart."""
-        names = _period_names(times, stamp, series, label, context, interval)
+        """The rows that were `polled` tell rounds of polls apart."""
+        names = _period_names(times, polled, label, context, interval)
         return cls(times, names, in_order(set(names), context))
 
+    @cached_property
     def numbers(self) -> Indices:
         """By stamp: its period's place in the order, or −1."""
         number = {name: at for at, name in enumerate(self.in_order)}
         return np.array([number.get(name, -1) for name in self.of_stamps], dtype=np.int64)
+
+    @cached_property
+    def time_numbers(self) -> Indices:
+        """By stamp. Stamps of one time have one number."""
+        return np.unique(self.times, return_inverse=True)[1].astype(np.int32)
+
+    @cached_property
+    def ranks(self) -> Indices:
+        """By stamp: its place in the order of time."""
+        return np.argsort(np.argsort(self.time_numbers, kind="stable")).astype(np.int32)
+
+    def poll_times(self, label: str, context: Context) -> Vector:
+        """By stamp, in seconds. Running totals cannot do without them."""
+        if self._seconds is None:
+            times = self.times
+            odd = next((time for time in times if seconds_of(np.array([time])) is None), times[0])
+            raise InputError(
+                f"{label}: running totals need the time of each poll, in a time column, and not "
+                f"{odd!r}; if they are no running totals, set {context.section}.cumulative=false"
+            )
+        return self._seconds
+
+    @cached_property
+    def _seconds(self) -> Vector | None:
+        return seconds_of(np.array(self.times))
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +131,7 @@ class SampleTable:
 
     @property
     def period(self) -> Indices:
-        return self.periods.numbers()[self.stamp]
+        return self.periods.numbers[self.stamp]
 
     def known(self) -> Self:
         is_known = ~np.isnan(self.value)
@@ -114,65 +142,31 @@ class SampleTable:
         cell = self.period * (int(self.series.max(initial=0)) + 1) + self.series
         if np.all(cell[1:] > cell[:-1]):
             return self
-        rank = np.argsort(np.argsort(self._time_numbers(), kind="stable")).astype(np.int32)
-        return self[np.lexsort((rank[self.stamp], cell))]
+        return self[np.lexsort((self.periods.ranks[self.stamp], cell))]
 
     def by_stamp(self) -> "Groups":
         return self._groups(self.stamp)
 
     def by_time(self) -> "Groups":
-        return self._groups(self._time_numbers()[self.stamp])
+        return self._groups(self.periods.time_numbers[self.stamp])
 
     def by_period(self) -> "Groups":
         return self._groups(self.period)
 
-    def differenced(self, lost: Vector, label: str, context: Context) -> Rates:
-        """Its values are running totals, and `lost` the digits that their floats lack."""
-        times = self.periods.times
-        setting = f"{context.section}.cumulative"
-        seconds = seconds_of(np.array(times))
-        if seconds is None:
-            odd = next((time for time in times if seconds_of(np.array([time])) is None), times[0])
-            raise InputError(
-                f"{label}: running totals need the time of each poll, in a time column, and not "
-                f"{odd!r}; if they are no running totals, set {setting}=false"
-            )
+    def differenced(
+        self, lost: Vector, label: str, context: Context, epochs: Vector | None = None
+    ) -> Rates:
+        """Its values are running totals. `lost` and `epochs` are those of `rates_of`."""
+        seconds = self.periods.poll_times(label, context)
         polled = self.known().sorted()
         if rows := polled.by_time().conflict():
-            time = times[polled.stamp[rows[0]]]
+            time = self.periods.times[polled.stamp[rows[0]]]
             raise InputError(
                 f"{label}: one series has several running totals at {time}; "
                 "give one for each pair or link, and times with their zone; "
-                f"if they are no running totals, set {setting}=false"
+                f"if they are no running totals, set {context.section}.cumulative=false"
             )
-        rates = rates_of(self.series, seconds[self.stamp], self.value, lost)
-        if rates.resets >= _FEW_RESETS and rates.resets > _MOST_RESETS * rates.steps:
-            raise InputError(
-                f"{label}: its running totals fall in {rates.resets:,} of {rates.steps:,} steps, "
-                f"as no counter does; if they are rates or volumes, set {setting}=false"
-            )
-        if rates.stale:
-            context.findings.doubt(
-                f"{counted(rates.stale, 'poll')} repeated the total before, and the next rise is "
-                "the larger for it. If a cache answered, that rate is too high; remove the poll.",
-                label,
-            )
-        if rates.resets and polled.value.max() < 2**32:
-            context.findings.doubt(
-                f"{counted(rates.resets, 'fall')} of 32-bit counters count as resets, but could be "
-                "wraps in a peak; export 64-bit ones, such as ifHCInOctets, if you can.",
-                label,
-            )
-        if rates.wraps and polled.value.max() < 2**32:
-            context.findings.doubt(
-                "32-bit counters have wrapped. One that wraps twice between two polls shows too "
-                "little traffic; export 64-bit ones, such as ifHCInOctets, if you can.",
-                label,
-            )
-        return rates
-
-    def _time_numbers(self) -> Indices:
-        return np.unique(self.periods.times, return_inverse=True)[1].astype(np.int32)
+        return rates_of(self.series, seconds[self.stamp], self.value, lost, epochs)
 
     def _groups(self, key: Indices) -> "Groups":
         is_first = np.ones(len(key), dtype=bool)
@@ -221,36 +215,63 @@ class Groups:
         return replace(self.first(), value=value)
 
 
-def warn_if_rising(steps: Vector, are_volumes: bool, label: str, context: Context) -> None:
-    """`steps` are from each value to its series' next. Traffic can grow too, so this only warns."""
-    steps = steps[steps != 0]  # Those of a port that is shut.
-    least = len(steps) / 2 if are_volumes else 10
-    if np.sum(steps > 0) > max(20 * np.sum(steps < 0), least):
-        context.findings.doubt(
-            "the amounts keep rising, as counters (running totals) do, and are read as they "
-            f"stand. Set {context.section}.cumulative to true to difference them, or to false.",
-            label,
+@dataclass(frozen=True)
+class Trend:
+    """How often a value is above and below the one before it in its series."""
+
+    rises: int = 0
+    falls: int = 0
+
+    @classmethod
+    def of(cls, steps: Vector) -> Self:
+        return cls(int(np.sum(steps > 0)), int(np.sum(steps < 0)))
+
+    def __add__(self, other: Self) -> Self:
+        return replace(self, rises=self.rises + other.rises, falls=self.falls + other.falls)
+
+
+def check_falls(falls: int, steps: int, label: str, context: Context) -> None:
+    if falls >= _FEW_RESETS and falls > _MOST_RESETS * steps:
+        raise InputError(
+            f"{label}: its running totals fall in {falls:,} of {steps:,} steps, as no counter "
+            f"does; if they are rates or volumes, set {context.section}.cumulative=false"
         )
 
 
+def check_rise(
+    trend: Trend, periods: list[str], are_volumes: bool, label: str, context: Context
+) -> None:
+    """Traffic can rise all morning, or from month to month. It does not rise day and night."""
+    least = (trend.rises + trend.falls) / 2 if are_volumes else 10
+    if trend.rises <= max(20 * trend.falls, least):
+        return
+    setting = f"{context.section}.cumulative to true to difference them, or to false"
+    seconds = seconds_of(np.array(periods))
+    if seconds is not None and np.ptp(seconds) >= _DAY and np.median(np.diff(seconds)) <= _DAY / 4:
+        raise InputError(
+            f"{label}: the amounts keep rising day and night, as counters (running totals) do "
+            f"and traffic does not; set {setting}"
+        )
+    context.findings.doubt(
+        "the amounts keep rising, as counters (running totals) do, and are read as they "
+        f"stand. Set {setting}.",
+        label,
+    )
+
+
 def _period_names(
-    names: list[str],
-    stamp: Indices,
-    series: Indices,
-    label: str,
-    context: Context,
-    interval: float | None,
+    names: list[str], polled: Polled, label: str, context: Context, interval: float | None
 ) -> list[str]:
     if names and (seconds := seconds_of(np.array(names))) is not None:
         if interval:
             if np.any((bins := polls.binned(seconds, interval)) != seconds):
                 names = polls.spelled(bins).tolist()
         elif (rounds := polls.clustered(seconds)) is not None and _poll_count(
-            rounds[stamp], series
-        ) == _poll_count(seconds[stamp], series):
+            rounds, polled
+        ) == _poll_count(seconds, polled):
             context.findings.note("polls a few seconds apart count as one period.", label)
             names = polls.spelled(rounds).tolist()
-        elif _is_staggered(seconds, stamp, series):
+        elif _is_staggered(seconds, polled):
             raise InputError(
                 f"{label}: each time has only a few of the pairs, as if they were polled in "
                 f"turn; set {context.section}.interval to the length of a period, such as 5min"
@@ -259,17 +280,20 @@ def _period_names(
     return names
 
 
-def _poll_count(times: Vector, series: Indices) -> int:
-    """Of distinct times and series."""
-    return len(
-        np.unique(
-            np.unique(times, return_inverse=True)[1] * (int(series.max(initial=0)) + 1) + series
-        )
-    )
+def _poll_count(times: Vector, polled: Polled) -> int:
+    """Of distinct times and series. `times` is by stamp."""
+    number = np.unique(times, return_inverse=True)[1]
+    cells = (np.sort(series.astype(np.int64) * len(times) + number[at]) for at, series in polled())
+    return sum(np.count_nonzero(np.diff(each, prepend=-1)) for each in cells)
 
 
-def _is_staggered(seconds: Vector, stamp: Indices, series: Indices) -> bool:
+def _is_staggered(seconds: Vector, polled: Polled) -> bool:
     times = np.unique(seconds)
     if len(times) < 4 or not np.any(times % 60) or np.median(np.diff(times)) > 120:
         return False
-    return bool(len(stamp) / len(times) <= len(np.unique(series)) / 2)
+    rows = 0
+    series_count = 0
+    for stamp, series in polled():
+        rows += len(stamp)
+        series_count += len(np.unique(series))
+    return rows / len(times) <= series_count / 2

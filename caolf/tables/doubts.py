@@ -42,7 +42,7 @@ def doubt_unused(
         subject = "this column is" if len(names) == 1 else "these columns are"
         table.context.findings.doubt(
             f"{subject} not used, and could matter: {', '.join(hinted)}. Say what "
-            f"a column is with {section}.columns, or set {section}.ignore={_as_yaml(names)}.",
+            f"a column is with {section}.columns, or set {section}.ignore={as_yaml(names)}.",
             table.sheet.label,
         )
     return doubtful
@@ -77,6 +77,6 @@ def _is_understood(role: str, unit: str) -> bool:
     return are_known and (price_unit(unit) is not None or any(is_distance))
 
 
-def _as_yaml(names: list[str]) -> str:
+def as_yaml(names: list[str]) -> str:
     items = [name if re.fullmatch(r"[^\W\d][\w -]*", name) else repr(name) for name in names]
     return f"[{', '.join(items)}]"

@@ -98,6 +98,8 @@ class NumberReader:
         odd = np.flatnonzero(~((values >= _SMALLEST) & (values <= _LARGEST) | (values == 0)))
         if unit and len(odd) < len(values):
             values = values * self._context.findings.factor(unit, self._sheet.place(lines[0]))
+        if isinstance(cells, np.ndarray):
+            odd = odd[~np.isnan(cells[odd])]
         for row in odd.tolist():
             try:
                 values[row] = (

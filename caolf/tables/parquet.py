@@ -19,12 +19,23 @@ from caolf.tables.sheets import (
 )
 
 _ROWS_A_BLOCK = 2**18
+_CELLS_A_BLOCK = 2**23
 _BUFFER_BYTES = 2**20
 _MOST_ROWS = 200_000_000
 
 
 def parquet_sheet(file: File) -> Sheet:
-    return Sheet(file.label, partial(_parquet_rows, file), blocks=partial(_parquet_blocks, file))
+    return Sheet(
+        file.label,
+        partial(_parquet_rows, file),
+        blocks=partial(_parquet_blocks, file),
+        row_count=partial(_row_count, file),
+    )
+
+
+def _row_count(file: File) -> int:
+    with _parquet(file) as table:
+        return table.metadata.num_rows
 
 
 @contextmanager
@@ -56,7 +67,8 @@ def _parquet_blocks(file: File) -> Iterator[Block]:
         needed = 8 * table.metadata.num_rows
         require_memory(needed, f"{file.label}: reading it", "export fewer periods")
         first = 1
-        for batch in table.iter_batches(batch_size=_ROWS_A_BLOCK, use_threads=False):
+        size = min(_ROWS_A_BLOCK, _CELLS_A_BLOCK // max(table.metadata.num_columns, 1) + 1)
+        for batch in table.iter_batches(batch_size=size, use_threads=False):
             yield first + np.arange(batch.num_rows), _columns(batch, file)
             first += batch.num_rows
 

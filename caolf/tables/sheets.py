@@ -51,6 +51,8 @@ class Sheet:
     delimiter: str | None = None
     blocks: Callable[[], Iterator[Block]] | None = None
     """The rows below the first, where the file is stored by column."""
+    row_count: Callable[[], int] | None = None
+    """About how many rows it has, without reading them. 0 if nothing tells."""
 
     def rows(self) -> Iterator[Row]:
         """The rows that hold anything."""
@@ -102,5 +104,9 @@ def as_cells(column: Any) -> Cells:
 def as_amounts(column: Any) -> Sequence[object] | Vector:
     if isinstance(column, Sequence):
         return column
-    is_plain = re.fullmatch(r"double|float|u?int\d+", str(column.type)) and not column.null_count
-    return np.from_dlpack(column).astype(float) if is_plain else column.to_pylist()
+    if not re.fullmatch(r"double|float|u?int\d+", str(column.type)):
+        return column.to_pylist()
+    if not column.null_count:
+        return np.from_dlpack(column).astype(float)
+    amounts = column.to_numpy(zero_copy_only=False).astype(float)
+    return column.to_pylist() if np.any(amounts >= 2.0**53) else amounts

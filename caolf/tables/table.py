@@ -43,10 +43,15 @@ class Table:
     @cached_property
     def units(self) -> list[str]:
         """By column: as a row of units below the header states it, the header, or a line above."""
+        return [unit or self._unit_above for unit in self.own_units]
+
+    @cached_property
+    def own_units(self) -> list[str]:
+        """By column: as a row of units below the header states it, or the header."""
         below = self._unit_row[1] if self._unit_row else []
         stated = [clean_name(cell).strip("[]()") for cell in below] + [""] * len(self.header)
         return [
-            unit if is_unit(unit) else Header.of(cell).unit or self._unit_above
+            unit if is_unit(unit) else Header.of(cell).unit
             for cell, unit in zip(self.header, stated, strict=False)
         ]
 

@@ -1,6 +1,7 @@
 """Text files as grids: delimited, or lined up by spaces."""
 
 import csv
+import os
 import re
 from collections.abc import Iterator
 from functools import partial
@@ -26,9 +27,26 @@ def text_sheets(file: File, context: Context) -> list[Sheet]:
     if file.holds_records or re.match(rb'\{\s*"', file.head):
         return [record_sheet(file, encoding, context)]
     return [
-        Sheet(file.label, partial(_text_rows, file, encoding, mark, context), delimiter=mark)
+        Sheet(
+            file.label,
+            partial(_text_rows, file, encoding, mark, context),
+            delimiter=mark,
+            row_count=partial(_line_count, file),
+        )
         for mark in _delimiters(file, context)
     ]
+
+
+def _line_count(file: File) -> int:
+    """By the lines in the middle of a plain file. A packed one does not tell its size."""
+    try:
+        with file.open() as stream:
+            size = os.fstat(stream.fileno()).st_size
+            stream.seek(size // 2)
+            sample = stream.read(2**16)
+    except (OSError, AttributeError):
+        return 0
+    return size * sample.count(b"\n") // max(len(sample), 1)
 
 
 def _delimiters(file: File, context: Context) -> str:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
@@ -47,10 +47,22 @@ _ALIAS = re.compile(r"\([^()]*\)")
 """Right behind an interface's name."""
 _LABELS = re.compile(r"\{.*\}")
 _TRAILING_DIRECTION = re.compile(
-    rf"(?P<port>.+?)[\s:|/_.,-]+(?P<counter>(?:if(?:hc)?)?(?:{'|'.join(_IN | _OUT)})"
-    r"(?:[\s_-]?(?:octets|bytes|bits|traffic|rate|[kmgt]?bps))?\s*(?:[(\[].*[)\]])?)",
+    rf"(?P<port>.+?)[\s:|/_.,-]+(?P<counter>(?:(?:if(?:hc)?)?(?:{'|'.join(_IN | _OUT)})"
+    r"(?:[\s_-]?(?:octets|bytes|bits|traffic|rate|[kmgt]?bps))?"
+    r"|if(?:high)?speed|ifoperstatus|ifcounterdiscontinuitytime|last-clear)\s*(?:[(\[].*[)\]])?)",
     re.IGNORECASE,
 )
+_SHORT_FORMS = {"be": "bundleether", "hu": "hundredgig", "hundredgigabitethernet": "hundredgig"}
+_UPTIMES = {"sysuptime", "sysuptimeinstance", "uptime", "systemuptime", "deviceuptime"}
+_DISCONTINUITIES = {
+    *("ifcounterdiscontinuitytime", "counterdiscontinuitytime", "discontinuitytime"),
+    *("lastclear", "counterslastclear", "statecounterslastclear"),
+}
+_SPEEDS = {
+    **{"ifhighspeed": "Mbit/s", "highspeed": "Mbit/s", "ifspeed": "bit/s"},
+    **dict.fromkeys(["speed", "portspeed", "linkspeed", "linerate", "nodenetworkspeed"], ""),
+}
+"""With the unit that the name implies."""
 _AFTER_THE_DEVICE = re.compile(r"\s+[-–]\s+|\s*[:|,]\s*|\s+")
 
 
@@ -58,6 +70,14 @@ class Side(Enum):
     IN = auto()
     OUT = auto()
     STATUS = auto()
+    SPEED = auto()
+    UPTIME = auto()
+    DISCONTINUITY = auto()
+    """The time at which the port's totals last started anew."""
+
+    @property
+    def is_traffic(self) -> bool:
+        return self in (Side.IN, Side.OUT)
 
 
 @dataclass(frozen=True)
@@ -69,6 +89,8 @@ class CounterKind:
     """Such a counter wins over its 32-bit twin."""
     unknown_name: str = ""
     """Its name, if that has a word that is not understood. Any other counter wins over it."""
+    name: str = ""
+    """That of a speed, an uptime or a discontinuity time, as `counters.ignore` would list it."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +99,7 @@ class Port:
 
     device: str
     names: tuple[str, ...]
-    """Its ifName, ifDescr and ifIndex, as far as they are given."""
+    """Its ifName, ifDescr and ifIndex, as far as they are given. None for the whole router."""
     bundle: str = ""
 
     def __str__(self) -> str:
@@ -96,12 +118,55 @@ class Hop:
         return f"the counter from {self.source!r} to {self.target!r}"
 
 
+Key = tuple[Port | Hop, CounterKind]
+"""One counter."""
+
+
+def find_port(ports: Sequence[Port], name: str) -> int | None:
+    """By any of its names, or else as an abbreviation, like Te0/1 for TenGigE0/1."""
+    for is_same in (_is_equal, _is_abbreviation):
+        fitting = [at for at, port in enumerate(ports) if any(is_same(name, n) for n in port.names)]
+        if name and len(fitting) == 1:
+            return fitting[0]
+    return None
+
+
+def _is_equal(first: str, second: str) -> bool:
+    return first.casefold().replace(" ", "") == second.casefold().replace(" ", "")
+
+
+def _is_abbreviation(first: str, second: str) -> bool:
+    matches = [re.fullmatch(r"([a-z-]{2,})\s*(\d.*)", name.casefold()) for name in (first, second)]
+    if not (matches[0] and matches[1]) or matches[0][2] != matches[1][2]:
+        return False
+    kinds = [match[1].replace("-", "") for match in matches if match]
+    short, long = sorted((_SHORT_FORMS.get(kind, kind) for kind in kinds), key=len)
+    return long.startswith(short)
+
+
+def state_of(name: object) -> CounterKind | None:
+    """If it is a port's speed, an uptime or a discontinuity time."""
+    text = clean_name(name)
+    # Without the MIB, the path or the instance, as in IF-MIB::ifSpeed and sysUpTime.0.
+    header = Header.of(re.sub(r"^[\w-]+::|^[\w:/-]*/(?=[\w-]{5,}$)|\.0$", "", text))
+    word = re.sub(r"^(snmp|interfaces?)", "", header.word)
+    if word in _UPTIMES:
+        return CounterKind(Side.UPTIME, name=text)
+    if word in _DISCONTINUITIES:
+        return CounterKind(Side.DISCONTINUITY, name=text)
+    if word in _SPEEDS:
+        return CounterKind(Side.SPEED, header.unit or _SPEEDS[word], name=text)
+    return None
+
+
 def metric_of(name: object) -> CounterKind | None:
-    """None for what is neither traffic in one direction nor an operational status."""
+    """None for what is neither traffic in one direction nor the state of a port."""
     text = clean_name(name)
     header = Header.of(text)
     if header.rank("oper_status") is not None:
         return CounterKind(Side.STATUS)
+    if state := state_of(text):
+        return state
     words = _words(text)
     directions = [word for word in words if word in _IN | _OUT]
     if not directions or _NO_TRAFFIC.search(text) or _NOT_THE_LOAD.intersection(words):
@@ -162,11 +227,26 @@ def series_of(name: object, is_router: _IsRouter) -> tuple[Port, CounterKind] | 
         ]
         metric = metric_of(" ".join([_LABEL.sub("", _LABELS.sub("", text)), *said]))
         return (port, metric) if metric else None
+    if uptime := _uptime_of_a_router(text, labels, is_router):
+        return uptime
     match = _TRAILING_DIRECTION.fullmatch(text)
     if not match or len(parts := _AFTER_THE_DEVICE.split(match["port"], maxsplit=1)) < 2:
         return None
     metric = metric_of(match["counter"])
     return (Port(parts[0], (parts[1],)), metric) if metric else None
+
+
+def _uptime_of_a_router(
+    text: str, labels: dict[str, str], is_router: _IsRouter
+) -> tuple[Port, CounterKind] | None:
+    """Of a name like sysUpTime{instance="r1"}, or r1 sysUpTime."""
+    parts = [*labels.values(), _LABELS.sub("", text)] if labels else _AFTER_THE_DEVICE.split(text)
+    kinds = [kind for kind in map(state_of, parts) if kind and kind.side == Side.UPTIME]
+    if not kinds:
+        return None
+    devices = [value for key, value in labels.items() if Header.of(key).rank("device") is not None]
+    device = min(devices or parts[:-1], key=lambda name: not is_router(name), default="")
+    return (Port(device, ()), kinds[0]) if device else None
 
 
 def series_by_pattern(

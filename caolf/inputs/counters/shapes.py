@@ -12,6 +12,7 @@ from caolf.errors import InputError, listed
 from caolf.inputs.counters.names import (
     CounterKind,
     Hop,
+    Key,
     Port,
     Side,
     amount_metric,
@@ -20,8 +21,9 @@ from caolf.inputs.counters.names import (
     metric_of,
     series_by_pattern,
     series_of,
+    state_of,
 )
-from caolf.inputs.counters.polls import Key, PollReader
+from caolf.inputs.counters.polls import PollReader
 from caolf.inputs.nodes import Nodes
 from caolf.inputs.shapes.listed import period_cells
 from caolf.tables.columns import Schema
@@ -88,7 +90,7 @@ def _row_for_each_interface(
             for at in table.columns.get(column, []):
                 metrics = {other: each for other, each in metrics.items() if each.side != side}
                 metrics[at] = amount_metric(clean_name(table.header[at]), side)
-        if any(metric.side != Side.STATUS for metric in metrics.values()):
+        if any(metric.side.is_traffic for metric in metrics.values()):
             return partial(_read_interfaces, table, metrics)
     return None
 
@@ -101,7 +103,7 @@ def _best_columns(table: Table, metrics: dict[int, CounterKind]) -> dict[int, Co
         is_rate = unit is None or unit.is_rate
         return bool(metric.unknown_name), 0 if metric.is_running_total else 1 if is_rate else 2
 
-    chosen = {at: metric for at, metric in metrics.items() if metric.side == Side.STATUS}
+    chosen = {at: metric for at, metric in metrics.items() if not metric.side.is_traffic}
     for side in (Side.IN, Side.OUT):
         ranks = {at: rank(metric) for at, metric in metrics.items() if metric.side == side}
         best = [at for at in ranks if ranks[at] == min(ranks.values())]
@@ -121,12 +123,14 @@ def _read_interfaces(table: Table, metrics: dict[int, CounterKind], reader: Poll
     table.explain([*metrics, *_name_columns(table)])
     roles = {clean_name(table.header[at]): each.side.name.lower() for at, each in metrics.items()}
     table.context.findings.columns[table.context.section].update(roles)
+    reader.expect(table, sum(metric.side.is_traffic for metric in metrics.values()))
     for (lines, columns), malformed in table.blocks():
         _check_rows(table, lines, malformed)
         ports = _ports(table, columns, reader.file_name)
         periods = _periods(table, columns, lines)
         for at, metric in metrics.items():
-            keys = [(port, _in_its_unit(metric, table, at)) for port in ports.values]
+            kind = _in_its_unit(metric, table, at)
+            keys = [(port, kind) for port in ports.values]
             reader.add(
                 table, lines, periods, Cells(keys, ports.codes), columns[at], _units(table, columns)
             )
@@ -145,20 +149,28 @@ def _row_for_each_counter(sheet: Sheet, nodes: Nodes, context: Context) -> _Shap
 def _read_long(
     table: Table, keys_of: Callable[[Table, Columns], Cells], reader: PollReader
 ) -> None:
-    table.explain(_name_columns(table))
+    states = {at: kind for at in table.ignored if (kind := state_of(table.header[at]))}
+    states |= dict.fromkeys(table.columns.get("oper_status", []), CounterKind(Side.STATUS))
+    table.explain([*states, *_name_columns(table)])
+    if "source" in table.columns:  # In the other shapes, many rows may be no traffic.
+        reader.expect(table, 1)
     at = table.columns["demand"][0]
     for (lines, columns), malformed in table.blocks():
         _check_rows(table, lines, malformed)
         periods = _periods(table, columns, lines)
-        reader.add(
-            table, lines, periods, keys_of(table, columns), columns[at], _units(table, columns)
-        )
+        keys = keys_of(table, columns)
+        reader.add(table, lines, periods, keys, columns[at], _units(table, columns))
+        counters: Sequence[Any] = keys.values
+        for place, state in states.items():
+            kind = _in_its_unit(state, table, place)
+            about = Cells([key and (key[0], kind) for key in counters], keys.codes)
+            reader.add(table, lines, periods, about, columns[place], _constant("", lines))
 
 
 def _keys_by_counter(table: Table, columns: Columns) -> Cells:
     def key(port: Any, counter: object) -> Key | None:
         metric = metric_of(counter)
-        if metric and metric.side != Side.STATUS and not (metric.unit or metric.is_running_total):
+        if metric and metric.side.is_traffic and not (metric.unit or metric.is_running_total):
             amounts = _of_the_amounts(table, metric.side)
             metric = replace(amounts, unknown_name=metric.unknown_name or amounts.unknown_name)
         return (port, metric) if metric else None
@@ -220,6 +232,7 @@ def _read_wide(table: Table, nodes: Nodes, reader: PollReader) -> None:
 def _read_columns(table: Table, keys: dict[int, Key | None], reader: PollReader) -> None:
     table.explain(list(keys))
     table.context.findings.columns[table.context.section][f"{len(keys)} columns"] = "counters"
+    reader.expect(table, sum(key[1].side.is_traffic for key in keys.values() if key))
     for (lines, columns), malformed in table.blocks():
         _check_rows(table, lines, malformed)
         periods = _periods(table, columns, lines)
@@ -327,6 +340,8 @@ def _of_the_amounts(table: Table, side: Side) -> CounterKind:
 
 
 def _in_its_unit(metric: CounterKind, table: Table, at: int) -> CounterKind:
+    if not metric.side.is_traffic:  # A unit above the header is that of the traffic.
+        return replace(metric, unit=table.own_units[at] or metric.unit)
     return replace(metric, unit=metric.unit or table.units[at])
 
 
