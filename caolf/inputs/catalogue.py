@@ -26,6 +26,7 @@ from caolf.tables.units import is_in_thousands, kilometres, price_unit, speed_un
 
 _AMOUNTS = ("capacity", "price", "price_per_km", "max_length")
 _TOTALS = ("total", "totals", "sum", "subtotal", "grand total")
+_PER_DISTANCE = re.compile(r"(?:/|per )\s*(\w+)\W*$")
 _SCHEMA = Schema(
     required=("module", "capacity", "price"),
     optional=("price_per_km", "max_length", "link", "unit", "currency"),
@@ -195,10 +196,13 @@ def _amount(row: TableRow, column: str) -> float | None:
 
 def _price_factor(table: Table, column: str) -> float:
     """What converts a price for each mile, say, into one for each km."""
-    header = clean_name(table.header[table.columns[column][0]])
+    at = table.columns[column][0]
+    header = clean_name(table.header[at])
     if is_in_thousands(header):
         raise InputError(f"{table.place}: {header!r} is scaled; give prices in whole currency")
-    distance = re.search(r"(?:/|per )\s*(\w+)\W*$", header)
+    unit = table.units[at]
+    distance = _PER_DISTANCE.search(f"/{unit}" if kilometres(unit) else unit)
+    distance = distance or _PER_DISTANCE.search(header)
     if column == "price_per_km" and distance:
         return 1 / (kilometres(distance[1]) or 1)
     return 1.0

@@ -20,8 +20,8 @@ from caolf.tables.doubts import doubt_units, doubt_unused
 from caolf.tables.files import File
 from caolf.tables.findings import Findings
 from caolf.tables.sheets import is_blank
-from caolf.tables.table import TOO_MANY_CELLS, TableRow, find_table
-from caolf.tables.text import Context, clean_name
+from caolf.tables.table import TOO_MANY_CELLS, Table, TableRow, find_table
+from caolf.tables.text import Context
 
 _SCHEMA = Schema(required=("growth",), optional=("node", "source", "target"), numeric=())
 
@@ -75,6 +75,7 @@ def _read_factors(file: File, network: Network, default: float, context: Context
     problems.check()
     if not factors:
         raise InputError(f"{table.sheet.label}: holds no growth")
+    _doubt_shares_as_percent(table)
 
     by_node = np.array([factors.get((node,), default) for node in range(network.node_count)])
     by_pair = np.sqrt(np.outer(by_node, by_node))
@@ -98,10 +99,26 @@ def _ends(row: TableRow, nodes: Nodes) -> tuple[int, ...]:
     return tuple(ends)
 
 
+def _is_in_percent(table: Table) -> bool:
+    at = table.columns["growth"][0]
+    return bool(re.search("%|percent", f"{table.header[at]} {table.units[at]}", re.IGNORECASE))
+
+
+def _doubt_shares_as_percent(table: Table) -> None:
+    """A spreadsheet stores a cell that shows 30% as 0.3, whatever its header says."""
+    bare = [row for row in table.rows() if "%" not in row.name("growth")]
+    if _is_in_percent(table) and 0 < max((abs(_rate(row)) for row in bare), default=0) < 0.02:
+        text = next(row.name("growth") for row in bare if _rate(row))
+        table.context.findings.doubt(
+            f"under a header in percent, {text} counts as {text}%, but all such numbers are small "
+            "enough to be shares. Write each as text with its sign, such as 30%.",
+            table.sheet.label,
+        )
+
+
 def _rate(row: TableRow) -> float:
     text = row.name("growth").replace(",", ".").replace("−", "-")
-    header = clean_name(row.table.header[row.table.columns["growth"][0]])
-    if "%" in header and "%" not in text:
+    if _is_in_percent(row.table) and "%" not in text:
         text += "%"
     # No sentence repeats these rates, and a spreadsheet stores 120% as 1.2.
     if re.fullmatch(r"\+?0*[1-9]\d*\.?\d*", text):

@@ -8,11 +8,12 @@ import re
 from collections.abc import Callable, Collection
 
 from caolf.errors import suggestion
+from caolf.tables.header_words import unknown_in_a_demand
 from caolf.tables.headers import Header
 from caolf.tables.numbers import has_no_value
 from caolf.tables.table import Table
 from caolf.tables.text import clean_name
-from caolf.tables.units import kilometres, price_unit, speed_unit
+from caolf.tables.units import kilometres, price_unit, speed_unit, traffic_unit
 
 _TRUTH_VALUES = {"true", "false", "yes", "no", "y", "n", "x"}
 _YEARLY = re.compile(
@@ -63,11 +64,29 @@ def doubt_units(table: Table, named: Collection[str]) -> None:
             )
 
 
+def doubt_traffic_unit(table: Table, unit: str, names: Collection[str]) -> None:
+    """For a unit of traffic that no used header shows, as in a `unit` column or a wide table.
+
+    One of the nodes' `names` may end in brackets itself.
+    """
+    if not unit or traffic_unit(unit) or not unknown_in_a_demand(unit):
+        return
+    headers = (table.header[at] for places in table.columns.values() for at in places)
+    if not any(unit in clean_name(name) for name in (*headers, *names)):
+        table.context.findings.doubt(
+            f"{unit!r} is no known unit of traffic, and the amounts count as if it were not "
+            "there. Convert them, or state a unit such as Mbit/s.",
+            table.sheet.label,
+        )
+
+
 def _is_understood(role: str, unit: str) -> bool:
     if role == "growth":
         return _YEARLY.fullmatch(unit.lower()) is not None
     if role in ("length", "max_length"):
         return kilometres(unit) is not None
+    if role == "price_per_km" and kilometres(unit):
+        return True
     if "cost" not in role and "price" not in role:
         return bool(speed_unit(unit))
     _, *for_each = re.split(r"/(?!s(?:ec)?\b)|\bper (?!sec)", unit)

@@ -90,6 +90,10 @@ def is_time(text: str) -> bool:
     return bool(_as_time(text, "dmy") or _as_time(text, "mdy") or _counted_times([text]))
 
 
+def is_zone(text: str) -> bool:
+    return text.upper() in _ZONES or bool(re.fullmatch(r"[A-Z][a-z]+/[A-Z][\w/-]+", text))
+
+
 def holds_a_date(name: str) -> bool:
     return is_time(name) or bool(_EMBEDDED.search(name) or _MONTH.search(name))
 

@@ -113,6 +113,8 @@ def rates_of(
     missed = span > 1.5 / highest(1 / span)
     hidden = missed & (peak * span >= modulus)
     rate = np.where(reset | hidden | broke, np.nan, np.where(wrapped, around, rise) / span)
+    # Rates under the name of a total fall by little, which would imply a whole turn each time.
+    is_far_above = is_narrow & (peak > 0) & (around / span > 2 * peak)
     is_narrow_fall = fell & is_narrow & ~hidden
     return Rates(
         per_second=by_row(rate),
@@ -123,7 +125,7 @@ def rates_of(
         if_wrapped=by_row(np.where(is_narrow_fall, around / span, np.nan)),
         if_reset=by_row(np.where(is_narrow_fall, totals[after] / span, np.nan)),
         steps=len(rise),
-        implausible_falls=int(np.sum(fell & ~is_plausible)),
+        implausible_falls=int(np.sum(fell & (~is_plausible | is_far_above))),
     )
 
 

@@ -12,11 +12,12 @@ from caolf.errors import InputError, suggestion
 from caolf.tables.columns import ColumnJudge, Schema, is_passed_over
 from caolf.tables.files import File
 from caolf.tables.grids import sheets
+from caolf.tables.header_doubts import doubt_hidden_role, doubt_words
 from caolf.tables.headers import SYNONYMS, Header, is_total
 from caolf.tables.numbers import BadNumberError, NumberReader, has_no_value, is_number
 from caolf.tables.sheets import Block, Sheet, UnsavedFormula, is_blank
 from caolf.tables.text import Context, clean_name
-from caolf.tables.units import is_unit, traffic_unit
+from caolf.tables.units import is_any_unit, traffic_unit
 
 _CELLS_A_BLOCK = 2**18
 TOO_MANY_CELLS = "more cells than the header has; is a comma unquoted?"
@@ -33,8 +34,12 @@ class Table:
 
     @cached_property
     def columns(self) -> dict[str, list[int]]:
-        sample = [row.cells for row in itertools.islice(self.rows(), 40)]
-        return ColumnJudge(self.header, sample, self.schema, self.context, self.place).columns()
+        judge = ColumnJudge(self.header, self._sample, self.schema, self.context, self.place)
+        return judge.columns()
+
+    @cached_property
+    def _sample(self) -> list[Sequence[object]]:
+        return [row.cells for row in itertools.islice(self.rows(), 40)]
 
     @property
     def place(self) -> str:
@@ -51,7 +56,7 @@ class Table:
         below = self._unit_row[1] if self._unit_row else []
         stated = [clean_name(cell).strip("[]()") for cell in below] + [""] * len(self.header)
         return [
-            unit if is_unit(unit) else Header.of(cell).unit
+            unit if is_any_unit(unit) else Header.of(cell).unit
             for cell, unit in zip(self.header, stated, strict=False)
         ]
 
@@ -77,14 +82,21 @@ class Table:
         ]
 
     def explain(self, read_too: Sequence[int] = ()) -> None:
-        """Record what each column was taken for, and note those that are ignored."""
+        """Record what each column was taken for, and what is ignored or not understood."""
         findings, names = self.context.findings, list(map(clean_name, self.header))
         roles = {names[at]: role for role, places in self.columns.items() for at in places}
         findings.columns.setdefault(self.context.section, {}).update(roles)
         unused = [column for column in self.schema.columns if column not in self.columns]
+        label = self.sheet.label
+        may_doubt = self.context.has_settings
+        if may_doubt:
+            doubt_words(names, self.columns, self.schema, self.context, label)
         for at in sorted(set(self.ignored) - set(read_too)):
+            cells = [row[at] for row in self._sample]
+            if may_doubt and doubt_hidden_role(names[at], cells, unused, self.context, label):
+                continue
             hint = suggestion(names[at], unused, cutoff=0.7)
-            findings.note(f"the column {names[at]!r} is ignored{hint}.", self.sheet.label)
+            findings.note(f"the column {names[at]!r} is ignored{hint}.", label)
 
     def rows(self) -> Iterator["TableRow"]:
         width = max(at for at, cell in enumerate(self.header) if not is_blank(cell)) + 1
@@ -142,15 +154,21 @@ class Table:
     def _unit_row(self) -> tuple[int, Sequence[object]] | None:
         for line, cells in self.sheet.head:
             if line > self.header_line:
-                texts = [clean_name(cell).strip("[]()") for cell in cells if not has_no_value(cell)]
-                words = [
-                    text for text in texts if not is_unit(text) and text.lower() not in _NO_UNITS
-                ]
-                return (line, cells) if any(map(is_unit, texts)) and not words else None
+                return (line, cells) if _is_a_row_of_units(cells) else None
         return None
 
 
-_NO_UNITS = {"", "unit", "units", "km", "s", "utc", "text", "name", "node"}
+_NO_UNITS = {"", "unit", "units", "s", "utc", "text", "name", "node"}
+_DASHES = {"-", "–", "—"}
+
+
+def _is_a_row_of_units(cells: Sequence[object]) -> bool:
+    """A dash stands for no unit. A row of nothing else would be no use as data either."""
+    texts = [clean_name(cell).strip("[]()") for cell in cells]
+    words = [text for text in texts if not has_no_value(text) and not is_any_unit(text)]
+    if any(word.lower() not in _NO_UNITS for word in words):
+        return False
+    return any(map(is_any_unit, texts)) or set(texts) <= {"", *_DASHES}
 
 
 def clean_cells(cells: Sequence[object]) -> Sequence[object]:

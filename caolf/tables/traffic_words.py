@@ -12,7 +12,8 @@ TRAFFIC_WORDS = {
 }
 
 _RUNNING_TOTAL = re.compile(
-    r"if_?(hc)?_?(in|out)_?octets|(bytes|octets|bits)_total(?![a-z])|octet_?total_?count"
+    r"if[ _-]?(hc)?[ _-]?(in|out)[ _-]?octets|(bytes|octets|bits)_total(?![a-z])"
+    r"|octet[ _]?total[ _]?count"
     r"|(?<![a-z])(counters?|cumulative|cumul|cum|running[ _]total)(?![a-z])"
 )
 _DIFFERENCED = re.compile(r"(?<![a-z])(i?rate|delta|increase|diff|derivative|[kmg]?bps)(?![a-z])")

@@ -79,5 +79,11 @@ def is_in_thousands(text: str) -> bool:
     return bool(re.search(pattern, text, re.IGNORECASE))
 
 
+def is_any_unit(text: str) -> bool:
+    """Also of a length or a growth. A bare m, or MI, is as likely to be a name."""
+    is_length = len(text) > 1 and text.islower() and kilometres(text) is not None
+    return is_unit(text) or is_length or text.startswith("%")
+
+
 def is_unit(text: str) -> bool:
     return bool(traffic_unit(text) or price_unit(text))

@@ -334,3 +334,35 @@ def test_a_saved_reading_fails_when_the_export_changes_and_a_doubt_is_not_saved(
     LINKS.assign(fee=1).to_csv("links.csv", index=False)
     with pytest.raises(InputError, match=r"settle this first.*'fee'"):
         save_reading(study, check_study(study), Path("other.yaml"))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda text: text.replace("ifHCInOctets", "If Hcin Octets"),
+        lambda text: text.replace("\n", "\n,,,-,-\n", 1),
+        lambda text: text.replace("\n", "\nUTC,,,octets,octets\n", 1),
+        lambda text: text.replace(",p,", ",p.,", 1),
+        lambda text: text + "Total,,,1,1\n",
+    ],
+)
+def test_totals_as_a_spreadsheet_leaves_them(change):
+    text = change(by_port(OCTETS, totals).to_csv(index=False))
+    result = from_counters(write("counters.csv", text))
+    assert (result.spend, doubts(result)) == (approx(SPEND), [])
+
+
+def test_a_wide_table_of_counters_with_remarks_and_a_total():
+    table = wide(lambda node, port, side: f"{node} {port} {('in', 'out')[side]} \uff08bit/s\uff09")
+    result = from_counters(table.assign(Remarks="see Ann", Total=1))
+    assert (result.spend, doubts(result)) == (approx(SPEND), [])
+
+
+def test_a_row_of_units_in_a_catalogue_and_a_growth_table():
+    text = "module,capacity,price,price_per_km,max_length\n,Mbit/s,EUR,EUR/mi,mi\nm,50,7,1,11\n"
+    result = plan_on(
+        network=LINKS.assign(length=16.09344),
+        catalogue=write("catalogue.csv", text),
+        growth=write("growth.csv", "node,growth\n,%\np,50\nq,50\n"),
+    )
+    assert (result.spend, doubts(result)) == (approx(3 * 17), [])

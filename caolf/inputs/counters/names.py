@@ -7,6 +7,15 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 from caolf.errors import InputError
+from caolf.tables.header_words import (
+    BEFORE_A_UNIT,
+    IN,
+    NUMBER,
+    OUT,
+    WORD,
+    unknown_in_a_counter,
+    words_of,
+)
 from caolf.tables.headers import Header
 from caolf.tables.text import clean_name
 from caolf.tables.traffic_words import names_a_running_total
@@ -16,38 +25,23 @@ EXTERNAL = "external"
 """The end that stands for the outside of the network."""
 
 _IsRouter = Callable[[object], bool]
-_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
-_IF_MIB = re.compile(r"if(hc)?(in|out)octets", re.IGNORECASE)
-_IN = {"in", "rx", "input", "inbound", "ingress", "incoming", "receive", "received", "recv"}
-_OUT = {"out", "tx", "output", "outbound", "egress", "outgoing", "transmit", "transmitted", "sent"}
 _NO_TRAFFIC = re.compile(
     r"pkt|packet|pps|err|discard|drop|cast|proto|queue|qlen|frame|util|percent|pct|%|power",
     re.IGNORECASE,
 )
-_ABOUT_TRAFFIC = {
-    *("traffic", "load", "throughput", "volume", "data", "value", "speed", "octet", "octets"),
-    *("rate", "irate", "derivative", "increase", "delta", "diff", "per", "second", "sec", "s"),
-    *("total", "count", "counter", "counters", "cumulative", "sum", "ps", "k", "m", "g", "t"),
-    *("avg", "average", "mean", "max", "maximum", "peak"),
-    *("if", "hc", "interface", "interfaces", "port", "node", "net", "network", "state"),
-    *("openconfig", "snmp"),
-}
-"""With the directions and the units, all the words that a counter's name is understood by."""
-_BEFORE_A_UNIT = re.compile(r"(avg|average|mean|max|peak)(?=[kmgt]?bps)", re.IGNORECASE)
-_RANGE = re.compile(r"\[(\$\w+|\d+[smh])\]")
 _OPENCONFIG_TOTAL = re.compile(r"(.*/)?(in|out)[-_]octets")
 _QUERY = re.compile(r"\b(i?rate|increase)\(")
-_NUMBER = r"\d+(?:\.\d+)?(?:e[+-]?\d{1,2})?"
-_FACTOR = re.compile(rf"([*/])\s*({_NUMBER})|\b({_NUMBER})\s*\*")
+_FACTOR = re.compile(rf"([*/])\s*({NUMBER})|\b({NUMBER})\s*\*")
 _PREFIXES = ("", "k", "M", "G", "T", "Ki", "Mi", "Gi")
 _PER_SECOND = {"rate", "derivative"}
 _NOT_THE_LOAD = {"prev", "previous", "min", "minimum"}
 _LABEL = re.compile(r"""([\w.]+)\s*=\s*(?:"([^"]*)"|'([^']*)'|([^,;}\s]+))""")
 _ALIAS = re.compile(r"\([^()]*\)")
 """Right behind an interface's name."""
+_PLAIN_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 _LABELS = re.compile(r"\{.*\}")
 _TRAILING_DIRECTION = re.compile(
-    rf"(?P<port>.+?)[\s:|/_.,-]+(?P<counter>(?:(?:if(?:hc)?)?(?:{'|'.join(_IN | _OUT)})"
+    rf"(?P<port>.+?)[\s:|/_.,-]+(?P<counter>(?:(?:if(?:hc)?)?(?:{'|'.join(IN | OUT)})"
     r"(?:[\s_-]?(?:octets|bytes|bits|traffic|rate|[kmgt]?bps))?"
     r"|if(?:high)?speed|ifoperstatus|ifcounterdiscontinuitytime|last-clear)\s*(?:[(\[].*[)\]])?)",
     re.IGNORECASE,
@@ -167,29 +161,27 @@ def metric_of(name: object) -> CounterKind | None:
         return CounterKind(Side.STATUS)
     if state := state_of(text):
         return state
-    words = _words(text)
-    directions = [word for word in words if word in _IN | _OUT]
+    words = words_of(text)
+    directions = [word for word in words if word in IN | OUT]
     if not directions or _NO_TRAFFIC.search(text) or _NOT_THE_LOAD.intersection(words):
         return None
     if "speed" in words and "traffic" not in words:  # That of the port.
         return None
     # In "Traffic out in Mbit/s", the "in" is no direction.
-    side = Side.OUT if _OUT.intersection(directions) else Side.IN
+    side = Side.OUT if OUT.intersection(directions) else Side.IN
     kind = amount_metric(text, side)
-    others = set(_words(re.sub(_NUMBER, " ", _RANGE.sub("", text)))) - _IN - _OUT - _ABOUT_TRAFFIC
-    is_understood = all(map(traffic_unit, others))
-    return kind if is_understood else replace(kind, unknown_name=text)
+    return replace(kind, unknown_name=text) if unknown_in_a_counter(text) else kind
 
 
 def amount_metric(text: str, side: Side) -> CounterKind:
-    text = _BEFORE_A_UNIT.sub(r"\1 ", text)
-    words = _words(text)
+    text = BEFORE_A_UNIT.sub(r"\1 ", text)
+    words = words_of(text)
     is_64_bit = "hc" in words
     if query := _QUERY.search(text):
         per = "" if query[1] == "increase" else "/s"
         return CounterKind(side, _unit_of_a_query(text) + per, False, is_64_bit)
     # The longest ending comes first, so that InMBps is not taken for bps.
-    endings = [text[word.start() :].replace("-", " ") for word in _WORD.finditer(text[:200])]
+    endings = [text[word.start() :].replace("-", " ") for word in WORD.finditer(text[:200])]
     unit = next(filter(traffic_unit, [Header.of(text).unit, *endings, *words]), "")
     stated = traffic_unit(unit)
     is_rate = bool(stated and stated.is_rate)
@@ -219,7 +211,7 @@ def _unit_of_a_query(text: str) -> str:
 
 def series_of(name: object, is_router: _IsRouter) -> tuple[Port, CounterKind] | None:
     """Of a name like ifHCInOctets{instance="r1",ifName="xe-0/0/0"}, or r1 xe-0/0/0 in."""
-    text = clean_name(name)[:600]
+    text = clean_name(name)[:600].translate(_PLAIN_BRACKETS)
     labels = {key: "".join(values) for key, *values in _LABEL.findall(text)}
     if port := _labelled_port(labels, is_router):
         said = [
@@ -274,12 +266,6 @@ def is_series_name(name: object, is_router: _IsRouter) -> bool:
     """Whether it names an interface, if perhaps with a counter that is no traffic."""
     labels = {key: "".join(values) for key, *values in _LABEL.findall(clean_name(name)[:600])}
     return bool(_labelled_port(labels, is_router) or series_of(name, is_router))
-
-
-def _words(text: str) -> list[str]:
-    """Split at changes of case too, and in IF-MIB's names even if they have lost their case."""
-    spaced = _IF_MIB.sub(r" if \1 \2 octets ", _BEFORE_A_UNIT.sub(r"\1 ", text))
-    return [word.lower() for word in _WORD.findall(spaced)]
 
 
 def _labelled_port(labels: dict[str, str], is_router: _IsRouter) -> Port | None:

@@ -1,6 +1,7 @@
 """Gathers the samples of counters, whatever shape they were written in."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -20,10 +21,11 @@ from caolf.memory import release_free_memory, require_memory
 from caolf.settings import CounterInput, seconds_in
 from caolf.tables import headers
 from caolf.tables.columns import is_passed_over
+from caolf.tables.doubts import doubt_traffic_unit
 from caolf.tables.running_totals import lost_digits
 from caolf.tables.sheets import Cells, as_amounts
 from caolf.tables.table import Table
-from caolf.tables.text import Context, clean_name
+from caolf.tables.text import Context, clean_name, likeness
 from caolf.tables.units import traffic_unit
 
 __all__ = ["PollReader", "Polls"]
@@ -40,7 +42,11 @@ class PollReader:
         self.context = context
         self.pattern = re.compile(settings.pattern) if settings.pattern else None
         self._nodes = nodes
-        self._spellings: dict[str, str] = {}
+        alike = Counter(map(likeness, nodes.names))
+        self._node_spellings = {
+            likeness(name): name for name in nodes.names if alike[likeness(name)] == 1
+        }
+        self._port_spellings: dict[str, str] = {}
         self.file_name = ""
         """It names the period of a table without times, or the node of one without nodes."""
         self._settings = settings
@@ -68,6 +74,12 @@ class PollReader:
         """`keys` holds each row's `Key`, or None for a counter that is no traffic."""
         given: Sequence[Any] = keys.values
         known = [key if key and not self._is_ignored(key[1]) else None for key in given]
+        kept = np.flatnonzero(np.array([key is not None for key in known])[keys.codes])
+        stamps = self._stamps_of(table, lines, periods, kept)
+        kept = kept[stamps != _SUMMARY]
+        stamps = stamps[stamps != _SUMMARY]
+        occurs = np.bincount(keys.codes[kept], minlength=len(known))
+        known = [key if count else None for key, count in zip(known, occurs, strict=True)]
         numbers = [-1 if key is None else self._number(key) for key in known]
         key_of_row = np.array(numbers, dtype=np.intp)[keys.codes]
         values = np.full(len(lines), np.nan)
@@ -80,20 +92,17 @@ class PollReader:
                     values[rows] = state_values(column, rows, metric)
                 elif len(rows):
                     unit = self._as_meant(clean_name(cell) or metric.unit, metric)
+                    if not metric.unknown_name:
+                        doubt_traffic_unit(table, unit, self._nodes.names)
                     values[rows], lost[rows] = self._values(
                         table, lines, column, rows, metric, unit
                     )
                     if (stated := traffic_unit(unit)) and not stated.is_rate:
                         self._volumes.update(np.flatnonzero(np.bincount(key_of_row[rows])).tolist())
                         self._warn_of_bits(stated.name, metric)
-        rows = np.flatnonzero(key_of_row >= 0)
-        stamps = self._stamps_of(table, lines, periods, rows)
-        rows = rows[stamps != _SUMMARY]
         held = self._store.nbytes
-        self._store.add(
-            Samples(stamps[stamps != _SUMMARY], key_of_row[rows], values[rows], lost[rows])
-        )
-        self._sample_count += len(rows)
+        self._store.add(Samples(stamps, key_of_row[kept], values[kept], lost[kept]))
+        self._sample_count += len(kept)
         if self._store.nbytes > held:
             self._require_memory(table, 0)
 
@@ -131,16 +140,16 @@ class PollReader:
         return self._number_of[key]
 
     def _as_first_spelled(self, place: Port | Hop) -> Port | Hop:
-        """A name in another case would split a series."""
+        """A name in another case, or with the final dot of a domain, would split a series."""
         if isinstance(place, Hop):
             return replace(place, source=self._node(place.source), target=self._node(place.target))
-        names = tuple(self._spellings.setdefault(name.casefold(), name) for name in place.names)
+        names = tuple(self._port_spellings.setdefault(likeness(name), name) for name in place.names)
         return replace(place, device=self._node(place.device), names=names)
 
     def _node(self, name: str) -> str:
         node = self._nodes.find(name)
         if node is None:
-            return self._spellings.setdefault(name.casefold(), name)
+            return self._node_spellings.setdefault(likeness(name), name)
         return self._nodes.names[node]
 
     def _is_running_total(self, metric: CounterKind) -> bool:

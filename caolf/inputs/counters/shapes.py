@@ -29,7 +29,7 @@ from caolf.inputs.shapes.listed import period_cells
 from caolf.tables.columns import Schema
 from caolf.tables.files import File
 from caolf.tables.grids import sheets
-from caolf.tables.headers import Header
+from caolf.tables.headers import Header, is_total
 from caolf.tables.numbers import is_number
 from caolf.tables.sheets import Cells, Sheet, as_cells
 from caolf.tables.table import Table, no_header, tables_in
@@ -78,6 +78,11 @@ def add_file(file: File, nodes: Nodes, reader: PollReader) -> None:
             f"{file.label}: counters.pattern finds no node and interface in its path or in the "
             "names of its series"
         )
+    heads = [cells for sheet in grids for _, cells in sheet.head]
+    if any(_BY_INTERFACE.missing_from(cells, context) == ["device"] for cells in heads) and all(
+        _BY_LINK.missing_from(cells, context)[:2] == ["source", "target"] for cells in heads
+    ):
+        raise no_header(file, grids, _BY_INTERFACE, context, ", in and out")
     raise no_header(file, grids, _BY_LINK, context, _OTHER_SHAPES)
 
 
@@ -171,8 +176,7 @@ def _keys_by_counter(table: Table, columns: Columns) -> Cells:
     def key(port: Any, counter: object) -> Key | None:
         metric = metric_of(counter)
         if metric and metric.side.is_traffic and not (metric.unit or metric.is_running_total):
-            amounts = _of_the_amounts(table, metric.side)
-            metric = replace(amounts, unknown_name=metric.unknown_name or amounts.unknown_name)
+            metric = replace(_of_the_amounts(table, metric.side), unknown_name=metric.unknown_name)
         return (port, metric) if metric else None
 
     return _combined(key, _ports(table, columns), as_cells(columns[table.columns["counter"][0]]))
@@ -184,8 +188,9 @@ def _keys_by_link(table: Table, columns: Columns) -> Cells:
         table.columns[name][0] for name in ("source", "target", "link") if name in table.columns
     ]
 
-    def key(*cells: object) -> Key:
-        return Hop(*map(clean_name, cells)), metric
+    def key(*cells: object) -> Key | None:
+        names = list(map(clean_name, cells))
+        return None if is_total(names[0]) and not names[1] else (Hop(*names), metric)
 
     return _combined(key, *(as_cells(columns[at]) for at in places))
 
@@ -223,9 +228,12 @@ def _column_for_each_counter(sheet: Sheet, nodes: Nodes, context: Context) -> _S
 
 def _read_wide(table: Table, nodes: Nodes, reader: PollReader) -> None:
     keys = {at: _key_of_a_name(table.header[at], nodes, table.units[at]) for at in table.ignored}
-    for at, key in keys.items():
+    for at, key in list(keys.items()):
         if key is None and not is_series_name(table.header[at], nodes.has_router):
-            raise _names_no_counter(table, table.header[at])
+            holds_numbers = any(is_number(row.cells[at]) for row in table.rows())
+            if holds_numbers and not is_total(table.header[at]):
+                raise _names_no_counter(table, table.header[at])
+            del keys[at]
     _read_columns(table, keys, reader)
 
 
@@ -332,11 +340,7 @@ def _combined(make: Callable[..., object], *parts: Cells) -> Cells:
 
 def _of_the_amounts(table: Table, side: Side) -> CounterKind:
     at = table.columns["demand"][0]
-    name = clean_name(table.header[at])
-    metric = _in_its_unit(amount_metric(name, side), table, at)
-    is_unknown = metric.unit and not traffic_unit(metric.unit)
-    is_chosen = "demand" in table.context.format.columns
-    return replace(metric, unknown_name=name) if is_unknown and not is_chosen else metric
+    return _in_its_unit(amount_metric(clean_name(table.header[at]), side), table, at)
 
 
 def _in_its_unit(metric: CounterKind, table: Table, at: int) -> CounterKind:

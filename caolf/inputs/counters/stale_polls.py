@@ -3,7 +3,7 @@
 A total that stands still is told from an idle port by other counters. In this order:
 
 1. If the far end of its link rose, the poll is stale.
-2. If the far end stood still while its router answered, the link was idle.
+2. If the far end stood still too, while either router showed other traffic, the link was idle.
 3. If all the router's busy counters stood still, and their next rises make up for it, it is stale.
 4. Else, if its own next rise makes up for it, it is in doubt.
 
@@ -65,8 +65,10 @@ class _Judge:
         self._table = table
         self._made_up_for = made_up_for
         self._silent: dict[int, Mask] = {}
+        """By router: when its busy counters all stood still."""
         self._cached: dict[int, Mask] = {}
-        """By router: when its busy counters all stood still, and when that was a cache's answer."""
+        self._cut_off: dict[int, Mask] = {}
+        """Of those periods: when a cache answered, and when its links really were idle."""
         routers = table.routers[totals]
         by_router = {
             router: np.array(totals)[routers == router].tolist()
@@ -78,7 +80,7 @@ class _Judge:
                 self._count(columns, self._rose) == 0
             )
         for router, columns in busy.items():
-            self._cached[router] = self._was_cached(router, columns)
+            self._judge_silence(router, columns)
 
     def stale(self, column: int) -> Indices:
         """Its periods. A counter that never rises is dead, and not stale."""
@@ -90,17 +92,20 @@ class _Judge:
 
     def undecided(self, column: int) -> Indices:
         periods = np.setdiff1d(self._made_up_for[column], self.stale(column))
-        return periods[~self._far_end_is_idle(column)[periods]]
+        is_idle = self._far_end_is_idle(column) | self._cut_off[self._table.routers[column]]
+        return periods[~is_idle[periods]]
 
-    def _was_cached(self, router: int, columns: list[int]) -> Mask:
+    def _judge_silence(self, router: int, columns: list[int]) -> None:
         silent = self._silent[router]
         if not silent.any():
-            return silent
-        make_up = 2 * self._count(columns, self._makes_up) >= self._count(
-            columns, self._stands_still
-        )
-        is_cut_off = self._count(columns, self._far_end_is_idle) > 0
-        return silent & ((self._count(columns, self._far_end_rose) > 0) | (make_up & ~is_cut_off))
+            self._cached[router] = self._cut_off[router] = silent
+            return
+        standing = self._count(columns, self._stands_still)
+        most_make_up = 2 * self._count(columns, self._makes_up) >= standing
+        is_refuted = self._count(columns, self._far_end_rose) > 0
+        is_confirmed = self._count(columns, self._far_end_is_idle) > 0
+        self._cached[router] = silent & (is_refuted | (most_make_up & ~is_confirmed))
+        self._cut_off[router] = silent & is_confirmed & ~is_refuted
 
     def _count(self, columns: list[int], holds: Callable[[int], Mask]) -> Indices:
         return sum(map(holds, columns), np.zeros(len(self._table.periods), np.intp))
@@ -130,8 +135,8 @@ class _Judge:
         if far is None:
             return np.zeros(len(self._table.periods), dtype=bool)
         is_quiet = ~np.isnan(self._table.values[:, far]) & ~self._rose(far)
-        silent = self._silent.get(self._table.routers[far])
-        return is_quiet if silent is None else is_quiet & ~silent
+        near_router, far_router = self._table.routers[[column, far]]
+        return is_quiet & ~(self._silent[near_router] & self._silent.get(far_router, False))
 
 
 def _discard(table: RateTable, stale: Mapping[int, Indices], findings: Findings) -> None:

@@ -26,6 +26,7 @@ from caolf.network.topology import Link, Topology, check_node_count
 from caolf.tables.columns import Schema
 from caolf.tables.doubts import doubt_units, doubt_unused, starts_with_number
 from caolf.tables.files import File
+from caolf.tables.header_doubts import doubt_words
 from caolf.tables.network_words import SECOND_CHOICES
 from caolf.tables.sheets import is_blank
 from caolf.tables.table import TOO_MANY_CELLS, Table, TableRow, find_table
@@ -153,6 +154,8 @@ def _explain(table: Table, states: States, cells: LinkCells, label: str) -> None
     roles = {name: f"unit of the {role}" for role, name in cells.scales.unit_names.items()}
     unused = _unused(table)
     roles |= {name: "state" for name in unused if states.reads(name)}
+    of_states = {"state": [at for name, at in unused.items() if states.reads(name)]}
+    doubt_words(list(map(clean_name, table.header)), of_states, _SCHEMA, context, label)
     others = {name: at for name, at in unused.items() if name not in roles}
     explained = [at for name, at in unused.items() if name in roles]
     explained += [at for name, at in others.items() if note_capacity(name, label, context)]

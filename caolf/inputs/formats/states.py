@@ -81,7 +81,7 @@ class States:
                 self._label,
             )
         for name, value in self._elsewhere.items():
-            self._context.findings.warn(
+            self._context.findings.doubt(
                 f"{name!r} is ignored, but says {value!r}. Set network.columns={{state: {name}}} "
                 f"if it tells what is in service, or else network.ignore=[{name}].",
                 self._label,

@@ -13,6 +13,7 @@ from caolf.arrays import Indices, Vector
 from caolf.inputs.amounts import Amounts, read_amounts, sampling_factors, settings_of
 from caolf.inputs.entries import Entries, NoPair, Rows
 from caolf.tables.columns import Schema
+from caolf.tables.doubts import doubt_traffic_unit
 from caolf.tables.headers import Header, is_total
 from caolf.tables.numbers import is_number
 from caolf.tables.period_names import is_period_label
@@ -146,6 +147,7 @@ def _amounts(
     counters = None
     for code, cell in enumerate(units.values):
         rows, unit = np.flatnonzero(units.codes == code), clean_name(cell) or table.units[at]
+        doubt_traffic_unit(table, unit, entries.nodes.names)
         part = cells if len(rows) == len(lines) else [cells[row] for row in rows.tolist()]
         found = column_amounts(table, at, part, lines[rows], unit)
         amounts[rows] = found.values

@@ -11,6 +11,7 @@ from caolf.errors import InputError
 from caolf.inputs.entries import Entries, NoPair, Rows
 from caolf.inputs.shapes.listed import column_amounts, period_cells, sampling_column, sampling_of
 from caolf.tables.columns import Schema
+from caolf.tables.doubts import doubt_traffic_unit
 from caolf.tables.headers import is_total
 from caolf.tables.numbers import is_number
 from caolf.tables.sheets import Cells, Sheet, as_amounts
@@ -63,6 +64,8 @@ def _read(table: Table, entries: Entries, pairs: dict[int, tuple[str, str]], nam
             pairs[at] = title, title
     table.explain([*pairs, *totals, *sampled_by])
     entries.context.findings.columns[entries.context.section][f"{len(pairs)} columns"] = "pairs"
+    for unit in dict.fromkeys(table.units[at] for at in pairs):
+        doubt_traffic_unit(table, unit, entries.nodes.names)
     if len(set(pairs.values())) < len(pairs) and not getattr(
         entries.context.format, "repeats", None
     ):
