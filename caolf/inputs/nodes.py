@@ -24,7 +24,7 @@ _PREFIX = re.compile(r"(?i)(?:od|tm|demand|traffic|flow|pair|d)[ _:.(-]+")
 class Nodes:
     def __init__(self, network: Network, findings: Findings, declared: Sequence[str] = ()) -> None:
         """`declared` is their order in the network's file, if that lists them."""
-        self.names, self.network, self._findings, self._declared = (
+        self.names, self._network, self._findings, self._declared = (
             network.nodes,
             network,
             findings,
@@ -38,7 +38,7 @@ class Nodes:
 
     @cached_property
     def reachable(self) -> Mask:
-        return connected(self.network)
+        return connected(self._network)
 
     def find(self, cell: object) -> int | None:
         at = self._index.get(cell) if isinstance(cell, str) else None

@@ -20,6 +20,7 @@ from caolf.inputs.formats import netgraph
 from caolf.inputs.generated import gravity
 from caolf.inputs.networks import format_of, read_links, read_network
 from caolf.inputs.nodes import Nodes
+from caolf.inputs.scale import check_scale
 from caolf.inputs.selection import choose_by_totals, choose_periods
 from caolf.inputs.series import open_series, own_demands, single
 from caolf.inputs.sources import Input, Sources, Topohub, is_bundled
@@ -121,6 +122,9 @@ def _choose_demands(
 ) -> _Chosen:
     series = open_demands(study, sources, network, findings, document)
     traffic = choose_periods(series, study.history, network.node_count, findings)
+    if network.owned.any() and study.demands.source != GRAVITY:
+        peaks = study.demands.scale * traffic.demand.max(axis=(1, 2))
+        check_scale(peaks, "demands", network, findings)
     return _Chosen(
         traffic=traffic,
         digests=dict(zip(traffic.names.tolist(), map(demand_digest, traffic.demand), strict=True)),

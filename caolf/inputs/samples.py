@@ -284,7 +284,7 @@ def _poll_count(times: Vector, polled: Polled) -> int:
     """Of distinct times and series. `times` is by stamp."""
     number = np.unique(times, return_inverse=True)[1]
     cells = (np.sort(series.astype(np.int64) * len(times) + number[at]) for at, series in polled())
-    return sum(np.count_nonzero(np.diff(each, prepend=-1)) for each in cells)
+    return sum(int(np.count_nonzero(np.diff(each, prepend=-1))) for each in cells)
 
 
 def _is_staggered(seconds: Vector, polled: Polled) -> bool:

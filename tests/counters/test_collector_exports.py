@@ -26,7 +26,7 @@ from tests.support import case_of
 
 @pytest.fixture
 def ports(network, values):
-    write_ring(np.random.default_rng(5), igp_weight=1, **{"owned (bit/s)": 1e6})
+    write_ring(np.random.default_rng(5), igp_weight=1, **{"owned (bit/s)": 5e5})
     return by_interface(network, values)
 
 

@@ -192,7 +192,7 @@ def test_a_link_that_says_that_it_is_down_after_carrying_traffic(network, values
 
 
 def test_a_contradiction_is_named_with_its_period_and_link(network, values):
-    values[4, 0] *= 30
+    values[4, 0] *= 3
     ((period, fault, place),) = left_out(case_for(by_link(network, values)))
     assert (period, fault, place) == (times(5)[4], Fault.CONTRADICTION, network.describe_arc(0))
 

@@ -198,6 +198,36 @@ def test_a_saturated_if_speed_and_owned_capacity_are_no_line_rate():
     assert (load(found), found.warnings) == (approx(1000 * RATES), ())
 
 
+def all_measured(table):
+    """With an idle external port at q."""
+    idle = table.query("node == 'q' and interface == 'west'").assign(interface="out")
+    return pd.concat([table, idle.assign(**dict.fromkeys(OCTETS, 0))])
+
+
+def test_a_reading_far_above_all_that_both_routers_carry_is_set_aside_by_name():
+    found = read(all_measured(with_a_spike([(("p", "east"), OCTETS[1])])))
+    assert load(found) == approx(RATES)
+    (warning,) = found.warnings
+    assert "from 'p' to 'q' in period '2031-03-03T10:15' with 100 Mbit/s" in warning
+
+
+def test_such_a_reading_counts_if_the_far_end_agrees_or_a_router_is_not_all_measured():
+    both = with_a_spike([(("p", "east"), OCTETS[1]), (("q", "west"), OCTETS[0])])
+    assert load(read(all_measured(both)))[2] == approx(100)
+    assert load(read(only_p(with_a_spike([(("p", "east"), OCTETS[1])]))))[2] == approx(100)
+
+
+@pytest.mark.parametrize("owned", ["1e-6", "1e8"])
+def test_loads_a_million_times_off_what_is_owned_stop_the_run(owned):
+    links = LINKS.replace("face\n", "face,owned\n").replace("west\n", f"west,{owned}\n")
+    with pytest.raises(InputError, match="a million times off"):
+        read(polls(), links)
+    demands = write("demands.csv", "source,target,demand\np,q,5\n")
+    study = load_either(None, {"network": "links.csv", "demands": demands})
+    with pytest.raises(InputError, match=r"a million times off.*network\.ignore=\[owned\]"):
+        read_inputs(study, locate(study))
+
+
 def test_amounts_that_rise_day_and_night_stop_the_run():
     table = polls().rename(columns=dict(zip(OCTETS, ["in", "out"], strict=True)))
     assert "keep rising" in read(table).doubts[0]

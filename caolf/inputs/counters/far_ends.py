@@ -1,12 +1,14 @@
 """Which counters count the same traffic: what leaves one end of a link arrives at the other."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
 from caolf.arrays import Indices
 from caolf.inputs.counters.names import Key, Port, Side, find_port
 from caolf.inputs.nodes import Nodes
+from caolf.network.network import Network
 
 
 def routers_of(keys: list[Key], nodes: Nodes) -> Indices:
@@ -24,7 +26,9 @@ def routers_of(keys: list[Key], nodes: Nodes) -> Indices:
     return np.array([numbers[device] for device in devices], dtype=np.intp)
 
 
-def far_ends(keys: list[Key], routers: Indices, nodes: Nodes) -> dict[int, int | None]:
+def far_ends(
+    keys: list[Key], routers: Indices, nodes: Nodes, network: Network, in_service: Sequence[bool]
+) -> dict[int, int | None]:
     """For each counter of a link, that of its other end if there is one, as places in `keys`."""
     found: dict[int, int | None] = {}
     by_node: defaultdict[int, dict[Port, list[int]]] = defaultdict(dict)
@@ -40,8 +44,8 @@ def far_ends(keys: list[Key], routers: Indices, nodes: Nodes) -> dict[int, int |
         of_the_port = [] if at is None else by_node[node][ports[at]]
         return [each for each in of_the_port if keys[each][1].side == side]
 
-    network = nodes.network
-    for arc, (near, far) in enumerate(network.interfaces):
+    # A port that a former link had is now that of the link in service, which so comes last.
+    for arc, (near, far) in sorted(enumerate(network.interfaces), key=lambda x: in_service[x[0]]):
         sent = counters(int(network.source[arc]), near, Side.OUT)
         received = counters(int(network.target[arc]), far, Side.IN)
         found |= dict.fromkeys(sent, next(iter(received), None))

@@ -9,7 +9,7 @@ import numpy as np
 from caolf.arrays import Mask, Matrix, Vector
 from caolf.errors import Complaints, InputError, listed
 from caolf.inputs.counters.bundles import is_bundle, members_by_traffic, subinterfaces
-from caolf.inputs.counters.names import EXTERNAL, Hop, Port, Side
+from caolf.inputs.counters.names import EXTERNAL, Hop, Port, Side, find_port
 from caolf.inputs.nodes import Nodes
 from caolf.network.counters import Interface
 from caolf.network.network import Network
@@ -17,7 +17,6 @@ from caolf.network.network import Network
 _NO_FORWARDING = re.compile(
     r"(lo|loopback|null|mgmt|management|mgmteth|fxp|em|me|vme|ma)[ -]?[\d/.]*(rp.*)?|system"
 )
-_SHORT_FORMS = {"be": "bundleether", "hu": "hundredgig", "hundredgigabitethernet": "hundredgig"}
 
 
 @dataclass
@@ -163,16 +162,7 @@ class _RouterPorts:
                     found.down.append((arc, self._values[at][Side.STATUS] == 0))
 
     def _find(self, name: str) -> int | None:
-        """By any of its names, or else as an abbreviation, like Te0/1 for TenGigE0/1."""
-        for is_same in (_is_equal, _is_abbreviation):
-            fitting = [
-                at
-                for at, port in enumerate(self._ports)
-                if any(is_same(name, n) for n in port.names)
-            ]
-            if name and len(fitting) == 1:
-                return fitting[0]
-        return None
+        return find_port(self._ports, name)
 
     def _count_once(self, on_links: set[int], tolerance: float) -> None:
         """A whole counts in place of its parts, unless one of the parts is a link."""
@@ -230,16 +220,3 @@ class _RouterPorts:
             found.readings.append((measurement, np.sum(parts, axis=0)))
         found.summed.append(self._node)
         self._roles |= dict.fromkeys(others, EXTERNAL)
-
-
-def _is_equal(first: str, second: str) -> bool:
-    return first.casefold().replace(" ", "") == second.casefold().replace(" ", "")
-
-
-def _is_abbreviation(first: str, second: str) -> bool:
-    matches = [re.fullmatch(r"([a-z-]{2,})\s*(\d.*)", name.casefold()) for name in (first, second)]
-    if not (matches[0] and matches[1]) or matches[0][2] != matches[1][2]:
-        return False
-    kinds = [match[1].replace("-", "") for match in matches if match]
-    short, long = sorted((_SHORT_FORMS.get(kind, kind) for kind in kinds), key=len)
-    return long.startswith(short)

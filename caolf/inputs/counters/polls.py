@@ -18,6 +18,7 @@ from caolf.inputs.counters.tabulation import ADVICE, Polls, Tabulation
 from caolf.inputs.nodes import Nodes
 from caolf.inputs.samples import Stamps
 from caolf.memory import release_free_memory, require_memory
+from caolf.network.network import Network
 from caolf.settings import CounterInput, seconds_in
 from caolf.tables import headers
 from caolf.tables.columns import is_passed_over
@@ -27,8 +28,6 @@ from caolf.tables.sheets import Cells, as_amounts
 from caolf.tables.table import Table
 from caolf.tables.text import Context, clean_name, likeness
 from caolf.tables.units import traffic_unit
-
-__all__ = ["PollReader", "Polls"]
 
 _UNSEEN, _SUMMARY = -1, -2
 _BYTES_A_STAMP = 700
@@ -106,8 +105,8 @@ class PollReader:
         if self._store.nbytes > held:
             self._require_memory(table, 0)
 
-    def polls(self, label: str) -> Polls:
-        """This empties the reader."""
+    def polls(self, label: str, network: Network, in_service: Sequence[bool]) -> Polls:
+        """`network` has all arcs that may have counters. This empties the reader."""
         if not self._stamps or not any(kind.side.is_traffic for _, kind in self._keys):
             raise InputError(f"{label}: holds no counters of traffic")
         times = self._stamps.times(self.context)
@@ -118,7 +117,7 @@ class PollReader:
             for place, kind in self._keys
         ]
         tabulation = Tabulation(self._store, keys, times, label, self._settings, self.context)
-        polls = tabulation.polls(self._volumes, self._nodes)
+        polls = tabulation.polls(self._volumes, self._nodes, network, in_service)
         self._store.release(range(len(keys)))
         release_free_memory()
         return polls

@@ -7,14 +7,17 @@ import numpy as np
 
 from caolf.arrays import Indices, Matrix, Vector
 from caolf.errors import Complaints, InputError, listed
+from caolf.inputs.counters.conservation import without_impossible_readings
 from caolf.inputs.counters.matching import Matching, match_hops, match_ports
 from caolf.inputs.counters.measured_arcs import network_of
 from caolf.inputs.counters.names import EXTERNAL, Hop, Port, Side
 from caolf.inputs.counters.out_of_service import set_aside_where_down, warn_of_traffic
-from caolf.inputs.counters.polls import PollReader, Polls
+from caolf.inputs.counters.polls import PollReader
 from caolf.inputs.counters.shapes import add_file
+from caolf.inputs.counters.tabulation import Polls
 from caolf.inputs.entries import Series
 from caolf.inputs.nodes import Nodes
+from caolf.inputs.scale import check_scale, doubt_size
 from caolf.inputs.sources import Input
 from caolf.network.counters import HELLOS, Counters, Interface, node_imbalance, ranges
 from caolf.network.network import Network
@@ -24,9 +27,6 @@ from caolf.settings import CounterInput
 from caolf.tables.files import members
 from caolf.tables.findings import Findings
 from caolf.tables.text import Context, clean_name
-
-_TINY = 1e-4
-"""Of the largest counter. A link's size below this was surely meant in another unit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,9 @@ def read_counters(
         raise InputError(f"{label}: in counters, {EXTERNAL!r} is the outside; rename that node")
     former = {end for arc in arcs for end in (arc.source, arc.target)} - set(network.nodes)
     arcs = [arc for arc in arcs if not {arc.source, arc.target} & former]
-    polls = _polls(source, _Ends(network, findings), PollReader(context, settings, nodes))
+    reader = PollReader(context, settings, nodes)
+    _add_files(source, _Ends(network, findings), reader)
+    polls = reader.polls(label, network_of(network, arcs), [not arc.state for arc in arcs])
     matching = _match(polls, network, arcs, former, nodes, settings.tolerance, label)
     if unmeasured := _without_counters(network_of(network, arcs), arcs, matching):
         arcs = [arc for at, arc in enumerate(arcs) if at not in unmeasured]
@@ -75,6 +77,9 @@ def read_counters(
 
     measured = network_of(network, arcs)
     in_service = np.array([not arc.state for arc in arcs])
+    matching.readings = without_impossible_readings(
+        matching.readings, measured, polls.periods, label, findings
+    )
     lower, upper = _ranges(matching, len(polls.periods), measured, settings.tolerance)
     down = np.zeros((len(polls.periods), measured.arc_count), dtype=bool)
     for arc, is_down in matching.down:
@@ -84,7 +89,9 @@ def read_counters(
     counters = Counters.of(measured, in_service, lower, upper, down, settings.tolerance)
     _forget_unbalanced_sums(counters, matching, findings)
     _note_what_is_missing(counters, matching, findings, label)
-    _warn_of_another_unit(counters, network, findings)
+    peaks = counters.stored_lower.max(axis=0)
+    check_scale(peaks, "counters", network, findings)
+    doubt_size("module size", network.module_size.max(), peaks, "counters", findings)
     return CounterSeries(label, polls.periods, counters, tuple(matching.interfaces))
 
 
@@ -124,7 +131,7 @@ def with_measured_flows(read: CounterSeries, flows: Series, findings: Findings) 
     return replace(read, counters=read.counters.with_flows(pairs, values))
 
 
-def _polls(source: Input, nodes: Nodes, reader: PollReader) -> Polls:
+def _add_files(source: Input, nodes: Nodes, reader: PollReader) -> None:
     collection = source.collection
     problems = Complaints()
     for file in members(collection) if collection else [source.file()]:
@@ -133,7 +140,6 @@ def _polls(source: Input, nodes: Nodes, reader: PollReader) -> Polls:
             reader.file_name = clean_name(unpacked.name.name.partition(".")[0]) or "1"
             add_file(unpacked, nodes, reader)
     problems.check()
-    return reader.polls(source.label)
 
 
 def _match(
@@ -159,7 +165,7 @@ def _match(
                 hops[place] = _completed(values, hops.get(place))
         else:
             sides = ports.setdefault(place, {})
-            # A 32-bit total may wrap unseen, so it does not fill the gaps of its twin.
+            # What a 32-bit total gave may have wrapped unseen, so it fills no gaps of its twin.
             if metric.is_64_bit and metric.is_running_total and not np.isnan(values).all():
                 sides.pop(metric.side, None)
             sides[metric.side] = _completed(values, sides.get(metric.side))
@@ -231,19 +237,6 @@ def _forget_unbalanced_sums(counters: Counters, matching: Matching, findings: Fi
     columns = network.arc_count + np.append(off, np.add(off, network.node_count))
     counters.stored_lower[columns] = 0
     counters.stored_upper[columns] = np.inf
-
-
-def _warn_of_another_unit(counters: Counters, network: Network, findings: Findings) -> None:
-    """Collectors count in bit/s, and planners do not."""
-    sizes = {"owned capacity": network.owned.max(), "module size": network.module_size.max()}
-    highest = counters.stored_lower.max()
-    for name, size in sizes.items():
-        if 0 < size < _TINY * highest:
-            unit = findings.traffic_unit or "their unit"
-            findings.doubt(
-                f"The largest {name} is {size:g}, and the counters reach {highest:.3g}"
-                f" in {unit}. State its unit in the link table's header, as in 'owned (Gbit/s)'."
-            )
 
 
 def _note_what_is_missing(

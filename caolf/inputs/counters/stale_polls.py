@@ -108,7 +108,10 @@ class _Judge:
         self._cut_off[router] = silent & is_confirmed & ~is_refuted
 
     def _count(self, columns: list[int], holds: Callable[[int], Mask]) -> Indices:
-        return sum(map(holds, columns), np.zeros(len(self._table.periods), np.intp))
+        counts = np.zeros(len(self._table.periods), np.intp)
+        for column in columns:
+            counts += holds(column)
+        return counts
 
     def _is_busy(self, column: int) -> bool:
         return bool(self._rose(column).sum() >= max(self._stands_still(column).sum(), 1))

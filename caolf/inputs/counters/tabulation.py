@@ -5,7 +5,7 @@ their samples are then released. What needs the far end of a link is decided on 
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +23,7 @@ from caolf.inputs.counters.wraps import Falls, settle_falls
 from caolf.inputs.nodes import Nodes
 from caolf.inputs.samples import Periods, SampleTable, Trend, check_falls, check_rise
 from caolf.memory import require_memory
+from caolf.network.network import Network
 from caolf.settings import MOST_BYTES, CounterInput, seconds_in
 from caolf.tables.running_totals import Rates
 from caolf.tables.text import Context
@@ -83,7 +84,9 @@ class Tabulation:
         self._highest_total = np.zeros(len(self._used))
         """These three are by column."""
 
-    def polls(self, volumes: Collection[int], nodes: Nodes) -> Polls:
+    def polls(
+        self, volumes: Collection[int], nodes: Nodes, network: Network, in_service: Sequence[bool]
+    ) -> Polls:
         """The samples of the series in `volumes` add up in a period."""
         findings = self._context.findings
         keys = [self._keys[series] for series in self._used]
@@ -96,7 +99,7 @@ class Tabulation:
             check_rise(self._trend, periods, bool(volumes), self._label, self._context)
 
         routers = routers_of(keys, nodes)
-        ends = far_ends(keys, routers, nodes)
+        ends = far_ends(keys, routers, nodes, network, in_service)
         table = RateTable(self._periods.in_order, keys, values, routers, ends, self._label)
         if any(kind.is_running_total for _, kind in keys):
             self._settle_totals(table)
