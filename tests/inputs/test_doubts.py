@@ -282,7 +282,7 @@ def test_every_state_of_if_mib_but_up_and_unknown_is_down(state):
         for node, port in [("p", "e3"), ("r", "e5")]
     ]
     result = caolf.plan(network=ring, counters=pd.concat([table, *idle]), overrides=QUICK)
-    assert result.tables["left_out"]["fault"].tolist() == ["link_down"]
+    assert result.tables["left_out"]["fault"].tolist() == ["state_change"]
 
 
 def test_ends_with_their_interfaces_and_a_date_of_installation():
