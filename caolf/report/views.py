@@ -132,13 +132,15 @@ class Views:
         volumes = (
             lost.loc[lost["failure"] == failure, "volume"] if len(lost) and key != WORST else []
         )
+        when = f"in the worst case, {in_failure(failure)}" if key == WORST else in_failure(failure)
+        asked = self._run.manifest.asked
+        if asked and asked.yearly and asked.yearly.until and asked.yearly.may_shrink:
+            when = f"on {asked.yearly.until}, {when}"  # The loads were higher before.
         return {
             **{side: _compact(each[rows].max(axis=0)) for side, each in self._shares.items()},
             "closed": np.flatnonzero(self._closed[rows].all(axis=0)).tolist(),
             "arc": arc,
-            "when": f"In the worst case, {in_failure(failure)}"
-            if key == WORST
-            else in_failure(failure)[0].upper() + in_failure(failure)[1:],
+            "when": when[0].upper() + when[1:],
             "where": f"{self._name(arc)} in period {period}",
             "lost": "".join(
                 f" Up to {amount(volume, unit)} of traffic is cut off." for volume in volumes

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from caolf.arrays import Indices, Matrix, Vector
 from caolf.network.measured_loads import MeasuredLoads
@@ -73,8 +74,13 @@ def measured_need(measured: MeasuredLoads | None, share: float) -> Vector | floa
     """By arc: the measured load that it stays within in a share of all the periods."""
     if measured is None:
         return 0.0
-    loads, _ = measured.exceeded_in(max(len(measured) - covered_count(share, len(measured)), 0))
+    loads, _ = measured_peaks(measured, share)
     return loads
+
+
+def measured_peaks(measured: MeasuredLoads, share: float) -> tuple[Vector, NDArray[np.str_]]:
+    """The same, with the period of each."""
+    return measured.exceeded_in(max(len(measured) - covered_count(share, len(measured)), 0))
 
 
 def covering(by_period: Matrix, share: float) -> Vector:

@@ -46,6 +46,10 @@ class YearlyGrowth(BaseModel):
     holds_from_the_start: bool = False
     """Whether shrinking traffic fits throughout a stage. In older runs it fits only at its end."""
 
+    @property
+    def may_shrink(self) -> bool:
+        return self.rate < 0 or self.has_exceptions
+
 
 class Asked(BaseModel):
     """What `caolf plan` was asked, with its defaults settled."""

@@ -50,7 +50,7 @@ def test_it_opens_whole_and_its_report_is_drawn(stored):
     assert "budget of 250,000" in (stored / "report.html").read_text()
 
 
-@pytest.mark.parametrize("stored", ["v3-schedule", "v4-design"], indirect=True)
+@pytest.mark.parametrize("stored", ["v3-schedule", "v4-design", "v6-schedule"], indirect=True)
 @pytest.mark.slow
 def test_a_schedule_from_counters_opens_and_is_found_again(stored):
     then, now = read_run(stored), read_run(plan_capacity(stored / "study.yaml"))

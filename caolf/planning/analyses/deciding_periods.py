@@ -13,7 +13,7 @@ from caolf.planning.order import Order
 from caolf.planning.problem import Problem
 from caolf.planning.result import OrderResult
 from caolf.purchase import modules
-from caolf.routing.loads import FITS
+from caolf.routing.loads import covering, measured_peaks
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,14 +41,20 @@ class DecidingPeriods(Analysis):
 def spend_by_period(problem: Problem, order: Order) -> Vector:
     """Each arc's spend goes to the period whose load it is sized for; to the first, in a tie.
 
-    An arc that a minimum or a measured load makes larger goes to no period, and neither does
-    the cost of building a candidate.
+    An arc that is sized for a minimum, or for a period without a matrix, goes to no period. Neither
+    does the cost of building a candidate.
     """
     assert order.loads is not None
     assert order.needed is not None
     limits = problem.modular_limits
     envelope = order.loads.envelope
     period = np.abs(envelope - order.needed).argmin(axis=0)
+    if (measured := order.loads.measured) is not None:
+        loads, names = measured_peaks(measured, problem.settings.coverage)
+        is_higher = (loads >= order.needed) & (
+            loads > covering(envelope, problem.settings.coverage)
+        )
+        period[is_higher] = pd.Index(problem.traffic.names).get_indexer(names[is_higher])
     network = problem.network
     needed = limits.both_ways(order.needed)
     limit = problem.objective.limit_of(problem, order) or np.inf
@@ -60,10 +66,6 @@ def spend_by_period(problem: Problem, order: Order) -> Vector:
 
     for_the_load = limits.cover_in_modules(needed / limit)
     is_set_by_load = for_the_load >= order.capacity * (1 - 1e-6)
-    is_in_a_matrix = envelope.max(axis=0) >= order.needed / FITS
-    is_in_a_matrix = np.where(
-        is_set_by_its_opposite, is_in_a_matrix[network.opposite()], is_in_a_matrix
-    )
     spend = modules.spend_by_arc(network, order.capacity) - network.fixed_costs()
-    spend = np.where(is_set_by_load & is_in_a_matrix, spend, 0)
-    return np.bincount(period, spend, len(envelope)).astype(float)
+    spend = np.where(is_set_by_load & (period >= 0), spend, 0)
+    return np.bincount(np.maximum(period, 0), spend, len(envelope)).astype(float)

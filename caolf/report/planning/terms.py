@@ -104,8 +104,8 @@ class OrderTerms:
         if self.asked.yearly and self.is_scheduled:
             until = self.asked.yearly.until
             # Traffic that shrinks is higher within a stage than at its end.
-            may_shrink = self.asked.yearly.rate < 0 or self.asked.yearly.has_exceptions
-            is_for_the_end = may_shrink and not self.asked.yearly.holds_from_the_start
+            yearly = self.asked.yearly
+            is_for_the_end = yearly.may_shrink and not yearly.holds_from_the_start
             when = " (judged at the end of a stage)" if is_for_the_end else ""
             changes.append(f"{self.yearly_growth} to {until}{when}")
         return f"{routing} and with traffic {joined(changes)}" if changes else routing
