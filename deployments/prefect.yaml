@@ -1,4 +1,5 @@
-# The deployments of `caolf serve`, for a work pool. See docs/deployments.md.
+# The deployments of `caolf serve` and the paper's experiments, for a work pool.
+# See docs/deployments.md.
 # Workers run the installed package, so there is no code to build, push or pull.
 name: caolf
 
@@ -17,6 +18,24 @@ pull:
 deployments:
   - name: study
     entrypoint: caolf.flows.study.run_study
+    work_pool: *work_pool
+
+  - name: paper-mccf
+    description: The paper's first experiment, on the cost of carrying the traffic.
+    entrypoint: caolf.flows.study.run_study
+    parameters: {study: paper-mccf}
+    work_pool: *work_pool
+
+  - name: paper-metrics
+    description: The paper's second experiment, with maximum flow and algebraic connectivity too.
+    entrypoint: caolf.flows.study.run_study
+    parameters: {study: paper-metrics}
+    work_pool: *work_pool
+
+  - name: paper-seeds
+    description: The first experiment over ten seeds, with means and 95% intervals.
+    entrypoint: caolf.flows.sweep.run_sweep
+    parameters: {study: paper-mccf, vary: {seed: 0..9}}
     work_pool: *work_pool
 
   - name: sweep

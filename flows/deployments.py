@@ -11,7 +11,7 @@ from prefect.types.entrypoint import EntrypointType
 
 from caolf.errors import InputError
 from caolf.flows.planning import plan_capacity
-from caolf.flows.reevaluation import reevaluate
+from caolf.flows.reevaluation import SERVED, reevaluate
 from caolf.flows.study import run_study
 from caolf.flows.sweep import run_sweep
 
@@ -26,6 +26,7 @@ def deployments(
         scheduled = reevaluate.to_deployment(
             REEVALUATION.partition("/")[2],
             parameters={"run_dir": run_dir and str(run_dir), "study": study},
+            tags=[SERVED],
             schedule=Cron(cron, timezone=timezone),
             # A run that falls due while one is going is dropped: the next reads the same files.
             concurrency_limit=ConcurrencyLimitConfig(

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from caolf.flows.parameters import StudyName
 from caolf.flows.runtime.artifacts import create_artifacts
 from caolf.flows.runtime.connection import connected_flow
 from caolf.flows.runtime.replay import runner_for
@@ -19,7 +20,7 @@ TASKS = (inputs, history, grid, planning, reports)
 @connected_flow("caolf-evaluation")
 def evaluate_plan(
     plan: str | Path | None = None,
-    study: str | Path | None = None,
+    study: StudyName | None = None,
     *,
     network: str | Path | None = None,
     demands: str | Path | None = None,
@@ -80,7 +81,7 @@ def evaluate_plan(
     settings = load_evaluation(study, changes, has_plan=plan is not None)
     path = destination(out, settings)
     given = None if plan is None else GivenPlan.at(Path(plan))
-    with runner_for(settings.execution, TASKS) as runner:
+    with runner_for(settings, TASKS) as runner:
         published = aggregate_and_publish(score_given(runner, settings, given), path)
         create_artifacts(published)
     published.check_plans()

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from caolf.errors import IncompleteRunError
+from caolf.flows.parameters import StudyName
 from caolf.flows.runtime.artifacts import create_artifacts
 from caolf.flows.runtime.connection import connected_flow
 from caolf.flows.runtime.replay import runner_for
@@ -21,7 +22,7 @@ TASKS = (inputs, planning)
 
 @connected_flow("caolf-plan")
 def plan_capacity(
-    study: str | Path | None = None,
+    study: StudyName | None = None,
     *,
     network: str | Path | None = None,
     demands: str | Path | None = None,
@@ -77,7 +78,7 @@ def plan_capacity(
     )
     settings = load_plan(study, (overrides or {}) | given)
     path = destination(out, settings)
-    with runner_for(settings.execution, TASKS) as runner:
+    with runner_for(settings, TASKS) as runner:
         instance, problem = get_the_data(runner, settings)
         with stopping_gently():
             order = find_order(runner, problem)
@@ -89,6 +90,7 @@ def plan_capacity(
 
             missing = [f"{omission.part}; the order is kept" for omission in runner.omissions]
             if interrupted():
+                runner.say(f"Stopped early. The best order so far is in {published.folder}.")
                 missing.append("interrupted; the best order so far is kept")
             if missing:
                 raise IncompleteRunError(published.folder, missing)

@@ -1,10 +1,15 @@
 """The scheduled flow: the standing plan on today's inputs, and whether another would do better."""
 
 from pathlib import Path
+from typing import Any
 
+from prefect import Flow, State, runtime
 from prefect.artifacts import create_markdown_artifact
+from prefect.client.schemas import FlowRun
 
 from caolf.errors import IncompleteRunError
+from caolf.flows.notifications import FAILURE_EVENT, PROPOSAL_EVENT
+from caolf.flows.parameters import StudyName
 from caolf.flows.runtime.artifacts import create_artifacts, emit
 from caolf.flows.runtime.connection import connected_flow
 from caolf.flows.runtime.runner import Runner
@@ -16,40 +21,68 @@ from caolf.studies.loading import load_study
 from caolf.tasks import grid, history, inputs, planning, reports
 
 TASKS = (inputs, history, grid, planning, reports)
-PROPOSAL_EVENT = "caolf.plan.proposed"
-FAILURE_EVENT = "caolf.reevaluation.failed"
+SERVED = "caolf-serve"
+"""The tag of the runs of `caolf serve`, which print their verdict on its console."""
+_REPORTED: set[str] = set()
+"""The runs whose failure has its event."""
 
 
 @connected_flow("caolf-reevaluation")
-def reevaluate(
-    run_dir: str | Path | None = None, *, study: str | Path | None = None
-) -> Path | None:
+def reevaluate(run_dir: str | Path | None = None, *, study: StudyName | None = None) -> Path | None:
     """Judge the standing plan by today's inputs, and return the folder of a new proposal, if any.
 
     Args:
         run_dir: The run folder of the standing plan. By default the study's newest run.
         study: The bundled study or YAML file whose newest run stands, if no folder is given.
     """
-    folder = Path(run_dir).expanduser().resolve() if run_dir else latest_run(load_study(study, {}))
+    folder = None
     try:
+        folder = (
+            Path(run_dir).expanduser().resolve() if run_dir else latest_run(load_study(study, {}))
+        )
         standing = read_baseline(folder)
-        with Runner(standing.study.execution, TASKS) as runner:
+        with Runner(standing.study.execution, TASKS, f"re-evaluate {folder.name}") as runner:
             found = review_again(runner, standing)
             _announce(runner, folder, found)
         if found.failures:
             raise IncompleteRunError(folder, found.failures)
     except Exception as error:
-        emit(FAILURE_EVENT, folder, problems=list(causes(error)))
+        _report_failure(folder, list(causes(error)))
+        _REPORTED.add(str(runtime.flow_run.id))
         raise
     return found.proposal.folder if found.proposal else None
 
 
+@reevaluate.on_failure
+@reevaluate.on_crashed
+def _report_other_failures(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
+    """Those outside the flow's own code: invalid parameters, or a process that was ended."""
+    if str(flow_run.id) not in _REPORTED:
+        run_dir = flow_run.parameters.get("run_dir")
+        folder = Path(run_dir) if isinstance(run_dir, str) else None
+        _report_failure(folder, [state.message or str(state.name)])
+
+
 def _announce(runner: Runner, folder: Path, found: Reevaluation) -> None:
+    lines = found.lines
     if found.proposal:
-        emit(PROPOSAL_EVENT, folder, proposal=str(found.proposal.folder), **found.figures)
+        proposal = str(found.proposal.folder)
+        emit(PROPOSAL_EVENT, folder, proposal=proposal, findings=lines, **found.figures)
         with runner.tolerating("the proposal's artifacts in Prefect"):
             create_artifacts(found.proposal)
-    for line in found.lines:
+    for line in lines:
         runner.say(line)
+    _print_if_served(f"Re-evaluation of {folder}", lines)
     summary = found.markdown()
     create_markdown_artifact(summary, key="caolf-reevaluation", description="The standing plan")
+
+
+def _report_failure(folder: Path | None, problems: list[str]) -> None:
+    emit(FAILURE_EVENT, folder, problems=problems)
+    _print_if_served("The re-evaluation failed", problems)
+
+
+def _print_if_served(title: str, lines: list[str]) -> None:
+    if SERVED in runtime.flow_run.tags:
+        due = f"{runtime.flow_run.scheduled_start_time:%Y-%m-%d %H:%M %Z}"
+        print("\n  ".join([f"{due}: {title}", *lines]), flush=True)

@@ -6,6 +6,15 @@ The folders flows/ and tasks/ install as `caolf.flows` and `caolf.tasks`.
 from pathlib import Path
 from typing import Any
 
+from caolf.flows.parameters import (
+    Budgets,
+    DropProbability,
+    Metrics,
+    Norms,
+    Seed,
+    StudyName,
+    as_overrides,
+)
 from caolf.flows.runtime.artifacts import create_artifacts
 from caolf.flows.runtime.connection import connected_flow
 from caolf.flows.runtime.replay import runner_for
@@ -30,8 +39,13 @@ TASKS = (inputs, history, grid, reports)
 
 @connected_flow("caolf-study")
 def run_study(
-    study: str | Path | None = None,
+    study: StudyName | None = None,
     *,
+    seed: Seed = None,
+    norms: Norms = None,
+    budgets: Budgets = None,
+    metrics: Metrics = None,
+    drop_probability: DropProbability = None,
     network: str | Path | None = None,
     demands: str | Path | None = None,
     counters: str | Path | None = None,
@@ -40,7 +54,10 @@ def run_study(
     overrides: dict[str, Any] | None = None,
     out: str | Path | None = None,
 ) -> Path:
-    """Plan capacities for a network and its traffic history, and return the run folder.
+    """The paper's question: at this budget, how much worse than before can any past period get?
+
+    It returns the run folder. `seed`, `norms`, `budgets`, `metrics` and `drop_probability` take the
+    place of the study's own settings.
 
     Args:
         study: A bundled study or a YAML file. By default neutral settings if a network is given,
@@ -56,9 +73,12 @@ def run_study(
     given = input_overrides(
         network=network, demands=demands, counters=counters, capacities=capacities, budget=budget
     )
+    given |= as_overrides(
+        seed=seed, norms=norms, budgets=budgets, metrics=metrics, drop_probability=drop_probability
+    )
     settings = load_study(study, (overrides or {}) | given).asking("run")
     path = destination(out, settings)
-    with runner_for(settings.execution, TASKS) as runner:
+    with runner_for(settings, TASKS) as runner:
         with runner.stage("Get the data"):
             sources = download_sndlib(runner, settings)
             instance = read_inputs(runner, settings, sources)

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from caolf.errors import IncompleteRunError
+from caolf.flows.parameters import StudyName
 from caolf.flows.runtime.artifacts import create_sweep_artifacts
 from caolf.flows.runtime.connection import connected_flow
 from caolf.flows.runtime.replay import runner_for
@@ -11,7 +12,7 @@ from caolf.report.sweep.presentation import SweepPresentation
 from caolf.store.run_folder import destination
 from caolf.sweeps.design import design_sweep
 from caolf.sweeps.members import run_members
-from caolf.sweeps.publishing import publish_sweep
+from caolf.sweeps.publishing import draw_the_sweep, publish_sweep
 from caolf.sweeps.tables import aggregate_sweep
 from caolf.tasks import grid, history, inputs, planning, reports
 
@@ -20,7 +21,7 @@ TASKS = (inputs, history, grid, planning, reports)
 
 @connected_flow("caolf-sweep")
 def run_sweep(
-    study: str | Path | None = None,
+    study: StudyName | None = None,
     *,
     vary: dict[str, Any] | None = None,
     overrides: dict[str, Any] | None = None,
@@ -37,13 +38,14 @@ def run_sweep(
     """
     design = design_sweep(study, overrides or {}, vary)
     path = destination(out, design.study, suffix="sweep")
-    with runner_for(design.study.execution, TASKS) as runner:
+    with runner_for(design.study, TASKS) as runner:
         members = run_members(runner, design)
         sweep = aggregate_sweep(runner, design, members)
-        folder = publish_sweep(runner, sweep, path)
+        pictures = draw_the_sweep(runner, sweep)
+        folder = publish_sweep(runner, sweep, pictures, path)
         shown = SweepPresentation(sweep)
         with runner.tolerating("its artifacts in Prefect"):
-            create_sweep_artifacts(shown, folder)
+            create_sweep_artifacts(shown, folder, pictures)
     if failures := [*shown.failures(), *(omission.warning for omission in runner.omissions)]:
         raise IncompleteRunError(folder, failures)
     return folder

@@ -6,5 +6,5 @@ from caolf.tasks.cache import cached_task, interruptible
 find_order = cached_task(interruptible(solver.find_order), "find the order")
 run_analysis = cached_task(interruptible(analysis.run_analysis), "{analysis.title}")
 tabulate_order = cached_task(tables.tabulate_order, "tabulate the order")
-evaluate_given = cached_task(evaluation.evaluate_given, "score the given capacities")
-score_capacities = cached_task(evaluation.score_capacities, "score the capacities")
+evaluate_given = cached_task(interruptible(evaluation.evaluate_given), "score the given capacities")
+score_capacities = cached_task(interruptible(evaluation.score_capacities), "score the capacities")

@@ -14,6 +14,7 @@ LAYERS = {
     "kernels": 0,
     "discovery": 0,
     "words": 0,
+    "lineage": 0,
     "memory": 0.5,
     "own_code": 0.5,
     "progress": 0.5,

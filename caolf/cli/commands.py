@@ -254,6 +254,19 @@ def serve(
 
 
 @app.command()
+def notify(
+    block: Annotated[
+        str, typer.Argument(metavar="TYPE/NAME", help="A notification block on the Prefect server.")
+    ],
+) -> None:
+    """Be notified of each proposal and each failed re-evaluation."""
+    from caolf.flows.notifications import AUTOMATION, notify_through
+
+    notify_through(block)
+    print(f'The automation "{AUTOMATION}" now notifies through {block}.')
+
+
+@app.command()
 def init(
     file: Annotated[
         Path | None,
@@ -291,6 +304,14 @@ def cache(
     print(f"{cache_dir()}: {count:,} cached results, trimmed to {limit:g} GB (CAOLF_CACHE_GB)")
     for task, paths in entries.items():
         print(f"  {task:<22}{len(paths):>7,}{sum(p.stat().st_size for p in paths) / 1e6:>9.1f} MB")
+
+
+@app.command("compile")
+def compile_ahead() -> None:
+    """Compile the numerical kernels now, as when building an image."""
+    from caolf.cli.compiling import compile_kernels
+
+    compile_kernels()
 
 
 def _check_early(study: str | None, given: dict[str, object], out: Path | None) -> None:

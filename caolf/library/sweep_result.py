@@ -12,7 +12,7 @@ from caolf.library.progress_line import showing_progress
 from caolf.report.sweep.presentation import SweepPresentation
 from caolf.store.state import check_free
 from caolf.store.sweep_folder import Sweep
-from caolf.sweeps.publishing import publish_sweep
+from caolf.sweeps.publishing import draw_the_sweep, publish_sweep
 from caolf.words import counted
 
 
@@ -47,7 +47,8 @@ class SweepResult:
         executor = Executor()
         path = check_free(folder, argument="save")
         with showing_progress():
-            written = publish_sweep(executor, self._sweep, path, self._inputs)
+            pictures = draw_the_sweep(executor, self._sweep)
+            written = publish_sweep(executor, self._sweep, pictures, path, self._inputs)
         if executor.omissions:
             raise IncompleteRunError(written, [each.warning for each in executor.omissions])
         return written

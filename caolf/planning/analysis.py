@@ -12,6 +12,7 @@ from typing import ClassVar, Self
 import pandas as pd
 
 from caolf.planning.result import OrderResult
+from caolf.progress import interrupted
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +63,8 @@ class Analysis(ABC):
 
 
 def run_analysis(analysis: Analysis) -> Contribution:
+    if interrupted() and not analysis.runs_after_interruption:  # It was queued before that.
+        return Contribution()
     found = analysis.run()
     if not isinstance(found, Contribution):
         raise TypeError(f"{type(analysis).__name__}.run returned no Contribution")

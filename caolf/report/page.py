@@ -2,11 +2,12 @@
 
 import base64
 import hashlib
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import ClassVar, Protocol
+from typing import Any, ClassVar, Protocol
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -14,6 +15,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from caolf import words
 from caolf.report import names
 from caolf.report.picture import Picture
+from caolf.report.text_table import TextTable
 from caolf.store.run_folder import REPORT, Run
 from caolf.store.state import replacing
 
@@ -32,6 +34,10 @@ class Presentation(Protocol):
 
     def summary(self) -> list[str]:
         """The headline, as paragraphs of Markdown."""
+        ...
+
+    def overview(self) -> dict[str, TextTable]:
+        """By name: the tables that compare the run's plans by budget and method."""
         ...
 
     def page(self, pictures: Mapping[str, Picture]) -> dict[str, object]:
@@ -120,8 +126,19 @@ def render_cell(shown: Presentation) -> str:
     return render_template("cell.html.jinja", **shown.cell(), warnings=shown.warnings())
 
 
-def summary_markdown(shown: Presentation, folder: Path) -> str:
+def render_map(shown: Presentation) -> str | None:
+    """As an SVG file, if the run has a map."""
+    views = shown.cell()["views"]
+    return None if views is None else render_template("map.svg.jinja", views=views)
+
+
+def as_records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """For Prefect's artifact, which is JSON. Empty columns are left out."""
+    filled = table.dropna(axis="columns", how="all")
+    return list(json.loads(filled.to_json(orient="records", double_precision=15)))
+
+
+def summary_markdown(shown: Presentation) -> str:
     """For Prefect's artifact."""
     title = words.markdown_text(shown.run.manifest.study)
-    place = words.markdown_text(str(folder))
-    return "\n\n".join([f"# {title}", *shown.summary(), f"Results: {place}"])
+    return "\n\n".join([f"# {title}", *shown.summary()])

@@ -6,6 +6,7 @@ from pathlib import Path
 from caolf.errors import IncompleteRunError
 from caolf.planning.order import AT_LIMIT
 from caolf.report.page import Presentation, write_report
+from caolf.report.picture import Picture
 from caolf.report.presenting import present
 from caolf.runs.pending import PendingRun
 from caolf.solvers.status import Status
@@ -19,6 +20,7 @@ _EXPLANATION = "the tables that explain the order, and the warnings on them"
 class Published:
     folder: Path
     shown: Presentation
+    pictures: dict[str, Picture]
 
     def check_plans(self) -> None:
         if causes := failed_plans(self.shown.run):
@@ -59,4 +61,4 @@ def _write(pending: PendingRun, aggregate: Aggregate, path: Path, needs_report: 
         write_run(draft.folder, shown.run, shown.plan_table())
         for write in pending.further_files:
             write(draft.folder)
-    return Published(draft.folder, shown)
+    return Published(draft.folder, shown, pictures)

@@ -1,4 +1,4 @@
-"""A Dask cluster as `caolf.workers` uses it: for the parts of one solve, outside Prefect."""
+"""A Dask cluster: for Prefect's tasks, and for the parts of one solve, as `caolf.workers` asks."""
 
 import io
 import pickle
@@ -7,10 +7,13 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 from distributed import Client, Future, KilledWorker, Worker
+from prefect_dask import DaskTaskRunner
+from prefect_dask.client import PrefectDaskClient
 
 from caolf.arrays import Matrix
 from caolf.errors import CaolfError
@@ -20,6 +23,19 @@ _Part = TypeVar("_Part")
 _Result = TypeVar("_Result")
 _POLL_SECONDS = 0.2
 _LARGE_BYTES = 2**18
+
+
+class RunnerAtAnAddress(DaskTaskRunner):  # type: ignore[misc]
+    """Its parent would prefer any Dask client that is already open to the address."""
+
+    @cached_property
+    def client(self) -> Client:
+        return PrefectDaskClient(self.address, timeout=10, set_as_default=False)
+
+    def __exit__(self, *error: object) -> None:
+        if "client" in vars(self):
+            self.client.close()
+        super().__exit__(*error)
 
 
 class DaskCluster:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from importlib import import_module
 from typing import Any, ParamSpec, TypeVar
 
@@ -20,10 +21,12 @@ from prefect.settings import (
 
 from caolf.errors import CaolfError, InputError
 from caolf.flows.runtime.server import private_server
+from caolf.flows.runtime.task_runners import AsTheStudySays
 from caolf.library.in_memory import is_table
 
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
+_IS_PRIVATE = ContextVar("private server", default=False)
 _LIBRARY_FUNCTIONS = {
     "caolf-study": "run",
     "caolf-plan": "plan",
@@ -58,6 +61,11 @@ def configured_server() -> str | None:
     return url
 
 
+def is_watched() -> bool:
+    """Whether this is a flow run that someone can look at. The private server keeps nothing."""
+    return FlowRunContext.get() is not None and not _IS_PRIVATE.get()
+
+
 @contextmanager
 def prefect_server() -> Iterator[None]:
     if FlowRunContext.get() or configured_server():
@@ -75,7 +83,11 @@ def prefect_server() -> Iterator[None]:
             PREFECT_DEFAULT_RESULT_STORAGE_BLOCK: None,
         }
     ):
-        yield
+        token = _IS_PRIVATE.set(True)
+        try:
+            yield
+        finally:
+            _IS_PRIVATE.reset(token)
 
 
 def _load_meanwhile() -> None:
@@ -105,7 +117,9 @@ class _ConnectedFlow(Flow[_Parameters, _Result]):
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         _refuse_tables(self.name, [*args, *kwargs.values()])
         with prefect_server():
-            return super().__call__(*args, **kwargs)
+            # On the private server, nobody could ask for the result later.
+            flow = self.with_options(persist_result=False) if _IS_PRIVATE.get() else self
+            return Flow.__call__(flow, *args, **kwargs)
 
     def with_options(self, **options: Any) -> Flow[_Parameters, _Result]:
         changed = super().with_options(**options)
@@ -117,4 +131,6 @@ def connected_flow(
     name: str,
 ) -> Callable[[Callable[_Parameters, _Result]], Flow[_Parameters, _Result]]:
     """Like `prefect.flow`, but a call without a configured server uses our private one."""
-    return lambda function: _ConnectedFlow(function, name=name, persist_result=False)
+    return lambda function: _ConnectedFlow(
+        function, name=name, task_runner=AsTheStudySays(), persist_result=True
+    )

@@ -20,7 +20,7 @@ from prefect.utilities.callables import get_call_parameters
 from caolf.execution import Job
 from caolf.flows.runtime.runner import Runner
 from caolf.progress import LISTENER
-from caolf.settings import Execution
+from caolf.settings import Execution, Study
 from caolf.store.cache import trim_cache
 from caolf.tasks.cache import NotCachedError, cached_result
 
@@ -46,8 +46,10 @@ def replay_or_run(
     return flow(*args, **kwargs)
 
 
-def runner_for(execution: Execution, tasks: Sequence[ModuleType]) -> Runner:
-    return _Replayer(execution, tasks) if _REPLAYING.get() else Runner(execution, tasks)
+def runner_for(study: Study, tasks: Sequence[ModuleType]) -> Runner:
+    if _REPLAYING.get():
+        return _Replayer(study.execution, tasks)
+    return Runner(study.execution, tasks, study.name)
 
 
 class _Replayer(Runner):
@@ -64,6 +66,9 @@ class _Replayer(Runner):
             if listener := LISTENER.get():
                 for line in self._lines:
                     listener.say(line)
+
+    def worker_count(self) -> int:
+        return 1
 
     def say(self, line: str) -> None:
         self._lines.append(line)

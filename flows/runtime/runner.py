@@ -1,39 +1,54 @@
-"""The executor of the flows: each step is its Prefect task, on threads or on a Dask cluster."""
+"""The executor of the flows: each step is its Prefect task, with edges to those that it follows."""
 
+import logging
+import re
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from copy import copy
 from functools import partial
 from types import ModuleType, TracebackType
 from typing import Any, Self, TypeVar, TypeVarTuple
+from uuid import UUID
 
 from prefect import State, Task, get_run_logger
-from prefect.futures import PrefectFuture
+from prefect.client.schemas.objects import StateDetails
+from prefect.context import FlowRunContext
+from prefect.futures import PrefectFuture, PrefectWrappedFuture
 from prefect.logging import get_logger
-from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+from prefect.states import Completed
 from prefect.utilities.annotations import quote
 from prefect.utilities.callables import get_call_parameters
 
-from caolf.errors import CaolfError, InputError
+from caolf.errors import CaolfError
 from caolf.execution import Executor, Job, unless_failed
+from caolf.flows.runtime.connection import is_watched
+from caolf.flows.runtime.stage_progress import StageProgress
+from caolf.flows.runtime.task_runners import workers_for
+from caolf.lineage import Lineage
+from caolf.progress import LISTENER, STOP
 from caolf.settings import Execution
 from caolf.store.cache import trim_cache
 from caolf.store.state import cache_dir, check_writable
 from caolf.tasks.cache import StoppedError, stored_in_cache
-from caolf.threads import core_count
-from caolf.workers import Cluster, spreading_over
+from caolf.workers import spreading_over
 
 _Arguments = TypeVarTuple("_Arguments")
 _Result = TypeVar("_Result")
+_GENERATED_NAME = re.compile(r"[a-z]+-[a-z]+")
+"""As Prefect names a run that nobody has named."""
 
 
 class Runner(Executor):
-    def __init__(self, execution: Execution, tasks: Sequence[ModuleType]) -> None:
-        """`tasks` are the modules of `caolf.tasks` that have a task for each step of the flow."""
+    def __init__(self, execution: Execution, tasks: Sequence[ModuleType], name: str = "") -> None:
+        """`tasks` are the modules of `caolf.tasks` that have a task for each step of the flow.
+
+        `name` is for the flow's run.
+        """
         super().__init__()
         self._execution = execution
+        self._name = name
         self._stack = ExitStack()
-        self._cluster: Cluster | None = None
         self._tasks: dict[str, Task[..., Any]] = {
             name: task
             for module in tasks
@@ -41,12 +56,21 @@ class Runner(Executor):
             if isinstance(task, Task)
         }
         self._stored: dict[str, Task[..., Any]] = {}
+        self._lineage = Lineage() if is_watched() else None
+        self._last_called: set[UUID] = set()
+        self._pending: dict[UUID, PrefectFuture[Any]] = {}
+        self._progress: StageProgress | None = None
+        self._stop = threading.Event()
+        self._console = LISTENER.get()
 
     def __enter__(self) -> Self:
         check_writable(cache_dir())
         cache_dir().mkdir(parents=True, exist_ok=True)
         trim_cache()
-        self._workers, self._cluster = self._stack.enter_context(_workers(self._execution))
+        _name_the_run(self._name)
+        self._workers = self._stack.enter_context(workers_for(self._execution))
+        self._stack.enter_context(_without_routine_lines({t.name for t in self._tasks.values()}))
+        self._tokens = STOP.set(self._stop), LISTENER.set(self)
         return self
 
     def __exit__(
@@ -55,7 +79,14 @@ class Runner(Executor):
         error: BaseException | None,
         trace: TracebackType | None,
     ) -> None:
-        # A solver cannot be interrupted, and Ctrl-C must not wait for it.
+        STOP.reset(self._tokens[0])
+        LISTENER.reset(self._tokens[1])
+        if kind is not None:  # Searches then end at their next step, and queued tasks never start.
+            for future in list(self._pending.values()):
+                if isinstance(future, PrefectWrappedFuture):
+                    future.wrapped_future.cancel()
+            self._stop.set()
+        # One linear program cannot be interrupted, and Ctrl-C must not wait for it.
         if kind is None or issubclass(kind, Exception):
             self._stack.close()
 
@@ -64,25 +95,50 @@ class Runner(Executor):
     ) -> _Result:
         """In the flow's own process. It may spread a large solve over the cluster."""
         task = self._task_for(step, name)
-        with spreading_over(self._cluster):
-            state = task(**_quoted(get_call_parameters(task.fn, args, {})), return_state=True)
-        return unless_failed(self._result(state))
+        parameters = _quoted(get_call_parameters(task.fn, args, {}))
+        parents = self._parents_of(args)
+        with spreading_over(self._workers.cluster):
+            state = task(**parameters, return_state=True, wait_for=_as_states(parents))
+        result = self._result(state, parents)
+        if self._lineage and (task_run := state.state_details.task_run_id):
+            self._last_called = {task_run}
+        return unless_failed(result)
 
     def submit(
         self, step: Callable[[*_Arguments], _Result], *args: *_Arguments, name: str = ""
     ) -> Job[_Result]:
         task = self._task_for(step, name)
         parameters = get_call_parameters(task.fn, args, {})
-        if self._execution.dask_address is None:  # Quotes do not survive the way to a cluster.
+        if self._workers.are_threads:  # Quotes do not survive the way to another process.
             parameters = _quoted(parameters)
-        return Job(partial(self._wait, self._workers.submit(task, parameters)))
+        parents = self._parents_of(args)
+        future = self._workers.runner.submit(task, parameters, wait_for=_as_states(parents))
+        self._pending[future.task_run_id] = future
+        return Job(partial(self._wait, future, parents))
 
     def worker_count(self) -> int:
-        return max(self._cluster.size(), 1) if self._cluster else _thread_count(self._execution)
+        return self._workers.count
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        with super().stage(name), ExitStack() as stack:
+            if self._lineage:
+                self._progress = stack.enter_context(StageProgress(name))
+            yield
+
+    def working(self, stage: str, done: int, total: int) -> None:
+        if self._progress:
+            self._progress.count(done, total)
+        if self._console:
+            self._console.working(stage, done, total)
 
     def say(self, line: str) -> None:
+        """Solvers report to the runner too, as it is their `LISTENER`."""
         get_run_logger().info("%s", line)
-        super().say(line)
+        if self._progress:
+            self._progress.note(line)
+        if self._console:
+            self._console.say(line)
 
     def omit(self, part: str, error: Exception) -> None:
         super().omit(part, error)
@@ -98,21 +154,32 @@ class Runner(Executor):
             task.task_run_name = run_name.replace("{", "{{").replace("}", "}}")
         return task
 
-    def _wait(self, future: PrefectFuture[_Result]) -> _Result | Exception:
+    def _parents_of(self, arguments: Sequence[object]) -> set[UUID]:
+        """A task that takes no result, as after a download, follows the one before it."""
+        if self._lineage is None:
+            return set()
+        return self._lineage.parents_of(arguments) or self._last_called
+
+    def _wait(self, future: PrefectFuture[_Result], parents: set[UUID]) -> _Result | Exception:
         try:
             future.result(raise_on_failure=False)
         except Exception as error:
             # Not the task's own failure, which is in its state, but its workers'.
             return CaolfError(f"the workers lost a task: {error}")
-        return self._result(future.state)
+        self._pending.pop(future.task_run_id, None)
+        return self._result(future.state, parents)
 
-    def _result(self, state: State[Any]) -> Any:
+    def _result(self, state: State[Any], parents: set[UUID]) -> Any:
         if state.name == "Cached":
             self.cached += 1
         else:
             self.computed += 1
         result = state.result(raise_on_failure=False)
-        return result.args[0] if isinstance(result, StoppedError) else result
+        if isinstance(result, StoppedError):
+            result = result.args[0]
+        if self._lineage and (task_run := state.state_details.task_run_id):
+            self._lineage.record(task_run, parents, result)
+        return result
 
 
 def _quoted(parameters: dict[str, Any]) -> dict[str, Any]:
@@ -120,34 +187,32 @@ def _quoted(parameters: dict[str, Any]) -> dict[str, Any]:
     return {name: quote(value) for name, value in parameters.items()}
 
 
-def _thread_count(execution: Execution) -> int:
-    return execution.workers or core_count()
+def _as_states(task_runs: set[UUID]) -> Any:
+    """For `wait_for`. They have ended, and their own states would carry their results along."""
+    states = [Completed(data=True, state_details=StateDetails(task_run_id=id)) for id in task_runs]
+    return states or None
+
+
+def _name_the_run(name: str) -> None:
+    context = FlowRunContext.get()
+    if not (name and is_watched() and context and context.flow and context.flow_run):
+        return
+    if not context.flow.flow_run_name and _GENERATED_NAME.fullmatch(context.flow_run.name):
+        context.client.set_flow_run_name(context.flow_run.id, name)
+        context.flow_run.name = name
 
 
 @contextmanager
-def _workers(execution: Execution) -> Iterator[tuple[TaskRunner[Any], Cluster | None]]:
-    if execution.dask_address is None:
-        with ThreadPoolTaskRunner[Any](max_workers=_thread_count(execution)) as threads:
-            yield threads, None
-        return
-    try:
-        from prefect_dask import DaskTaskRunner
+def _without_routine_lines(tasks: set[str]) -> Iterator[None]:
+    """The graph shows that these tasks have completed. Their failures are still logged."""
 
-        from caolf.flows.runtime.cluster import DaskCluster
-    except ImportError:
-        raise InputError(
-            "execution.dask_address needs the dask extra: pip install '.[dask]' in the project"
-        ) from None
-    with ExitStack() as stack:
-        try:
-            cluster = stack.enter_context(
-                DaskTaskRunner(address=execution.dask_address, client_kwargs={"timeout": 10})
-            )
-            workers = cluster.client.nthreads()
-        except (OSError, ValueError) as error:
-            raise CaolfError(
-                f"the Dask scheduler at {execution.dask_address} cannot be reached: {error}"
-            ) from None
-        if not workers:
-            get_run_logger().warning("The Dask cluster has no workers yet; tasks wait for one.")
-        yield cluster, DaskCluster(cluster.client)
+    def is_news(record: logging.LogRecord) -> bool:
+        is_ours = getattr(record, "task_name", None) in tasks and record.levelno <= logging.INFO
+        return not (is_ours and record.getMessage().startswith("Finished in state"))
+
+    logger = logging.getLogger("prefect.task_runs")
+    logger.addFilter(is_news)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_news)

@@ -1,6 +1,7 @@
 """What all figures share: their look, each method's colour, and saving them."""
 
 import io
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,6 +21,7 @@ from caolf.words import brief
 WIDTH = 7.2
 INK, GREY, BLUE, ORANGE, VERMILION = "#222222", "#8c8c8c", "#0072B2", "#E69F00", "#D55E00"
 
+_DRAWING = threading.RLock()
 _LOOK: dict[Any, Any] = {
     "font.size": 10,
     "text.parse_math": False,  # A dollar sign in a name is a dollar sign.
@@ -60,7 +62,8 @@ class Drawing:
 
 @contextmanager
 def house_style() -> Iterator[None]:
-    with mpl.rc_context(_LOOK), warnings.catch_warnings():
+    """One thread at a time: Matplotlib's settings belong to the whole process."""
+    with _DRAWING, mpl.rc_context(_LOOK), warnings.catch_warnings():
         # The page shows the SVG, whose text is set in the reader's own fonts.
         warnings.filterwarnings(
             "ignore", message="Glyph .* missing|Matplotlib currently does not support"

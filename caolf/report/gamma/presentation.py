@@ -10,7 +10,7 @@ import pandas as pd
 
 from caolf.report.findings import find_all, say
 from caolf.report.gamma.finding import RunFacts, Units
-from caolf.report.gamma.listings import all_tables
+from caolf.report.gamma.listings import BUDGET, all_tables
 from caolf.report.gamma.outline import SECTIONS
 from caolf.report.picture import Picture
 from caolf.report.text_table import TextTable, write_latex
@@ -43,6 +43,9 @@ class GammaPresentation:
 
     def summary(self) -> list[str]:
         return [*(table.markdown() for table in self._opening), *map(markdown_text, self._brief)]
+
+    def overview(self) -> dict[str, TextTable]:
+        return {name: each for name, each in self._tables.items() if each.header[0] == BUDGET}
 
     def page(self, pictures: Mapping[str, Picture]) -> dict[str, object]:
         facts = self._facts

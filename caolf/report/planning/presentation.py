@@ -24,6 +24,7 @@ from caolf.report.planning.outline import sentences_by_section
 from caolf.report.planning.terms import OrderTerms
 from caolf.report.planning.topics.designs import ChangeWorth, NothingWorthChanging
 from caolf.report.screen import Paragraph, one_screen, spaced
+from caolf.report.text_table import TextTable
 from caolf.report.views import Views
 from caolf.store.network_tables import as_csv, with_units, write_workbook
 from caolf.store.run_folder import Run
@@ -93,6 +94,9 @@ class OrderPresentation:
     def summary(self) -> list[str]:
         said = self._said
         return list(map(markdown_text, [*said["headline"], *said["warnings"], *said["backtest"]]))
+
+    def overview(self) -> dict[str, TextTable]:
+        return {}
 
     def page(self, pictures: Mapping[str, Picture]) -> dict[str, object]:
         facts = self._facts

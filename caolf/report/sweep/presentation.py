@@ -35,9 +35,9 @@ class SweepPresentation:
             for line in error.splitlines()
         ]
 
-    def markdown(self, folder: Path) -> str:
+    def markdown(self) -> str:
         title = f"# {markdown_text(self.sweep.manifest.study)}"
-        sentences = map(markdown_text, [*self._headline, f"Results: {folder}"])
+        sentences = map(markdown_text, self._headline)
         return "\n\n".join([title, *(table.markdown() for table in self._opening), *sentences])
 
     def cell(self) -> str:
