@@ -29,6 +29,7 @@ from caolf.network.times import period_key
 from caolf.purchase.prices import assume_prices, draw_prices
 from caolf.reevaluation.baseline import Baseline
 from caolf.reevaluation.counter_arrivals import Estimated, estimate_again
+from caolf.reevaluation.ledger import highest_overloads
 from caolf.reevaluation.measured_periods import WITHOUT_A_MATRIX, measured_periods
 from caolf.reevaluation.new_periods import SortedPeriods, scan_source, sort_periods
 from caolf.reevaluation.plan_in_force import in_force, keep_generated_prices, unit_factor
@@ -50,7 +51,7 @@ class Arrivals:
     latest: tuple[str, ...]
     """The window to plan on."""
     evidence: tuple[str, ...]
-    """Those of an earlier verdict's periods that are still there."""
+    """Those of an earlier verdict's periods, and of the ledger's overloads, that are there."""
     has_evidence_expired: bool
     """Whether others have dropped off the start of the source, or can no longer be read."""
     unchanged: frozenset[str]
@@ -178,6 +179,7 @@ def _read(
     )
     if estimated is None:
         return arrivals
+    evidence = {*evidence, *highest_overloads(standing, ledger)}
     return _with_counters(arrivals, standing, estimated, found, evidence)
 
 

@@ -8,11 +8,15 @@ import pandas as pd
 
 from caolf.arrays import Vector
 from caolf.network.times import period_key
+from caolf.reevaluation.baseline import Baseline
+from caolf.routing.loads import FITS
 from caolf.store.manifest import FORMAT_VERSION
 from caolf.store.run_folder import check_format, stored_file
 from caolf.store.state import replacing
 
 LEDGER = "ledger.parquet"
+_MOST_OVERLOADS = 100
+"""So many periods are judged again each time, however long an overload lasted."""
 
 
 def read_ledger(folder: Path) -> pd.DataFrame | None:
@@ -22,6 +26,19 @@ def read_ledger(folder: Path) -> pd.DataFrame | None:
         ledger = pd.read_parquet(path)
         check_format(ledger.attrs.get("format_version"), path)
     return ledger
+
+
+def highest_overloads(standing: Baseline, ledger: pd.DataFrame | None) -> list[str]:
+    """The periods that were furthest above the limit when they were scored.
+
+    A cure can be undone: a link returns to service, or a period to the source. The verdict has
+    forgotten the breach by then.
+    """
+    asked = standing.run.manifest.asked
+    if ledger is None or asked is None or not standing.has_limit or asked.coverage < 1:
+        return []
+    above = ledger[ledger["value"] > asked.limit * FITS]
+    return above.nlargest(_MOST_OVERLOADS, "value")["period"].tolist()
 
 
 def ledger_rows(

@@ -118,7 +118,9 @@ def with_carried_loads(
     loads = np.zeros(network.arc_count)
     for breach in check.carried:
         if (arc := arc_of(network, breach)) is not None:
-            loads[arc] = factor * breach.load / (check.growth if breach.with_growth else 1)
+            # The finding stands until the arc carries its whole load, even if traffic shrinks.
+            growth = check.growth if breach.with_growth else min(check.growth, 1)
+            loads[arc] = factor * breach.load / growth
     measured = traffic.measured
     if measured is None:
         measured = MeasuredLoads.none(network.arc_count)

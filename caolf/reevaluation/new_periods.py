@@ -15,6 +15,7 @@ from caolf.network.times import period_key
 from caolf.reevaluation.baseline import Baseline
 from caolf.reevaluation.counter_arrivals import Estimated
 from caolf.reevaluation.known_periods import current_names, passed_over, with_known_periods
+from caolf.reevaluation.ledger import highest_overloads
 from caolf.settings import Study
 
 
@@ -111,7 +112,9 @@ def sort_periods(
     if standing.has_limit:  # The order never had to hold in what its study passed over.
         excluded = excluded | skipped
     sound = [name for name in sound if name not in excluded]
-    evidence_keys = {period_key(name) for name in evidence}
+    overloads = highest_overloads(standing, ledger)
+    evidence_keys = {period_key(now.get(name, name)) for name in overloads}
+    evidence_keys |= {period_key(name) for name in evidence}
     periods = estimated.read.periods if estimated else series.periods
     return SortedPeriods(
         sound=sound,

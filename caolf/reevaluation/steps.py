@@ -14,6 +14,7 @@ from filelock import FileLock
 from caolf.errors import MOST_PROBLEMS_SHOWN, CaolfError, InputError
 from caolf.execution import Executor
 from caolf.inputs.steps import download_sndlib
+from caolf.network.times import period_key
 from caolf.purchase.modules import spend_in_stages
 from caolf.reevaluation.ageing import Utilisations
 from caolf.reevaluation.arrivals import read_arrivals
@@ -132,7 +133,8 @@ def _is_review_due(situation: Situation) -> bool:
     if previous is None:
         today = situation.today
         return bool(today.changes or arrivals.evidence or today.rollout.progress.is_pending)
-    if previous.breach and len(arrivals.evidence) < len(previous.breach.evidence):
+    present = set(map(period_key, arrivals.evidence))
+    if previous.breach and not present.issuperset(map(period_key, previous.breach.evidence)):
         return True
     if previous.obstacle or (previous.has_aged and situation.open_proposal is None):
         return True

@@ -222,6 +222,42 @@ def test_every_finding_stands_after_its_period_has_left_the_source():
     assert "The order holds again" in review(folder).text
 
 
+@pytest.mark.parametrize("entering", [1, 0.1])
+@pytest.mark.parametrize("slip", ["owned", "export"])
+def test_an_overload_counts_again_once_its_cure_is_undone(slip, entering):
+    watch = Watch()
+    watch.poll(3.5, entering=entering)
+    for _ in range(5):
+        watch.poll()
+    assert "The order has aged" in watch.night()
+    days = watch.days
+    if slip == "owned":
+        watch.own(800)
+    else:
+        watch.days = days[:4]
+    watch.night()
+    assert not read_verdict(watch.folder).has_aged
+
+    watch.own(80)
+    watch.days = days
+    watch.poll()
+    text = watch.night()
+    assert "The order has aged" in text
+    assert "A → C (AC) was measured at 87.5% in period 2031-03-05" in text
+
+
+def test_a_proposal_for_less_traffic_covers_a_finding_whose_period_is_gone():
+    watch = Watch(**{"plan.growth": 0.7})
+    watch.poll(5, entering=0.1)
+    watch.poll()
+    watch.night()
+    watch.poll()
+    watch.night(latest=2)
+    assert read_run(watch.proposal).tables.capacity("plan").max() == approx(100 / 0.8)
+    watch.poll()
+    assert "is still open" in watch.night(latest=2)
+
+
 def without(content, *keys):
     del (content[keys[0]] if len(keys) > 1 else content)[keys[-1]]
 
