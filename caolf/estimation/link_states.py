@@ -7,10 +7,11 @@ import numpy as np
 from caolf.arrays import Mask, Vector
 from caolf.network.counters import HELLOS, Counters
 from caolf.network.network import Network
-from caolf.routing.paths import connected
+from caolf.routing.paths import PathFinder, connected
 
 _IDLE = 1e-3
 """A link that carries less than this share of its usual load carries nothing but hellos."""
+_TIE = 1 + 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,25 @@ def link_states(counters: Counters) -> LinkStates:
             states.down[:, both_ways] = is_down[:, None]
             states.changing[:, both_ways] = (says_down & is_carrying)[:, None]
             states.silent[:, both_ways] = is_silent[:, None]
+    _clear_unused_links(counters, states.down)
     return states
+
+
+def _clear_unused_links(counters: Counters, down: Mask) -> None:
+    """A link that is on no shortest path, as a backup is, can be idle and yet up."""
+    network = counters.network
+    opposite = network.opposite()
+    is_only_idle = down & ~counters.down & ~counters.down[:, opposite]
+    periods = np.flatnonzero(is_only_idle.any(axis=1))
+    states = np.column_stack([counters.routing[periods], np.packbits(down[periods], axis=1)])
+    _, first, state = np.unique(states, axis=0, return_index=True, return_inverse=True)
+    finder = PathFinder(network)
+    for number, period in enumerate(periods[first].tolist()):
+        weights = counters.routings[counters.routing[period]]
+        distance = finder.trees(np.where(down[period], np.inf, weights)).distance
+        is_longer = weights > _TIE * distance[network.source, network.target]
+        alike = periods[state == number]
+        down[alike] &= ~(is_only_idle[alike] & is_longer & is_longer[opposite])
 
 
 def _load_and_median(counters: Counters, arcs: list[int]) -> tuple[Vector, Vector]:

@@ -12,7 +12,7 @@ What a missing value means is for each reader to say: no demand, or an unknown c
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -221,13 +221,23 @@ class Trend:
 
     rises: int = 0
     falls: int = 0
+    steps: int = 0
+    repeated_rises: int = 0
+    """Those that follow a rise."""
 
     @classmethod
     def of(cls, steps: Vector) -> Self:
-        return cls(int(np.sum(steps > 0)), int(np.sum(steps < 0)))
+        rises = steps > 0
+        repeated = rises[1:] & rises[:-1]
+        return cls(int(rises.sum()), int(np.sum(steps < 0)), len(steps), int(repeated.sum()))
 
     def __add__(self, other: Self) -> Self:
-        return replace(self, rises=self.rises + other.rises, falls=self.falls + other.falls)
+        return type(self)(*map(sum, zip(astuple(self), astuple(other), strict=True)))
+
+    @property
+    def is_mostly_level(self) -> bool:
+        """As steady rates are, with a step up now and then."""
+        return 3 * self.rises < self.steps and 2 * self.repeated_rises < self.rises
 
 
 def check_falls(falls: int, steps: int, label: str, context: Context) -> None:
@@ -243,7 +253,7 @@ def check_rise(
 ) -> None:
     """Traffic can rise all morning, or from month to month. It does not rise day and night."""
     least = (trend.rises + trend.falls) / 2 if are_volumes else 10
-    if trend.rises <= max(20 * trend.falls, least):
+    if trend.rises <= max(20 * trend.falls, least) or trend.is_mostly_level:
         return
     setting = f"{context.section}.cumulative to true to difference them, or to false"
     seconds = seconds_of(np.array(periods))

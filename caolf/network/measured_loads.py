@@ -93,14 +93,22 @@ class MeasuredLoads:
             "faults of measurement; history.outliers=keep keeps them."
         ]
 
-    def exceeded_in(self, spared: int) -> tuple[Vector, NDArray[np.str_]]:
-        """By arc: the load that at most so many periods pass, and the period that has it."""
+    def exceeded_in(
+        self, spared: int, modelled: Matrix | None = None
+    ) -> tuple[Vector, NDArray[np.str_]]:
+        """By arc: the load that at most so many periods pass, and the period that has it.
+
+        `modelled` is period × arc, for the periods with a matrix. It counts where it is higher.
+        """
         loads = self.carried * np.max(self.growth)
         periods = np.zeros(len(loads), self.names.dtype)
-        if spared >= np.count_nonzero(self.counts):
+        if spared >= len(self):
             return loads, periods
         for arc in range(len(loads)):
             by_period = self.of_arc(arc) * self.counts
+            if modelled is not None:
+                known = self.has_matrix
+                by_period[known] = np.maximum(by_period[known], modelled[:, arc])
             period = np.argpartition(-by_period, spared)[spared] if spared else by_period.argmax()
             if by_period[period] > loads[arc]:
                 loads[arc] = by_period[period]

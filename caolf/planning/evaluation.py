@@ -24,7 +24,7 @@ from caolf.planning.objectives import PeriodScores
 from caolf.planning.order import Order
 from caolf.planning.problem import Problem
 from caolf.planning.sizing.total_cost import TwoStageProgram
-from caolf.routing.loads import FITS, PeakLoads, covering, measured_need, utilisation
+from caolf.routing.loads import FITS, PeakLoads, covering, covering_all, measured_need, utilisation
 from caolf.solvers.status import Status
 
 _FEW_SCENARIOS = 500
@@ -187,8 +187,8 @@ class Evaluation:
         return utilisation(envelope, self.capacity).max(axis=1)
 
     def _covered(self, envelope: Matrix) -> float:
-        covered = covering(envelope, self.problem.settings.coverage)
-        return max(float(utilisation(covered, self.capacity).max()), self._measured_utilisation)
+        covered = covering_all(envelope, self.problem.measured, self.problem.settings.coverage)
+        return float(utilisation(covered, self.capacity).max())
 
     @cached_property
     def _measured_utilisation(self) -> float:

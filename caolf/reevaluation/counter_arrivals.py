@@ -156,11 +156,12 @@ def estimate_again(
     if older:
         others[_FILE_IS_AHEAD] = routings[-2]
     names = np.array(periods, str)
+    latest: list[Vector] = [now] if older else []
     screened = screen(
         names,
         counters,
         standing.study.counters.max_tolerance,
-        other_routings=[*others.values(), *routings[-1:][: len(older)]],
+        other_routings=[*others.values(), *latest],
         has_routing=places != UNKNOWN,
     )
     is_current = places == len(older)

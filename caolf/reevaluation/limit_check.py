@@ -52,6 +52,9 @@ def check_limit(
         scores = measured_utilisations(loads, scored.capacities[-1], stages)
         recent = [*latest, *arrivals.latest_without_a_matrix]
         measured = _judge(situation, problem, scores.times(loads.counts), unchanged, recent)
+        if problem.settings.coverage < 1 and not (found or measured):
+            together = _higher_of(scores.times(loads.counts), modelled)
+            found = _judge(situation, problem, together, unchanged, recent)
         if not (loads.counts | np.isin(loads.names, list(unchanged))).all():
             since = scores.times(~np.isin(loads.names, list(unchanged)))
             set_aside = [] if measured else above(problem, since, problem.limit)
@@ -118,13 +121,21 @@ def with_carried_loads(
     loads = np.zeros(network.arc_count)
     for breach in check.carried:
         if (arc := arc_of(network, breach)) is not None:
-            # The finding stands until the arc carries its whole load, even if traffic shrinks.
-            growth = check.growth if breach.with_growth else min(check.growth, 1)
-            loads[arc] = factor * breach.load / growth
+            loads[arc] = factor * breach.load / (check.growth if breach.with_growth else 1)
     measured = traffic.measured
     if measured is None:
         measured = MeasuredLoads.none(network.arc_count)
     return traffic.with_measured(replace(measured, carried=loads))
+
+
+def _higher_of(measured: Utilisations, modelled: Utilisations) -> Utilisations:
+    """Periods with and without a matrix share what the coverage spares."""
+    values = measured.values.copy()
+    is_proven = measured.is_proven.copy()
+    has_matrix = np.isin(measured.names, modelled.names)
+    values[has_matrix] = np.maximum(values[has_matrix], modelled.values)
+    is_proven[has_matrix] = modelled.is_proven
+    return replace(measured, values=values, is_proven=is_proven, is_measured=False)
 
 
 def _judge(

@@ -107,14 +107,31 @@ def _check_the_limit(executor: Executor, situation: Situation) -> Review:
         return Review(rows, verdict)
 
     def propose() -> Proposal:
-        window = asked.carrying(check, situation.factor) if check.carried else asked
+        window = asked
+        has_later_periods = not arrivals.unchanged.issuperset(asked.instance.traffic.names.tolist())
+        if check.growth < 1 and (has_later_periods or check.carried or check.measured):
+            window = _without_shrinking(situation, asked)
+        if check.carried:
+            window = window.carrying(check, situation.factor)
         order = find_order(executor, window.forecast)
-        reached = [covering(standing.values, check.coverage).max() * check.growth]
+        growth = window.study.plan.growth
+        reached = [covering(standing.values, check.coverage).max() * growth]
         if breach := check.breach:
-            reached.append(breach.utilisation * (1 if breach.with_growth else check.growth))
+            reached.append(breach.utilisation * (1 if breach.with_growth else growth))
         return _proposal(executor, window, order, float(max(reached)), problem.limit)
 
     return Review(rows, verdict, propose)
+
+
+def _without_shrinking(situation: Situation, asked: _Window) -> _Window:
+    """Traffic since the order is what `plan.growth` forecast, so it must not shrink again."""
+    warning = (
+        "It is planned with plan.growth=1, since the traffic has not fallen as the standing "
+        "order assumed."
+    )
+    study = with_overrides(asked.study, {"plan.growth": 1})
+    instance = asked.instance.noting(warnings=[warning])
+    return _Window(study, *pose_problem(instance, study, situation.sources))
 
 
 def _as_planned(asked: Problem, rollout: Rollout) -> Problem:

@@ -5,7 +5,7 @@ The loads y_fta, by failure f, period t and arc a, are too many to keep. Two max
     peak_fa = max over t of y_fta        envelope_ta = max over f of y_fta
 
 What an arc needs at a coverage q is the q-quantile of its envelope over the periods or, if that is
-higher, of its measured loads.
+higher, the q-quantile over those and the periods that have only their measured loads.
 """
 
 from collections.abc import Sequence
@@ -59,15 +59,24 @@ class PeakLoads:
 
     def least_covering(self, share: float) -> Vector:
         """A lower bound on what `covering` bounds from above."""
-        least = covering(self.envelope if self.attained is None else self.attained, share)
-        return np.maximum(least, measured_need(self.measured, share))
+        least = self.envelope if self.attained is None else self.attained
+        return covering_all(least, self.measured, share)
 
     def covering(self, share: float) -> Vector:
         """The least load that each arc stays within, in all failures, in a share of the periods."""
-        return np.maximum(covering(self.envelope, share), measured_need(self.measured, share))
+        return covering_all(self.envelope, self.measured, share)
 
     def beside(self, measured: MeasuredLoads | None) -> Self:
         return replace(self, measured=measured)
+
+
+def covering_all(envelope: Matrix, measured: MeasuredLoads | None, share: float) -> Vector:
+    """`covering`, if the periods without a matrix come out of the same allowance as the others."""
+    covered = covering(envelope, share)
+    if measured is None:
+        return covered
+    loads, _ = measured_peaks(measured, share, envelope)
+    return np.maximum(covered, loads)
 
 
 def measured_need(measured: MeasuredLoads | None, share: float) -> Vector | float:
@@ -78,9 +87,12 @@ def measured_need(measured: MeasuredLoads | None, share: float) -> Vector | floa
     return loads
 
 
-def measured_peaks(measured: MeasuredLoads, share: float) -> tuple[Vector, NDArray[np.str_]]:
-    """The same, with the period of each."""
-    return measured.exceeded_in(max(len(measured) - covered_count(share, len(measured)), 0))
+def measured_peaks(
+    measured: MeasuredLoads, share: float, envelope: Matrix | None = None
+) -> tuple[Vector, NDArray[np.str_]]:
+    """The same, with the period of each. A period that the `envelope` spares is spared here too."""
+    spared = max(len(measured) - covered_count(share, len(measured)), 0)
+    return measured.exceeded_in(spared, envelope if spared else None)
 
 
 def covering(by_period: Matrix, share: float) -> Vector:

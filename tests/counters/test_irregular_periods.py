@@ -249,3 +249,41 @@ def test_a_long_series_is_stored_once_and_gives_the_same_order(monkeypatch, netw
     busiest = result.tables["periods"].nlargest(3, "total_demand")["period"]
     assert set(result.tables["demands"]["period"]) == set(busiest)
     assert "only its 3 busiest estimates" in str(result)
+
+
+@pytest.mark.parametrize("status", ["up", "down"])
+def test_a_backup_link_that_is_idle_is_not_down(status):
+    network = write_ring(np.random.default_rng(2), nodes=4, chords=0, igp_weight=[1, 1, 1, 9])
+    demand = true_traffic(np.random.default_rng(3), network, 1) * np.ones((9, 1, 1))
+    demand[0] *= 1.2
+    values = measure(network, demand)
+    values[4:] = in_an_outage(network, demand[4], "L0")
+    edit_links(L0={"status": status})
+    case = case_for(by_link(network, values))
+    irregular = case.provenance.irregular
+    assert set(times(4)) <= set(case.traffic.names)
+    assert not any("L3" in links for links in irregular.links_down.values())
+
+
+def test_periods_with_and_without_a_matrix_share_what_the_coverage_spares(network, demand):
+    usual = np.ones((8, 1, 1)) * demand[0]
+    usual[0] *= 1.5
+    values = measure(network, usual)
+    values[[3, 5]] *= 4
+    values[[3, 5], network.arc_count : network.arc_count + 4] *= 0.1
+    found = planned(by_link(network, values), plan__coverage=0.75, history__outliers="keep")
+    assert len(faults(found)) == 2
+    # Of 8 periods 2 may pass the limit, so the busiest one with a matrix has to fit.
+    needed = worst_loads(network, values[:1], 0.02, found.problem.failures.closed)[0]
+    assert found.order.needed == approx(
+        np.minimum(needed, 4 / 1.5 * values[0, :8]).clip(
+            worst_loads(network, values[1:2], 0.02, found.problem.failures.closed)[0]
+        ),
+        rel=1e-3,
+    )
+
+
+def test_one_step_up_in_steady_rates_is_no_running_total(network, demand):
+    values = measure(network, np.ones((8, 1, 1)) * demand[0])
+    values[5:] *= 1.5
+    assert not case_for(by_link(network, values)).doubts

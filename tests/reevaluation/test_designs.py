@@ -423,10 +423,13 @@ def test_counters_catalogue_horizon_tuning_candidates_and_failures_together():
     assert found.proposal is None
     assert "All the order's new IGP weights are in" in text
     assert "in service: FD" in text
-    assert "The order still holds:" in text
+    assert "was measured at 105.0% in period 2031-03-03" in text  # It is still in the window.
+    assert "The order is not confirmed" in text
     assert not found.outcome.changes
     reached = worst_utilisation(new, values, planned, first_stage)
     assert ledger(folder).iloc[-1] == approx(reached)
+    collector.poll(new, demand)
+    assert "The order still holds:" in review(folder).text
 
     collector.poll(new, 2 * demand)
     proposal, text = tick(folder)

@@ -251,6 +251,7 @@ def test_a_proposal_for_less_traffic_covers_a_finding_whose_period_is_gone():
     watch.poll(5, entering=0.1)
     watch.poll()
     watch.night()
+    shutil.rmtree(watch.proposal)
     watch.poll()
     watch.night(latest=2)
     assert read_run(watch.proposal).tables.capacity("plan").max() == approx(100 / 0.8)
@@ -318,3 +319,25 @@ def test_no_verdict_holds_after_a_measured_overload(seed):
             if highest > 0.8 * owned:
                 assert "holds" not in text
                 assert read_verdict(watch.folder).has_aged
+
+
+def test_a_proposal_does_not_shrink_the_traffic_that_was_measured_since_the_order():
+    watch = Watch(**{"plan.growth": 0.7})
+    highest = watch.poll(4, entering=0.1)
+    watch.poll()
+    watch.night()
+    assert read_run(watch.proposal).tables.capacity("plan").max() == approx(highest / 0.8)
+    watch.poll()
+    assert "is still open" in watch.night()
+
+
+def test_periods_with_and_without_a_matrix_together_can_pass_what_the_coverage_spares():
+    watch = Watch(**{"plan.coverage": 0.5, "history.outliers": "keep"})
+    watch.poll(3.4, entering=0.1)
+    watch.poll(3.4, entering=0.1)
+    watch.poll(3.4, entering=0.1)
+    watch.poll(3)
+    watch.poll(3)
+    watch.poll()
+    assert "The order has aged" in watch.night()
+    assert read_verdict(watch.folder).breach.periods_above == 5

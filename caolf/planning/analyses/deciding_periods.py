@@ -50,7 +50,7 @@ def spend_by_period(problem: Problem, order: Order) -> Vector:
     envelope = order.loads.envelope
     period = np.abs(envelope - order.needed).argmin(axis=0)
     if (measured := order.loads.measured) is not None:
-        loads, names = measured_peaks(measured, problem.settings.coverage)
+        loads, names = measured_peaks(measured, problem.settings.coverage, envelope)
         is_higher = (loads >= order.needed) & (
             loads > covering(envelope, problem.settings.coverage)
         )

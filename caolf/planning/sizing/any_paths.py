@@ -21,7 +21,7 @@ from caolf.planning.sizing.multicommodity import FlowSolution, solve_multicommod
 from caolf.planning.sizing.refusals import budget_too_low, maximums_too_low
 from caolf.planning.sizing.utilisation import status_of, target_of
 from caolf.progress import Deadline
-from caolf.routing.loads import PeakLoads, measured_need, utilisation
+from caolf.routing.loads import PeakLoads, utilisation
 from caolf.solvers.status import Status, checked_bound
 
 _LAST_SHARE = 0.1
@@ -119,7 +119,7 @@ class _Sizing:
 
     def _unproven(self, loads: PeakLoads, needed: Vector) -> Order | None:
         loads = loads.beside(self._problem.measured)
-        needed = np.maximum(needed, measured_need(loads.measured, self._coverage))
+        needed = np.maximum(needed, loads.covering(self._coverage))
         capacity, value = self._cover(needed)
         if not np.isfinite(value):
             return None

@@ -35,7 +35,7 @@ from caolf.planning.sizing.utilisation import status_of
 from caolf.progress import Deadline
 from caolf.purchase.limits import Limits
 from caolf.purchase.modules import cover_in_stages, spend_in_stages
-from caolf.routing.loads import PeakLoads, covering, measured_need
+from caolf.routing.loads import PeakLoads, covering_all
 from caolf.solvers.status import Status
 
 
@@ -99,9 +99,7 @@ class _MultiPeriod(ABC):
             envelope = envelope + way * (_loads(orders[after]).envelope - envelope)
             measured = self._problem.with_traffic(self._traffic_at(at)).measured
             coverage = self._problem.settings.coverage
-            needs.append(
-                np.maximum(covering(envelope, coverage), measured_need(measured, coverage))
-            )
+            needs.append(covering_all(envelope, measured, coverage))
         return np.array(needs)
 
     def _at_the_peak(self, deadline: Deadline) -> Order:
