@@ -1,6 +1,7 @@
 """Compiling functions with numba.
 
-numba compiles a kernel on its first call and keeps the result on disk.
+numba compiles a kernel on its first call and keeps the result on disk. Where it finds no folder
+that it may write to, the first compilation says so.
 
 Only this module uses what numba does not promise to keep. `tests/metrics/test_compiled.py` fails
 if one of these changes:
@@ -14,13 +15,15 @@ if one of these changes:
 """
 
 import io
+import sys
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.core.caching import IndexDataCacheFile
 from numba.extending import register_jitable
 
@@ -31,6 +34,12 @@ _CHECKSUM_BYTES = 4
 _SOURCE_CHECKSUM = zlib.crc32(
     b"".join(map(Path.read_bytes, sorted((Path(__file__).parent / "routing").rglob("*.py"))))
 )
+NO_CACHE = (
+    "no folder can hold the compiled kernels, so each process compiles them again; "
+    "set NUMBA_CACHE_DIR to a folder that can be written"
+)
+KERNELS: list[Any] = []
+"""Those of the modules that have been imported."""
 
 
 class _ChecksummedFiles(IndexDataCacheFile):  # type: ignore[misc]
@@ -72,12 +81,38 @@ def _is_intact(path: str) -> bool:
     return bool(content) and stored[-_CHECKSUM_BYTES:] == _checksum(content)
 
 
+class _WarnsOnce(event.Listener):  # type: ignore[misc]
+    def __init__(self) -> None:
+        self.uncached: set[object] = set()
+        self._has_warned = False
+
+    def on_start(self, compilation: event.Event) -> None:
+        if compilation.data["dispatcher"] in self.uncached and not self._has_warned:
+            self._has_warned = True
+            print(f"warning: {NO_CACHE}", file=sys.stderr, flush=True)
+
+    def on_end(self, compilation: event.Event) -> None:
+        pass
+
+
+_LISTENER = _WarnsOnce()
+event.register("numba:compile", _LISTENER)
+
+
+def can_cache() -> bool:
+    return not _LISTENER.uncached
+
+
 def kernel(function: _Function) -> _Function:
     function.__qualname__ += f"_{_SOURCE_CHECKSUM:x}"
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-    with suppress(RuntimeError):  # There is no place to keep it, so each process compiles it.
+    try:
         compiled.enable_caching()
+    except RuntimeError:  # There is no place to keep it.
+        _LISTENER.uncached.add(compiled)
+    else:
         compiled._cache._cache_file.__class__ = _ChecksummedFiles
+    KERNELS.append(compiled)
     return cast("_Function", compiled)
 
 

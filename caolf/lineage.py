@@ -43,8 +43,9 @@ class Lineage:
     def _claim(self, task: UUID, value: object, depth: int) -> None:
         if self._maker_of(value):
             return
-        if isinstance(value, np.ndarray) or is_dataclass(value):
-            with suppress(TypeError):  # A class with slots takes no weak reference.
+        # Other parts, such as classes and enums, can be shared by results that are not related.
+        if depth == _RESULT_DEPTH or isinstance(value, np.ndarray) or is_dataclass(value):
+            with suppress(TypeError):  # Numbers, tuples and the like take no weak reference.
                 self._makers[id(value)] = weakref.ref(value), task
         if depth:
             for part in _parts(value):

@@ -24,7 +24,7 @@ STOP: ContextVar[threading.Event | None] = ContextVar("stop", default=None)
 STOP_SIGNALS: ContextVar[tuple[signal.Signals, ...]] = ContextVar(
     "stop signals", default=(signal.SIGINT,)
 )
-"""Those that only stop the search. The command adds SIGTERM."""
+"""The command adds SIGTERM. Elsewhere that is left to Prefect, which cancels a run by it."""
 _REPORT_SECONDS = 5.0
 
 
@@ -69,27 +69,20 @@ def interrupted() -> bool:
 
 @contextmanager
 def stopping_gently() -> Iterator[None]:
-    """In the block, the first SIGINT or SIGTERM only asks solves to end with what they have.
-
-    One that is not among `STOP_SIGNALS` is raised again afterwards. So Prefect, which cancels a run
-    by SIGTERM, still learns of it.
-    """
+    """In the block, the first of `STOP_SIGNALS` only asks solves to end with what they have."""
     stop = STOP.get() or threading.Event()
     token = STOP.set(stop)
     can_listen = threading.current_thread() is threading.main_thread()
-    kinds = (signal.SIGINT, signal.SIGTERM) if can_listen else ()
-    replaced = {kind: handler for kind in kinds if callable(handler := signal.getsignal(kind))}
-    deferred: list[int] = []
+    handlers = {kind: signal.getsignal(kind) for kind in STOP_SIGNALS.get() if can_listen}
+    replaced = {kind: handler for kind, handler in handlers.items() if callable(handler)}
 
     def restore_handlers() -> None:
         for kind, handler in replaced.items():
             signal.signal(kind, handler)
 
-    def ask_to_stop(kind: int, _frame: object) -> None:
+    def ask_to_stop(*_: object) -> None:
         restore_handlers()
         stop.set()
-        if kind not in STOP_SIGNALS.get():
-            deferred.append(kind)
 
     for kind in replaced:
         signal.signal(kind, ask_to_stop)
@@ -98,5 +91,3 @@ def stopping_gently() -> Iterator[None]:
     finally:
         STOP.reset(token)
         restore_handlers()
-        for number in deferred:
-            signal.raise_signal(number)

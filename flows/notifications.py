@@ -2,6 +2,7 @@
 
 from datetime import timedelta
 
+from prefect import get_client
 from prefect.automations import Automation, EventTrigger, Posture, SendNotification
 from prefect.blocks.abstract import NotificationBlock
 from prefect.blocks.core import Block
@@ -37,10 +38,11 @@ def notify_through(block: str) -> None:
         ) from None
     if not isinstance(channel, NotificationBlock):
         raise InputError(f"{block}: this block sends no notifications")
-    # Prefect gives a loaded block's id under no public name.
-    action = SendNotification(
-        block_document_id=channel._block_document_id, subject=_SUBJECT, body=_BODY
-    )
+    kind, _, name = block.partition("/")
+    with get_client(sync_client=True) as client:
+        document = client.read_block_document_by_name(name, kind, include_secrets=False)
+        earlier = client.read_automations_by_name(AUTOMATION)
+    action = SendNotification(block_document_id=document.id, subject=_SUBJECT, body=_BODY)
     trigger = EventTrigger(
         expect={PROPOSAL_EVENT, FAILURE_EVENT},
         posture=Posture.Reactive,
@@ -48,9 +50,8 @@ def notify_through(block: str) -> None:
         within=timedelta(0),
     )
     automation = Automation(name=AUTOMATION, trigger=trigger, actions=[action])
-    try:
-        automation.id = Automation.read(name=AUTOMATION).id  # type: ignore[union-attr]
-    except ValueError:
-        automation.create()
-    else:
+    if earlier:
+        automation.id = earlier[0].id
         automation.update()
+    else:
+        automation.create()

@@ -1,18 +1,24 @@
 """`caolf plan`: the planner's pipeline, from a network and its traffic to an order."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from caolf.errors import IncompleteRunError
 from caolf.flows.parameters import StudyName
 from caolf.flows.runtime.artifacts import create_artifacts
+from caolf.flows.runtime.cancelling import keeping_the_best_so_far
 from caolf.flows.runtime.connection import connected_flow
 from caolf.flows.runtime.replay import runner_for
+from caolf.flows.runtime.runner import Runner
+from caolf.network.instance import Instance
+from caolf.planning.problem import Problem
 from caolf.planning.result import OrderResult
 from caolf.planning.steps import find_order, get_the_data
-from caolf.progress import interrupted, stopping_gently
+from caolf.progress import interrupted
 from caolf.runs.orders import OrderRun
 from caolf.runs.publishing import aggregate_and_publish
+from caolf.settings import Study
 from caolf.store.run_folder import destination
 from caolf.studies.loading import input_overrides, load_plan
 from caolf.tasks import inputs, planning
@@ -80,18 +86,21 @@ def plan_capacity(
     path = destination(out, settings)
     with runner_for(settings, TASKS) as runner:
         instance, problem = get_the_data(runner, settings)
-        with stopping_gently():
-            order = find_order(runner, problem)
-            result = OrderResult.of(instance, problem, order, settings.metrics)
-            # Its analyses run here: the failures, the backtest, and what explains the order.
-            published = aggregate_and_publish(OrderRun(runner, settings, result), path)
-            with runner.tolerating("its artifacts in Prefect"):
-                create_artifacts(published)
+        return keeping_the_best_so_far(partial(_order, runner, settings, instance, problem, path))
 
-            missing = [f"{omission.part}; the order is kept" for omission in runner.omissions]
-            if interrupted():
-                runner.say(f"Stopped early. The best order so far is in {published.folder}.")
-                missing.append("interrupted; the best order so far is kept")
-            if missing:
-                raise IncompleteRunError(published.folder, missing)
+
+def _order(runner: Runner, study: Study, instance: Instance, problem: Problem, path: Path) -> Path:
+    order = find_order(runner, problem)
+    result = OrderResult.of(instance, problem, order, study.metrics)
+    # Its analyses run here: the failures, the backtest, and what explains the order.
+    published = aggregate_and_publish(OrderRun(runner, study, result), path)
+    with runner.tolerating("its artifacts in Prefect"):
+        create_artifacts(published)
+
+    missing = [f"{omission.part}; the order is kept" for omission in runner.omissions]
+    if interrupted():
+        runner.say(f"Stopped early. The best order so far is in {published.folder}.")
+        missing.append("interrupted; the best order so far is kept")
+    if missing:
+        raise IncompleteRunError(published.folder, missing)
     return published.folder

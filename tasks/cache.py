@@ -37,6 +37,12 @@ class NotCachedError(BaseException):
 class StoppedError(Exception):
     """The user stopped a task. Its argument is what it had by then, which must not be cached."""
 
+    def __str__(self) -> str:
+        return "stopped early; what it had by then is used, and is not cached"
+
+    def __repr__(self) -> str:
+        return f"StoppedError({str(self)!r})"
+
 
 class _ChecksummedFolder(LocalFileSystem):
     """Prefect takes an entry that it cannot read for missing, and computes it again."""

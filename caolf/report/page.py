@@ -126,10 +126,12 @@ def render_cell(shown: Presentation) -> str:
     return render_template("cell.html.jinja", **shown.cell(), warnings=shown.warnings())
 
 
-def render_map(shown: Presentation) -> str | None:
-    """As an SVG file, if the run has a map."""
-    views = shown.cell()["views"]
-    return None if views is None else render_template("map.svg.jinja", views=views)
+def render_map(shown: Presentation) -> tuple[str, str] | None:
+    """As an SVG file with its caption, if the run has a map."""
+    views: Any = shown.cell()["views"]
+    if views is None:
+        return None
+    return render_template("map.svg.jinja", views=views), views.sentence
 
 
 def as_records(table: pd.DataFrame) -> list[dict[str, Any]]:

@@ -30,9 +30,10 @@ def create_artifacts(published: Published) -> None:
         create_markdown_artifact(table.markdown(), key=_key(name), description=table.caption)
     if (order := shown.run.purchases) is not None and len(order):
         create_table_artifact(as_records(order), key="caolf-order", description="What to order")
-    if picture := render_map(shown):
+    if drawn := render_map(shown):
+        picture, caption = drawn
         address = f"data:image/svg+xml;base64,{base64.b64encode(picture.encode()).decode()}"
-        create_image_artifact(address, key="caolf-map", description="The links' utilisation")
+        create_image_artifact(address, key="caolf-map", description=markdown_text(caption))
     _create_figures(published.pictures)
     create_markdown_artifact(summary_markdown(shown), key="caolf-summary", description=place)
 

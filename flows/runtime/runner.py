@@ -14,6 +14,7 @@ from uuid import UUID
 from prefect import State, Task, get_run_logger
 from prefect.client.schemas.objects import StateDetails
 from prefect.context import FlowRunContext
+from prefect.exceptions import TerminationSignal
 from prefect.futures import PrefectFuture, PrefectWrappedFuture
 from prefect.logging import get_logger
 from prefect.states import Completed
@@ -22,6 +23,7 @@ from prefect.utilities.callables import get_call_parameters
 
 from caolf.errors import CaolfError
 from caolf.execution import Executor, Job, unless_failed
+from caolf.flows.runtime.cancelling import leave_solvers_behind
 from caolf.flows.runtime.connection import is_watched
 from caolf.flows.runtime.stage_progress import StageProgress
 from caolf.flows.runtime.task_runners import workers_for
@@ -86,6 +88,8 @@ class Runner(Executor):
                 if isinstance(future, PrefectWrappedFuture):
                     future.wrapped_future.cancel()
             self._stop.set()
+        if kind is TerminationSignal:
+            leave_solvers_behind()
         # One linear program cannot be interrupted, and Ctrl-C must not wait for it.
         if kind is None or issubclass(kind, Exception):
             self._stack.close()
@@ -189,7 +193,8 @@ def _quoted(parameters: dict[str, Any]) -> dict[str, Any]:
 
 def _as_states(task_runs: set[UUID]) -> Any:
     """For `wait_for`. They have ended, and their own states would carry their results along."""
-    states = [Completed(data=True, state_details=StateDetails(task_run_id=id)) for id in task_runs]
+    details = [StateDetails(task_run_id=task_run) for task_run in task_runs]
+    states: list[State[Any]] = [Completed(data=True, state_details=each) for each in details]
     return states or None
 
 
@@ -207,6 +212,8 @@ def _without_routine_lines(tasks: set[str]) -> Iterator[None]:
     """The graph shows that these tasks have completed. Their failures are still logged."""
 
     def is_news(record: logging.LogRecord) -> bool:
+        if record.exc_info and isinstance(record.exc_info[1], StoppedError):
+            return False
         is_ours = getattr(record, "task_name", None) in tasks and record.levelno <= logging.INFO
         return not (is_ours and record.getMessage().startswith("Finished in state"))
 

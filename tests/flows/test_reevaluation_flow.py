@@ -1,18 +1,24 @@
 """What the scheduled flow adds to a re-evaluation: its events, its log and its status."""
 
+import http.server
+import time
 from types import SimpleNamespace
 
 import pytest
 from prefect import get_client
+from prefect.automations import Automation
+from prefect.blocks.notifications import CustomWebhookNotificationBlock
+from prefect.exceptions import ParameterTypeError
 
-from caolf import IncompleteRunError
+from caolf import IncompleteRunError, InputError
 from caolf.flows import plan_capacity, reevaluate
+from caolf.flows.notifications import AUTOMATION, notify_through
 from caolf.progress import LISTENER
 from caolf.reevaluation.verdict import read_verdict
 from caolf.store.cache import cache_entries
 from tests.inline import ledger
 from tests.reevaluation.test_changes import links, order, traffic
-from tests.support import wait_for, write
+from tests.support import http_server, wait_for, write
 
 
 @pytest.fixture
@@ -58,3 +64,41 @@ def test_a_studys_newest_run_stands_and_nothing_new_adds_no_task():
     traffic(80, 80, 40)
     reevaluate(study=study)
     assert ledger(standing)["value"].tolist() == pytest.approx([0.4])
+
+
+@pytest.mark.full_server
+def test_every_failure_is_an_event_and_the_automation_notifies_of_it():
+    received = []
+
+    class Channel(http.server.BaseHTTPRequestHandler):
+        def do_POST(self):
+            received.append(self.rfile.read(int(self.headers["Content-Length"])).decode())
+            self.send_response(200)
+            self.end_headers()
+
+    with pytest.raises(InputError, match="no such block"):
+        notify_through("custom-webhook/nobody")
+    with http_server(Channel) as url:
+        message = {"text": "{{subject}}: {{body}}"}
+        channel = CustomWebhookNotificationBlock(name="planners", url=url, json_data=message)
+        channel.save("planners", overwrite=True)
+        for _ in range(2):
+            notify_through("custom-webhook/planners")
+        automation = Automation.read(name=AUTOMATION)
+        try:
+            # The server takes a moment to load a new automation.
+            def fails_and_notifies():
+                with pytest.raises(InputError, match="run the study first"):
+                    reevaluate()  # As the deployment is shipped, with no study.
+                time.sleep(1)
+                return received
+
+            wait_for(fails_and_notifies, seconds=60)
+        finally:
+            automation.delete()
+    assert "the re-evaluation failed" in received[0]
+    assert "run the study first" in received[0]
+
+    with pytest.raises(ParameterTypeError):
+        reevaluate(run_dir=["no", "folder"])
+    wait_for_event("caolf.reevaluation.failed", "invalid parameters")

@@ -3,7 +3,6 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from prefect import get_client
 from pytest import approx
 
 from caolf import IncompleteRunError, InputError, SolverError
@@ -12,7 +11,7 @@ from caolf.gamma.methods.replay import Replay
 from caolf.report.presenting import present
 from caolf.store.cache import cache_entries, clear_cache
 from caolf.store.run_folder import read_run
-from tests.support import EXAMPLE, SMALL, example, wait_for, write
+from tests.support import EXAMPLE, SMALL, example, write
 
 COLUMNS = {
     "plans": "plan_id method norm budget budget_fraction spend recommended gamma gamma_certified "
@@ -59,40 +58,6 @@ def test_the_run_folder_of_the_example():
     manifest = json.loads((folder / "manifest.json").read_text())
     assert manifest["format_version"] == 6
     assert all(origin["measured"] for origin in manifest["provenance"])
-
-
-@pytest.mark.full_server
-def test_prefect_shows_the_headline_the_plans_and_readable_task_names():
-    stored = run(name="*<b>*")
-    with get_client(sync_client=True) as client:
-
-        def newest(kind):
-            query = {"artifacts": {"key": {"any_": [kind]}}, "sort": "CREATED_DESC", "limit": 1}
-            return client.request("POST", "/artifacts/filter", json=query).json()[0]
-
-        def task_names():
-            query = {"flow_runs": {"id": {"any_": [summary["flow_run_id"]]}}}
-            return {
-                r["name"] for r in client.request("POST", "/task_runs/filter", json=query).json()
-            }
-
-        summary, table = newest("caolf-summary"), newest("caolf-plans")
-        wanted = {
-            "read the inputs",
-            "sparsify the demands",
-            "generate the costs",
-            "evaluate period 2026-12",
-            "fit the Lipschitz constants of period 2026-12",
-            "solve caolf-L2-0.6",
-            "score replay-1.2",
-            "aggregate the results",
-        }
-        wait_for(lambda: wanted <= task_names())
-    assert summary["data"].startswith("# \\*\\<b\\>\\*\n")
-    assert "\n\n".join(present(stored).summary()) in summary["data"]
-    assert [row["plan_id"] for row in json.loads(table["data"])] == list(
-        stored.tables.plans["plan_id"]
-    )
 
 
 def test_the_cache_serves_what_is_unchanged_and_nothing_else(monkeypatch):

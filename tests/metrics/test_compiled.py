@@ -5,12 +5,14 @@ import numpy as np
 import pytest
 from numba.core.errors import TypingError
 
-from caolf import kernels
+from caolf import CaolfError, kernels
+from caolf.cli.compiling import compile_kernels
 
 
 @pytest.fixture(autouse=True)
 def cache_in_a_fresh_folder(monkeypatch, tmp_path):
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(kernels._LISTENER, "uncached", set())
 
 
 def new_kernel():
@@ -78,3 +80,16 @@ def test_a_subroutine_runs_without_reference_counting():
 
     with pytest.raises((RuntimeError, TypingError), match="NRT"):
         numba.njit(lambda size: allocate(size))(3)
+
+
+def test_kernels_without_a_cache_say_so_once(monkeypatch, capsys):
+    monkeypatch.setattr(kernels._LISTENER, "_has_warned", False)
+    new_kernel()(2)
+    assert kernels.can_cache()
+    assert not capsys.readouterr().err
+    for _ in range(2):
+        kernels.kernel(eval("lambda x: 2 * x"))(2)
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "NUMBA_CACHE_DIR" in line
+    with pytest.raises(CaolfError, match="NUMBA_CACHE_DIR"):
+        compile_kernels()

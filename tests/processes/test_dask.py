@@ -50,12 +50,17 @@ def check_that_the_order_is_spread(client, local):
         with Runner(Execution(dask_address=client.scheduler.address), [planning]) as runner:
             return runner.call(find_order, local.problem, "the order")
 
-    with mock.patch("caolf.workers._WORTH_A_CLUSTER", 0), get_task_stream(client) as stream:
+    with (
+        mock.patch("caolf.workers._WORTH_A_CLUSTER", 0),
+        get_task_stream(client) as stream,
+        Client(n_workers=0, scheduler_port=0, host="127.0.0.1", dashboard_address=None),
+    ):  # The address wins over that open client, which has no workers.
         remote = remotely()
     assert len({task["worker"] for task in stream.data if "do_part" in task["key"]}) == 2
     assert np.array_equal(remote.capacity, local.order.capacity)
-    for name, table in vars(local.order.loads).items():
-        assert np.array_equal(getattr(remote.loads, name), table)
+    for name in ("peak", "period", "envelope", "attained"):
+        assert np.array_equal(getattr(remote.loads, name), getattr(local.order.loads, name))
+    assert np.array_equal(remote.loads.covering(1), local.order.loads.covering(1))
 
 
 def check_what_a_worker_gets(cluster):

@@ -1,3 +1,4 @@
+import json
 import re
 import shutil
 import signal
@@ -8,7 +9,10 @@ from pathlib import Path
 import httpx
 import pandas as pd
 import pytest
+from prefect import get_client
 
+from caolf.studies.loading import bundled_studies
+from caolf.sweeps.design import design_sweep
 from tests.designs.whole_study import in_service, write_whole_study
 from tests.reevaluation.test_gamma_plans import STEADY
 from tests.support import EXAMPLE, ROOT, command, running, wait_for, write
@@ -54,6 +58,7 @@ def run_deployment(api, name, **parameters):
 
         state = wait_for(final_state, seconds=300)
     assert state["name"] == "Completed", state["message"]
+    return run["id"]
 
 
 def assert_described(api):
@@ -62,6 +67,9 @@ def assert_described(api):
         fields = deployments[name]["parameter_openapi_schema"]["properties"].values()
         assert fields
         assert all(field["description"] and field["anyOf"] for field in fields)
+    form = json.dumps(deployments["study"]["parameter_openapi_schema"]["properties"])
+    for choices in (["1", "2", "inf"], ["mccf", "max_flow", "lambda2"], list(bundled_studies())):
+        assert f'"enum": {json.dumps(choices)}' in form
     assert deployments["scheduled"]["global_concurrency_limit"]["limit"] == 1
     assert deployments["scheduled"]["concurrency_options"]["collision_strategy"] == "CANCEL_NEW"
     return deployments["scheduled"]["schedules"][0]["schedule"]
@@ -87,6 +95,7 @@ def test_caolf_serve_starts_a_server_and_its_schedule_fires(data_dir, monkeypatc
         wait_for(lambda: list(standing.glob("proposals/*/changes.csv")), seconds=300)
         wait_for((standing / "ledger.parquet").exists)
         assert list(pd.read_parquet(standing / "ledger.parquet")["period"]) == ["2031-03-03"]
+        wait_for(lambda: f"Re-evaluation of {standing}\n  " in Path("log").read_text())
 
         process.send_signal(signal.SIGINT)
         process.wait(90)
@@ -102,9 +111,18 @@ def test_prefect_deploy_with_a_process_worker(server, study, data_dir, monkeypat
     prefect("work-pool", "create", "caolf", "--type", "process")
     prefect("--no-prompt", "deploy", "--all", "--prefect-file", "deployments/prefect.yaml")
     assert assert_described(server)["cron"] == "0 6 * * *"
+    for deployment in httpx.post(f"{server}/deployments/filter").json():
+        if deployment["name"].startswith("paper-"):
+            given = deployment["parameters"]
+            assert design_sweep(given["study"], {}, given.get("vary", {"seed": 0}))
     with running(command("prefect", "worker", "start", "--pool", "caolf"), "log"):
-        run_deployment(server, "caolf-study/study", study=str(study))
+        run = run_deployment(server, "caolf-study/study", study=str(study), seed=7)
         (standing,) = (data_dir / "runs").iterdir()
+        assert "seed: 7" in (standing / "study.yaml").read_text()
+        with get_client(sync_client=True) as client:
+            finished = client.read_flow_run(run)
+        assert finished.name == "watched"
+        assert finished.state.result() == standing
         write("days/3.csv", STEADY.format(101))
         run_deployment(server, "caolf-reevaluation/scheduled", run_dir=str(standing))
         vary = {"plan.growth": "1,2"}
