@@ -62,6 +62,15 @@ def _as_risk(value: object) -> object:
     raise ValueError("should be mean, worst, or a share above 0 and up to 1, such as 0.1")
 
 
+def _as_imbalance(value: object) -> object:
+    if value == "auto":
+        return value
+    with suppress(TypeError, ValueError):
+        if not isinstance(value, bool) and 0 <= (share := float(str(_as_share(value)))) < 1:
+            return share
+    raise ValueError("should be auto, or a share from 0 to below 100%, such as 10%")
+
+
 def _as_tune(value: object) -> object:
     text = str(value).strip().lower()
     if text == "all":
@@ -208,6 +217,14 @@ class NetworkInput(TableFormat):
     """Further states in which a link or a node carries traffic, as in [planned]."""
     nodes: str | None = None
     """A table of `node`, `latitude` and `longitude`, for the map."""
+    interfaces: str | None = None
+    """For a link-state database: a table of `node, interface, address`, or a folder of listings."""
+    links: str | None = None
+    """For a link-state database: a link table with what it lacks, such as owned capacity."""
+    area: str | None = None
+    """The OSPF area or IS-IS level to plan, where the network has several."""
+    max_paths: Annotated[Count, Field(ge=1)] | None = None
+    """The most equal-cost next hops that the routers use. By default more than 4 are a warning."""
 
 
 class DemandInput(TableFormat):
@@ -239,7 +256,13 @@ class CounterInput(TableFormat):
     """Interface counters, from which the traffic is inferred. `demands` are then measured flows."""
 
     source: str | None = None
-    """A file, folder or archive of link and external counters."""
+    """A file, folder or archive of link and external counters, or `prometheus:URL`."""
+    selector: str | None = None
+    """For Prometheus: which series to fetch, as {job="routers"}."""
+    since: str | None = None
+    """For Prometheus: from when, as a span back such as 21d, or a time."""
+    until: str | None = None
+    """For Prometheus: up to when. By default now."""
     pattern: Annotated[str, AfterValidator(_as_pattern)] | None = None
     """A regular expression with the groups `node`, `interface` and, if needed, `direction`."""
     method: CounterMethod = "robust"
@@ -374,6 +397,8 @@ class PlanSettings(Section):
     """By default `utilisation` given a limit or failures, or no `rental_cost`; else `cost`."""
     routing: RoutingName | None = None
     """By default `ecmp` if the links have an `igp_weight` or there are counters, else `any`."""
+    imbalance: Annotated[Literal["auto"] | float, BeforeValidator(_as_imbalance)] = "auto"
+    """How far a next hop may be from its even share, as 10%. `auto` is as counters show, or 0."""
     growth: Annotated[Positive, BeforeValidator(_as_factor)] = 1.0
     """A factor on every demand, as 1.3 or 30%."""
     horizon: Annotated[str, BeforeValidator(_as_months)] | None = None
@@ -398,6 +423,8 @@ class PlanSettings(Section):
     """Under `ecmp`: the most links whose IGP weights the order may change, or `all`."""
     tune_directions: Literal["alike", "apart"] = "alike"
     """Whether a changed link's two directions get the same weight."""
+    max_weight: Annotated[Count, Field(ge=1, le=2**24 - 2)] | None = None
+    """The highest weight that tuning may set. By default 65,535, unless today's are wider."""
     max_stretch: Annotated[
         Annotated[Positive, AfterValidator(_as_stretch)] | None, BeforeValidator(_as_factor)
     ] = None

@@ -108,6 +108,8 @@ class Sources:
     capacities: Input | None = None
     fallback: Input | None = None
     nodes: Input | None = None
+    interfaces: Input | None = None
+    links: Input | None = None
     counters: Input | None = None
     catalogue: Input | None = None
     growth: Input | None = None
@@ -166,6 +168,8 @@ def locate(
         "capacities": study.capacities.source,
         "fallback": study.capacities.fallback,
         "nodes": study.network.nodes,
+        "interfaces": study.network.interfaces,
+        "links": study.network.links,
         "counters": study.counters.source,
         "catalogue": None if study.purchase.catalogue == OWN_MODULES else study.purchase.catalogue,
     }

@@ -40,6 +40,7 @@ def assemble_network(topology: Topology, arcs: Arcs, purchase: Purchase) -> Netw
         module_price=_column(links, "module_price"),
         interfaces=_interfaces(arcs),
         candidate_cost=_candidate_cost(arcs),
+        overloaded=tuple(sorted(topology.overloaded & set(nodes))),
     )
     _check_zero_weights(links)
     _check_bounds(network, links)

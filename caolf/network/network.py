@@ -54,6 +54,8 @@ class Network:
     """If some links exist only if they are built: what that costs, and NaN for the others."""
     fixed_cost: Vector | None = None
     """If candidates have been built: each arc's share of that cost, whatever capacity it gets."""
+    overloaded: tuple[str, ...] = ()
+    """The routers that have set the overload bit, and so forward no other router's traffic."""
 
     @property
     def node_count(self) -> int:
@@ -76,6 +78,20 @@ class Network:
         if self.candidate_cost is None:
             return np.zeros(self.arc_count, dtype=bool)
         return ~np.isnan(self.candidate_cost)
+
+    @property
+    def is_transit(self) -> Mask:
+        """By node: whether traffic may pass through it."""
+        return np.array([node not in self.overloaded for node in self.nodes])
+
+    @property
+    def is_lan(self) -> Mask:
+        """By node: whether it is a LAN's pseudonode, which reaches its routers at the weight 0."""
+        leaving = np.bincount(self.source, minlength=self.node_count)
+        at_zero = np.bincount(self.source[self.igp_weight == 0], minlength=self.node_count)
+        is_lan = (leaving > 0) & (at_zero == leaving)
+        is_lan[self.source[is_lan[self.target]]] = False
+        return is_lan
 
     def arc_names(self) -> list[tuple[str, str, str]]:
         """The link, the source and the target of each arc."""

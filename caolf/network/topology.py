@@ -65,6 +65,8 @@ class Topology:
     """Whether the file lists some links from both ends, and the others' reverses were added."""
     out_of_service: tuple[Link, ...] = ()
     """Rows like `links`, which carry nothing. Counters may still show that they did."""
+    overloaded: frozenset[str] = frozenset()
+    """The routers that have set the overload bit."""
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,15 @@ EXAMPLE = "example"
 OVERRIDES = "--set"
 """The place that an error names for a setting that no file holds."""
 _SOURCES = ("network.source", "demands.source", "counters.source", "capacities.source")
-_PATHS = (*_SOURCES, "capacities.fallback", "network.nodes", "purchase.catalogue", "plan.growth_by")
+_PATHS = (
+    *_SOURCES,
+    "capacities.fallback",
+    "network.nodes",
+    "network.interfaces",
+    "network.links",
+    "purchase.catalogue",
+    "plan.growth_by",
+)
 _PLAN_KEYS_OF_VERSION_2 = {
     *("goal", "routing", "growth", "utilisation", "failures", "coverage"),
     *("risk", "window", "gap", "time_limit", "backtest"),
