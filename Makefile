@@ -22,7 +22,7 @@ tools: .venv/.installed
 	@touch $@
 
 .venv/.installed: .venv/.runtime
-	$(INSTALL) --editable '.[dask,dev]'
+	$(INSTALL) --editable '.[dask,s3,dev]'
 	@touch $@
 
 run: runtime

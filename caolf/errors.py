@@ -30,10 +30,14 @@ class SolverError(CaolfError):
     """A solver gave no answer, or one that did not survive checking."""
 
 
+class StorageError(CaolfError):
+    """The store behind an address failed, or refused a request."""
+
+
 class IncompleteRunError(CaolfError):
     """Some plans or periods failed, or the run was interrupted. The rest is in its `folder`."""
 
-    def __init__(self, folder: Path, failures: Sequence[str]) -> None:
+    def __init__(self, folder: Path | str, failures: Sequence[str]) -> None:
         super().__init__(folder, failures)
         self.folder, self.failures = folder, failures
 

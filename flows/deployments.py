@@ -1,6 +1,5 @@
 """The deployments, served from the installed package."""
 
-from pathlib import Path
 from typing import cast
 
 from prefect import Flow, serve
@@ -9,6 +8,7 @@ from prefect.deployments.runner import RunnerDeployment
 from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
+from caolf.addresses import Location
 from caolf.errors import InputError
 from caolf.flows.planning import plan_capacity
 from caolf.flows.reevaluation import SERVED, reevaluate
@@ -20,7 +20,7 @@ SWEEP = "caolf-sweep/sweep"
 
 
 def deployments(
-    study: str | None, run_dir: Path | None, cron: str, timezone: str
+    study: str | None, run_dir: Location | None, cron: str, timezone: str
 ) -> list[RunnerDeployment]:
     try:
         scheduled = reevaluate.to_deployment(
@@ -39,7 +39,11 @@ def deployments(
             f"--cron {cron!r} --timezone {timezone!r}: expected five cron fields, "
             "as in '0 6 * * *', and a time zone such as Europe/Berlin"
         ) from None
-    flows: dict[str, Flow[..., Path]] = {STUDY: run_study, SWEEP: run_sweep, PLAN: plan_capacity}
+    flows: dict[str, Flow[..., Location]] = {
+        STUDY: run_study,
+        SWEEP: run_sweep,
+        PLAN: plan_capacity,
+    }
     on_demand = [
         flow.to_deployment(
             name.partition("/")[2],

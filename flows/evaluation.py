@@ -36,7 +36,7 @@ def evaluate_plan(
     yearly_growth: float | str | None = None,
     overrides: dict[str, Any] | None = None,
     out: str | Path | None = None,
-) -> Path:
+) -> Path | str:
     """Score a table of capacities on a study's periods, and return the run folder.
 
     If the study's question is `plan`, as the arguments after `budget` make it, the score is
@@ -62,7 +62,7 @@ def evaluate_plan(
         horizon: How far ahead to plan from the last period, as "3y".
         yearly_growth: A rate such as "30%", or "trend" to fit it to the history.
         overrides: Settings by dotted key.
-        out: A new folder for the results.
+        out: A new folder or address for the results.
     """
     changes = (overrides or {}) | input_overrides(
         network=network,
@@ -80,7 +80,7 @@ def evaluate_plan(
     )
     settings = load_evaluation(study, changes, has_plan=plan is not None)
     path = destination(out, settings)
-    given = None if plan is None else GivenPlan.at(Path(plan))
+    given = None if plan is None else GivenPlan.at(plan)
     with runner_for(settings, TASKS) as runner:
         published = aggregate_and_publish(score_given(runner, settings, given), path)
         create_artifacts(published)

@@ -45,7 +45,7 @@ def plan_capacity(
     tune: int | str | None = None,
     overrides: dict[str, Any] | None = None,
     out: str | Path | None = None,
-) -> Path:
+) -> Path | str:
     """Find the cheapest order for the coming traffic, and return the run folder.
 
     Args:
@@ -65,7 +65,7 @@ def plan_capacity(
         yearly_growth: A rate such as "30%", or "trend" to fit it to the history.
         tune: The most links whose IGP weights may change, or "all".
         overrides: Settings by dotted key, such as {"plan.risk": 0.1}.
-        out: A new folder for the results. By default one under the data folder's runs/.
+        out: A new folder or address for the results. By default under the data folder's runs/.
     """
     given = input_overrides(
         network=network,
@@ -89,7 +89,9 @@ def plan_capacity(
         return keeping_the_best_so_far(partial(_order, runner, settings, instance, problem, path))
 
 
-def _order(runner: Runner, study: Study, instance: Instance, problem: Problem, path: Path) -> Path:
+def _order(
+    runner: Runner, study: Study, instance: Instance, problem: Problem, path: Path
+) -> Path | str:
     order = find_order(runner, problem)
     result = OrderResult.of(instance, problem, order, study.metrics)
     # Its analyses run here: the failures, the backtest, and what explains the order.

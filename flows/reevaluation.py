@@ -7,6 +7,7 @@ from prefect import Flow, State, runtime
 from prefect.artifacts import create_markdown_artifact
 from prefect.client.schemas import FlowRun
 
+from caolf.addresses import Location, redacted, resolved
 from caolf.errors import IncompleteRunError
 from caolf.flows.notifications import FAILURE_EVENT, PROPOSAL_EVENT
 from caolf.flows.parameters import StudyName
@@ -16,7 +17,7 @@ from caolf.flows.runtime.runner import Runner
 from caolf.reevaluation.baseline import read_baseline
 from caolf.reevaluation.review import causes
 from caolf.reevaluation.steps import Reevaluation, review_again
-from caolf.store.run_folder import latest_run
+from caolf.store.run_folder import latest_run, run_folder_at
 from caolf.studies.loading import load_study
 from caolf.tasks import grid, history, inputs, planning, reports
 
@@ -28,20 +29,21 @@ _REPORTED: set[str] = set()
 
 
 @connected_flow("caolf-reevaluation")
-def reevaluate(run_dir: str | Path | None = None, *, study: StudyName | None = None) -> Path | None:
+def reevaluate(
+    run_dir: str | Path | None = None, *, study: StudyName | None = None
+) -> Path | str | None:
     """Judge the standing plan by today's inputs, and return the folder of a new proposal, if any.
 
     Args:
-        run_dir: The run folder of the standing plan. By default the study's newest run.
+        run_dir: The standing plan's run folder, or its address. By default the study's newest run.
         study: The bundled study or YAML file whose newest run stands, if no folder is given.
     """
     folder = None
     try:
-        folder = (
-            Path(run_dir).expanduser().resolve() if run_dir else latest_run(load_study(study, {}))
-        )
-        standing = read_baseline(folder)
-        with Runner(standing.study.execution, TASKS, f"re-evaluate {folder.name}") as runner:
+        folder = resolved(run_dir) if run_dir else latest_run(load_study(study, {}))
+        standing = read_baseline(run_folder_at(folder))
+        name = f"re-evaluate {standing.folder.name}"
+        with Runner(standing.study.execution, TASKS, name) as runner:
             found = review_again(runner, standing)
             _announce(runner, folder, found)
         if found.failures:
@@ -59,11 +61,11 @@ def _report_other_failures(flow: Flow[..., Any], flow_run: FlowRun, state: State
     """Those outside the flow's own code: invalid parameters, or a process that was ended."""
     if str(flow_run.id) not in _REPORTED:
         run_dir = flow_run.parameters.get("run_dir")
-        folder = Path(run_dir) if isinstance(run_dir, str) else None
-        _report_failure(folder, [state.message or str(state.name)])
+        folder = redacted(run_dir) if isinstance(run_dir, str) else None
+        _report_failure(folder, [redacted(state.message or str(state.name))])
 
 
-def _announce(runner: Runner, folder: Path, found: Reevaluation) -> None:
+def _announce(runner: Runner, folder: Location, found: Reevaluation) -> None:
     lines = found.lines
     if found.proposal:
         proposal = str(found.proposal.folder)
@@ -77,7 +79,7 @@ def _announce(runner: Runner, folder: Path, found: Reevaluation) -> None:
     create_markdown_artifact(summary, key="caolf-reevaluation", description="The standing plan")
 
 
-def _report_failure(folder: Path | None, problems: list[str]) -> None:
+def _report_failure(folder: Location | None, problems: list[str]) -> None:
     emit(FAILURE_EVENT, folder, problems=problems)
     _print_if_served("The re-evaluation failed", problems)
 

@@ -53,7 +53,7 @@ def run_study(
     budget: float | None = None,
     overrides: dict[str, Any] | None = None,
     out: str | Path | None = None,
-) -> Path:
+) -> Path | str:
     """The paper's question: at this budget, how much worse than before can any past period get?
 
     It returns the run folder. `seed`, `norms`, `budgets`, `metrics` and `drop_probability` take the
@@ -68,7 +68,7 @@ def run_study(
         capacities: A table of the capacities in force in past periods.
         budget: The recommended plan's budget. By default the mean past spend.
         overrides: Settings by dotted key, such as {"history.periods": 20}.
-        out: A new folder for the results. By default one under the data folder's runs/.
+        out: A new folder or address for the results. By default under the data folder's runs/.
     """
     given = input_overrides(
         network=network, demands=demands, counters=counters, capacities=capacities, budget=budget

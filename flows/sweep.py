@@ -26,7 +26,7 @@ def run_sweep(
     vary: dict[str, Any] | None = None,
     overrides: dict[str, Any] | None = None,
     out: str | Path | None = None,
-) -> Path:
+) -> Path | str:
     """Run a study for every combination of some settings, and return the sweep's folder.
 
     Args:
@@ -34,7 +34,7 @@ def run_sweep(
         vary: The values of each setting by dotted key, such as {"seed": "0..9",
             "demands.drop_probability": [0.2, 0.4]}. By default those ten seeds.
         overrides: Settings that all runs share, by dotted key.
-        out: A new folder for the results. By default one under the data folder's runs/.
+        out: A new folder or address for the results. By default under the data folder's runs/.
     """
     design = design_sweep(study, overrides or {}, vary)
     path = destination(out, design.study, suffix="sweep")

@@ -19,6 +19,7 @@ from prefect.serializers import Serializer
 
 from caolf.progress import interrupted
 from caolf.store.cache import mark_used, read_array, read_entry, write_array, write_entry
+from caolf.store.shared_cache import check_shared_cache
 from caolf.store.state import cache_dir
 from caolf.tasks.digest import code_digest, digest
 
@@ -45,7 +46,10 @@ class StoppedError(Exception):
 
 
 class _ChecksummedFolder(LocalFileSystem):
-    """Prefect takes an entry that it cannot read for missing, and computes it again."""
+    """Prefect takes an entry that it cannot read for missing, and computes it again.
+
+    How Prefect calls these methods is not public, so pyproject.toml bounds its version.
+    """
 
     _block_type_name = "caolf cache"
 
@@ -87,6 +91,7 @@ class _LargeArraysApart(Serializer):
 
 def stored_in_cache(task: Task[..., _Result]) -> Task[..., _Result]:
     """A copy of the task that keeps its results in the data folder's cache."""
+    check_shared_cache()
     stored = task.with_options()
     # As an option, Prefect takes only a block that is saved on the server. Ours needs no saving,
     # as the task carries it to the workers. `tests/flows/test_cache_checksums.py` guards this.

@@ -15,6 +15,7 @@ LAYERS = {
     "discovery": 0,
     "words": 0,
     "lineage": 0,
+    "addresses": 0.5,
     "memory": 0.5,
     "own_code": 0.5,
     "progress": 0.5,

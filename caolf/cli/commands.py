@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from caolf import __version__
+from caolf.addresses import resolved
 from caolf.cli import flags
 
 app = typer.Typer(
@@ -86,7 +87,7 @@ def sweep(
     from caolf.cli.running import answer, flow_session
 
     with flow_session(verbose):
-        from caolf.store.state import check_free
+        from caolf.store.run_folder import check_free
         from caolf.sweeps.design import design_sweep, parse_variations
 
         given = flags.overrides(context)
@@ -166,7 +167,7 @@ def check(
 def evaluate(
     context: typer.Context,
     plan: Annotated[
-        Path | None,
+        str | None,
         typer.Argument(metavar="[PLAN.csv]", help="A table of capacities. By default the owned."),
     ] = None,
     study: flags.StudyName = None,
@@ -194,12 +195,14 @@ def evaluate(
         from caolf.studies.loading import load_evaluation, names_a_study
 
         if study is None and plan is not None and names_a_study(plan):
-            study = str(plan)
+            study = plan
             plan = None
         given = flags.overrides(context)
         settings = load_evaluation(study, given, has_plan=plan is not None)
         if settings.execution.dask_address or has_configured_server():
             _check_early(study, given, out)
+            if plan is not None:
+                resolved(plan)  # A flow's parameters are stored, so credentials are refused first.
             answer(flows.evaluate_plan, plan, study, overrides=given, out=out)
         else:
             evaluate_inline(plan, settings, out)
@@ -211,16 +214,20 @@ def report(run_dir: flags.RunDir) -> None:
     from caolf.report.page import write_report
     from caolf.report.presenting import draw_sweep, pictures_of, present
     from caolf.report.sweep.presentation import SweepPresentation
-    from caolf.store.run_folder import read_run
+    from caolf.store.run_folder import read_run, run_folder_at
     from caolf.store.sweep_folder import is_sweep, read_sweep
+    from caolf.store.uploads import updating
+    from caolf.tables.files import shown
 
-    if is_sweep(run_dir):
-        swept = read_sweep(run_dir)
-        pictures = draw_sweep(swept.manifest.varied, swept["runs"], swept["means"])
-        print(f"Report: {SweepPresentation(swept).write_report(run_dir, pictures)}")
-        return
-    stored = read_run(run_dir)
-    print(f"Report: {write_report(run_dir, present(stored), pictures_of(stored))}")
+    with updating(run_folder_at(run_dir)) as folder:
+        if is_sweep(folder):
+            swept = read_sweep(folder)
+            pictures = draw_sweep(swept.manifest.varied, swept["runs"], swept["means"])
+            page = SweepPresentation(swept).write_report(folder, pictures)
+        else:
+            stored = read_run(folder)
+            page = write_report(folder, present(stored), pictures_of(stored))
+    print(f"Report: {shown(page)}")
 
 
 @app.command()
@@ -230,7 +237,7 @@ def reevaluate(run_dir: flags.RunDir, verbose: flags.Verbose = False) -> None:
     from caolf.cli.running import flow_session
 
     with flow_session(verbose):
-        flows.reevaluate(run_dir)
+        flows.reevaluate(resolved(run_dir))
 
 
 @app.command()
@@ -239,7 +246,7 @@ def serve(
     cron: Annotated[str, typer.Option(help="When to re-evaluate.")] = "0 6 * * *",
     timezone: Annotated[str, typer.Option(help="The time zone of --cron.")] = "UTC",
     run_dir: Annotated[
-        Path | None,
+        str | None,
         typer.Option(metavar="DIR", help="The standing plan's run; by default the study's newest."),
     ] = None,
     port: Annotated[
@@ -294,8 +301,11 @@ def cache(
 ) -> None:
     """Show what the task cache holds, or clear it."""
     from caolf.store.cache import cache_entries, cache_limit, clear_cache
+    from caolf.store.shared_cache import cache_address
     from caolf.store.state import cache_dir
 
+    if address := cache_address():
+        print(f"The shared cache at {address} is neither counted nor cleared here.")
     if clear:
         print(f"Removed {clear_cache():,} cached results from {cache_dir()}")
         return
@@ -314,9 +324,9 @@ def compile_ahead() -> None:
     compile_kernels()
 
 
-def _check_early(study: str | None, given: dict[str, object], out: Path | None) -> None:
+def _check_early(study: str | None, given: dict[str, object], out: str | None) -> None:
     """A typing error need not wait for a server."""
-    from caolf.store.state import check_free
+    from caolf.store.run_folder import check_free
     from caolf.studies.loading import load_study
 
     load_study(study, given)

@@ -27,7 +27,7 @@ StudyName = Annotated[
         help="A YAML file, or backbone, example, default, paper-mccf or paper-metrics.",
     ),
 ]
-RunDir = Annotated[Path, typer.Argument(metavar="RUN_DIR", help="A run folder.")]
+RunDir = Annotated[str, typer.Argument(metavar="RUN_DIR", help="A run folder, or its address.")]
 NetworkFile = Annotated[
     str | None,
     _option("--network", "FILE", _INPUTS, "A link table, SNDlib, GraphML, GML or topohub:NAME."),
@@ -92,7 +92,9 @@ Variations = Annotated[
         "--vary", "KEY=VALUES", _VARIED, "As in 0.2,0.4 or 0..9. Repeatable; by default seed=0..9."
     ),
 ]
-Out = Annotated[Path | None, _option("--out", "DIR", _OTHERS, "A new folder for the results.")]
+Out = Annotated[
+    str | None, _option("--out", "DIR", _OTHERS, "A new folder or address for the results.")
+]
 Verbose = Annotated[bool, _option("--verbose", None, _OTHERS, "Show Prefect's log too.")]
 Save = Annotated[
     Path | None, _option("--save", "STUDY", _OTHERS, "Write a study that names each column.")

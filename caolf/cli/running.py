@@ -11,6 +11,7 @@ from rich.console import Console
 from rich.status import Status
 from rich.text import Text
 
+from caolf.addresses import Location
 from caolf.errors import IncompleteRunError
 from caolf.flows.runtime.server import private_server
 from caolf.progress import LISTENER
@@ -60,7 +61,7 @@ def console_session(verbose: bool) -> Iterator[None]:
         yield
 
 
-def answer(flow: "Flow[..., Path]", *args: object, **kwargs: object) -> None:
+def answer(flow: "Flow[..., Location]", *args: object, **kwargs: object) -> None:
     """Run a flow and print its summary, also if some plans failed."""
     from caolf.flows.runtime.replay import replay_or_run
 
@@ -73,7 +74,7 @@ def answer(flow: "Flow[..., Path]", *args: object, **kwargs: object) -> None:
     print_summary(folder)
 
 
-def evaluate_inline(plan: Path | None, study: "Study", out: Path | None) -> None:
+def evaluate_inline(plan: str | None, study: "Study", out: str | None) -> None:
     """As the flow does, without a server and without the cache."""
     from caolf.execution import Executor
     from caolf.given.capacities import GivenPlan
@@ -112,15 +113,17 @@ def has_configured_server() -> bool:
     return bool(get_current_settings().api.url)
 
 
-def print_summary(folder: Path) -> None:
+def print_summary(location: Location) -> None:
     """One screen of it, unless it is asked to be verbose or no page has the rest."""
     from caolf.report.presenting import present
     from caolf.report.screen import height
     from caolf.report.sweep.presentation import SweepPresentation
+    from caolf.store.mirror import mirrored
     from caolf.store.run_folder import PLAN, REPORT, read_run
     from caolf.store.sweep_folder import is_sweep, read_sweep
     from caolf.tables.files import shown
 
+    folder = mirrored(location)
     gc.collect()  # A long run's tables are about to be read again.
     ending = [f"Results: {shown(folder)}"]
     ending += [f"  {shown(folder / name)}" for name in (PLAN, REPORT) if (folder / name).exists()]

@@ -1,13 +1,14 @@
 """`caolf serve`."""
 
 import os
-from pathlib import Path
 from typing import Any
 
+from caolf.addresses import location_of, resolved
 from caolf.cli.running import quieten_prefect
 from caolf.errors import InputError
 from caolf.flows.runtime.server import Server
 from caolf.reevaluation.baseline import read_baseline
+from caolf.store.run_folder import run_folder_at
 from caolf.store.state import cache_dir, check_writable, data_dir, runs_dir
 from caolf.studies.loading import bundled_studies, load_study
 
@@ -22,7 +23,7 @@ _UNLOCKED = (
 
 
 def serve_deployments(
-    study: str | None, run_dir: Path | None, cron: str, timezone: str, port: int, verbose: bool
+    study: str | None, run_dir: str | None, cron: str, timezone: str, port: int, verbose: bool
 ) -> None:
     if not verbose:
         quieten_prefect()
@@ -40,10 +41,11 @@ def serve_deployments(
     os.environ["CAOLF_DATA_DIR"] = str(data_dir())
     load_study(study, {})
     if study is not None and study not in bundled_studies():
-        study = str(Path(study).expanduser().resolve())
+        study = str(resolved(study))
+    standing = None
     if run_dir is not None:
-        run_dir = read_baseline(run_dir.resolve()).folder
-    served = deployments(study, run_dir, cron, timezone)
+        standing = location_of(read_baseline(run_folder_at(run_dir)).folder)
+    served = deployments(study, standing, cron, timezone)
     check_writable(runs_dir())
     check_writable(cache_dir())
 

@@ -6,13 +6,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from caolf.addresses import address_of, resolved
 from caolf.arrays import Mask, Vector
 from caolf.errors import InputError, listed
 from caolf.inputs.capacities import read_plan
 from caolf.inputs.networks import read_links
 from caolf.inputs.new_weights import read_new_weights, weights_beside
 from caolf.inputs.reading import findings_for
-from caolf.inputs.sources import Input, Sources
+from caolf.inputs.sources import Input, Sources, mirror_order_beside
 from caolf.network.instance import Instance
 from caolf.network.network import Network
 from caolf.planning.problem import Problem
@@ -20,7 +21,10 @@ from caolf.planning.result import on_arcs
 from caolf.purchase import catalogue
 from caolf.routing.paths import connected
 from caolf.settings import Study
+from caolf.store.mirror import mirrored
 from caolf.store.network_tables import arc_labels
+from caolf.store.run_folder import WEIGHTS
+from caolf.store.uploads import is_unfinished
 from caolf.tables.findings import Findings
 from caolf.tables.text import Context
 
@@ -33,7 +37,15 @@ class GivenPlan:
     weights: Input | None = None
 
     @staticmethod
-    def at(path: Path) -> "GivenPlan":
+    def at(name: str | Path) -> "GivenPlan":
+        path = mirrored(resolved(name))
+        if folder := address_of(path.parent):
+            if is_unfinished(folder):
+                raise InputError(f"{folder}: its upload has not finished, so it is no run yet")
+            mirrored(path.with_name(WEIGHTS))
+            mirror_order_beside(path)
+        elif Path(name).is_symlink():
+            path = Path(name)  # Its weights are beside the link, and not beside its target.
         return GivenPlan(Input.at(path), weights_beside(path))
 
 

@@ -9,11 +9,13 @@ from importlib import resources
 from importlib.metadata import version
 from pathlib import Path, PurePosixPath
 
+from caolf.addresses import address_of, is_address, resolved
 from caolf.errors import Complaints, InputError, suggestion
 from caolf.network.failures import KINDS
 from caolf.network.instance import Source
 from caolf.settings import GRAVITY, OWN_MODULES, Sndlib, Study
 from caolf.store.download import SNDLIB, download_sndlib, local_copy, verify
+from caolf.store.mirror import local_path, mirrored
 from caolf.tables.files import File, content_digest, shown
 
 TOPOHUB = "topohub:"
@@ -30,7 +32,7 @@ class Input:
 
     @staticmethod
     def at(path: Path) -> "Input":
-        return Input(str(path.resolve()), content_digest(path))
+        return Input(str(resolved(path)), content_digest(path))
 
     @property
     def source(self) -> Source:
@@ -39,13 +41,13 @@ class Input:
 
     @property
     def path(self) -> Path | None:
-        """None unless it is on disk."""
-        return Path(self.location)
+        """None unless it is on disk. For an address, it is the local copy."""
+        return local_path(self.location)
 
     @property
     def label(self) -> str:
         """How messages name it."""
-        return shown(Path(self.location))
+        return shown(local_path(self.location))
 
     @property
     def collection(self) -> Path | None:
@@ -55,7 +57,7 @@ class Input:
         return path if is_collection else None
 
     def file(self) -> File:
-        return File.at(Path(self.location))
+        return File.at(local_path(self.location))
 
     def check_unchanged(self) -> None:
         if self.path and content_digest(self.path) != self.digest:
@@ -151,7 +153,15 @@ def is_bundled(location: str) -> bool:
 
 
 def is_path(source: str) -> bool:
-    return source != GRAVITY and not source.startswith((SNDLIB, TOPOHUB, MEMORY))
+    """Whether it names a file or a folder, here or at an address."""
+    is_special = source == GRAVITY or source.startswith((SNDLIB, TOPOHUB, MEMORY))
+    return is_address(source) or not is_special
+
+
+def mirror_order_beside(file: Path) -> None:
+    """If the file belongs to an order that changes the routing, readers look at that run too."""
+    if address_of(file) and mirrored(file.with_name("routing_changes.parquet")).exists():
+        mirrored(file.parent)
 
 
 def locate(
@@ -187,7 +197,7 @@ def locate(
     groups: dict[str, Input] = {}
     for name in group_files:
         with problems.gathering():
-            groups[name] = at_hand.get(name) or _groups_at(Path(name))
+            groups[name] = at_hand.get(name) or _groups_at(mirrored(name))
     problems.check()
     return Sources(**found, risk_groups=groups)
 
@@ -206,7 +216,10 @@ def _located(
         found = Input(str(local_copy(name)), content_digest(local_copy(name)))
         verify(name, found.digest, found.label, settings)
         return found
-    return Input(source, content_digest(Path(source)))
+    path = mirrored(source)
+    if role == "network" and path.name == "links.csv":
+        mirror_order_beside(path)
+    return Input(source, content_digest(path))
 
 
 def _groups_at(path: Path) -> Input:

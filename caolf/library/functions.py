@@ -1,7 +1,7 @@
 """The library's functions. They take the flows' steps on an `Executor`, without Prefect.
 
 They start no server, cache nothing, log nothing, and write nothing until a result is saved. Only
-an `sndlib:` source is downloaded into the data folder.
+an `sndlib:` source, or what is at an address, is downloaded into the data folder.
 """
 
 from __future__ import annotations
@@ -30,7 +30,7 @@ from caolf.progress import stopping_gently
 from caolf.runs.orders import OrderRun
 from caolf.runs.pending import GammaRun
 from caolf.settings import Study
-from caolf.store.run_folder import PLAN, STUDY, read_run
+from caolf.store.run_folder import PLAN, STUDY, read_run, run_folder_at
 from caolf.store.sweep_folder import is_sweep, read_sweep
 from caolf.studies.loading import (
     as_arguments,
@@ -355,7 +355,7 @@ def load(folder: str | Path) -> StudyResult | SweepResult:
         ...     caolf.load(result.save(folder)).spend == result.spend
         True
     """
-    path = Path(folder).expanduser().resolve()
+    path = run_folder_at(folder)
     if is_sweep(path):
         return SweepResult._of(read_sweep(path))
     return StudyResult._of(Stored(path, read_run(path)))
@@ -395,7 +395,7 @@ def _given_plan(plan: StudyResult | Table | None, given: GivenTables) -> GivenPl
     if plan is None:
         return None
     if isinstance(plan, str | Path):
-        return GivenPlan.at(Path(plan))
+        return GivenPlan.at(plan)
     if is_table(plan):
         return GivenPlan(given.add("plan", plan))
     if not isinstance(plan, StudyResult):

@@ -8,6 +8,7 @@ from typing import Protocol
 
 import pandas as pd
 
+from caolf.addresses import Location, location_of
 from caolf.errors import CaolfError, suggestion
 from caolf.inputs.sources import InMemory
 from caolf.library.progress_line import showing_progress
@@ -15,8 +16,7 @@ from caolf.report.page import render_cell
 from caolf.report.presenting import present
 from caolf.runs.pending import PendingRun
 from caolf.runs.publishing import aggregate_and_publish
-from caolf.store.run_folder import Run, as_read, drafting
-from caolf.store.state import check_free
+from caolf.store.run_folder import Run, as_read, check_free, drafting
 from caolf.words import amount
 
 
@@ -35,7 +35,7 @@ class RunSource(Protocol):
         """Nothing, unless what computes it has failed."""
         ...
 
-    def save(self, path: Path) -> Path: ...
+    def save(self, path: Path) -> Location: ...
 
 
 class Computed:
@@ -58,7 +58,7 @@ class Computed:
             return []
         return [omission.warning for omission in self.pending.executor.omissions]
 
-    def save(self, path: Path) -> Path:
+    def save(self, path: Path) -> Location:
         with showing_progress():
             return aggregate_and_publish(self.pending, path).folder
 
@@ -77,11 +77,11 @@ class Stored:
     def why_missing(self, table: str) -> list[str]:
         return []
 
-    def save(self, path: Path) -> Path:
+    def save(self, path: Path) -> Location:
         with drafting(path) as draft:
             own = shutil.ignore_patterns(draft.folder.name)
             shutil.copytree(self.folder, draft.folder, ignore=own, dirs_exist_ok=True)
-        return draft.folder
+        return location_of(draft.folder)
 
 
 class StudyResult:
@@ -150,10 +150,11 @@ class StudyResult:
         """Every table of a run folder, by name. Each is computed when it is first asked for."""
         return _Tables(self._source)
 
-    def save(self, folder: str | Path) -> Path:
+    def save(self, folder: str | Path) -> Path | str:
         """Write the run folder, with its report and a copy of the tables that were given.
 
-        The folder must be new or empty. `caolf.load` and every command can read it.
+        The folder must be new or empty. `caolf.load` and every command can read it. It returns
+        a `Path`, or a `str` for an address such as s3://bucket/run.
         """
         return self._source.save(check_free(folder, argument="save"))
 

@@ -10,7 +10,7 @@ from caolf.execution import Executor
 from caolf.inputs.sources import InMemory
 from caolf.library.progress_line import showing_progress
 from caolf.report.sweep.presentation import SweepPresentation
-from caolf.store.state import check_free
+from caolf.store.run_folder import check_free
 from caolf.store.sweep_folder import Sweep
 from caolf.sweeps.publishing import draw_the_sweep, publish_sweep
 from caolf.words import counted
@@ -42,8 +42,11 @@ class SweepResult:
         """By name: runs, plans, evaluations, measures, means and differences, unless empty."""
         return {name: table.copy(deep=False) for name, table in self._sweep.tables.items()}
 
-    def save(self, folder: str | Path) -> Path:
-        """Write the sweep's folder, with its report. The folder must be new or empty."""
+    def save(self, folder: str | Path) -> Path | str:
+        """Write the sweep's folder, with its report. The folder must be new or empty.
+
+        It returns a `Path`, or a `str` for an address such as s3://bucket/sweep.
+        """
         executor = Executor()
         path = check_free(folder, argument="save")
         with showing_progress():

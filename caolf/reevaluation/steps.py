@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import partial
-from pathlib import Path
+from pathlib import Path, PurePath
 
 import numpy as np
 import pandas as pd
@@ -37,6 +37,7 @@ from caolf.routing.loads import FITS
 from caolf.runs.publishing import Published, aggregate_and_publish
 from caolf.store.measured_routings import write_routings
 from caolf.store.run_folder import read_run
+from caolf.store.uploads import updating
 from caolf.tables.files import shown
 from caolf.words import markdown_text
 
@@ -79,24 +80,28 @@ class Reevaluation:
 
 def review_again(executor: Executor, standing: Baseline) -> Reevaluation:
     """Judge the standing plan by today's inputs. Its folder gets the ledger and the verdict."""
-    with FileLock(standing.folder / ".ledger.lock"):
-        situation = _read_again(executor, standing)
-        warnings = situation.arrivals.instance.warnings
-        if not _is_review_due(situation):
-            return Reevaluation(_outcome(situation, None, None), warnings, None, None)
+    with updating(standing.folder, last=LEDGER) as folder, FileLock(folder / ".ledger.lock"):
+        return _review(executor, replace(standing, folder=folder))
 
-        review = _REVIEWS[standing.run.manifest.question](executor, situation)
-        verdict = _with_the_open_proposal(situation, review)
-        published = None
-        figures = {}
-        if review.propose is not None:
-            try:
-                proposal = review.propose()
-                published, verdict = _publish(situation, proposal, verdict)
-                figures = proposal.figures
-            except CaolfError as error:
-                verdict = replace(verdict, obstacle=causes(error))
-        picture = _store(executor, situation, review.rows, verdict)
+
+def _review(executor: Executor, standing: Baseline) -> Reevaluation:
+    situation = _read_again(executor, standing)
+    warnings = situation.arrivals.instance.warnings
+    if not _is_review_due(situation):
+        return Reevaluation(_outcome(situation, None, None), warnings, None, None)
+
+    review = _REVIEWS[standing.run.manifest.question](executor, situation)
+    verdict = _with_the_open_proposal(situation, review)
+    published = None
+    figures = {}
+    if review.propose is not None:
+        try:
+            proposal = review.propose()
+            published, verdict = _publish(situation, proposal, verdict)
+            figures = proposal.figures
+        except CaolfError as error:
+            verdict = replace(verdict, obstacle=causes(error))
+    picture = _store(executor, situation, review.rows, verdict)
     outcome = _outcome(situation, review.rows, verdict)
     return Reevaluation(outcome, warnings, picture, published, figures)
 
@@ -170,7 +175,7 @@ def _publish(
     progress = rollout_of(published.shown.run, situation.today.file).progress
     return published, replace(
         verdict,
-        proposal=published.folder.name,
+        proposal=PurePath(published.folder).name,
         proposed_spend=float(cost.sum()),
         proposed_weights=progress.weights_pending,
         proposed_links=progress.links_pending,

@@ -10,6 +10,7 @@ from pathlib import Path
 import pandas as pd
 import yaml
 
+from caolf.addresses import resolved
 from caolf.execution import Executor
 from caolf.gamma.result import GammaResult
 from caolf.gamma.tables import aggregate_results
@@ -108,7 +109,7 @@ class PendingRun(ABC):
             timings=dict(executor.timings),
             tables=list(tables.present()),
             asked=aggregate.asked,
-            folder=None if folder is None else str(folder.resolve()),
+            folder=None if folder is None else str(resolved(folder)),
             last_period=provenance.last_period,
             experiment=self.experiment,
         )
@@ -169,4 +170,4 @@ def _saved(source: Source, folder: Path | None) -> Source:
     """A table that was given in memory is copied into the run's folder."""
     if folder is None or not source.location.startswith(MEMORY):
         return source
-    return replace(source, location=str(folder.resolve() / source.location.removeprefix(MEMORY)))
+    return replace(source, location=str(resolved(source.location.removeprefix(MEMORY), folder)))

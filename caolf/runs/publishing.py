@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from caolf.errors import IncompleteRunError
+from caolf.addresses import Location, location_of
+from caolf.errors import IncompleteRunError, StorageError
 from caolf.planning.order import AT_LIMIT
 from caolf.report.page import Presentation, write_report
 from caolf.report.picture import Picture
@@ -18,7 +19,7 @@ _EXPLANATION = "the tables that explain the order, and the warnings on them"
 
 @dataclass(frozen=True, eq=False)
 class Published:
-    folder: Path
+    folder: Location
     shown: Presentation
     pictures: dict[str, Picture]
 
@@ -39,11 +40,15 @@ def aggregate_and_publish(pending: PendingRun, path: Path) -> Published:
     alone = pending.answer_alone()
     if alone is None:
         return _write(pending, pending.aggregate(), path, needs_report=True)
-    with pending.executor.tolerating(_EXPLANATION):
+    try:
         aggregate = pending.aggregate()
         # Tables that cannot be put into words would hide the order.
         present(pending.as_run(aggregate)).console()
         return _write(pending, aggregate, path, needs_report=False)
+    except StorageError:
+        raise  # The order alone would go to the same store, and take the whole run's place.
+    except Exception as error:
+        pending.executor.omit(_EXPLANATION, error)
     return _write(pending, alone, path, needs_report=False)
 
 
@@ -61,4 +66,4 @@ def _write(pending: PendingRun, aggregate: Aggregate, path: Path, needs_report: 
         write_run(draft.folder, shown.run, shown.plan_table())
         for write in pending.further_files:
             write(draft.folder)
-    return Published(draft.folder, shown, pictures)
+    return Published(location_of(draft.folder), shown, pictures)

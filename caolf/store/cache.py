@@ -4,14 +4,18 @@ import hashlib
 import os
 import time
 from collections import defaultdict
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
 from caolf.errors import CaolfError, InputError
+from caolf.store.shared_cache import fetch_entry, share_entry
 from caolf.store.state import cache_dir, replacing
 
+_Content = TypeVar("_Content")
 _ENTRY = "*-" + "[0-9a-f]" * 40
 _DRAFT = f".{_ENTRY}.*.part"
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
@@ -24,10 +28,15 @@ def write_entry(path: Path, content: bytes) -> None:
     with replacing(path) as draft, draft.open("wb") as file:
         file.write(_checksum(path, content))
         file.write(content)
+    share_entry(path)
 
 
 def read_entry(path: Path) -> bytes:
     """What `write_entry` wrote under this name, or else an error."""
+    return _here_or_shared(_read_entry, path)
+
+
+def _read_entry(path: Path) -> bytes:
     with path.open("rb", buffering=0) as file:
         checksum = file.read(_CHECKSUM_BYTES)
         content = file.read()
@@ -41,17 +50,28 @@ def write_array(content: memoryview) -> str:
     name = _array_name(content)
     with replacing(cache_dir() / name) as draft:
         draft.write_bytes(content)
+    share_entry(cache_dir() / name)
     return name
 
 
 def read_array(name: str) -> memoryview:
     """What `write_array` wrote under this name, or else an error."""
-    path = cache_dir() / name
+    return _here_or_shared(_read_array, cache_dir() / name)
+
+
+def _read_array(path: Path) -> memoryview:
     content = np.fromfile(path, np.uint8).data
-    if _array_name(content) != name:
+    if _array_name(content) != path.name:
         raise CaolfError(f"{path}: this cache entry is damaged; run the command again")
-    mark_used(name)
+    mark_used(path.name)
     return content
+
+
+def _here_or_shared(read: Callable[[Path], _Content], path: Path) -> _Content:
+    with suppress(FileNotFoundError, CaolfError):
+        return read(path)
+    fetch_entry(path)
+    return read(path)
 
 
 def _array_name(content: memoryview) -> str:

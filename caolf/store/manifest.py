@@ -14,6 +14,9 @@ from caolf.settings import CounterMethod, GoalName, QuestionName, RoutingName
 
 FORMAT_VERSION = 6
 MANIFEST = "manifest.json"
+SWEEP = "sweep.json"
+MANIFESTS = (MANIFEST, SWEEP)
+"""A folder with one of these is a finished run, or a finished sweep."""
 _LIBRARIES = (
     "clarabel",
     "highspy",

@@ -16,12 +16,14 @@ import pyarrow
 import yaml
 from pyarrow import parquet
 
+from caolf.addresses import address_of, resolved
 from caolf.arrays import Matrix
 from caolf.errors import InputError
 from caolf.network.network import Network
 from caolf.settings import Study
 from caolf.store.manifest import FORMAT_VERSION, MANIFEST, Manifest
 from caolf.store.migrations import migrate_manifest, migrate_tables
+from caolf.store.mirror import local_path, mirrored, scratch_folder
 from caolf.store.network_tables import (
     network_from,
     order_table,
@@ -30,7 +32,8 @@ from caolf.store.network_tables import (
     write_link_table,
 )
 from caolf.store.run_tables import Tables
-from caolf.store.state import check_free, check_writable, draft_of, runs_dir
+from caolf.store.state import check_free_folder, check_writable, draft_of, mirror_dir, runs_dir
+from caolf.store.uploads import check_free_address, is_run, upload_run
 from caolf.tables.files import shown
 
 STUDY, PLAN, ORDER, REPORT = "study.yaml", "plan.csv", "order.csv", "report.html"
@@ -92,6 +95,26 @@ def destination(out: str | Path | None, study: Study, suffix: str = "") -> Path:
     return check_free(out)
 
 
+def check_free(out: str | Path, argument: str = "--out") -> Path:
+    """The place for a new run folder, unless something would have to make way for it."""
+    location = resolved(out)
+    if isinstance(location, Path):
+        check_free_folder(location, f"{argument} {out}")
+    else:
+        check_writable(mirror_dir())
+        check_free_address(location, argument)
+    return local_path(location)
+
+
+def run_folder_at(name: str | Path) -> Path:
+    """The folder of a run or a sweep that a user names. One at an address is fetched."""
+    location = resolved(name)
+    # Without this check, a mistyped address could fetch a whole bucket.
+    if isinstance(location, str) and not is_run(location):
+        raise InputError(f"{location}: not a run folder: it has no {MANIFEST}")
+    return mirrored(location)
+
+
 @dataclass
 class Draft:
     folder: Path
@@ -101,6 +124,12 @@ class Draft:
 @contextmanager
 def drafting(path: Path) -> Iterator[Draft]:
     """If another run takes `path` in the meantime, this one gets a number added."""
+    if address := address_of(path):
+        with scratch_folder(address) as folder:
+            draft = Draft(folder)
+            yield draft
+            draft.folder = local_path(upload_run(folder, address))
+        return
     draft = Draft(hidden := draft_of(path))
     hidden.mkdir(parents=True)
     try:

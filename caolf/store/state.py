@@ -30,23 +30,24 @@ def runs_dir() -> Path:
     return data_dir() / "runs"
 
 
-def check_free(out: str | Path, argument: str = "--out") -> Path:
-    """The place for a new run folder, unless something would have to make way for it."""
-    path = Path(out).expanduser().resolve()
+def mirror_dir() -> Path:
+    return data_dir() / "mirror"
+
+
+def check_free_folder(path: Path, place: str) -> None:
+    """`place` is how errors name it."""
     if path == Path.cwd() or os.path.ismount(path):
         raise InputError(
-            f"{argument} {out}: a run cannot take this folder's place; name a new one inside it"
+            f"{place}: a run cannot take this folder's place; name a new one inside it"
         )
-    with _naming(f"{argument} {out}"):
+    with _naming(place):
         # The draft is made beside the folder, and then takes its place.
         _try_making(path, within=_nearest_existing(path.parent))
         taken = path.exists() and (not path.is_dir() or any(path.iterdir()))
     if taken:
         raise InputError(
-            f"{argument} {out}: exists and is not an empty folder; "
-            "nothing is overwritten, so name a new one"
+            f"{place}: exists and is not an empty folder; nothing is overwritten, so name a new one"
         )
-    return path
 
 
 def check_writable(folder: Path) -> None:

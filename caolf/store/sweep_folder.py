@@ -10,10 +10,9 @@ from pydantic import BaseModel
 
 from caolf.network.instance import Origin, Source
 from caolf.settings import QuestionName
-from caolf.store.manifest import FORMAT_VERSION, TaskCounts
+from caolf.store.manifest import FORMAT_VERSION, SWEEP, TaskCounts
 from caolf.store.run_folder import STUDY, check_format, stored_file
 
-SWEEP = "sweep.json"
 BUDGET, ALL_BUDGETS, RECOMMENDED = "budget", "all budgets", "recommended"
 """The values of the column `scope`."""
 ORDER = "order"

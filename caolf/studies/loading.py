@@ -10,6 +10,7 @@ import yaml
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from caolf.addresses import address_of, is_address, redacted, resolved
 from caolf.errors import Complaints, InputError, suggestion
 from caolf.gamma.methods import METHODS
 from caolf.inputs.sources import MEMORY, bundle, is_path
@@ -17,6 +18,8 @@ from caolf.metrics import METRICS
 from caolf.network.failures import KINDS
 from caolf.own_code import names_a_class
 from caolf.settings import OWN_MODULES, PlanSettings, QuestionName, Study, TableFormat
+from caolf.store import objects
+from caolf.store.mirror import local_path, mirrored
 from caolf.studies.relocation import moved_inputs
 from caolf.tables.files import File
 from caolf.tables.findings import Findings
@@ -176,12 +179,13 @@ def parse_assignments(assignments: Sequence[str]) -> dict[str, object]:
     overrides = {}
     for assignment in assignments:
         key, equals, text = assignment.partition("=")
-        if not equals:
-            raise InputError(f"--set {assignment}: expected KEY=VALUE, as in history.periods=20")
+        flag = f"--set {redacted(assignment)}"
+        if not equals or is_address(key):
+            raise InputError(f"{flag}: expected KEY=VALUE, as in history.periods=20")
         try:
             overrides[key.strip()] = text if text in (",", ".") else yaml.safe_load(text)
         except (yaml.YAMLError, ValueError, RecursionError):
-            raise InputError(f"--set {assignment}: the value is not valid YAML") from None
+            raise InputError(f"{flag}: the value is not valid YAML") from None
     return overrides
 
 
@@ -194,12 +198,18 @@ def _study_path(study: str | Path) -> Path:
     bundled = bundled_studies()
     if isinstance(study, str) and study in bundled:
         return bundled[study]
-    if not Path(study).expanduser().is_file():
+    path = local_path(resolved(study))
+    if address := address_of(path):
+        found = objects.stat(address)
+        if found is None or found.is_folder:
+            raise InputError(f"{address}: there is no study file at this address")
+        return mirrored(address)
+    if not path.is_file():
         raise InputError(
             f"{study}: neither a file nor one of the bundled studies, "
             f"{', '.join(bundled)}{suggestion(str(study), bundled)}"
         )
-    return Path(study).expanduser().resolve()
+    return path
 
 
 def _read(path: Path) -> tuple[dict[str, Any], dict[str, str]]:
@@ -250,7 +260,7 @@ def _relocated(values: dict[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def flattened(overrides: Mapping[str, object]) -> dict[str, Any]:
-    """By dotted key, with absolute paths."""
+    """By dotted key, with absolute paths and checked addresses."""
     return _flat(overrides, Path.cwd())
 
 
@@ -270,7 +280,7 @@ def _flat(nested: Mapping[Any, object], base: Path) -> dict[str, Any]:
         source = values.get(key)
         is_a_word = (key, source) == ("purchase.catalogue", OWN_MODULES)
         if isinstance(source, str | PurePath) and is_path(str(source)) and not is_a_word:
-            values[key] = str((base / Path(source).expanduser()).resolve())
+            values[key] = str(resolved(source, base))
     failures = values.get("plan.failures")
     if isinstance(
         failures := [failures] if isinstance(failures, str | PurePath) else failures, list | tuple
@@ -282,7 +292,7 @@ def _flat(nested: Mapping[Any, object], base: Path) -> dict[str, Any]:
 def _failure(name: object, base: Path) -> object:
     if not isinstance(name, str | PurePath) or name in (*KINDS, "none") or not is_path(str(name)):
         return name
-    return str((base / Path(name).expanduser()).resolve())
+    return str(resolved(name, base))
 
 
 def _validated(values: Mapping[str, Any], places: Mapping[str, str]) -> Study:

@@ -2,6 +2,7 @@
 
 The study has absolute paths, and the manifest says where the run folder was. Inputs that came
 along lie where they did relative to the run folder. The others are still at their own paths.
+A run that is at an address, or was written to one, reads the inputs that its study names.
 """
 
 import json
@@ -10,6 +11,7 @@ from collections import defaultdict
 from contextlib import suppress
 from pathlib import Path
 
+from caolf.addresses import address_of, is_address
 from caolf.errors import InputError
 from caolf.store.manifest import MANIFEST
 from caolf.tables.files import content_digest
@@ -23,7 +25,7 @@ def moved_inputs(folder: Path, paths: list[str]) -> dict[str, str]:
         digests = {each["location"]: each["digest"] for each in manifest["inputs"].values()}
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return {}  # No run folder, or one that does not say where it was.
-    if origin == folder:
+    if origin == folder or address_of(folder) or is_address(manifest["folder"]):
         return {}
 
     # By how many levels above the run folder a path branches off.

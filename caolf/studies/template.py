@@ -8,6 +8,7 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
+from caolf.addresses import is_collapsed
 from caolf.errors import InputError
 from caolf.inputs.sources import bundle
 from caolf.settings import Study, TableFormat
@@ -78,6 +79,10 @@ def write_backbone(folder: Path) -> Path:
 def write_new(texts: dict[Path, str]) -> None:
     """Nothing is written if any of the files exists."""
     for file in texts:
+        if is_collapsed(file):
+            raise InputError(
+                f"{file.parts[0]}//…: a study is written to a local path; copy it from there"
+            )
         if file.exists() or file.is_symlink():
             raise InputError(f"{file}: exists already, and is left as it is")
         if blocking := [parent for parent in file.parents if parent.is_file()]:

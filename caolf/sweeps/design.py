@@ -11,6 +11,7 @@ from typing import Any
 import yaml
 from pydantic import BaseModel
 
+from caolf.addresses import is_address, redacted
 from caolf.errors import Complaints, InputError
 from caolf.settings import QuestionName, Study
 from caolf.studies.loading import OVERRIDES, load_either, load_plan
@@ -74,8 +75,8 @@ def parse_variations(assignments: Sequence[str]) -> dict[str, object]:
     vary: dict[str, object] = {}
     for assignment in assignments:
         key, equals, values = (part.strip() for part in assignment.partition("="))
-        if not equals:
-            raise InputError(f"--vary {assignment}: expected KEY=VALUES, as in seed=0..9")
+        if not equals or is_address(key):
+            raise InputError(f"--vary {redacted(assignment)}: expected KEY=VALUES, as in seed=0..9")
         if key in vary:
             raise InputError(f"--vary {key} is given twice; list all its values once, as in 1,2,5")
         vary[key] = values
@@ -87,15 +88,16 @@ def _parts(key: str, values: object) -> list[Sequence[object]]:
     if str(key).partition(".")[0] in _FIXED:
         raise InputError(f"{key} cannot be varied, as it is the same for the whole sweep")
     if isinstance(values, str):
+        given = f"{key}={redacted(values)}"
         if _LEADING_ZERO.search(values):
             raise InputError(
-                f"{key}={values}: commas separate the values, so write each number without a "
+                f"{given}: commas separate the values, so write each number without a "
                 "thousands separator or a leading zero"
             )
         try:
             values = yaml.safe_load(f"[{values}]")
         except (yaml.YAMLError, ValueError, RecursionError):
-            raise InputError(f"{key}={values}: expected values as in 1,2,5 or 0..9") from None
+            raise InputError(f"{given}: expected values as in 1,2,5 or 0..9") from None
     if isinstance(values, Mapping) or not isinstance(values, Iterable):
         raise InputError(f"{key}: expected a list of the values to vary, not {values!r}")
     parts: list[Sequence[object]] = [values] if isinstance(values, range) else []

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from pathlib import Path
 
+from caolf.addresses import Location, location_of
 from caolf.execution import Executor
 from caolf.inputs.sources import InMemory
 from caolf.report.picture import Picture
@@ -25,7 +26,7 @@ def publish_sweep(
     pictures: Mapping[str, Picture],
     path: Path,
     in_memory: Collection[InMemory] = (),
-) -> Path:
+) -> Location:
     """At or beside `path`."""
     with drafting(path) as draft:
         write_sweep(draft.folder, sweep)
@@ -33,4 +34,4 @@ def publish_sweep(
             given.save(draft.folder)
         with executor.tolerating("its report"):
             SweepPresentation(sweep).write_report(draft.folder, pictures)
-    return draft.folder
+    return location_of(draft.folder)

@@ -18,6 +18,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any, Literal, Self
 from urllib.parse import unquote
 
+from caolf.addresses import address_of
 from caolf.errors import InputError
 from caolf.settings import MOST_BYTES, MOST_PERIODS
 
@@ -182,7 +183,9 @@ def _open(path: Path) -> IO[bytes]:
 
 
 def shown(path: Path) -> str:
-    """A path as the user would type it."""
+    """A path as the user would type it, or the address that it is the copy of."""
+    if address := address_of(path):
+        return address
     return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
 
 

@@ -4,11 +4,12 @@ import base64
 import re
 import socket
 from collections.abc import Mapping
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from prefect.artifacts import create_image_artifact, create_markdown_artifact, create_table_artifact
 from prefect.events import emit_event
 
+from caolf.addresses import Location
 from caolf.flows.runtime.connection import is_watched
 from caolf.report.page import as_records, render_map, summary_markdown
 from caolf.report.picture import Picture
@@ -39,18 +40,19 @@ def create_artifacts(published: Published) -> None:
 
 
 def create_sweep_artifacts(
-    shown: SweepPresentation, folder: Path, pictures: Mapping[str, Picture]
+    shown: SweepPresentation, folder: Location, pictures: Mapping[str, Picture]
 ) -> None:
     if is_watched():
         _create_figures(pictures)
         create_markdown_artifact(shown.markdown(), key="caolf-sweep", description=_place(folder))
 
 
-def emit(event: str, folder: Path | None, **payload: object) -> None:
+def emit(event: str, folder: Location | None, **payload: object) -> None:
     """`folder` is None if the run to re-evaluate was not found."""
+    name = PurePath(folder).name if folder else "unknown"
     emit_event(
         event=event,
-        resource={"prefect.resource.id": f"caolf.run.{folder.name if folder else 'unknown'}"},
+        resource={"prefect.resource.id": f"caolf.run.{name}"},
         payload={"run_dir": folder and str(folder), **payload},
     )
 
@@ -65,6 +67,6 @@ def _key(name: str) -> str:
     return f"caolf-{re.sub('[^a-z0-9]+', '-', name.lower())}"
 
 
-def _place(folder: Path) -> str:
+def _place(folder: Location) -> str:
     on_the_worker = f", on {socket.gethostname()}" if isinstance(folder, Path) else ""
     return markdown_text(f"The answer. Its folder is {folder}{on_the_worker}.")

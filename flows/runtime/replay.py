@@ -7,7 +7,6 @@ missing, nothing has been written or said, and the flow starts again through Pre
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from contextvars import ContextVar
-from pathlib import Path
 from types import ModuleType
 from typing import ParamSpec, Self, TypeVar, TypeVarTuple
 
@@ -17,6 +16,7 @@ from prefect.events.worker import EventsWorker
 from prefect.settings import get_current_settings
 from prefect.utilities.callables import get_call_parameters
 
+from caolf.addresses import Location
 from caolf.execution import Job
 from caolf.flows.runtime.runner import Runner
 from caolf.progress import LISTENER
@@ -31,8 +31,8 @@ _REPLAYING = ContextVar("replaying", default=False)
 
 
 def replay_or_run(
-    flow: Flow[_Parameters, Path], *args: _Parameters.args, **kwargs: _Parameters.kwargs
-) -> Path:
+    flow: Flow[_Parameters, Location], *args: _Parameters.args, **kwargs: _Parameters.kwargs
+) -> Location:
     """For the command line. A server that the user has configured sees every run, cached or not."""
     if not get_current_settings().api.url:
         token = _REPLAYING.set(True)

@@ -10,13 +10,15 @@ import pytest
 from caolf.errors import InputError
 from caolf.flows import plan_capacity
 from caolf.store.cache import cache_entries
-from caolf.store.state import check_free, check_writable
+from caolf.store.run_folder import check_free
+from caolf.store.state import check_writable
 
 AS_ANOTHER_USER = """
 import os, sys
 from pathlib import Path
 from caolf.errors import InputError
-from caolf.store.state import check_free, check_writable
+from caolf.store.run_folder import check_free
+from caolf.store.state import check_writable
 if os.geteuid() == 0:  # Root may write anywhere.
     os.seteuid(65534)
 for check, name in [(check_free, "a/b"), (check_free, "empty"), (check_writable, "cache")]:
