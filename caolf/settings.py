@@ -161,6 +161,7 @@ NormName = Annotated[Norm, BeforeValidator(as_norm)]
 QuestionName = Literal["run", "plan"]
 GoalName = Literal["cost", "utilisation"]
 CounterMethod = Literal["robust", "estimate"]
+Imbalance = Literal["auto"] | float
 RoutingName = Literal["any", "ecmp"]
 _AS_SET = (BeforeValidator(_as_list), AfterValidator(_distinct))
 
@@ -397,7 +398,7 @@ class PlanSettings(Section):
     """By default `utilisation` given a limit or failures, or no `rental_cost`; else `cost`."""
     routing: RoutingName | None = None
     """By default `ecmp` if the links have an `igp_weight` or there are counters, else `any`."""
-    imbalance: Annotated[Literal["auto"] | float, BeforeValidator(_as_imbalance)] = "auto"
+    imbalance: Annotated[Imbalance, BeforeValidator(_as_imbalance)] = "auto"
     """How far a next hop may be from its even share, as 10%. `auto` is as counters show, or 0."""
     growth: Annotated[Positive, BeforeValidator(_as_factor)] = 1.0
     """A factor on every demand, as 1.3 or 30%."""

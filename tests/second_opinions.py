@@ -80,29 +80,82 @@ def best_mccf_gamma(network, periods, budget):
     ).fun
 
 
-def ecmp_load(network, demand, closed):
-    """By recursion on networkx's distances."""
+def next_hops(network, closed, target):
+    """By node with a path: each next hop as its router and the arcs that lead there."""
     weights = np.nan_to_num(network.igp_weight, nan=1)
-    graph, load = nx.MultiDiGraph(), np.zeros(network.arc_count)
+    graph = nx.MultiDiGraph()
     graph.add_nodes_from(range(network.node_count))
     for arc in np.flatnonzero(~closed):
-        graph.add_edge(network.source[arc], network.target[arc], key=arc, weight=weights[arc])
-
-    def send(node, amount, distance):
-        hops = [
-            (head, arc)
+        head = network.target[arc]
+        if head == target or network.nodes[head] not in network.overloaded:
+            graph.add_edge(network.source[arc], head, key=arc, weight=weights[arc])
+    distance = nx.shortest_path_length(graph, target=target, weight="weight")
+    direct = {
+        node: [
+            (head, [arc])
             for _, head, arc in graph.out_edges(node, keys=True)
             if weights[arc] + distance.get(head, np.inf) == distance[node]
         ]
-        for head, arc in hops:
-            load[arc] += amount / len(hops)
-            send(head, amount / len(hops), distance)
+        for node in distance
+    }
+    is_lan = network.is_lan
 
-    for target in graph:
-        distance = nx.shortest_path_length(graph, target=target, weight="weight")
-        for source in distance:
-            send(source, demand[source, target], distance)
+    def beyond(head, arcs):
+        if not is_lan[head] or head == target:
+            return [(head, arcs)]
+        return [(router, arcs + last) for router, last in direct[head]]
+
+    return {node: [each for hop in hops for each in beyond(*hop)] for node, hops in direct.items()}
+
+
+def ecmp_load(network, demand, closed, split=lambda _node, count: [1 / count] * count):
+    """By recursion on networkx's distances. `split` gives the shares of a node's next hops."""
+    load = np.zeros(network.arc_count)
+
+    def send(node, amount, hops, shares):
+        for (router, arcs), share in zip(hops[node], shares.get(node, ()), strict=True):
+            load[arcs] += amount * share
+            send(router, amount * share, hops, shares)
+
+    for target in range(network.node_count):
+        hops = next_hops(network, closed, target)
+        shares = {node: split(node, len(own)) for node, own in hops.items() if own}
+        for source in hops:
+            send(source, demand[source, target], hops, shares)
     return load
+
+
+def uneven_splits(rng, network, imbalance):
+    """For `ecmp_load`: random ones, of which many are as uneven as they may be."""
+    is_lan = network.is_lan
+
+    def split(node, count):
+        half = np.minimum(rng.uniform(0, 2, count // 2), 1) * imbalance * (not is_lan[node])
+        return rng.permutation([*(1 + half), *(1 - half), *[1] * (count % 2)]) / count
+
+    return split
+
+
+def extreme_loads(network, demand, closed, imbalance):
+    """By arc, from a plain LP for each target: the highest load or, below 0, the lowest."""
+    loads = np.zeros(network.arc_count)
+    for target in range(network.node_count):
+        hops = next_hops(network, closed, target)
+        columns = [(node, *hop) for node, own in hops.items() for hop in own]
+        if not columns:
+            continue
+        tails, heads, arcs = zip(*columns, strict=True)
+        nodes = np.array([node for node in hops if node != target])
+        balance = (nodes[:, None] == tails) * 1.0 - (nodes[:, None] == heads)
+        mean = np.equal.outer(tails, tails) / np.array([len(hops[node]) for node in tails])
+        slack = abs(imbalance) * ~network.is_lan[list(tails)][:, None] * mean
+        each = np.eye(len(columns))
+        limits = np.vstack([each - mean - slack, mean - slack - each])
+        for arc in set().union(*arcs):
+            cost = np.sign(imbalance) * np.array([-1.0 * (arc in own) for own in arcs])
+            found = linprog(cost, limits, np.zeros(len(limits)), balance, demand[nodes, target])
+            loads[arc] += abs(found.fun)
+    return loads
 
 
 class Model:

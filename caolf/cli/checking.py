@@ -61,7 +61,7 @@ def check_study(study: Study) -> Check:
     balance = {}
     if read.traffic.counters is not None:
         balance = _balance(read.traffic.counters)
-        read = estimate_traffic(read, study.counters.max_tolerance)
+        read = estimate_traffic(read, study.counters.max_tolerance, study.plan.imbalance)
     network, traffic = read.network, read.traffic
     seconds = traffic.seconds()
     planned = preview(read, study, sources)

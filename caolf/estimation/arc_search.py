@@ -35,11 +35,17 @@ class Shared:
 
     @classmethod
     def of(
-        cls, periods: Indices, counters: Counters, arcs: Indices, weights: Vector, closed: Mask
+        cls,
+        periods: Indices,
+        counters: Counters,
+        arcs: Indices,
+        weights: Vector,
+        closed: Mask,
+        imbalance: float,
     ) -> Self:
         measurements = Measurements(counters)
         bounds = DualBounds(measurements)
-        coarse = CoarseBounds(counters, arcs, weights, closed, bounds.traffic)
+        coarse = CoarseBounds(counters, arcs, weights, closed, bounds.traffic, imbalance)
         return cls(periods, measurements, bounds, coarse, arcs, closed)
 
     def coarse_loads(self, arc: int, attained: Vector) -> "ArcLoads":
@@ -132,7 +138,7 @@ class ArcSearch:
         """One for each objective."""
 
         # The arc's own counter bounds the traffic that crossed it when it was measured.
-        self._own_duals = (shared.measurements.rows == shared.arcs[arc]).astype(float)
+        self._own_duals = shared.measurements.own_row(shared.arcs[arc])
         self._measured = shared.measurements.by_pair.T @ self._own_duals
         self._upper = shared.coarse.of(arc, self._failures)
         """Objective × period."""

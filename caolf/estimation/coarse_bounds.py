@@ -1,6 +1,6 @@
 """Upper bounds on the worst-case loads that need no routing matrix and no solver.
 
-Under the routing that was measured, a failure leaves every other path at least its share, so
+Under the measured routing and even splits, a failure leaves other paths at least their shares, so
 
     (R_f d)_a ≤ y_a + Σ of y_c over the arcs c that f closes
 
@@ -19,7 +19,13 @@ class CoarseBounds:
     """For the periods of one routing."""
 
     def __init__(
-        self, counters: Counters, arcs: Indices, weights: Vector, closed: Mask, total: Vector
+        self,
+        counters: Counters,
+        arcs: Indices,
+        weights: Vector,
+        closed: Mask,
+        total: Vector,
+        imbalance: float,
     ) -> None:
         """By arc: `arcs` are the same ones among those measured, and `weights` those to come.
 
@@ -31,7 +37,8 @@ class CoarseBounds:
         self._growth = 1.0 if counters.growth is None else float(counters.growth.max())
         (measured,) = counters.routings
         self._is_as_measured = bool(
-            np.all(arcs != NO_ARC)
+            not (imbalance or counters.imbalances.any())
+            and np.all(arcs != NO_ARC)
             and np.array_equal(measured[arcs], weights)
             and np.count_nonzero(np.isfinite(measured)) == len(arcs)
         )

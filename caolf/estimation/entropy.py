@@ -5,7 +5,7 @@
 g: the prior. It is the gravity model, entering(s) × leaving(t) ÷ total, or else a measured flow.
 y: the link and external counters. κ_p: 1, or ε for a measured flow, which then counts as much as a
 counter. ε is small, so the counters are met as far as they agree with each other. The second sum
-spreads their disagreement evenly in per cent.
+spreads their disagreement evenly in per cent. Under uneven hashing, ε is larger for arcs on ties.
 
 The dual has one variable a counter, and is solved by a damped Newton method:
 
@@ -33,10 +33,11 @@ def estimate(measurements: Measurements) -> Matrix:
     counters = measurements.counters
     network = counters.network
     counter_count = network.arc_count + 2 * network.node_count
-    rows = measurements.rows[measurements.rows < counter_count]
-    matrix = measurements.by_pair[: len(rows)]
+    rows = measurements.counted[measurements.counted < counter_count]
+    matrix = measurements.even[: len(rows)].tocsc()
     entries = matrix.indptr.astype(np.intp), matrix.indices.astype(np.intp), matrix.data
     softening = max(counters.tolerance / 50, 1e-8)
+    by_row = softening + measurements.imbalance**2 * measurements.is_tied[: len(rows)]
     demand = np.zeros((len(counters), network.node_count**2))
 
     def fit(periods: Indices) -> None:
@@ -48,7 +49,7 @@ def estimate(measurements: Measurements) -> Matrix:
             period, flow = np.nonzero(~np.isnan(values[:, counter_count:]))
             prior[period, counters.pairs[flow]] = values[period, counter_count + flow]
             freedom[period, counters.pairs[flow]] = softening
-            _newton(*entries, np.ascontiguousarray(values[:, rows]), freedom, softening, prior)
+            _newton(*entries, np.ascontiguousarray(values[:, rows]), freedom, by_row, prior)
             demand[batch] = prior
 
     in_parallel(fit, np.arange(len(counters)), matrix.nnz)
@@ -77,7 +78,7 @@ def _newton(
     shares: Vector,
     values: Matrix,
     freedom: Matrix,
-    softening: float,
+    softening: Vector,
     demand: Matrix,
 ) -> None:
     """A is given by columns. `demand` is period × pair; it holds the prior, and then the result."""
@@ -98,11 +99,11 @@ def _newton(
             error = 0.0
             for row in range(count):
                 if y[row] > 0:
-                    residual[row] += y[row] * (1 - softening * duals[row])
-                    error = max(error, abs(residual[row]) / y[row])
+                    residual[row] += y[row] * (1 - softening[row] * duals[row])
+                    error = max(error, abs(residual[row]) / y[row] / softening[row])
                 else:  # A counter that is missing or 0 keeps a dual of 0.
                     residual[row] = 0
-            if not error > softening:
+            if not error > 1:
                 break
 
             hessian = np.zeros((count, count))
@@ -117,7 +118,8 @@ def _newton(
                     entry = entry if y[row] > 0 and y[other] > 0 else 0.0
                     hessian[row, other] = entry
                     hessian[other, row] = entry
-                hessian[row, row] = hessian[row, row] + softening * y[row] if y[row] > 0 else 1.0
+                diagonal = hessian[row, row] + softening[row] * y[row]
+                hessian[row, row] = diagonal if y[row] > 0 else 1.0
 
             step = np.linalg.solve(hessian, residual)
             largest = _LARGEST_STEP

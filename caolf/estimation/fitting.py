@@ -47,10 +47,10 @@ def _fit(periods: Indices, measurements: Measurements) -> Fit:
     unbounded = _unbounded(measurements)
     demand = estimate(measurements)
     misses = ~(measurements.violation(demand, np.arange(len(demand))) <= FEASIBLE)
-    ends_differ = (counters.lower > counters.upper)[:, measurements.rows]
+    ends_differ = (counters.lower > counters.upper)[:, measurements.counted]
     contradictory = {}
     for at in np.setdiff1d(np.flatnonzero(ends_differ.any(axis=1)), list(unbounded)).tolist():
-        place = counters.describe(measurements.rows[ends_differ[at].argmax()])
+        place = counters.describe(measurements.counted[ends_differ[at].argmax()])
         contradictory[at] = f"the two ends of {place}"
     missed = np.setdiff1d(np.flatnonzero(misses), [*unbounded, *contradictory]).tolist()
     work = len(missed) * measurements.matrix.nnz

@@ -29,31 +29,36 @@ class DualBounds:
 
     def __init__(self, measurements: Measurements) -> None:
         self._measurements = measurements
-        self._transposed = measurements.by_pair.T
+        self._transposed = measurements.matrix.T
+        self._sum_of, self._summands = np.array(measurements.sums.nonzero(), np.intp)
         self._implied = _implied_uppers(measurements)
         self.first_upper = measurements.implied_upper(0)
         rows = measurements.rows
         # Each pair that counts is in some row, with at least the smallest entry of A.
-        self._total = self._weighted_ends(np.ones(len(rows))) / measurements.matrix.data.min()
+        smallest = measurements.by_pair.data.min()
+        self._total = self._weighted_ends(measurements.has_upper.astype(float)) / smallest
         network = measurements.counters.network
         is_link = rows < network.arc_count
         is_entering = ~is_link & (rows < network.arc_count + network.node_count)
-        crossing = measurements.crosses_a_link.astype(float)
+        crossing = (measurements.crosses_a_link & measurements.has_path).astype(float)
         by_kind = [self.of(crossing, kind.astype(float)) for kind in (is_link, is_entering)]
         self.traffic: Vector = np.minimum(np.minimum(*by_kind), self._total)
         """By period: a bound on all the traffic that crosses a link."""
 
     def of(self, cost: Vector, duals: Vector) -> Vector:
         """By period."""
+        measurements = self._measurements
+        duals = duals * np.where(duals > 0, measurements.has_upper, measurements.has_lower)
         shortfall = (cost - self._transposed @ duals).max(initial=0)
         return self._weighted_ends(duals) + shortfall * self._total
 
     def _weighted_ends(self, duals: Vector) -> Vector:
         counters = self._measurements.counters
         sums = np.zeros((2, len(counters)))
-        rows = self._measurements.rows
-        _add_rows(counters.stored_lower, rows, np.minimum(duals, 0), counters.columns, sums[0])
-        _add_rows(counters.stored_upper, rows, np.maximum(duals, 0), counters.columns, sums[1])
+        by_entry = duals[self._sum_of]
+        rows = self._summands
+        _add_rows(counters.stored_lower, rows, np.minimum(by_entry, 0), counters.columns, sums[0])
+        _add_rows(counters.stored_upper, rows, np.maximum(by_entry, 0), counters.columns, sums[1])
         weighted = sums[0] * counters.factors[:, 0] + sums[1] * counters.factors[:, 1]
         if self._implied.nnz:
             weighted += self._implied @ np.maximum(duals, 0)
@@ -65,7 +70,7 @@ def _implied_uppers(measurements: Measurements) -> Sparse:
     periods, rows, values = [np.zeros(0, np.intp)], [np.zeros(0, np.intp)], [np.zeros(0)]
     for period in measurements.periods_with_gaps().tolist():
         _, upper = measurements.range_in(period)
-        missing = np.flatnonzero(np.isinf(upper))
+        missing = np.flatnonzero(np.isinf(upper) & measurements.has_upper)
         periods.append(np.full(len(missing), period))
         rows.append(missing)
         values.append(measurements.implied_upper(period)[missing])
@@ -157,21 +162,21 @@ def least_tolerance(measurements: Measurements, period: int) -> float:
 
     y⁺ and y⁻: the higher and the lower reading of each counter, as a link has two.
     """
-    lower, upper = measurements.range_in(period)
-    is_known = np.isfinite(upper)
-    tolerance = measurements.counters.tolerance
-    unit = _unit(measurements, period)
-    higher = lower[is_known] / (1 - tolerance) / unit
-    lesser = upper[is_known] / (1 + tolerance) / unit
-    matrix = measurements.matrix[np.flatnonzero(is_known)]
-    count = matrix.shape[1] + 1
+    higher, lesser = np.array(measurements.readings_in(period)) / _unit(measurements, period)
+    count = measurements.matrix.shape[1] + 1
     program = LinearProgram()
     program.add_columns(np.append(np.zeros(count - 1), 1), np.zeros(count), np.full(count, np.inf))
-    unlimited = np.full(len(higher), np.inf)
-    program.add_rows(sparse.hstack([matrix, higher[:, None]], format="csr"), higher, unlimited)
-    program.add_rows(sparse.hstack([matrix, -lesser[:, None]], format="csr"), -unlimited, lesser)
+    rows = np.flatnonzero(np.isfinite(lesser) & measurements.has_lower)
+    at_least = sparse.hstack([measurements.matrix[rows], higher[rows, None]], format="csr")
+    program.add_rows(at_least, higher[rows], np.full(len(rows), np.inf))
+    rows = np.flatnonzero(np.isfinite(lesser) & measurements.has_upper)
+    at_most = sparse.hstack([measurements.matrix[rows], -lesser[rows, None]], format="csr")
+    program.add_rows(at_most, np.full(len(rows), -np.inf), lesser[rows])
     program.solve()
-    return float(program.values()[-1])
+    # The two ends of a link have to agree, even where its load has a row for each.
+    is_read = np.isfinite(lesser) & (higher > 0)
+    apart = (higher - lesser)[is_read] / (higher + lesser)[is_read]
+    return float(apart.max(initial=program.values()[-1]))
 
 
 def _unit(measurements: Measurements, period: int) -> float:

@@ -5,7 +5,8 @@ A period gets a traffic matrix from the first of these readings that one fits:
 1. its routing without the links that were down;
 2. that without links that have no traffic or no counter, which were then down too;
 3. another routing that is known;
-4. the first again, at the least tolerance that fits, up to a cap.
+4. the first again, with more uneven hashing, unless the study states the imbalance;
+5. the first again, at the least tolerance that fits, up to a cap.
 
 A period that fits none has only its measured loads. So has one in which a link changed its state,
 and an outage, unless it is busier than every period with all links up.
@@ -13,6 +14,7 @@ and an outage, unless it is busier than every period with all links up.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from functools import partial
 
 import numpy as np
@@ -20,14 +22,18 @@ from numpy.typing import NDArray
 
 from caolf.arrays import Indices, Mask, Matrix, Vector
 from caolf.estimation.fitting import fit
+from caolf.estimation.imbalance import measure_imbalance
 from caolf.estimation.link_states import link_states
 from caolf.estimation.measurements import Measurements
 from caolf.estimation.programs import least_tolerance
 from caolf.network.counters import Counters
 from caolf.network.irregular_periods import (
+    DOUBTFUL_IMBALANCE,
+    MOST_IMBALANCE,
     Fault,
     IrregularPeriods,
     LeftOut,
+    UnevenHashing,
     Widened,
     links_in_words,
 )
@@ -40,6 +46,9 @@ _BUSIER = 1.001
 _MARGIN = 1e-5
 """On the least tolerance, at which a solver could miss the few matrices that fit."""
 _MOST_TRIED_ALONE = 4
+_HASHING_SAMPLE = 100
+_HIGHER_IMBALANCES = np.arange(1, round(20 * MOST_IMBALANCE) + 1) / 20
+"""They are few, since the worst case is searched apart for each."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,12 +64,25 @@ class Screened:
     """The periods that fit nothing at the study's tolerance, with the counter furthest off."""
     under_another_routing: dict[str, int]
     """The periods that fit only one of the other routings, with its place among those."""
+    least_tolerances: Vector
+    """Of the contradictory periods. 1 stands for none."""
+
+
+class Hashing(Enum):
+    """What is done about the imbalance that the counters come with."""
+
+    GIVEN = auto()
+    AT_LEAST = auto()
+    """A period that needs more is read at more."""
+    MEASURED = auto()
+    """The same, once the counters have shown what is usual."""
 
 
 def screen(
     names: NDArray[np.str_],
     counters: Counters,
     max_tolerance: float,
+    hashing: Hashing,
     other_routings: Sequence[Vector] = (),
     has_routing: Mask | None = None,
 ) -> Screened:
@@ -69,11 +91,15 @@ def screen(
     if has_routing is not None:
         unknown = Fault.UNKNOWN_ROUTING, "around a change of links or weights"
         screening.faults |= dict.fromkeys(np.flatnonzero(~has_routing).tolist(), unknown)
+    if hashing is Hashing.MEASURED:
+        screening.measure_hashing()
     screening.read_as_found()
     screening.try_without_silent_links()
     for number, weights in enumerate(other_routings):
         screening.try_under(weights, number)
     screening.leave_out_state_changes()
+    if hashing is not Hashing.GIVEN:
+        screening.try_more_uneven()
     contradictory = {str(names[period]): place for period, place in screening.unread.items()}
     screening.widen(max_tolerance)
     screening.leave_out_quiet_outages()
@@ -100,11 +126,30 @@ class _Screening:
         self._tolerance = np.full(len(counters), counters.tolerance)
         self._demand = room_for_estimates(len(counters), self._network.node_count)
         self._totals = np.zeros(len(counters))
+        self._imbalances = counters.imbalances.copy()
+        self._hashing: UnevenHashing | None = None
+        self._misfits: dict[int, str] = {}
+        """The periods that fit only an unlikely imbalance, or a wider tolerance, or nothing."""
         self._widened: list[Widened] = []
+        self._least_tolerances: Vector = np.zeros(0)
         self._under_another: dict[str, int] = {}
         self.faults: dict[int, tuple[Fault, str]] = {}
         self.unread: dict[int, str] = {}
         """The periods that no reading has fitted so far, with the counter that is furthest off."""
+
+    def measure_hashing(self) -> None:
+        """On an even sample of the periods that border on no change of a link's state."""
+        is_usual = ~self._states.changing.any(axis=1)
+        is_usual[list(self.faults)] = False
+        for earlier, later in ((np.s_[:-1], np.s_[1:]), (np.s_[1:], np.s_[:-1])):
+            is_usual[earlier] &= ~(self._down[later] & ~self._down[earlier]).any(axis=1)
+        periods = np.flatnonzero(is_usual)
+        places = np.linspace(0, len(periods) - 1, min(len(periods), _HASHING_SAMPLE))
+        periods = periods[places.astype(int)]
+        self._hashing = measure_imbalance(self._reading(periods, self._down[periods]))
+        if self._hashing:
+            self._counters = self._counters.at_imbalance(self._hashing.imbalance)
+            self._imbalances[:] = self._hashing.imbalance
 
     def read_as_found(self) -> None:
         for period in np.flatnonzero(self._states.changing.any(axis=1)).tolist():
@@ -154,8 +199,25 @@ class _Screening:
                 self.faults[period] = Fault.STATE_CHANGE, links_in_words(links)
                 del self.unread[period]
 
+    def try_more_uneven(self) -> None:
+        periods = np.array(list(self.unread), np.intp)
+        usual = self._counters.imbalance
+        if usual >= MOST_IMBALANCE:
+            return
+        self._imbalances[periods] = MOST_IMBALANCE
+        hopeless, _ = self._fit(periods, self._reading(periods, self._down[periods]))
+        self._imbalances[periods] = usual
+        periods = np.setdiff1d(periods, list(hopeless)).astype(np.intp)
+        for imbalance in _HIGHER_IMBALANCES[usual < _HIGHER_IMBALANCES]:
+            self._imbalances[periods] = imbalance
+            if imbalance > DOUBTFUL_IMBALANCE:
+                self._misfits |= {period: self.unread[period] for period in periods.tolist()}
+            fitted = self._try(periods, self._reading(periods, self._down[periods]))
+            periods = np.setdiff1d(periods, fitted)
+
     def widen(self, max_tolerance: float) -> None:
         places = dict(self.unread)
+        self._misfits |= places
         periods = np.array(list(places), np.intp)
         needed = np.zeros(len(periods))
         for members, group in self._reading(periods, self._down[periods]).by_routing():
@@ -163,6 +225,7 @@ class _Screening:
             work = len(group) * measurements.matrix.nnz
             solve = partial(least_tolerance, measurements)
             needed[members] = on_workers(solve, range(len(group)), work)
+        self._least_tolerances = needed
         is_within = needed <= max_tolerance
         periods = periods[is_within]
         self._tolerance[periods] = np.maximum(needed[is_within], self._counters.tolerance) + _MARGIN
@@ -185,7 +248,9 @@ class _Screening:
         names = self._names.tolist()
         periods = np.flatnonzero(kept)
         unread = [at for at, (fault, _) in self.faults.items() if fault != Fault.LINK_DOWN]
-        busiest = _busier_than_all(self._counters, unread, periods)
+        has_detours = np.zeros(len(names), dtype=bool)
+        has_detours[[at for at in unread if self.faults[at][0] == Fault.STATE_CHANGE]] = True
+        busiest = _busier_than_all(self._counters, unread, periods, has_detours)
         outages = np.flatnonzero((self._down & self._in_service).any(axis=1)).tolist()
         left_out = {names[period] for period in self.faults}
         irregular = IrregularPeriods(
@@ -195,6 +260,12 @@ class _Screening:
             ),
             widened=tuple(each for each in self._widened if each.period not in left_out),
             links_down={names[period]: self._links_down(period) for period in outages},
+            hashing=self._hashing,
+            more_uneven={
+                names[period]: float(self._imbalances[period])
+                for period in np.flatnonzero(self._imbalances > self._counters.imbalance).tolist()
+            },
+            not_as_modelled={names[at]: self._misfits[at] for at in outages if at in self._misfits},
         )
         demand = Matrices(self._demand)
         return Screened(
@@ -204,6 +275,7 @@ class _Screening:
             irregular=irregular,
             contradictory=contradictory,
             under_another_routing=self._under_another,
+            least_tolerances=self._least_tolerances,
         )
 
     def _reading(self, periods: Indices, down: Mask) -> Counters:
@@ -212,7 +284,8 @@ class _Screening:
         states = np.column_stack([counters.routing, np.packbits(down, axis=1)])
         _, first, routing = np.unique(states, axis=0, return_index=True, return_inverse=True)
         routings = np.where(down[first], np.inf, counters.routings[counters.routing[first]])
-        return replace(counters, routings=routings, routing=routing)
+        imbalances = self._imbalances[periods]
+        return replace(counters, routings=routings, routing=routing, imbalances=imbalances)
 
     def _fit(self, periods: Indices, reading: Counters) -> tuple[dict[int, str], dict[int, str]]:
         """Keep the matrices that fit, and give the contradictory and the unbounded periods."""
@@ -255,25 +328,30 @@ class _Screening:
         return ~np.isin(np.arange(len(self._counters)), list(self.faults))
 
 
-def _busier_than_all(counters: Counters, periods: list[int], others: Indices) -> set[int]:
+def _busier_than_all(
+    counters: Counters, periods: list[int], others: Indices, has_detours: Mask
+) -> set[int]:
     """Those whose links, or whose entering traffic, add up to more than in any of the others.
 
-    Each is compared by the counters that it has.
+    Each is compared by the counters that it has. Detours add to the links' sum, so a period in
+    which a link changed its state is compared by its entering traffic, if that is all measured.
     """
     if not periods or not len(others):
         return set()
     network = counters.network
     own = counters[np.array(periods)]
-    kinds = (
-        slice(network.arc_count),
-        slice(network.arc_count, network.arc_count + network.node_count),
-    )
-    is_busier = np.zeros(len(periods), dtype=bool)
-    for kind in kinds:
+    links = slice(network.arc_count)
+    entering = slice(network.arc_count, network.arc_count + network.node_count)
+
+    def is_busier_by(kind: slice) -> Mask:
         patterns, pattern = np.unique(np.isfinite(own.upper[:, kind]), axis=0, return_inverse=True)
         sums: list[Matrix] = [
             (block.lower[:, kind] @ patterns.T).max(axis=0)
             for _, block in counters[others].blocks()
         ]
-        is_busier |= own.lower[:, kind].sum(axis=1) > _BUSIER * np.max(sums, axis=0)[pattern]
+        return own.lower[:, kind].sum(axis=1) > _BUSIER * np.max(sums, axis=0)[pattern]
+
+    is_all_measured = (np.isfinite(own.upper[:, entering]) | network.is_lan).all(axis=1)
+    links_count = ~(has_detours[periods] & is_all_measured)
+    is_busier = is_busier_by(entering) | (links_count & is_busier_by(links))
     return {period for period, busier in zip(periods, is_busier, strict=True) if busier}

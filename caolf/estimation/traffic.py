@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
+from caolf.arrays import Indices
 from caolf.errors import InputError, listed
 from caolf.network.counters import Counters
 from caolf.network.history import TrafficHistory
@@ -16,6 +18,7 @@ from caolf.network.instance import Instance, Origin
 from caolf.network.irregular_periods import Fault, LeftOut
 from caolf.network.measured_loads import MeasuredLoads
 from caolf.network.network import NO_ARC, Network
+from caolf.settings import Imbalance
 from caolf.words import share
 
 if TYPE_CHECKING:
@@ -26,30 +29,42 @@ _SAMPLE = 40
 _LIKELY_CAUSES = (
     "likely causes: the igp_weight column is not what the routers used, or traffic was steered by "
     "tunnels or policy; a link or an external interface is missing or matched to the wrong end; in "
-    "and out are swapped; the units differ; running totals are taken for rates, or the reverse "
+    "and out are swapped; the units differ; ports count different layer-2 overhead, such as VLAN "
+    "tags or MPLS labels; running totals are taken for rates, or the reverse "
     "(see counters.cumulative); 32-bit counters wrap more than once between polls; or the polls "
     "are too far apart for counters.tolerance"
 )
 
 
-def estimate_traffic(read: Instance, max_tolerance: float) -> Instance:
+def estimate_traffic(read: Instance, max_tolerance: float, imbalance: Imbalance) -> Instance:
     """The periods that a traffic matrix fits, each with one, and the measured loads of all."""
-    from caolf.estimation.screening import screen  # It loads numba.
+    from caolf.estimation.screening import Hashing, screen  # It loads numba.
 
     names = read.traffic.names
     counters = read.traffic.counters
     assert counters is not None
-    if len(names) > 5 * _SAMPLE:
-        sample = np.linspace(0, len(names) - 1, _SAMPLE).astype(int)
-        tried = screen(names[sample], counters[sample], max_tolerance=0)
-        if len(tried.contradictory) > 0.9 * _SAMPLE:
-            raise too_contradictory(tried.contradictory, f"{_SAMPLE} periods tried", counters)
+    hashing = Hashing.MEASURED
+    if imbalance != "auto":
+        hashing = Hashing.GIVEN
+        counters = counters.at_imbalance(imbalance)
 
-    found = screen(names, counters, max_tolerance)
+    def refusal(found: Screened, periods: str) -> InputError:
+        advice = _wider_tolerance(found)
+        if hashing is Hashing.GIVEN:
+            advice += _higher_imbalance(names, counters)
+        return too_contradictory(found.contradictory, periods, counters, advice)
+
+    if len(names) > 5 * _SAMPLE:
+        sample = _sample_of(names)
+        tried = screen(names[sample], counters[sample], 0, hashing)
+        if len(tried.contradictory) > 0.9 * _SAMPLE:
+            raise refusal(tried, f"{_SAMPLE} periods tried")
+
+    found = screen(names, counters, max_tolerance, hashing)
     irregular = found.irregular
     changing = sum(e.fault in (Fault.STATE_CHANGE, Fault.UNBOUNDED) for e in irregular.left_out)
     if 2 * len(found.contradictory) > len(names) - changing:
-        raise too_contradictory(found.contradictory, f"{len(names):,} periods", counters)
+        raise refusal(found, f"{len(names):,} periods")
     if not found.kept.any():
         raise _nothing_left(irregular.left_out[0])
 
@@ -78,13 +93,41 @@ def measured_loads(
     return MeasuredLoads.of(names, loads, has_matrix=found.kept)
 
 
-def too_contradictory(found: Mapping[str, str], periods: str, counters: Counters) -> InputError:
+def too_contradictory(
+    found: Mapping[str, str], periods: str, counters: Counters, advice: Sequence[str] = ()
+) -> InputError:
     examples = [f"{place} in period {name!r}" for name, place in found.items()]
     return InputError(
         f"the counters contradict each other by more than counters.tolerance "
         f"({share(counters.tolerance)}) in {len(found):,} of the {periods}: {listed(examples, 3)}",
+        *advice,
         _LIKELY_CAUSES,
     )
+
+
+def _sample_of(names: NDArray[np.str_]) -> Indices:
+    return np.unique(np.linspace(0, len(names) - 1, _SAMPLE).astype(np.intp))
+
+
+def _wider_tolerance(found: Screened) -> list[str]:
+    needed = math.ceil(1000 * found.least_tolerances.max() + 0.01) / 1000
+    if needed >= 1:
+        return []
+    return [f"the least counters.tolerance that fits them all is {share(needed)}"]
+
+
+def _higher_imbalance(names: NDArray[np.str_], counters: Counters) -> list[str]:
+    from caolf.estimation.screening import Hashing, screen
+
+    sample = _sample_of(names)
+    found = screen(names[sample], counters[sample].at_imbalance(0), 0, Hashing.MEASURED)
+    hashing = found.irregular.hashing
+    if hashing is None or 2 * len(found.contradictory) > len(sample):
+        return []
+    return [
+        f"uneven hashing explains it: plan.imbalance={share(hashing.highest)} is the least that "
+        f"fits {hashing.periods} periods tried, and auto reads it from the counters"
+    ]
 
 
 def _nothing_left(first: LeftOut) -> InputError:

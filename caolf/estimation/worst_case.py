@@ -2,8 +2,8 @@
 
     W_ta = max over failures f and d ∈ U_t of (R_f d)_a
 
-R_f: the ECMP routing matrix in failure f. U_t: the traffic matrices that period t's counters allow,
-under the routing that was in force then.
+R_f: the ECMP routing matrix in failure f, or R⁺_f under uneven hashing. U_t: the traffic matrices
+that period t's counters allow, under the routing that was in force then.
 
 That is a linear program for each period, failure and arc. An order needs only one quantile of W
 over the periods, so few are solved. Each arc keeps an upper bound for every failure and period,
@@ -33,6 +33,7 @@ from caolf.network.network import Network
 from caolf.progress import Deadline
 from caolf.routing.ecmp import ecmp_loads_in_blocks
 from caolf.routing.ecmp_matrix import routing_changes, routing_matrix
+from caolf.routing.forwarding import Forwarding
 from caolf.routing.loads import PeakLoads, covered_count
 from caolf.workers import on_workers, worker_count
 
@@ -55,24 +56,26 @@ class WorstCase:
         estimate: Matrices,
         closed: Mask,
         deadline: Deadline,
+        imbalance: float = 0.0,
     ) -> None:
         """`estimate` has a matrix for each period that was checked to fit the counters.
 
-        `weights` route the traffic to come. `closed` is failure × arc.
+        `weights` and `imbalance` route the traffic to come. `closed` is failure × arc.
         """
         self._closed = closed
         self._deadline = deadline
         size = closed.size * (network.node_count**2 + len(counters))
         self._is_large = size > _QUICK_FIRST_STEP
-        self._attained = ecmp_loads_in_blocks(network, weights, estimate, closed).envelope
+        rules = Forwarding.of_routers(network, weights, imbalance)
+        self._attained = ecmp_loads_in_blocks(network, weights, estimate, closed, rules).envelope
         arcs = counters.arcs_of(network)
         self._routings = [
-            Shared.of(periods, group, arcs, weights, closed)
+            Shared.of(periods, group, arcs, weights, closed, imbalance)
             for periods, group in counters.by_routing()
         ]
-        self.intact = routing_matrix(network, weights)
+        self.intact = routing_matrix(network, weights, imbalance)
         self.changes = routing_changes(
-            network, weights, closed, deadline if self._is_large else Deadline(math.inf)
+            network, weights, closed, deadline if self._is_large else Deadline(math.inf), imbalance
         )
         """By arc: failure × pair. None if there was no time to find them."""
         if counters.growth is not None:

@@ -51,7 +51,9 @@ def _by_loads(
         read = executor.call(reading.read_inputs, study.about_reading(), sources.about_inputs())
         refuse_counters_from_before(read, sources, plan)
         if sources.counters:
-            read = executor.call(estimate_traffic, read, study.counters.max_tolerance)
+            read = executor.call(
+                estimate_traffic, read, study.counters.max_tolerance, study.plan.imbalance
+            )
         instance, problem = pose_problem(complete_instance(read, posed), posed, sources)
 
     if plan is None:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from caolf.arrays import Matrix, Vector
+from caolf.inputs.unmodelled import warn_of_overloaded_routers
 from caolf.network.draws import stream, uniform_by_arc
 from caolf.network.instance import Instance, Origin
 from caolf.network.network import Network
@@ -12,6 +13,7 @@ from caolf.network.times import period_key
 from caolf.purchase.prices import draw_prices
 from caolf.routing.paths import cheapest_trees, connected
 from caolf.settings import Study
+from caolf.tables.findings import Findings
 
 _SIZED_FLOOR = 0.05
 
@@ -27,12 +29,16 @@ def gravity(network: Network, seed: int) -> Matrix:
     """Demands in proportion to the product of the two nodes' exponentially drawn weights."""
     weight = stream(seed, "gravity").exponential(size=network.node_count)
     demand = np.outer(weight, weight) * connected(network)
+    demand[network.is_lan] = demand[:, network.is_lan] = 0
     np.fill_diagonal(demand, 0)
     return demand
 
 
 def generate_costs(instance: Instance, study: Study) -> Instance:
     network, origins = draw_prices(instance.network, study.prices, study.seed)
+    findings = Findings()
+    warn_of_overloaded_routers(network, findings)
+    instance = instance.noting(warnings=findings.warnings())
     return replace(instance, network=network).with_origins(*origins)
 
 

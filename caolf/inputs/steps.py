@@ -30,4 +30,4 @@ def read_inputs(executor: Executor, study: Study, sources: Sources) -> Instance:
     read = executor.call(reading.read_inputs, study.about_reading(), sources.about_inputs())
     if sources.counters is None:
         return read
-    return executor.call(estimate_traffic, read, study.counters.max_tolerance)
+    return executor.call(estimate_traffic, read, study.counters.max_tolerance, study.plan.imbalance)

@@ -50,11 +50,15 @@ class Counters:
     """Routing × arc: IGP weights, which are infinite where a link carried nothing."""
     routing: Indices
     """By period: the one that it was measured under."""
+    imbalances: Vector
+    """By period: how unevenly its traffic may have been split over equal-cost next hops."""
     pairs: Indices
     """Those whose flow was measured, each as source × node count + target."""
     tolerance: float
     growth: Matrix | None = None
     """Source × target: what each pair's traffic will be, as a multiple of what was measured."""
+    imbalance: float = 0.0
+    """That of the usual period, for which failures are planned."""
 
     @classmethod
     def of(
@@ -77,6 +81,7 @@ class Counters:
             down=down,
             routings=np.nan_to_num(network.igp_weight, nan=np.inf)[None],
             routing=np.zeros(len(lower), np.intp),
+            imbalances=np.zeros(len(lower)),
             pairs=np.zeros(0, np.intp),
             tolerance=tolerance,
         )
@@ -92,6 +97,7 @@ class Counters:
             factors=self.factors[chosen],
             down=self.down[chosen],
             routing=self.routing[chosen],
+            imbalances=self.imbalances[chosen],
         )
         if len(columns) > self._block_size:
             return part
@@ -154,10 +160,18 @@ class Counters:
         return replace(self, routings=weights[None], routing=np.zeros(len(self), np.intp))
 
     def by_routing(self) -> Iterator[tuple[Indices, Self]]:
-        """The periods of each routing, and their counters."""
-        for routing in np.unique(self.routing).tolist():
-            periods = np.flatnonzero(self.routing == routing)
-            yield periods, self[periods].under(self.routings[routing])
+        """The periods of each routing and imbalance, and their counters."""
+        kinds = np.column_stack([self.routing, self.imbalances])
+        for first in np.unique(kinds, axis=0, return_index=True)[1].tolist():
+            periods = self.routed_like(first)
+            yield periods, self[periods].under(self.routings[self.routing[first]])
+
+    def routed_like(self, period: int) -> Indices:
+        has_its_routing = self.routing == self.routing[period]
+        return np.flatnonzero(has_its_routing & (self.imbalances == self.imbalances[period]))
+
+    def at_imbalance(self, imbalance: float) -> Self:
+        return replace(self, imbalance=imbalance, imbalances=np.full(len(self), imbalance, float))
 
     def digest(self, period: int) -> str:
         """Tells whether a period's counters have changed since they were read."""

@@ -6,7 +6,7 @@ from enum import StrEnum
 from typing import Self
 
 from caolf.errors import listed
-from caolf.words import counted, percent_up
+from caolf.words import counted, percent_up, share
 
 
 class Fault(StrEnum):
@@ -27,6 +27,10 @@ _REASONS = {
     Fault.UNKNOWN_ROUTING: "the counters do not show which routing was in force",
 }
 _NAMED = 3
+MOST_IMBALANCE = 0.5
+"""The most that counters are taken to show."""
+DOUBTFUL_IMBALANCE = 0.15
+"""Wrong weights can hide in a higher one."""
 
 
 @dataclass(frozen=True)
@@ -50,11 +54,31 @@ class Widened:
 
 
 @dataclass(frozen=True)
+class UnevenHashing:
+    """What the counters show of it: the least imbalance at which each period fits."""
+
+    imbalance: float
+    """The 95th percentile of those."""
+    highest: float
+    periods: int
+    """How many were tried."""
+    uneven_periods: int
+    """How many of them do not fit even splits."""
+    place: str
+    """The arc that is furthest from its even share."""
+
+
+@dataclass(frozen=True)
 class IrregularPeriods:
     left_out: tuple[LeftOut, ...] = ()
     widened: tuple[Widened, ...] = ()
     links_down: dict[str, tuple[str, ...]] = field(default_factory=dict)
     """By period: the links of its outage, whether it is left out or not."""
+    hashing: UnevenHashing | None = None
+    more_uneven: dict[str, float] = field(default_factory=dict)
+    """By period: an imbalance that it is read at, above the one that is planned for."""
+    not_as_modelled: dict[str, str] = field(default_factory=dict)
+    """The outages that no matrix fits within the tolerance, with the counter furthest off."""
 
     def among(self, periods: Collection[str]) -> Self:
         periods = set(periods)
@@ -62,6 +86,9 @@ class IrregularPeriods:
             tuple(each for each in self.left_out if each.period in periods),
             tuple(each for each in self.widened if each.period in periods),
             {name: links for name, links in self.links_down.items() if name in periods},
+            self.hashing,
+            {name: each for name, each in self.more_uneven.items() if name in periods},
+            {name: place for name, place in self.not_as_modelled.items() if name in periods},
         )
 
     def doubts(self) -> list[str]:
@@ -75,7 +102,8 @@ class IrregularPeriods:
         ]
 
     def warnings(self) -> list[str]:
-        return [*self.doubts(), *self._about_outages(), *self._about_widened(), *self.faults()]
+        readings = [*self._about_hashing(), *self._about_outages(), *self._about_widened()]
+        return [*self.doubts(), *readings, *self.faults()]
 
     def faults(self) -> list[str]:
         sentences = []
@@ -86,6 +114,23 @@ class IrregularPeriods:
                     f"No traffic matrix is used for {counted(len(periods), 'period')}, because "
                     f"{reason}: {listed(periods, _NAMED)}."
                 )
+        return sentences
+
+    def _about_hashing(self) -> list[str]:
+        sentences = []
+        if self.hashing and self.hashing.imbalance > DOUBTFUL_IMBALANCE:
+            sentences.append(
+                f"The counters fit only with an imbalance of {share(self.hashing.imbalance)} among "
+                f"equal-cost next hops, most of all on {self.hashing.place}. A few large flows can "
+                "cause that, but so can IGP weights that are not the routers' own; check those."
+            )
+        highest = sorted(self.more_uneven.items(), key=lambda each: -each[1])
+        periods = [f"{name} at {share(at)}" for name, at in highest if at > DOUBTFUL_IMBALANCE]
+        if periods:
+            sentences.append(
+                f"In {counted(len(periods), 'period')}, equal-cost next hops were loaded more "
+                f"unevenly than failures are planned for: {listed(periods, _NAMED)}."
+            )
         return sentences
 
     def _about_outages(self) -> list[str]:

@@ -87,7 +87,7 @@ class Network:
     @property
     def is_lan(self) -> Mask:
         """By node: whether it is a LAN's pseudonode, which reaches its routers at the weight 0."""
-        leaving = np.bincount(self.source, minlength=self.node_count)
+        leaving = np.bincount(self.source[np.isfinite(self.igp_weight)], minlength=self.node_count)
         at_zero = np.bincount(self.source[self.igp_weight == 0], minlength=self.node_count)
         is_lan = (leaving > 0) & (at_zero == leaving)
         is_lan[self.source[is_lan[self.target]]] = False

@@ -6,9 +6,8 @@ import numpy as np
 
 from caolf.arrays import Mask, Matrix
 from caolf.network.failures import Failures
-from caolf.network.matrices import Matrices
-from caolf.network.network import Network
-from caolf.routing.paths import connected, is_connected
+from caolf.planning.problem import Problem
+from caolf.routing.paths import is_connected
 
 
 @dataclass(frozen=True)
@@ -24,12 +23,16 @@ class CutOff:
     """Between nodes that are both still up, in the period where that is largest."""
 
 
-def cut_off(network: Network, matrices: Matrices, failures: Failures) -> list[CutOff]:
+def cut_off(problem: Problem, failures: Failures) -> list[CutOff]:
+    network = problem.network
+    matrices = problem.traffic.matrices
     is_up = ~failures.nodes_down(network)
     losses = {
-        failure: _Loss(network, closed, is_up[failure], len(matrices))
+        failure: _Loss(
+            ~problem.load_model.connects(network, ~closed), is_up[failure], len(matrices)
+        )
         for failure, closed in enumerate(failures.closed)
-        if not is_connected(network, ~closed)
+        if network.overloaded or not is_connected(network, ~closed)
     }
     if not losses:
         return []
@@ -50,8 +53,7 @@ def cut_off(network: Network, matrices: Matrices, failures: Failures) -> list[Cu
 class _Loss:
     """The demands that one failure leaves without a path, gathered over blocks of periods."""
 
-    def __init__(self, network: Network, closed: Mask, is_up: Mask, period_count: int) -> None:
-        is_apart = ~connected(network, ~closed)
+    def __init__(self, is_apart: Mask, is_up: Mask, period_count: int) -> None:
         self.pairs = np.flatnonzero(is_apart)
         self._pairs_of_others = np.flatnonzero(is_apart & np.outer(is_up, is_up))
         self.volume = np.zeros(period_count)

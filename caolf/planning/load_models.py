@@ -1,6 +1,7 @@
 """Load models: what load traffic puts on each arc, and what an order under that proves.
 
-`Ecmp`: the shortest paths of OSPF or IS-IS. The loads are fixed, so an order is exact.
+`Ecmp`: the shortest paths of OSPF or IS-IS. The loads are fixed, so an order is exact. With an
+imbalance, they are the highest that uneven hashing can bring about.
 `WorstCaseEcmp`: the same, for the worst of the traffic matrices that the counters allow. The loads
 are fixed too, but they are upper bounds until some matrix is found that attains them.
 `MultiCommodityFlow`: any paths, the ideal of traffic engineering with MPLS or segment routing. The
@@ -18,7 +19,7 @@ from typing import TYPE_CHECKING, ClassVar, final
 
 import numpy as np
 
-from caolf.arrays import Indices, Matrix, Vector
+from caolf.arrays import Indices, Mask, Matrix, Vector
 from caolf.errors import InputError
 from caolf.network.network import Network
 from caolf.planning.order import FOR_THE_ESTIMATE, Order
@@ -26,11 +27,13 @@ from caolf.planning.problem import Problem
 from caolf.progress import Deadline
 from caolf.routing.loads import FITS, PeakLoads, utilisation
 from caolf.routing.multicommodity.memory import check_failures_fit
+from caolf.routing.paths import connected, connected_by_routers
 from caolf.settings import CounterMethod, RoutingName
 from caolf.solvers.status import Status
 
 if TYPE_CHECKING:
     from caolf.estimation.worst_case import WorstCase
+    from caolf.routing.forwarding import Forwarding
     from caolf.routing.multicommodity.flows import FixedLoads, Flows
 
 _FEW_FLOWS = 1_000
@@ -59,6 +62,8 @@ class LoadModel(ABC):
 
     is_estimate: bool = False
     """Whether the traffic is one of many matrices that fit the counters, so nothing is proven."""
+    imbalance: float = 0.0
+    """By what share of its even share a next hop's traffic may be off, wherever ECMP routes."""
 
     @property
     def has_exact_loads(self) -> bool:
@@ -77,6 +82,14 @@ class LoadModel(ABC):
     def path_lengths(self, network: Network, prices: Vector) -> Vector:
         """By arc: lengths whose shortest paths it allows. With a free choice they are `prices`."""
 
+    @abstractmethod
+    def forwarding(self, network: Network, lengths: Vector) -> Forwarding:
+        """How traffic is shared among those."""
+
+    @abstractmethod
+    def connects(self, network: Network, open_arcs: Mask) -> Mask:
+        """Source × target: whether it has a path."""
+
     def loads(self, problem: Problem, deadline: Deadline | None = None) -> PeakLoads:
         """On those shortest paths, which need no capacities. Fixed loads have no others."""
         from caolf.routing.ecmp import ecmp_loads_in_blocks
@@ -84,7 +97,8 @@ class LoadModel(ABC):
         network = problem.network
         lengths = self.path_lengths(network, network.advance_cost)
         matrices = problem.traffic.matrices
-        loads = ecmp_loads_in_blocks(network, lengths, matrices, problem.failures.closed)
+        rules = self.forwarding(network, lengths)
+        loads = ecmp_loads_in_blocks(network, lengths, matrices, problem.failures.closed, rules)
         return loads.beside(problem.measured)
 
     @abstractmethod
@@ -153,6 +167,14 @@ class Ecmp(LoadModel):
 
         return igp_weights(network)
 
+    def forwarding(self, network: Network, lengths: Vector) -> Forwarding:
+        from caolf.routing.forwarding import Forwarding
+
+        return Forwarding.of_routers(network, lengths, self.imbalance)
+
+    def connects(self, network: Network, open_arcs: Mask) -> Mask:
+        return connected_by_routers(network, open_arcs)
+
     def route(
         self, problem: Problem, capacity: Vector, enough: float = 0.0, spared: int = 0
     ) -> Routed:
@@ -205,7 +227,10 @@ class WorstCaseEcmp(Ecmp):
         assert traffic.counters is not None
         weights = igp_weights(network)
         closed = problem.failures.closed
-        return WorstCase(network, weights, traffic.counters, traffic.matrices, closed, deadline)
+        imbalance = problem.load_model.imbalance
+        return WorstCase(
+            network, weights, traffic.counters, traffic.matrices, closed, deadline, imbalance
+        )
 
     def loads(self, problem: Problem, deadline: Deadline | None = None) -> PeakLoads:
         settings = problem.settings
@@ -220,7 +245,7 @@ class WorstCaseEcmp(Ecmp):
     def rule_loads(self, problem: Problem) -> dict[str, Vector]:
         """Plan on the estimate, or keep each measured load under half the limit."""
         coverage = problem.settings.coverage
-        estimate = Ecmp(is_estimate=True)
+        estimate = Ecmp(is_estimate=True, imbalance=self.imbalance)
         return {
             FOR_THE_ESTIMATE: estimate.loads(problem).covering(coverage),
             "half": 2 * estimate.loads(problem.intact()).covering(coverage),
@@ -253,6 +278,14 @@ class MultiCommodityFlow(LoadModel):
 
     def path_lengths(self, network: Network, prices: Vector) -> Vector:
         return prices
+
+    def forwarding(self, network: Network, lengths: Vector) -> Forwarding:
+        from caolf.routing.forwarding import Forwarding
+
+        return Forwarding.plain(network, lengths)
+
+    def connects(self, network: Network, open_arcs: Mask) -> Mask:
+        return connected(network, open_arcs)
 
     def route(
         self, problem: Problem, capacity: Vector, enough: float = 0.0, spared: int = 0
@@ -308,8 +341,10 @@ ROUTINGS: dict[RoutingName, LoadModel] = {
 """By `plan.routing`. A class that lacks a solver is abstract, and has no instance to list."""
 
 
-def load_model_for(routing: RoutingName, counters: CounterMethod | None) -> LoadModel:
+def load_model_for(
+    routing: RoutingName, counters: CounterMethod | None, imbalance: float = 0.0
+) -> LoadModel:
     """`counters` is None if the traffic matrices are given. Only ECMP has a worst case."""
     if counters == "robust" and routing == "ecmp":
-        return WorstCaseEcmp()
-    return replace(ROUTINGS[routing], is_estimate=counters is not None)
+        return WorstCaseEcmp(imbalance=imbalance)
+    return replace(ROUTINGS[routing], is_estimate=counters is not None, imbalance=imbalance)

@@ -15,6 +15,7 @@ WITHOUT_FAILURES = "no-failures"
 ON_ANY_PATHS = "any-paths"
 AT_LIMIT = "at-limit"
 FOR_THE_ESTIMATE = "estimate"
+EVEN_SPLITS = "even-splits"
 UNTUNED = "untuned"
 
 

@@ -9,6 +9,7 @@ from caolf.inputs.demands import take_demands
 from caolf.inputs.growth import read_growth
 from caolf.inputs.risk_groups import read_failures
 from caolf.inputs.sources import Sources
+from caolf.inputs.unmodelled import check_next_hops, warn_of_overloaded_routers
 from caolf.network.failures import Failures
 from caolf.network.growth import Growth
 from caolf.network.history import TrafficHistory
@@ -52,6 +53,10 @@ def pose_problem(instance: Instance, study: Study, sources: Sources) -> tuple[In
             "The links have no IGP weights, so ECMP runs on hop counts. Give them an igp_weight "
             f"(network.columns={{igp_weight: NAME}} names its column){way_out}."
         )
+    if problem.load_model.routing == "ecmp":
+        check_next_hops(instance.network, study.network.max_paths, findings)
+    else:
+        warn_of_overloaded_routers(instance.network, findings)
     notes = [*findings.notes(), *_unused_settings(problem)]
     warnings = [*findings.warnings(), *_growth_warnings(study.plan.growth)]
     return instance.noting(notes, warnings, findings.doubts()), problem
@@ -68,7 +73,7 @@ def problem_of(
     budget = study.recommend.budget
     goal = plan.goal or _default_goal(plan, network, yearly)
     _refuse_combinations(study, goal, network, yearly)
-    load_model = _load_model(study, goal, network)
+    load_model = _load_model(study, goal, network, measured)
     _refuse_tuning(plan, load_model, network)
     schedule = Schedule.of(plan, yearly) if plan.horizon and yearly else None
     kind = objective_type(goal, has_budget=budget is not None, has_schedule=schedule is not None)
@@ -104,12 +109,18 @@ def _default_goal(plan: PlanSettings, network: Network, yearly: Growth | None) -
     return "cost" if network.can_rent and not any(about_loads) else "utilisation"
 
 
-def _load_model(study: Study, goal: GoalName, network: Network) -> LoadModel:
+def _load_model(
+    study: Study, goal: GoalName, network: Network, measured: TrafficHistory
+) -> LoadModel:
     method = None
     if study.counters.source is not None:
         method = "estimate" if goal == "cost" else study.counters.method
     is_routed_by_igp = method or study.plan.tune or not np.isnan(network.igp_weight).all()
-    return load_model_for(study.plan.routing or ("ecmp" if is_routed_by_igp else "any"), method)
+    routing = study.plan.routing or ("ecmp" if is_routed_by_igp else "any")
+    imbalance = study.plan.imbalance
+    if imbalance == "auto":
+        imbalance = 0.0 if measured.counters is None else measured.counters.imbalance
+    return load_model_for(routing, method, imbalance)
 
 
 def _refuse_combinations(
@@ -160,6 +171,8 @@ def _unused_settings(problem: Problem) -> list[str]:
     unused = dict.fromkeys(others, f"in the goal {goal}")
     if problem.schedule is None:
         unused |= dict.fromkeys(("step", "discount", "lead_time"), "without plan.horizon")
+    if not problem.load_model.has_fixed_loads and problem.traffic.counters is None:
+        unused["imbalance"] = "on any paths"
     if not problem.settings.tune:
         unused["tune_directions"] = "without plan.tune"
     if not (problem.has_choices and problem.load_model.has_fixed_loads):

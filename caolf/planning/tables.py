@@ -105,6 +105,8 @@ def _asked(result: OrderResult) -> Asked:
         counters=problem.load_model.counter_method,
         tolerance=None if history.counters is None else history.counters.tolerance,
         widest_tolerance=max((each.tolerance for each in widened), default=None),
+        imbalance=problem.load_model.imbalance,
+        hashing=result.instance.provenance.irregular.hashing,
         failure_count=len(problem.failures) - 1,
         yearly=_yearly(problem),
         trend=fit_trend(history.training()) if has_growth else None,

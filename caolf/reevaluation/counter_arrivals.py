@@ -136,8 +136,16 @@ def estimate_again(
     standing: Baseline, network: Network, stored: tuple[MeasuredRouting, ...], read: CounterSeries
 ) -> Estimated:
     """`network` is the file's, with its candidates."""
-    from caolf.estimation.screening import screen  # It loads numba.
+    from caolf.estimation.screening import Hashing, screen  # It loads numba.
 
+    # The order is judged at the imbalance that it was planned for, which the counters showed then.
+    asked = standing.run.manifest.asked
+    imbalance = standing.study.plan.imbalance
+    hashing = Hashing.GIVEN
+    if imbalance == "auto":
+        hashing = Hashing.AT_LEAST if asked else Hashing.MEASURED
+        imbalance = asked.imbalance if asked else 0.0
+    read = replace(read, counters=read.counters.at_imbalance(imbalance))
     timeline = Timeline(standing, stored, read)
     *older, current = timeline.routings
     periods = _from_the_plan_on(standing, read.periods)
@@ -161,6 +169,7 @@ def estimate_again(
         names,
         counters,
         standing.study.counters.max_tolerance,
+        hashing,
         other_routings=[*others.values(), *latest],
         has_routing=places != UNKNOWN,
     )

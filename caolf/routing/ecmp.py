@@ -15,17 +15,18 @@ from caolf.kernels import kernel
 from caolf.network.matrices import Matrices
 from caolf.network.network import Network
 from caolf.routing.compiled import Graph
+from caolf.routing.forwarding import Forwarding
 from caolf.routing.incremental import (
     Journal,
     Paths,
     is_affected,
     new_journal,
     no_paths,
+    note_splits,
     reroute,
     undo,
     unsigned,
     unsigned_graph,
-    zero_depth,
 )
 from caolf.routing.loads import PeakLoads
 from caolf.workers import on_workers, worker_count
@@ -42,11 +43,17 @@ def igp_weights(network: Network) -> Vector:
     return np.nan_to_num(network.igp_weight, nan=1.0)
 
 
-def ecmp_loads(network: Network, weights: Vector, demand: Matrix, closed: Mask) -> PeakLoads:
-    """`demand` is period × source × target, and `closed` is failure × arc."""
+def ecmp_loads(
+    network: Network, weights: Vector, demand: Matrix, closed: Mask, rules: Forwarding | None = None
+) -> PeakLoads:
+    """`demand` is period × source × target, and `closed` is failure × arc.
+
+    The rules are by default the plain ones.
+    """
+    rules = rules or Forwarding.plain(network, weights)
     work = network.arc_count * network.node_count * len(closed) * (1 + len(demand) // 32)
     workers = worker_count(work)
-    router = _Router(unsigned_graph(network), zero_depth(network, weights), weights, closed[0])
+    router = _Router(unsigned_graph(network), rules, weights, closed[0])
     if len(demand) >= workers * _block_size(network.node_count):
         periods = np.array_split(np.arange(len(demand)), workers)
         parts = [(demand[each[0] : each[-1] + 1], closed) for each in periods]
@@ -70,13 +77,13 @@ def _block_size(nodes: int) -> int:
 @dataclass(frozen=True, eq=False)
 class _Router:
     graph: Graph
-    depth: Vector
+    rules: Forwarding
     weights: Vector
     first_closed: Mask
 
     def loads(self, part: tuple[Matrix, Mask]) -> PeakLoads:
         demand, closed = part
-        nodes = len(self.depth)
+        nodes = len(self.rules.depth)
         arcs = len(self.weights)
         found = PeakLoads.empty(len(closed), len(demand), arcs)
         before = np.where(self.first_closed, np.inf, self.weights).astype(float)
@@ -84,7 +91,7 @@ class _Router:
         for start in range(0, len(demand), _block_size(nodes)):
             block = slice(start, start + _block_size(nodes))
             by_target = np.array(demand[block].T, float, order="C")
-            routed = Routed.of(self.graph, self.depth, before, np.arange(nodes), by_target)
+            routed = Routed.of(self.graph, self.rules, before, np.arange(nodes), by_target)
             envelope = np.zeros_like(routed.load)
             # A few failures at a time, so that one target's paths stay in the processor's cache.
             step = max(_CACHED_ENTRIES // envelope.size, 1)
@@ -101,7 +108,7 @@ class Routed:
     """Traffic towards some targets, on one set of weights."""
 
     graph: Graph
-    depth: Vector
+    rules: Forwarding
     weight: Vector
     by_target: Matrix
     """Target × source × period."""
@@ -112,16 +119,16 @@ class Routed:
 
     @classmethod
     def of(
-        cls, graph: Graph, depth: Vector, weight: Vector, targets: Indices, by_target: Matrix
+        cls, graph: Graph, rules: Forwarding, weight: Vector, targets: Indices, by_target: Matrix
     ) -> Self:
         periods = by_target.shape[2]
         unrouted = cls(
             graph=graph,
-            depth=depth,
+            rules=rules,
             weight=np.full(len(weight), np.inf),
             by_target=by_target,
             paths=no_paths(graph, targets, periods),
-            journal=new_journal(graph, periods),
+            journal=new_journal(graph, rules, periods),
             load=np.zeros((len(weight), periods)),
         )
         unrouted.change_to(weight)
@@ -141,7 +148,7 @@ class Routed:
         change = np.zeros((len(weights), *self.load.shape))
         _reroute_each(
             self.graph,
-            self.depth,
+            self.rules,
             np.ascontiguousarray(weights, float),
             unsigned(arcs),
             first_arc,
@@ -157,7 +164,7 @@ class Routed:
 @kernel
 def _reroute_each(
     graph: Graph,
-    depth: Vector,
+    rules: Forwarding,
     weights: Matrix,
     changed: Indices,
     first_changed: Indices,
@@ -169,12 +176,13 @@ def _reroute_each(
 ) -> None:
     """Case c changes the arcs `changed[first_changed[c] : first_changed[c + 1]]`."""
     for row in range(len(by_target)):
+        note_splits(graph, rules, paths, row, journal)
         for case in range(len(weights)):
             arcs = changed[first_changed[case] : first_changed[case + 1]]
             weight = weights[case]
             if is_affected(graph, weight, arcs, paths, row):
                 demand = by_target[row]
-                reroute(graph, depth, weight, arcs, demand, paths, row, journal, change[case])
+                reroute(graph, rules, weight, arcs, demand, paths, row, journal, change[case])
                 if not keep:
                     undo(paths, row, journal)
 
@@ -203,14 +211,14 @@ def _record(
 
 
 def ecmp_loads_in_blocks(
-    network: Network, weights: Vector, matrices: Matrices, closed: Mask
+    network: Network, weights: Vector, matrices: Matrices, closed: Mask, rules: Forwarding
 ) -> PeakLoads:
     """No period's loads depend on another's, so a long series is routed a block at a time."""
     if matrices.is_at_hand:
-        return ecmp_loads(network, weights, matrices.whole, closed)
+        return ecmp_loads(network, weights, matrices.whole, closed, rules)
     loads = PeakLoads.empty(len(closed), len(matrices), network.arc_count)
     for periods, block in matrices.blocks():
-        found = ecmp_loads(network, weights, block, closed)
+        found = ecmp_loads(network, weights, block, closed, rules)
         is_higher = found.peak > loads.peak
         loads.peak[is_higher] = found.peak[is_higher]
         loads.period[is_higher] = periods.start + found.period[is_higher]

@@ -7,6 +7,9 @@ For one target, an arc a from u to v is a next hop if  w_a + dist(v) = dist(u), 
 w: the arc weights, infinite where closed. dist: the distance to the target. d(u): the demand from
 u to the target, for several periods side by side. A demand that has no path is left out.
 
+An arc into a LAN counts once for each next hop behind it, and carries as many shares. An arc into
+a router that has set the overload bit is closed, unless that router is the target.
+
 When some weights change, `reroute` does only the work that they cause:
 
 1. Nodes that have lost all their next hops forget their distance.
@@ -30,8 +33,9 @@ from caolf.arrays import Indices, Mask, Matrix, Vector
 from caolf.kernels import subroutine
 from caolf.network.network import Network
 from caolf.routing.compiled import Graph, pop_least, push
+from caolf.routing.forwarding import TIE, Forwarding, hops_over
+from caolf.routing.uneven_hashing import Hashing, add_change, find_splits, new_hashing
 
-_TIE = 1e-12
 _NEXT_FLOAT = 1 + 2.0**-51
 _AT_TARGET = 1e-200
 """The target's own distance. It is above 0, so that a relative tolerance works there too."""
@@ -64,6 +68,7 @@ class Journal(NamedTuple):
     is_queued: Mask
     heap_keys: Vector
     heap_nodes: Indices
+    hashing: Hashing
 
 
 def unsigned(indices: Indices) -> Indices:
@@ -84,7 +89,7 @@ def no_paths(graph: Graph, targets: Indices, periods: int) -> Paths:
     return Paths(distance, is_hop, share=np.zeros((rows, nodes, periods)))
 
 
-def new_journal(graph: Graph, periods: int) -> Journal:
+def new_journal(graph: Graph, rules: Forwarding, periods: int) -> Journal:
     nodes = len(graph.first_leaving) - 1
     arcs = len(graph.source)
     return Journal(
@@ -99,28 +104,8 @@ def new_journal(graph: Graph, periods: int) -> Journal:
         is_queued=np.zeros(nodes, bool),
         heap_keys=np.zeros(nodes + 2 * arcs + 1),
         heap_nodes=np.zeros(nodes + 2 * arcs + 1, np.uint32),
+        hashing=new_hashing(graph, rules),
     )
-
-
-def zero_depth(network: Network, weights: Vector) -> Vector:
-    """By node: a factor on its distance that puts it before the ends of its arcs of weight 0.
-
-    It grows with the most such arcs that a path from the node can start with. Only the IGP's zeros
-    are known to form no cycle. Others count as the least weight that floating point can add.
-    """
-    depth = np.zeros(network.node_count)
-    is_zero = weights == 0
-    others = weights[~is_zero & np.isfinite(weights)]
-    # Otherwise the factor could also reorder nodes that are a real weight apart.
-    is_clear = others.min(initial=np.inf) > 100 * _TIE * others.sum()
-    if not is_clear or np.any(is_zero & (network.igp_weight != 0)):
-        return depth + 1
-    for _ in range(network.node_count):
-        before = depth.copy()
-        np.maximum.at(depth, network.source[is_zero], before[network.target[is_zero]] + 1)
-        if np.array_equal(depth, before):
-            break
-    return 1 + 4 * _TIE * depth
 
 
 @subroutine
@@ -137,7 +122,7 @@ def is_affected(graph: Graph, weight: Vector, arcs: Indices, paths: Paths, row: 
 @subroutine
 def reroute(
     graph: Graph,
-    depth: Vector,
+    rules: Forwarding,
     weight: Vector,
     arcs: Indices,
     demand: Matrix,
@@ -146,28 +131,43 @@ def reroute(
     journal: Journal,
     load: Matrix,
 ) -> int:
-    """Update one row after `arcs` got their `weight`, and count the nodes that it visited.
+    """Update one row after `arcs` got their `weight`, and count the work in nodes visited.
 
-    `demand` is source × period. The change is added to `load`, which is arc × period.
+    `demand` is source × period. The change is added to `load`, which is arc × period. With an
+    imbalance, `note_splits` has to have seen the row as it is before.
     """
     distance = paths.distance[row]
     is_hop = paths.is_hop[row]
     counts = journal.counts
     counts[_MOVED] = counts[_FLIPPED] = counts[_SHARED] = counts[_HEAP] = 0
     _forget_distances(graph, weight, arcs, distance, is_hop, journal)
-    _find_distances(graph, weight, arcs, distance, journal)
-    _find_hops(graph, depth, weight, arcs, distance, is_hop, journal)
+    _find_distances(graph, rules, weight, arcs, distance, journal)
+    _find_hops(graph, rules, weight, arcs, distance, is_hop, journal)
     shares = paths.share[row]
     periods = shares.shape[1]
     if periods == 1:  # As a constant, it lets the compiler remove the loops over the periods.
-        _find_shares(graph, depth, demand, distance, is_hop, shares, journal, load, 1)
+        _find_shares(graph, rules, demand, distance, is_hop, shares, journal, load, 1)
     else:
-        _find_shares(graph, depth, demand, distance, is_hop, shares, journal, load, periods)
+        _find_shares(graph, rules, demand, distance, is_hop, shares, journal, load, periods)
     for number in range(counts[_MOVED]):
         journal.is_moved[journal.moved[number]] = False
     for number in range(counts[_FLIPPED]):
         journal.is_flipped[journal.flipped[number]] = False
-    return counts[_MOVED] + counts[_SHARED]
+    work = counts[_MOVED] + counts[_SHARED]
+    if rules.imbalance and counts[_FLIPPED]:
+        hashing = journal.hashing
+        entries = find_splits(graph, rules, distance, is_hop, hashing.after, hashing.scratch)
+        add_change(hashing, shares, journal.shared[: counts[_SHARED]], journal.old_share, load)
+        return work + (len(distance) + entries) // 2
+    return work
+
+
+@subroutine
+def note_splits(graph: Graph, rules: Forwarding, paths: Paths, row: int, journal: Journal) -> None:
+    """Once before any number of changes that are each taken back."""
+    if rules.imbalance:
+        before, _, scratch = journal.hashing
+        find_splits(graph, rules, paths.distance[row], paths.is_hop[row], before, scratch)
 
 
 @subroutine
@@ -199,7 +199,13 @@ def newly_cut_off(paths: Paths, row: int, journal: Journal, has_demand: Mask) ->
 
 @subroutine
 def _is_tie(via: float, distance: float) -> bool:
-    return via <= distance * (1 + _TIE) and via < np.inf
+    return via <= distance * (1 + TIE) and via < np.inf
+
+
+@subroutine
+def _beyond(rules: Forwarding, distance: Vector, node: int) -> float:
+    """The distance from a node, for traffic that arrives there."""
+    return distance[node] if rules.is_transit[node] or distance[node] == _AT_TARGET else np.inf
 
 
 @subroutine
@@ -249,7 +255,12 @@ def _keeps_a_hop(graph: Graph, weight: Vector, node: int, distance: Vector, is_h
 
 @subroutine
 def _find_distances(
-    graph: Graph, weight: Vector, arcs: Indices, distance: Vector, journal: Journal
+    graph: Graph,
+    rules: Forwarding,
+    weight: Vector,
+    arcs: Indices,
+    distance: Vector,
+    journal: Journal,
 ) -> None:
     keys = journal.heap_keys
     nodes = journal.heap_nodes
@@ -259,13 +270,13 @@ def _find_distances(
         best = np.inf
         for at in range(graph.first_leaving[node], graph.first_leaving[node + 1]):
             arc = graph.leaving[at]
-            best = min(best, _extended(distance[graph.target[arc]], weight[arc]))
+            best = min(best, _extended(_beyond(rules, distance, graph.target[arc]), weight[arc]))
         if best < np.inf:
             distance[node] = best
             size = push(keys, nodes, size, best, node)
     for number in range(len(arcs)):
         node = graph.source[arcs[number]]
-        via = _extended(distance[graph.target[arcs[number]]], weight[arcs[number]])
+        via = _extended(_beyond(rules, distance, graph.target[arcs[number]]), weight[arcs[number]])
         if via < distance[node]:
             _move(node, via, distance, journal)
             size = push(keys, nodes, size, via, node)
@@ -273,7 +284,7 @@ def _find_distances(
         near = keys[0]
         nearest = nodes[0]
         size = pop_least(keys, nodes, size)
-        if near > distance[nearest]:
+        if near > distance[nearest] or not rules.is_transit[nearest]:
             continue
         for at in range(graph.first_entering[nearest], graph.first_entering[nearest + 1]):
             node = graph.source[graph.entering[at]]
@@ -286,7 +297,7 @@ def _find_distances(
 @subroutine
 def _find_hops(
     graph: Graph,
-    depth: Vector,
+    rules: Forwarding,
     weight: Vector,
     arcs: Indices,
     distance: Vector,
@@ -294,20 +305,20 @@ def _find_hops(
     journal: Journal,
 ) -> None:
     for number in range(len(arcs)):
-        _test_hop(graph, depth, weight, arcs[number], distance, is_hop, journal)
+        _test_hop(graph, rules, weight, arcs[number], distance, is_hop, journal)
     for number in range(journal.counts[_MOVED]):
         node = journal.moved[number]
         for at in range(graph.first_leaving[node], graph.first_leaving[node + 1]):
-            _test_hop(graph, depth, weight, graph.leaving[at], distance, is_hop, journal)
+            _test_hop(graph, rules, weight, graph.leaving[at], distance, is_hop, journal)
         for at in range(graph.first_entering[node], graph.first_entering[node + 1]):
             if not journal.is_moved[graph.source[graph.entering[at]]]:
-                _test_hop(graph, depth, weight, graph.entering[at], distance, is_hop, journal)
+                _test_hop(graph, rules, weight, graph.entering[at], distance, is_hop, journal)
 
 
 @subroutine
 def _test_hop(
     graph: Graph,
-    depth: Vector,
+    rules: Forwarding,
     weight: Vector,
     arc: int,
     distance: Vector,
@@ -316,8 +327,8 @@ def _test_hop(
 ) -> None:
     tail = graph.source[arc]
     head = graph.target[arc]
-    is_one = _is_tie(weight[arc] + distance[head], distance[tail])
-    is_one = is_one and distance[head] * depth[head] < distance[tail] * depth[tail]
+    is_one = _is_tie(weight[arc] + _beyond(rules, distance, head), distance[tail])
+    is_one = is_one and distance[head] * rules.depth[head] < distance[tail] * rules.depth[tail]
     if is_one != is_hop[arc]:
         is_hop[arc] = is_one
         journal.is_flipped[arc] = True
@@ -326,11 +337,11 @@ def _test_hop(
 
 
 @subroutine
-def _queue(node: int, depth: Vector, distance: Vector, journal: Journal) -> None:
+def _queue(node: int, rules: Forwarding, distance: Vector, journal: Journal) -> None:
     """The furthest comes first. The target sends nothing on."""
     if not journal.is_queued[node] and distance[node] != _AT_TARGET:
         journal.is_queued[node] = True
-        key = -distance[node] * depth[node]
+        key = -distance[node] * rules.depth[node]
         size = journal.counts[_HEAP]
         journal.counts[_HEAP] = push(journal.heap_keys, journal.heap_nodes, size, key, node)
 
@@ -338,7 +349,7 @@ def _queue(node: int, depth: Vector, distance: Vector, journal: Journal) -> None
 @subroutine
 def _find_shares(
     graph: Graph,
-    depth: Vector,
+    rules: Forwarding,
     demand: Matrix,
     distance: Vector,
     is_hop: Mask,
@@ -349,8 +360,13 @@ def _find_shares(
 ) -> None:
     counts = journal.counts
     for number in range(counts[_FLIPPED]):
-        _queue(graph.source[journal.flipped[number]], depth, distance, journal)
-        _queue(graph.target[journal.flipped[number]], depth, distance, journal)
+        tail = graph.source[journal.flipped[number]]
+        _queue(tail, rules, distance, journal)
+        _queue(graph.target[journal.flipped[number]], rules, distance, journal)
+        if rules.is_lan[tail]:  # The routers before it have more or fewer next hops now.
+            for at in range(graph.first_entering[tail], graph.first_entering[tail + 1]):
+                if is_hop[graph.entering[at]]:
+                    _queue(graph.source[graph.entering[at]], rules, distance, journal)
     while counts[_HEAP]:
         node = journal.heap_nodes[0]
         counts[_HEAP] = pop_least(journal.heap_keys, journal.heap_nodes, counts[_HEAP])
@@ -359,21 +375,44 @@ def _find_shares(
         old = journal.old_share[counts[_SHARED]]
         counts[_SHARED] += 1
         new = shares[node]
-        _sum_share(graph, node, demand[node], is_hop, shares, old, periods)
+        _sum_share(graph, rules, node, demand[node], is_hop, shares, old, periods)
         for at in range(graph.first_leaving[node], graph.first_leaving[node + 1]):
             arc = graph.leaving[at]
             was_hop = is_hop[arc] != journal.is_flipped[arc]
             if is_hop[arc]:
-                _queue(graph.target[arc], depth, distance, journal)
+                _queue(graph.target[arc], rules, distance, journal)
             if is_hop[arc] or was_hop:
+                now = is_hop[arc] * hops_over(graph, rules, arc, is_hop)
+                before = was_hop * _earlier_hops_over(graph, rules, arc, is_hop, journal)
                 on_arc = load[arc]
                 for period in range(periods):
-                    on_arc[period] += is_hop[arc] * new[period] - was_hop * old[period]
+                    on_arc[period] += now * new[period] - before * old[period]
+
+
+@subroutine
+def _earlier_hops_over(
+    graph: Graph, rules: Forwarding, arc: int, is_hop: Mask, journal: Journal
+) -> int:
+    """`hops_over`, before this update."""
+    head = graph.target[arc]
+    if not rules.is_lan[head]:
+        return 1
+    count = 0
+    for at in range(graph.first_leaving[head], graph.first_leaving[head + 1]):
+        count += is_hop[graph.leaving[at]] != journal.is_flipped[graph.leaving[at]]
+    return max(count, 1)
 
 
 @subroutine
 def _sum_share(
-    graph: Graph, node: int, demand: Vector, is_hop: Mask, shares: Matrix, old: Vector, periods: int
+    graph: Graph,
+    rules: Forwarding,
+    node: int,
+    demand: Vector,
+    is_hop: Mask,
+    shares: Matrix,
+    old: Vector,
+    periods: int,
 ) -> None:
     """The node's share before goes to `old`."""
     share = shares[node]
@@ -383,11 +422,13 @@ def _sum_share(
     for at in range(graph.first_entering[node], graph.first_entering[node + 1]):
         if is_hop[graph.entering[at]]:
             arriving = shares[graph.source[graph.entering[at]]]
+            times = hops_over(graph, rules, graph.entering[at], is_hop)
             for period in range(periods):
-                share[period] += arriving[period]
+                share[period] += times * arriving[period]
     hops = 0
     for at in range(graph.first_leaving[node], graph.first_leaving[node + 1]):
-        hops += is_hop[graph.leaving[at]]
+        if is_hop[graph.leaving[at]]:
+            hops += hops_over(graph, rules, graph.leaving[at], is_hop)
     if hops > 1:
         for period in range(periods):
             share[period] /= hops

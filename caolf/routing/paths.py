@@ -117,6 +117,16 @@ def connected(network: Network, open_arcs: Mask | None = None) -> Mask:
     return np.isfinite(PathFinder(network).trees(lengths).distance)
 
 
+def connected_by_routers(network: Network, open_arcs: Mask) -> Mask:
+    """The same, on paths that pass through no router that has set the overload bit."""
+    leaves_transit = network.is_transit[network.source]
+    reach = connected(network, open_arcs & leaves_transit)
+    onward = reach.copy()
+    for arc in np.flatnonzero(open_arcs & ~leaves_transit).tolist():
+        reach[network.source[arc]] |= onward[network.target[arc]]
+    return reach
+
+
 def is_connected(network: Network, open_arcs: Mask) -> bool:
     """Whether every node reaches every other; much quicker to tell than which do."""
     ends = (network.source[open_arcs], network.target[open_arcs])

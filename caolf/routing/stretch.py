@@ -15,7 +15,8 @@ from caolf.kernels import kernel, subroutine
 from caolf.network.network import Network
 from caolf.routing.compiled import Graph, pop_least, push
 from caolf.routing.ecmp import Routed
-from caolf.routing.incremental import Journal, Paths, unsigned_graph, zero_depth
+from caolf.routing.forwarding import Forwarding
+from caolf.routing.incremental import Journal, Paths, unsigned_graph
 
 _ROUNDING = 1 + 1e-9
 
@@ -53,10 +54,11 @@ class PathLengths:
 def _longest(network: Network, length: Vector, weights: Vector) -> Matrix:
     nodes = network.node_count
     graph = unsigned_graph(network)
-    depth = zero_depth(network, weights)
-    routed = Routed.of(graph, depth, weights, np.arange(nodes), np.zeros((nodes, nodes, 1)))
+    rules = Forwarding.of_routers(network, weights)
+    routed = Routed.of(graph, rules, weights, np.arange(nodes), np.zeros((nodes, nodes, 1)))
     longest = np.empty((nodes, nodes))
-    _for_each_target(graph, depth, np.array(length, float), routed.paths, routed.journal, longest)
+    length = np.array(length, float)
+    _for_each_target(graph, rules.depth, length, routed.paths, routed.journal, longest)
     return longest
 
 

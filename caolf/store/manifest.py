@@ -9,6 +9,7 @@ from pydantic import BaseModel
 
 from caolf import __version__
 from caolf.network.instance import Origin, Source
+from caolf.network.irregular_periods import UnevenHashing
 from caolf.network.trend import Trend
 from caolf.settings import CounterMethod, GoalName, QuestionName, RoutingName
 
@@ -73,6 +74,10 @@ class Asked(BaseModel):
     tolerance: float | None = None
     widest_tolerance: float | None = None
     """Of the periods that fit only a wider one, if there are any."""
+    imbalance: float = 0.0
+    """Among equal-cost next hops: as the counters were read, and as ECMP is planned."""
+    hashing: UnevenHashing | None = None
+    """If the counters showed it."""
     yearly: YearlyGrowth | None = None
     trend: Trend | None = None
     tune: int | Literal["all"] = 0

@@ -34,9 +34,12 @@ class Schema:
     def missing_from(self, cells: Sequence[object], context: Context) -> list[str]:
         headers = [_header(cell, context) for cell in cells[:200]]
         given = context.format.columns
+        required = list(self.required)
+        if "interface" in required and _device_beside_a_host(headers) is not None:
+            required.remove("interface")
         return [
             name
-            for name in self.required
+            for name in required
             if (
                 _position(given[name], cells) is None
                 if name in given
@@ -61,6 +64,8 @@ class ColumnJudge:
     def columns(self) -> dict[str, list[int]]:
         """Where each column is. Only a period may stand in several: a date and an hour, say."""
         found = self._given()
+        if "interface" in self._schema.columns and "interface" not in found:
+            found |= self._interface_called_device(taken=found.get("device", []))
         for name in sorted(self._schema.columns, key=lambda name: name not in _ENDS):
             taken = {at for places in found.values() for at in places}
             ranks = {
@@ -86,6 +91,13 @@ class ColumnJudge:
                     )
                 found[name] = [at]
         return found
+
+    def _interface_called_device(self, taken: list[int]) -> dict[str, list[int]]:
+        at = _device_beside_a_host(self._headers)
+        is_router = self._schema.is_end
+        if at is None or at in taken or (is_router and self._mostly(at, is_router)):
+            return {}
+        return {"interface": [at]}
 
     def _one(self, name: str, named: list[int]) -> list[int]:
         if name in (*_ENDS, "owned"):  # `start` and `installed` may be dates.
@@ -155,6 +167,19 @@ class ColumnJudge:
     def _mostly(self, at: int, fits: Callable[[object], bool]) -> bool:
         cells = [row[at] for row in self._sample if not has_no_value(row[at])]
         return 2 * sum(map(fits, cells)) > len(cells)
+
+
+def _device_beside_a_host(headers: Sequence[Header]) -> int | None:
+    """node_exporter's `device` is the interface, and its `instance` the router.
+
+    Prometheus's `__name__` is the counter's, and no interface's.
+    """
+    words = [header.word for header in headers]
+    has_interface = any(h.rank("interface") is not None and h.word != "name" for h in headers)
+    routers = sum(header.rank("device") is not None for header in headers)
+    return (
+        words.index("device") if "device" in words and routers > 1 and not has_interface else None
+    )
 
 
 def is_passed_over(cell: object, context: Context) -> bool:

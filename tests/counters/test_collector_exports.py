@@ -1,5 +1,6 @@
 """What collectors add to their exports, and what they leave out."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -140,3 +141,19 @@ def test_the_poll_without_a_time_is_named(totals):
     totals.loc[totals.index[-1], "timestamp"] = "latest"
     with pytest.raises(InputError, match="not 'latest'"):
         read(totals)
+
+
+def test_node_exporters_answer_to_a_range_query(ports):
+    """Its `device` is the interface, and `instance` the router."""
+    series = []
+    for (node, port), rows in ports.groupby(["node", "interface"]):
+        labels = {"device": port, "instance": f"{node}.example.net:9100", "job": "routers"}
+        for name, side in (("receive", "in"), ("transmit", "out")):
+            totals = np.cumsum([0, *rows[side] * 300 / 8])
+            samples = [[1_900_000_200 + 300 * at, str(total)] for at, total in enumerate(totals)]
+            metric = {"__name__": f"node_network_{name}_bytes_total"} | labels
+            series.append({"metric": metric, "values": samples})
+    answer = {"status": "success", "data": {"resultType": "matrix", "result": series}}
+    Path("answer.json").write_text(json.dumps(answer))
+    found = case_of({"network": "links.csv", "counters": "answer.json"}).traffic.counters
+    assert found.values() == approx(case_for(ports).traffic.counters.values())

@@ -9,24 +9,29 @@ from pytest import approx
 from caolf.network.topology import Link
 from caolf.routing import ecmp
 from caolf.routing.ecmp import Routed, ecmp_loads
-from caolf.routing.incremental import unsigned_graph, zero_depth
+from caolf.routing.forwarding import Forwarding
+from caolf.routing.incremental import unsigned_graph
 from tests.second_opinions import ecmp_load, incidence
 from tests.support import network_of, question_of, random_demand, seeds
 
 
 def with_lans(rng):
-    """A ring with a spur, parallel and one-way links, and two pseudonodes, one behind the other."""
+    """A ring with a spur, parallel and one-way links, three pseudonodes, and some overload bits."""
     ends = [(node, (node + 1) % 6) for node in range(6)] + [(0, 1), (5, 6)]
     ends += [tuple(rng.choice(6, 2, replace=False)) for _ in range(3)]
     arcs = [(f"n{a}", f"n{b}", rng.integers(1, 4)) for pair in ends for a, b in (pair, pair[::-1])]
     arcs += [("n2", "n4", 2), ("lan", "sub", 0), ("sub", "n6", 0), ("n6", "sub", 1)]
     for node in rng.choice(6, 3, replace=False):
         arcs += [(f"n{node}", "lan", rng.integers(1, 4)), ("lan", f"n{node}", 0)]
-    return network_of([Link(a, b, igp_weight=float(weight)) for a, b, weight in arcs], True)
+    for node in rng.choice(6, 4, replace=False):
+        arcs += [(f"n{node}", "switch", rng.integers(1, 3)), ("switch", f"n{node}", 0)]
+    network = network_of([Link(a, b, igp_weight=float(weight)) for a, b, weight in arcs], True)
+    return replace(network, overloaded=tuple(f"n{node}" for node in range(rng.integers(3))))
 
 
 def plain_loads(network, weights, demands):
     closed = np.isinf(weights)
+    weights = np.where(closed, network.igp_weight, weights)
     return np.array([ecmp_load(replace(network, igp_weight=weights), d, closed) for d in demands]).T
 
 
@@ -39,7 +44,7 @@ def test_loads_equal_the_plain_ones_over_a_long_sequence_of_changes(seed):
     scale = rng.choice([1, 0.1])  # Tenths tie only up to rounding.
     routed = Routed.of(
         unsigned_graph(network),
-        zero_depth(network, weights),
+        Forwarding.of_routers(network, weights),
         weights * scale,
         np.arange(network.node_count),
         demands.T.copy(),
@@ -69,7 +74,8 @@ def test_an_arc_that_a_failure_empties_has_a_load_of_exactly_zero(seed):
     demand = random_demand(rng, network) * (rng.random((network.node_count,) * 2) < 0.15) / 3
     closed = rng.permutation(question_of(network, ["links", "nodes"]).failures.closed)
     expected = np.array([ecmp_load(network, demand, each) for each in closed])
-    found = ecmp_loads(network, network.igp_weight, demand[None], closed).peak
+    rules = Forwarding.of_routers(network, network.igp_weight)
+    found = ecmp_loads(network, network.igp_weight, demand[None], closed, rules).peak
     assert found == approx(expected)
     assert np.array_equal(found == 0, expected == 0)
 

@@ -9,7 +9,14 @@ from caolf.planning.analysis import Analysis, Contribution
 from caolf.planning.checking import check_order
 from caolf.planning.load_models import Ecmp, MultiCommodityFlow
 from caolf.planning.objectives import TotalCost
-from caolf.planning.order import AT_LIMIT, FOR_THE_ESTIMATE, ON_ANY_PATHS, WITHOUT_FAILURES, Order
+from caolf.planning.order import (
+    AT_LIMIT,
+    EVEN_SPLITS,
+    FOR_THE_ESTIMATE,
+    ON_ANY_PATHS,
+    WITHOUT_FAILURES,
+    Order,
+)
 from caolf.planning.problem import Problem
 from caolf.planning.result import OrderResult
 from caolf.planning.solver import find_order
@@ -118,11 +125,15 @@ def _relaxations(problem: Problem) -> dict[str, Problem]:
     if len(problem.failures) > 1:
         found[WITHOUT_FAILURES] = _briefly(problem).intact()
     if problem.load_model.is_worst_case:
-        found[FOR_THE_ESTIMATE] = replace(problem, load_model=Ecmp(is_estimate=True))
+        estimate = Ecmp(is_estimate=True, imbalance=problem.load_model.imbalance)
+        found[FOR_THE_ESTIMATE] = replace(problem, load_model=estimate)
+    if problem.load_model.has_fixed_loads and problem.load_model.imbalance:
+        even = replace(problem.load_model, imbalance=0.0)
+        found[EVEN_SPLITS] = replace(_briefly(problem), load_model=even)
     is_small = problem.schedule is None and is_small_flow_problem(
         problem.network, len(problem.failures)
     )
-    if problem.load_model.has_exact_loads and is_small:
+    if problem.load_model.has_exact_loads and is_small and not problem.network.overloaded:
         any_paths = MultiCommodityFlow(is_estimate=problem.load_model.is_estimate)
         found[ON_ANY_PATHS] = replace(_roughly(problem), load_model=any_paths)
     return found

@@ -52,7 +52,8 @@ class BoundOnAnyPaths(Analysis):
 
 def bound_on_any_paths(problem: Problem) -> float | None:
     is_too_large = len(problem.failures) > most_scenarios(problem.network)
-    if is_too_large or problem.uncovered_count:
+    # Any paths could carry demands that an overload bit cuts off, and so cost more.
+    if is_too_large or problem.uncovered_count or problem.network.overloaded:
         return None
     deadline = Deadline(min(problem.settings.time_limit, _SECONDS))
     rough = problem.with_settings(tune=0, gap=max(problem.settings.gap, _GAP))

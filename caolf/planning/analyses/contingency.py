@@ -226,7 +226,7 @@ def _cut_off(problem: Problem, scope: _Scope) -> pd.DataFrame:
     names = problem.traffic.names
     rows = [
         asdict(each) | {"failure": scope.failures.names[each.failure], "period": names[each.period]}
-        for each in cut_off(problem.network, problem.traffic.matrices, scope.failures)
+        for each in cut_off(problem, scope.failures)
     ]
     return pd.DataFrame(rows, columns=[field.name for field in fields(CutOff)])
 
@@ -238,7 +238,8 @@ def _overall(evaluation: Evaluation) -> pd.DataFrame:
         "utilisation_lower_bound": evaluation.least_utilisation,
     }
     if not problem.load_model.has_fixed_loads:
-        under_ecmp = Evaluation(replace(problem, load_model=Ecmp()), evaluation.capacity)
+        ecmp = Ecmp(imbalance=problem.load_model.imbalance)
+        under_ecmp = Evaluation(replace(problem, load_model=ecmp), evaluation.capacity)
         own["utilisation_ecmp"] = under_ecmp.utilisation
     return pd.DataFrame(own, index=pd.Index([PLAN], name="plan_id"))
 

@@ -5,7 +5,7 @@ pass finds all their strongly connected components. Only where those leave a dou
 compared.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy import sparse
@@ -13,15 +13,21 @@ from scipy.sparse import csgraph
 
 from caolf.arrays import Indices, Mask
 from caolf.network.network import Network
-from caolf.routing.paths import connected
 
 _ARCS_A_PASS = 100_000
 
 
 class Connectivity:
-    def __init__(self, network: Network, closed: Mask, has_demand: Mask) -> None:
+    def __init__(
+        self,
+        network: Network,
+        closed: Mask,
+        has_demand: Mask,
+        connects: Callable[[Network, Mask], Mask],
+    ) -> None:
         """`closed` is failure × arc, and `has_demand` source × target."""
         self._network = network
+        self._connects = connects
         self._closed = closed
         self._has_demand = has_demand
         self._batch = max(_ARCS_A_PASS // network.arc_count, 1)
@@ -37,10 +43,10 @@ class Connectivity:
             component = self._components(exists & ~closed)
             # An arc within a component has a detour, so nothing is lost without it.
             joins = component[:, network.source[missing]] != component[:, network.target[missing]]
+            joins |= bool(network.overloaded)  # Unless the detour passes such a router.
             for at in np.flatnonzero(np.any(joins & ~closed[:, missing], axis=1)).tolist():
-                is_lost = connected(network, ~closed[at]) & ~connected(
-                    network, exists & ~closed[at]
-                )
+                with_all = self._connects(network, ~closed[at])
+                is_lost = with_all & ~self._connects(network, exists & ~closed[at])
                 if np.any(is_lost & self._has_demand):
                     yield first + at
 

@@ -44,7 +44,9 @@ class DesignSpace:
         self.has_demand: Mask = np.any(
             [block.any(axis=0) for _, block in self.traffic.matrices.blocks()], axis=0
         )
-        self.connectivity = Connectivity(network, problem.failures.closed, self.has_demand)
+        self.connectivity = Connectivity(
+            network, problem.failures.closed, self.has_demand, problem.load_model.connects
+        )
         self._refusals: dict[frozenset[Move], CaolfError] = {}
         first = network.first_arcs()
         self.builds = [self.build(arc) for arc in first[network.is_candidate[first]].tolist()]

@@ -19,7 +19,7 @@ from caolf.planning.designs.design import Obstacle
 from caolf.planning.designs.design_space import DesignSpace
 from caolf.planning.order import Order
 from caolf.routing.ecmp_matrix import routing_matrix
-from caolf.routing.incremental import unsigned_graph, zero_depth
+from caolf.routing.incremental import unsigned_graph
 from caolf.routing.loads import PeakLoads, covered_count, utilisation
 from caolf.routing.local_search.state import Scenarios
 
@@ -57,7 +57,7 @@ class ScenarioPool:
         self._periods = by_total[ranks if count > 1 else [-1]].tolist()
         self._matrices: list[Matrix] = list(traffic[np.array(self._periods)].demand)
         self._programs: dict[int, LoadProgram] = {}
-        """By the routing that its periods were measured under."""
+        """By the first of the periods that were routed alike."""
         self.highest_load = 0.0
 
     @property
@@ -85,7 +85,7 @@ class ScenarioPool:
             spared = count - covered_count(designs.problem.settings.coverage, count)
         return Scenarios(
             graph=unsigned_graph(designs.network),
-            depth=zero_depth(designs.network, designs.today),
+            rules=designs.problem.load_model.forwarding(designs.network, designs.today),
             closed=designs.problem.failures.closed[self._failures],
             by_target=np.array(np.array(self._matrices).T, float, order="C"),
             has_demand=designs.has_demand.T.copy(),
@@ -151,12 +151,16 @@ class ScenarioPool:
         assert counters is not None
         closed = self._designs.problem.failures.closed[failure]
         growth = 1.0 if counters.growth is None else counters.growth.ravel()
-        shares = routing_matrix(network, np.where(closed, np.inf, weights))[[arc]].toarray()[0]
-        routing = int(counters.routing[period])
-        alike = counters.routing == routing
-        if routing not in self._programs:
-            measurements = Measurements(counters[alike].under(counters.routings[routing]))
-            self._programs[routing] = LoadProgram(measurements)
+        imbalance = self._designs.problem.load_model.imbalance
+        routing = routing_matrix(network, np.where(closed, np.inf, weights), imbalance)
+        shares = routing[[arc]].toarray()[0]
+        alike = counters.routed_like(period)
+        first = int(alike[0])
+        if first not in self._programs:
+            group = counters[alike].under(counters.routings[counters.routing[period]])
+            self._programs[first] = LoadProgram(Measurements(group))
         with suppress(SolverError):  # The search goes without it; the order does not.
-            worst, _ = self._programs[routing].solve(shares * growth, int(alike[:period].sum()))
+            worst, _ = self._programs[first].solve(
+                shares * growth, int(np.searchsorted(alike, period))
+            )
             self._matrices.append((worst * growth).reshape(network.node_count, -1))

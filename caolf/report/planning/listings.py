@@ -35,6 +35,14 @@ class Listings:
         lines = [f"  {self._addition(row)}" for row in _top(added, "cost").itertuples()]
         return Paragraph.of(lines, "The largest additions:")
 
+    def outage_peaks(self) -> pd.DataFrame:
+        """For each outage and arc: its highest measured load, and the bound on it."""
+        table = self._run.tables["outages"]
+        if table.empty:
+            return table
+        arcs = table.groupby(["failure", "link", "source", "target"], sort=False, as_index=False)
+        return arcs[["measured", "bound"]].max()
+
     def _by_date(self) -> Paragraph:
         """Its shorter versions have the stages' totals alone, and then only the first of those."""
         title = "The order by date:"

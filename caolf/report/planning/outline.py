@@ -18,6 +18,7 @@ from caolf.report.planning.topics import (
     promise,
     proof,
     purchase,
+    routers,
     sensitivity,
     traffic_engineering,
 )
@@ -55,6 +56,7 @@ SECTIONS: dict[str, list[type[OrderFinding]]] = {
         inputs.StoredWarning,
         inputs.AssumedPrice,
         promise.LimitNotMet,
+        routers.OutageNotAsModelled,
         failures.NetworkSplits,
         failures.NodesLoseOwnTraffic,
         traffic_engineering.BareLinks,
@@ -70,6 +72,12 @@ SECTIONS: dict[str, list[type[OrderFinding]]] = {
         promise.Renting,
         failures.UnplannedFailures,
         past_capacities.AgainstThePast,
+    ],
+    "routers": [
+        routers.MeasuredHashing,
+        routers.PriceOfImbalance,
+        routers.OutagesAsModelled,
+        routers.OutageLoads,
     ],
     "causes": [dates.HistoricalGrowth, sensitivity.PeakPeriods, sensitivity.AtCoverages],
     "money": [

@@ -66,6 +66,7 @@ class OrderPresentation:
                 self._warnings(),
                 [*said["headline"], *said["stretch"], *said["what_if"]],
                 self._changes().whole,
+                said["routers"],
                 [*said["causes"], *said["money"], *said["further"]],
                 self._largest().whole,
                 self._listings.exhaust_dates().whole,
@@ -79,6 +80,7 @@ class OrderPresentation:
             self._largest(),
             self._changes(),
             Paragraph.of([*said["stretch"], *said["what_if"], *said["further"]]),
+            Paragraph.of(said["routers"]),
             self._listings.exhaust_dates(),
         ]
         if len(self.run.tables.backtest):
@@ -123,6 +125,7 @@ class OrderPresentation:
             "headline": self._said["headline"],
             "said": self._said,
             "peaks": self.run.tables.utilisation,
+            "outages": self._listings.outage_peaks(),
             "views": views,
             "charts": charts,
             "download": f"data:text/csv;charset=utf-8;base64,{table}",

@@ -91,6 +91,8 @@ class OrderTerms:
     @property
     def routing_and_growth(self) -> str:
         routing, growth = _PATHS[self.asked.routing], self.asked.growth
+        if self.loads.has_fixed_loads and self.asked.imbalance:
+            routing += f" with next hops up to {share(self.asked.imbalance)} off their even shares"
         if self.loads.is_worst_case:
             within = share(self.asked.tolerance or 0)
             if widest := self.asked.widest_tolerance:

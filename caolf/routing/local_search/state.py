@@ -11,6 +11,7 @@ import numpy as np
 from caolf.arrays import Indices, Mask, Matrix, Vector
 from caolf.kernels import kernel, subroutine
 from caolf.routing.compiled import Graph
+from caolf.routing.forwarding import Forwarding
 from caolf.routing.incremental import (
     Journal,
     Paths,
@@ -18,6 +19,7 @@ from caolf.routing.incremental import (
     new_journal,
     newly_cut_off,
     no_paths,
+    note_splits,
     reroute,
     undo,
 )
@@ -31,7 +33,7 @@ class Scenarios(NamedTuple):
     """Each period in each failure. The intact network comes first."""
 
     graph: Graph
-    depth: Vector
+    rules: Forwarding
     closed: Mask
     """Failure × arc."""
     by_target: Matrix
@@ -74,7 +76,7 @@ def unrouted(scenarios: Scenarios) -> State:
         weight=np.full(arcs, np.inf),
         open_weight=np.full((failures, arcs), np.inf),
         paths=no_paths(scenarios.graph, np.tile(np.arange(nodes), failures), periods),
-        journal=new_journal(scenarios.graph, periods),
+        journal=new_journal(scenarios.graph, scenarios.rules, periods),
         load=np.zeros((failures, arcs, periods)),
         change=np.zeros((failures, arcs, periods)),
         envelope=np.zeros((arcs, periods)),
@@ -107,8 +109,9 @@ def apply_move(
             if not is_affected(graph, weight, arcs, paths, row):
                 continue
             demand = scenarios.by_target[target]
+            note_splits(graph, scenarios.rules, paths, row, journal)
             work += reroute(
-                graph, scenarios.depth, weight, arcs, demand, paths, row, journal, change
+                graph, scenarios.rules, weight, arcs, demand, paths, row, journal, change
             )
             cut_off += newly_cut_off(paths, row, journal, scenarios.has_demand[target])
             if not keep:
@@ -131,7 +134,7 @@ def _count_too_long(scenarios: Scenarios, state: State, target: int) -> None:
     longest = state.longest
     longest_paths(
         scenarios.graph,
-        scenarios.depth,
+        scenarios.rules.depth,
         scenarios.length,
         state.paths,
         target,
