@@ -54,6 +54,7 @@ def main() -> None:
         "tuning": designs.tuned_orders,
         "weeks": orders.following_weeks,
         "counters": counters.whole_plans,
+        "imbalance": counters.with_uneven_hashing,
         "year": long_series.a_year_of_counters,
         "loading": modules.against_one_milp,
         "stages": modules.many_stages,

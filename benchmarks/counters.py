@@ -1,6 +1,7 @@
 """The robust order from counters: on long series, on large networks, and against plain LPs."""
 
 import tempfile
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -74,6 +75,28 @@ def against_every_program() -> None:
         f"germany50: ours {ours:.1f} s; {len(programs):,} plain LPs {theirs:.0f} s, "
         f"from a sample of {_SAMPLE}: {theirs / ours:.0f}×"
     )
+
+
+def with_uneven_hashing() -> None:
+    """The order at an imbalance of 10% against that at none. Each time is the best of three."""
+    inputs = {
+        "GÉANT's week of counters": ("geant", "counters", "counters.parquet"),
+        "GÉANT's matrices": ("geant", "demands", "demands.parquet"),
+        "germany50's counters": ("germany50", "counters", "counters.parquet"),
+        "germany50's matrix": ("germany50", "demands", "noon.csv"),
+    }
+    for name, (folder, role, file) in inputs.items():
+        files = {"network": _PLANNING / folder / "links.csv", role: _PLANNING / folder / file}
+        found = []
+        for imbalance in (0, 0.1):
+            problem = case_of(files | _LINKS | {"plan.imbalance": imbalance}).problem
+            found.append(min((timed(order_for, problem) for _ in range(3)), key=itemgetter(1)))
+        (even, without), (uneven, seconds) = found
+        print(
+            f"{name}: {seconds:.3f} s against {without:.3f} s, {seconds / without:.2f}×; "
+            f"{uneven.value / even.value - 1:+.1%} on the spend, {uneven.status}",
+            flush=True,
+        )
 
 
 def _counters(network: Network, traffic: TrafficHistory) -> pd.DataFrame:

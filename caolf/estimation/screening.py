@@ -139,7 +139,7 @@ class _Screening:
 
     def measure_hashing(self) -> None:
         """On an even sample of the periods that border on no change of a link's state."""
-        is_usual = ~self._states.changing.any(axis=1)
+        is_usual = np.count_nonzero(self._states.changing, axis=1) == 0
         is_usual[list(self.faults)] = False
         for earlier, later in ((np.s_[:-1], np.s_[1:]), (np.s_[1:], np.s_[:-1])):
             is_usual[earlier] &= ~(self._down[later] & ~self._down[earlier]).any(axis=1)

@@ -203,4 +203,4 @@ def test_re_evaluation_judges_by_the_imbalance_that_was_planned_for():
         found = review(order)
         assert f"The order {verdict}" in found.text
     assert "measured at 86.3%" in found.text  # 60 on 102 · 1.09 ÷ 2 ÷ 0.8
-    assert read_run(found.proposal.folder).manifest.asked.imbalance == 0.09
+    assert read_run(found.proposal).manifest.asked.imbalance == 0.09
