@@ -34,7 +34,13 @@ from caolf.kernels import subroutine
 from caolf.network.network import Network
 from caolf.routing.compiled import Graph, pop_least, push
 from caolf.routing.forwarding import TIE, Forwarding, hops_over
-from caolf.routing.uneven_hashing import Hashing, add_change, find_splits, new_hashing
+from caolf.routing.uneven_hashing import (
+    Hashing,
+    add_change,
+    find_splits_after,
+    find_splits_before,
+    new_hashing,
+)
 
 _NEXT_FLOAT = 1 + 2.0**-51
 _AT_TARGET = 1e-200
@@ -156,7 +162,8 @@ def reroute(
     work = counts[_MOVED] + counts[_SHARED]
     if rules.imbalance and counts[_FLIPPED]:
         hashing = journal.hashing
-        entries = find_splits(graph, rules, distance, is_hop, hashing.after, hashing.scratch)
+        flipped = journal.flipped[: counts[_FLIPPED]]
+        entries = find_splits_after(graph, rules, distance, is_hop, flipped, hashing)
         add_change(hashing, shares, journal.shared[: counts[_SHARED]], journal.old_share, load)
         return work + (len(distance) + entries) // 2
     return work
@@ -166,8 +173,7 @@ def reroute(
 def note_splits(graph: Graph, rules: Forwarding, paths: Paths, row: int, journal: Journal) -> None:
     """Once before any number of changes that are each taken back."""
     if rules.imbalance:
-        before, _, scratch = journal.hashing
-        find_splits(graph, rules, paths.distance[row], paths.is_hop[row], before, scratch)
+        find_splits_before(graph, rules, paths.distance[row], paths.is_hop[row], journal.hashing)
 
 
 @subroutine

@@ -30,6 +30,8 @@ class Splits(NamedTuple):
 
     first: Indices
     last: Indices
+    joint: Indices
+    """By node: its immediate post-dominator, where its paths join again."""
     arc: Indices
     share: Vector
     """f_a(u)."""
@@ -40,13 +42,11 @@ class Splits(NamedTuple):
 class Scratch(NamedTuple):
     hops: Indices
     """By node: k."""
-    joint: Indices
-    """By node: its immediate post-dominator among the routers."""
     neighbours: Indices
     by_hop: Matrix
     """Arc × next hop: f_a. It is all 0 between uses."""
     is_listed: Mask
-    is_done: Mask
+    is_marked: Mask
     heap_keys: Vector
     heap_nodes: Indices
 
@@ -66,28 +66,62 @@ def new_hashing(graph: Graph, rules: Forwarding) -> Hashing:
     most_hops = int(np.bincount(graph.source, behind[graph.target]).max(initial=1))
 
     def splits() -> Splits:
-        first, last = np.zeros((2, nodes), np.intp)
+        first, last, joint = np.zeros((3, nodes), np.intp)
         size = nodes * arcs
-        return Splits(first, last, np.empty(size, np.intp), np.empty(size), np.empty(size))
+        return Splits(first, last, joint, np.empty(size, np.intp), np.empty(size), np.empty(size))
 
     scratch = Scratch(
         hops=np.zeros(nodes, np.intp),
-        joint=np.zeros(nodes, np.intp),
         neighbours=np.zeros(most_hops, np.intp),
         by_hop=np.zeros((arcs, most_hops)),
         is_listed=np.zeros(arcs, bool),
-        is_done=np.zeros(nodes, bool),
+        is_marked=np.zeros(nodes, bool),
         heap_keys=np.zeros(nodes),
         heap_nodes=np.zeros(nodes, np.intp),
     )
     return Hashing(splits(), splits(), scratch)
 
 
-@kernel
-def find_splits(
-    graph: Graph, rules: Forwarding, distance: Vector, is_hop: Mask, found: Splits, scratch: Scratch
+@subroutine
+def find_splits_before(
+    graph: Graph, rules: Forwarding, distance: Vector, is_hop: Mask, hashing: Hashing
+) -> None:
+    before, after, scratch = hashing
+    for node in range(len(distance)):
+        after.first[node] = after.last[node] = 0
+    _find_splits(graph, rules, distance, is_hop, after, before, scratch)
+
+
+@subroutine
+def find_splits_after(
+    graph: Graph,
+    rules: Forwarding,
+    distance: Vector,
+    is_hop: Mask,
+    flipped: Indices,
+    hashing: Hashing,
 ) -> int:
-    """Fill `found`, the nearest router first, and count its entries."""
+    """Once the `flipped` arcs have become next hops, or ceased to be. It counts the entries."""
+    before, after, scratch = hashing
+    for number in range(len(flipped)):
+        scratch.is_marked[graph.source[flipped[number]]] = True
+    count = _find_splits(graph, rules, distance, is_hop, before, after, scratch)
+    for number in range(len(flipped)):
+        scratch.is_marked[graph.source[flipped[number]]] = False
+    return count
+
+
+@kernel
+def _find_splits(
+    graph: Graph,
+    rules: Forwarding,
+    distance: Vector,
+    is_hop: Mask,
+    earlier: Splits,
+    found: Splits,
+    scratch: Scratch,
+) -> int:
+    """The nearest router first. One whose paths pass no marked node keeps its earlier entries."""
     size = 0
     for node in range(len(distance)):
         found.first[node] = found.last[node] = 0
@@ -95,7 +129,7 @@ def find_splits(
         for at in range(graph.first_leaving[node], graph.first_leaving[node + 1]):
             if is_hop[graph.leaving[at]]:
                 hops += hops_over(graph, rules, graph.leaving[at], is_hop)
-                scratch.joint[node] = graph.target[graph.leaving[at]]
+                found.joint[node] = graph.target[graph.leaving[at]]
         scratch.hops[node] = hops
         if hops > 1 and not rules.is_lan[node]:
             key = distance[node] * rules.depth[node]
@@ -105,14 +139,38 @@ def find_splits(
         node = scratch.heap_nodes[0]
         size = pop_least(scratch.heap_keys, scratch.heap_nodes, size)
         found.first[node] = count
+        if _is_unchanged(graph, node, earlier, scratch.is_marked):
+            found.last[node] = count = _copy_entries(node, earlier, found, count)
+            continue
         count = _list_next_hops(graph, rules, node, is_hop, found, scratch, count)
-        joint = _post_dominator(rules, distance, scratch, scratch.hops[node])
-        scratch.joint[node] = joint
+        joint = _post_dominator(
+            rules, distance, found.joint, scratch.neighbours, scratch.hops[node]
+        )
+        found.joint[node] = joint
         for hop in range(scratch.hops[node]):
             count = _follow(graph, hop, joint, is_hop, found, scratch, count)
         found.last[node] = count
         for entry in range(found.first[node], count):
             _choose_split(rules.imbalance, scratch.hops[node], entry, found, scratch)
+    return count
+
+
+@subroutine
+def _is_unchanged(graph: Graph, node: int, earlier: Splits, is_marked: Mask) -> bool:
+    for entry in range(earlier.first[node], earlier.last[node]):
+        if is_marked[graph.source[earlier.arc[entry]]]:
+            return False
+    return earlier.last[node] > earlier.first[node]
+
+
+@subroutine
+def _copy_entries(node: int, earlier: Splits, found: Splits, count: int) -> int:
+    found.joint[node] = earlier.joint[node]
+    for entry in range(earlier.first[node], earlier.last[node]):
+        found.arc[count] = earlier.arc[entry]
+        found.share[count] = earlier.share[entry]
+        found.excess[count] = earlier.excess[entry]
+        count += 1
     return count
 
 
@@ -156,16 +214,18 @@ def _list_next_hops(
 
 
 @subroutine
-def _post_dominator(rules: Forwarding, distance: Vector, scratch: Scratch, hops: int) -> int:
+def _post_dominator(
+    rules: Forwarding, distance: Vector, joints: Indices, neighbours: Indices, hops: int
+) -> int:
     """The first node that all the `neighbours` reach on every path (Cooper, Harvey and Kennedy)."""
-    joint = scratch.neighbours[0]
+    joint = neighbours[0]
     for hop in range(1, hops):
-        other = scratch.neighbours[hop]
+        other = neighbours[hop]
         while joint != other:
             if distance[joint] * rules.depth[joint] > distance[other] * rules.depth[other]:
-                joint = scratch.joint[joint]
+                joint = joints[joint]
             else:
-                other = scratch.joint[other]
+                other = joints[other]
     return joint
 
 
@@ -183,7 +243,7 @@ def _follow(
             for at in range(graph.first_leaving[node], graph.first_leaving[node + 1]):
                 if is_hop[graph.leaving[at]]:
                     count = _note(graph.leaving[at], hop, 1.0, found, scratch, count)
-        node = scratch.joint[node]
+        node = found.joint[node]
     return count
 
 
@@ -206,7 +266,7 @@ def _choose_split(imbalance: float, hops: int, entry: int, found: Splits, scratc
     found.share[entry] = (total + found.excess[entry]) / hops
 
 
-@kernel
+@subroutine
 def add_change(
     hashing: Hashing, shares: Matrix, changed: Indices, old_shares: Matrix, load: Matrix
 ) -> None:
@@ -218,14 +278,14 @@ def add_change(
     before, after, scratch = hashing
     for number in range(len(changed)):
         node = changed[number]
-        scratch.is_done[node] = True
+        scratch.is_marked[node] = True
         _add_excess(before, node, old_shares[number], -1.0, load)
         _add_excess(after, node, shares[node], 1.0, load)
     for node in range(len(shares)):
-        if not scratch.is_done[node] and not _are_equal(before, after, node):
+        if not scratch.is_marked[node] and not _are_equal(before, after, node):
             _add_excess(before, node, shares[node], -1.0, load)
             _add_excess(after, node, shares[node], 1.0, load)
-        scratch.is_done[node] = False
+        scratch.is_marked[node] = False
 
 
 @subroutine
