@@ -19,7 +19,7 @@ _PERCENTILE = 95
 
 def measure_imbalance(counters: Counters) -> UnevenHashing | None:
     """None unless some periods fit only with one. Those that fit with none have no say."""
-    least = least_imbalances(counters)
+    least = least_imbalances(counters, MOST_IMBALANCE)
     known = least[~np.isnan(least)]
     if not known.any():
         return None
@@ -32,11 +32,11 @@ def measure_imbalance(counters: Counters) -> UnevenHashing | None:
     )
 
 
-def least_imbalances(counters: Counters) -> Vector:
-    """By period, and NaN if it takes more than `MOST_IMBALANCE`."""
+def least_imbalances(counters: Counters, most: float) -> Vector:
+    """By period, and NaN if it takes more than `most`."""
     periods = np.arange(len(counters))
     too_low = np.zeros(len(counters), np.intp)
-    enough = np.where(_fit_at(counters, periods, too_low), 0, round(_STEPS * MOST_IMBALANCE))
+    enough = np.where(_fit_at(counters, periods, too_low), 0, round(_STEPS * most))
     periods = np.flatnonzero(enough)
     enough[periods[~_fit_at(counters, periods, enough[periods])]] = -1
     while len(periods := np.flatnonzero(enough > too_low + 1)):

@@ -49,13 +49,12 @@ def estimate_traffic(read: Instance, max_tolerance: float, imbalance: Imbalance)
         counters = counters.at_imbalance(imbalance)
 
     def refusal(found: Screened, periods: str) -> InputError:
-        advice = _wider_tolerance(found)
-        if hashing is Hashing.GIVEN:
-            advice += _higher_imbalance(names, counters)
+        contradictory = counters[np.isin(names, list(found.contradictory))]
+        advice = [*_wider_tolerance(found), *_higher_imbalance(contradictory)]
         return too_contradictory(found.contradictory, periods, counters, advice)
 
     if len(names) > 5 * _SAMPLE:
-        sample = _sample_of(names)
+        sample = _sample_of(len(names))
         tried = screen(names[sample], counters[sample], 0, hashing)
         if len(tried.contradictory) > 0.9 * _SAMPLE:
             raise refusal(tried, f"{_SAMPLE} periods tried")
@@ -105,8 +104,8 @@ def too_contradictory(
     )
 
 
-def _sample_of(names: NDArray[np.str_]) -> Indices:
-    return np.unique(np.linspace(0, len(names) - 1, _SAMPLE).astype(np.intp))
+def _sample_of(count: int) -> Indices:
+    return np.unique(np.linspace(0, count - 1, _SAMPLE).astype(np.intp))
 
 
 def _wider_tolerance(found: Screened) -> list[str]:
@@ -116,17 +115,16 @@ def _wider_tolerance(found: Screened) -> list[str]:
     return [f"the least counters.tolerance that fits them all is {share(needed)}"]
 
 
-def _higher_imbalance(names: NDArray[np.str_], counters: Counters) -> list[str]:
-    from caolf.estimation.screening import Hashing, screen
+def _higher_imbalance(contradictory: Counters) -> list[str]:
+    from caolf.estimation.imbalance import least_imbalances
 
-    sample = _sample_of(names)
-    found = screen(names[sample], counters[sample].at_imbalance(0), 0, Hashing.MEASURED)
-    hashing = found.irregular.hashing
-    if hashing is None or 2 * len(found.contradictory) > len(sample):
+    least = least_imbalances(contradictory[_sample_of(len(contradictory))], most=0.99)
+    fitting = least[~np.isnan(least)]
+    if 2 * len(fitting) <= len(least):
         return []
     return [
-        f"uneven hashing explains it: plan.imbalance={share(hashing.highest)} is the least that "
-        f"fits {hashing.periods} periods tried, and auto reads it from the counters"
+        f"uneven hashing would explain it: plan.imbalance={share(fitting.max())} is the least that "
+        f"fits {len(fitting)} of {len(least)} such periods tried"
     ]
 
 

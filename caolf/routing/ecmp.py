@@ -16,14 +16,12 @@ from caolf.network.matrices import Matrices
 from caolf.network.network import Network
 from caolf.routing.compiled import Graph
 from caolf.routing.forwarding import Forwarding
-from caolf.routing.incremental import (
+from caolf.routing.incremental import is_affected, note_splits, reroute
+from caolf.routing.journal import (
     Journal,
     Paths,
-    is_affected,
     new_journal,
     no_paths,
-    note_splits,
-    reroute,
     undo,
     unsigned,
     unsigned_graph,

@@ -16,7 +16,7 @@ from caolf.network.network import Network
 from caolf.progress import Deadline
 from caolf.routing.ecmp import Routed
 from caolf.routing.forwarding import Forwarding
-from caolf.routing.incremental import unsigned_graph
+from caolf.routing.journal import unsigned_graph
 
 _ROUNDING = 1e-14
 

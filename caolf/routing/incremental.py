@@ -25,93 +25,20 @@ weight 0, as from a LAN's pseudonode, joins nodes at the same distance. So nodes
 dist · `depth`, where `depth` is a factor just above 1 that puts such an arc's tail further out.
 """
 
-from typing import NamedTuple, cast
-
 import numpy as np
 
 from caolf.arrays import Indices, Mask, Matrix, Vector
 from caolf.kernels import subroutine
-from caolf.network.network import Network
 from caolf.routing.compiled import Graph, pop_least, push
 from caolf.routing.forwarding import TIE, Forwarding, hops_over
+from caolf.routing.journal import AT_TARGET, FLIPPED, HEAP, MOVED, SHARED, Journal, Paths
 from caolf.routing.uneven_hashing import (
-    Hashing,
     add_change,
     find_splits_after,
     find_splits_before,
-    new_hashing,
 )
 
 _NEXT_FLOAT = 1 + 2.0**-51
-_AT_TARGET = 1e-200
-"""The target's own distance. It is above 0, so that a relative tolerance works there too."""
-_MOVED, _FLIPPED, _SHARED, _HEAP = range(4)
-
-
-class Paths(NamedTuple):
-    """The routing towards several targets, a row each."""
-
-    distance: Matrix
-    """Row × node."""
-    is_hop: Mask
-    """Row × arc."""
-    share: Matrix
-    """Row × node × period: what the node sends over each of its next hops."""
-
-
-class Journal(NamedTuple):
-    """What the last `reroute` changed in its row, and its scratch space."""
-
-    counts: Indices
-    """How many entries `moved`, `flipped`, `shared` and the heap have."""
-    moved: Indices
-    old_distance: Vector
-    is_moved: Mask
-    flipped: Indices
-    is_flipped: Mask
-    shared: Indices
-    old_share: Matrix
-    is_queued: Mask
-    heap_keys: Vector
-    heap_nodes: Indices
-    hashing: Hashing
-
-
-def unsigned(indices: Indices) -> Indices:
-    """numba tests each signed index for being negative, which slows these kernels down."""
-    return cast("Indices", indices.astype(np.uint32))
-
-
-def unsigned_graph(network: Network) -> Graph:
-    return Graph(*map(unsigned, Graph.of(network)))
-
-
-def no_paths(graph: Graph, targets: Indices, periods: int) -> Paths:
-    rows = len(targets)
-    nodes = len(graph.first_leaving) - 1
-    distance = np.full((rows, nodes), np.inf)
-    distance[np.arange(rows), targets] = _AT_TARGET
-    is_hop = np.zeros((rows, len(graph.source)), bool)
-    return Paths(distance, is_hop, share=np.zeros((rows, nodes, periods)))
-
-
-def new_journal(graph: Graph, rules: Forwarding, periods: int) -> Journal:
-    nodes = len(graph.first_leaving) - 1
-    arcs = len(graph.source)
-    return Journal(
-        counts=np.zeros(4, np.uint32),
-        moved=np.zeros(nodes, np.uint32),
-        old_distance=np.zeros(nodes),
-        is_moved=np.zeros(nodes, bool),
-        flipped=np.zeros(arcs, np.uint32),
-        is_flipped=np.zeros(arcs, bool),
-        shared=np.zeros(nodes, np.uint32),
-        old_share=np.zeros((nodes, periods)),
-        is_queued=np.zeros(nodes, bool),
-        heap_keys=np.zeros(nodes + 2 * arcs + 1),
-        heap_nodes=np.zeros(nodes + 2 * arcs + 1, np.uint32),
-        hashing=new_hashing(graph, rules),
-    )
 
 
 @subroutine
@@ -145,7 +72,7 @@ def reroute(
     distance = paths.distance[row]
     is_hop = paths.is_hop[row]
     counts = journal.counts
-    counts[_MOVED] = counts[_FLIPPED] = counts[_SHARED] = counts[_HEAP] = 0
+    counts[MOVED] = counts[FLIPPED] = counts[SHARED] = counts[HEAP] = 0
     _forget_distances(graph, weight, arcs, distance, is_hop, journal)
     _find_distances(graph, rules, weight, arcs, distance, journal)
     _find_hops(graph, rules, weight, arcs, distance, is_hop, journal)
@@ -155,16 +82,16 @@ def reroute(
         _find_shares(graph, rules, demand, distance, is_hop, shares, journal, load, 1)
     else:
         _find_shares(graph, rules, demand, distance, is_hop, shares, journal, load, periods)
-    for number in range(counts[_MOVED]):
+    for number in range(counts[MOVED]):
         journal.is_moved[journal.moved[number]] = False
-    for number in range(counts[_FLIPPED]):
+    for number in range(counts[FLIPPED]):
         journal.is_flipped[journal.flipped[number]] = False
-    work = counts[_MOVED] + counts[_SHARED]
-    if rules.imbalance and counts[_FLIPPED]:
+    work = counts[MOVED] + counts[SHARED]
+    if rules.imbalance and counts[FLIPPED]:
         hashing = journal.hashing
-        flipped = journal.flipped[: counts[_FLIPPED]]
+        flipped = journal.flipped[: counts[FLIPPED]]
         entries = find_splits_after(graph, rules, distance, is_hop, flipped, hashing)
-        add_change(hashing, shares, journal.shared[: counts[_SHARED]], journal.old_share, load)
+        add_change(hashing, shares, journal.shared[: counts[SHARED]], journal.old_share, load)
         return work + (len(distance) + entries) // 2
     return work
 
@@ -177,33 +104,6 @@ def note_splits(graph: Graph, rules: Forwarding, paths: Paths, row: int, journal
 
 
 @subroutine
-def undo(paths: Paths, row: int, journal: Journal) -> None:
-    """Take back the last `reroute`, but not what it added to the load."""
-    for number in range(journal.counts[_MOVED]):
-        paths.distance[row, journal.moved[number]] = journal.old_distance[number]
-    for number in range(journal.counts[_FLIPPED]):
-        arc = journal.flipped[number]
-        paths.is_hop[row, arc] = not paths.is_hop[row, arc]
-    for number in range(journal.counts[_SHARED]):
-        share = paths.share[row, journal.shared[number]]
-        old_share = journal.old_share[number]
-        for period in range(len(share)):
-            share[period] = old_share[period]
-
-
-@subroutine
-def newly_cut_off(paths: Paths, row: int, journal: Journal, has_demand: Mask) -> int:
-    """How many sources with demand the last `reroute` cut off, less those that it connected."""
-    count = 0
-    for number in range(journal.counts[_MOVED]):
-        node = journal.moved[number]
-        if has_demand[node]:
-            count += paths.distance[row, node] == np.inf
-            count -= journal.old_distance[number] == np.inf
-    return count
-
-
-@subroutine
 def _is_tie(via: float, distance: float) -> bool:
     return via <= distance * (1 + TIE) and via < np.inf
 
@@ -211,7 +111,7 @@ def _is_tie(via: float, distance: float) -> bool:
 @subroutine
 def _beyond(rules: Forwarding, distance: Vector, node: int) -> float:
     """The distance from a node, for traffic that arrives there."""
-    return distance[node] if rules.is_transit[node] or distance[node] == _AT_TARGET else np.inf
+    return distance[node] if rules.is_transit[node] or distance[node] == AT_TARGET else np.inf
 
 
 @subroutine
@@ -224,9 +124,9 @@ def _extended(distance: float, weight: float) -> float:
 def _move(node: int, new: float, distance: Vector, journal: Journal) -> None:
     if not journal.is_moved[node]:
         journal.is_moved[node] = True
-        journal.moved[journal.counts[_MOVED]] = node
-        journal.old_distance[journal.counts[_MOVED]] = distance[node]
-        journal.counts[_MOVED] += 1
+        journal.moved[journal.counts[MOVED]] = node
+        journal.old_distance[journal.counts[MOVED]] = distance[node]
+        journal.counts[MOVED] += 1
     distance[node] = new
 
 
@@ -240,7 +140,7 @@ def _forget_distances(
             if not _keeps_a_hop(graph, weight, node, distance, is_hop):
                 _move(node, np.inf, distance, journal)
     done = 0
-    while done < journal.counts[_MOVED]:
+    while done < journal.counts[MOVED]:
         forgotten = journal.moved[done]
         done += 1
         for at in range(graph.first_entering[forgotten], graph.first_entering[forgotten + 1]):
@@ -271,7 +171,7 @@ def _find_distances(
     keys = journal.heap_keys
     nodes = journal.heap_nodes
     size = 0
-    for number in range(journal.counts[_MOVED]):
+    for number in range(journal.counts[MOVED]):
         node = journal.moved[number]
         best = np.inf
         for at in range(graph.first_leaving[node], graph.first_leaving[node + 1]):
@@ -312,7 +212,7 @@ def _find_hops(
 ) -> None:
     for number in range(len(arcs)):
         _test_hop(graph, rules, weight, arcs[number], distance, is_hop, journal)
-    for number in range(journal.counts[_MOVED]):
+    for number in range(journal.counts[MOVED]):
         node = journal.moved[number]
         for at in range(graph.first_leaving[node], graph.first_leaving[node + 1]):
             _test_hop(graph, rules, weight, graph.leaving[at], distance, is_hop, journal)
@@ -338,18 +238,18 @@ def _test_hop(
     if is_one != is_hop[arc]:
         is_hop[arc] = is_one
         journal.is_flipped[arc] = True
-        journal.flipped[journal.counts[_FLIPPED]] = arc
-        journal.counts[_FLIPPED] += 1
+        journal.flipped[journal.counts[FLIPPED]] = arc
+        journal.counts[FLIPPED] += 1
 
 
 @subroutine
 def _queue(node: int, rules: Forwarding, distance: Vector, journal: Journal) -> None:
     """The furthest comes first. The target sends nothing on."""
-    if not journal.is_queued[node] and distance[node] != _AT_TARGET:
+    if not journal.is_queued[node] and distance[node] != AT_TARGET:
         journal.is_queued[node] = True
         key = -distance[node] * rules.depth[node]
-        size = journal.counts[_HEAP]
-        journal.counts[_HEAP] = push(journal.heap_keys, journal.heap_nodes, size, key, node)
+        size = journal.counts[HEAP]
+        journal.counts[HEAP] = push(journal.heap_keys, journal.heap_nodes, size, key, node)
 
 
 @subroutine
@@ -365,7 +265,7 @@ def _find_shares(
     periods: int,
 ) -> None:
     counts = journal.counts
-    for number in range(counts[_FLIPPED]):
+    for number in range(counts[FLIPPED]):
         tail = graph.source[journal.flipped[number]]
         _queue(tail, rules, distance, journal)
         _queue(graph.target[journal.flipped[number]], rules, distance, journal)
@@ -373,13 +273,13 @@ def _find_shares(
             for at in range(graph.first_entering[tail], graph.first_entering[tail + 1]):
                 if is_hop[graph.entering[at]]:
                     _queue(graph.source[graph.entering[at]], rules, distance, journal)
-    while counts[_HEAP]:
+    while counts[HEAP]:
         node = journal.heap_nodes[0]
-        counts[_HEAP] = pop_least(journal.heap_keys, journal.heap_nodes, counts[_HEAP])
+        counts[HEAP] = pop_least(journal.heap_keys, journal.heap_nodes, counts[HEAP])
         journal.is_queued[node] = False
-        journal.shared[counts[_SHARED]] = node
-        old = journal.old_share[counts[_SHARED]]
-        counts[_SHARED] += 1
+        journal.shared[counts[SHARED]] = node
+        old = journal.old_share[counts[SHARED]]
+        counts[SHARED] += 1
         new = shares[node]
         _sum_share(graph, rules, node, demand[node], is_hop, shares, old, periods)
         for at in range(graph.first_leaving[node], graph.first_leaving[node + 1]):

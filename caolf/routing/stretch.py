@@ -16,7 +16,7 @@ from caolf.network.network import Network
 from caolf.routing.compiled import Graph, pop_least, push
 from caolf.routing.ecmp import Routed
 from caolf.routing.forwarding import Forwarding
-from caolf.routing.incremental import Journal, Paths, unsigned_graph
+from caolf.routing.journal import Journal, Paths, unsigned_graph
 
 _ROUNDING = 1 + 1e-9
 

@@ -10,7 +10,7 @@ from caolf.network.topology import Link
 from caolf.routing import ecmp
 from caolf.routing.ecmp import Routed, ecmp_loads
 from caolf.routing.forwarding import Forwarding
-from caolf.routing.incremental import unsigned_graph
+from caolf.routing.journal import unsigned_graph
 from tests.second_opinions import ecmp_load, incidence
 from tests.support import network_of, question_of, random_demand, seeds
 

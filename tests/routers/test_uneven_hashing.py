@@ -14,7 +14,7 @@ from caolf import InputError
 from caolf.routing.ecmp import Routed, ecmp_loads
 from caolf.routing.ecmp_matrix import routing_matrix
 from caolf.routing.forwarding import Forwarding
-from caolf.routing.incremental import unsigned_graph
+from caolf.routing.journal import unsigned_graph
 from caolf.solvers.status import Status
 from caolf.store.run_folder import read_run
 from tests.counters.support import (
@@ -144,7 +144,7 @@ def test_counters_show_the_imbalance_and_where_it_is():
     assert capacity_of(result, "two", "a") == approx(102 * 1.15 / 2 / 0.8)
     assert capacity_of(result, "on", "b") == approx(102 / 0.8)
     text = str(result)
-    assert "unevenly in 2 of 3 periods tried, most of all on link" in text
+    assert "3 periods with consistent counters, the routers split traffic unevenly in 2," in text
     assert "from 'a' to 'b'. An imbalance of 15% fits them all" in text
     assert not result.warnings
 
@@ -168,6 +168,14 @@ def test_a_refusal_names_the_least_settings_that_fit():
     assert caolf.plan(**inputs, overrides=even | {"counters.tolerance": tolerance}).spend
     with pytest.raises(InputError, match="contradict"):
         caolf.plan(**inputs, overrides=even | {"counters.tolerance": tolerance - 0.002})
+
+
+def test_an_imbalance_beyond_what_is_read_by_itself_can_be_stated():
+    inputs = {"network": PARALLEL, "counters": parallel_counters(0.9, 0.9)}
+    with pytest.raises(InputError, match=r"plan\.imbalance=80% is the least"):
+        caolf.plan(**inputs)
+    result = caolf.plan(**inputs, overrides={"plan.imbalance": "80%"})
+    assert capacity_of(result, "two", "a") == approx(102 * 0.9 / 0.8)
 
 
 def test_tuning_pays_for_its_ties():

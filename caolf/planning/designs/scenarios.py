@@ -19,7 +19,7 @@ from caolf.planning.designs.design import Obstacle
 from caolf.planning.designs.design_space import DesignSpace
 from caolf.planning.order import Order
 from caolf.routing.ecmp_matrix import routing_matrix
-from caolf.routing.incremental import unsigned_graph
+from caolf.routing.journal import unsigned_graph
 from caolf.routing.loads import PeakLoads, covered_count, utilisation
 from caolf.routing.local_search.state import Scenarios
 

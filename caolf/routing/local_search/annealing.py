@@ -17,7 +17,7 @@ import numpy as np
 from caolf.arrays import Indices, Matrix, Vector
 from caolf.kernels import kernel, subroutine
 from caolf.progress import Deadline
-from caolf.routing.incremental import unsigned
+from caolf.routing.journal import unsigned
 from caolf.routing.local_search.cost_table import CostTable, evaluate
 from caolf.routing.local_search.moves import (
     ACCEPTANCE,

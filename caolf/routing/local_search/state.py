@@ -12,17 +12,8 @@ from caolf.arrays import Indices, Mask, Matrix, Vector
 from caolf.kernels import kernel, subroutine
 from caolf.routing.compiled import Graph
 from caolf.routing.forwarding import Forwarding
-from caolf.routing.incremental import (
-    Journal,
-    Paths,
-    is_affected,
-    new_journal,
-    newly_cut_off,
-    no_paths,
-    note_splits,
-    reroute,
-    undo,
-)
+from caolf.routing.incremental import is_affected, note_splits, reroute
+from caolf.routing.journal import Journal, Paths, new_journal, newly_cut_off, no_paths, undo
 from caolf.routing.stretch import longest_paths
 
 _DRIFT = 1e-10

@@ -28,11 +28,13 @@ class MeasuredHashing(OrderFinding):
 
     def sentence(self, terms: OrderTerms) -> str:
         found = self.hashing
+        fitting = f"An imbalance of {share(found.highest)} fits them all"
+        if found.imbalance < found.highest:
+            fitting += f", and one of {share(found.imbalance)} fits at least 95% of them"
         return (
-            f"The routers split traffic unevenly in {found.uneven_periods:,} of "
-            f"{counted(found.periods, 'period')} tried, most of all on {found.place}. "
-            f"An imbalance of {share(found.highest)} fits them all, and {share(found.imbalance)} "
-            "fits at least 95% of them (plan.imbalance)."
+            f"In a sample of {counted(found.periods, 'period')} with consistent counters, the "
+            f"routers split traffic unevenly in {found.uneven_periods:,}, most of all on "
+            f"{found.place}. {fitting} (plan.imbalance)."
         )
 
 
