@@ -1,13 +1,16 @@
 """`caolf check`: all that a run does before it solves anything, without Prefect."""
 
 import sys
+from pathlib import Path
 
 import numpy as np
 from pydantic import BaseModel
 
 from caolf.cli.previews import preview
-from caolf.errors import listed
+from caolf.errors import InputError, listed
 from caolf.estimation.traffic import estimate_traffic
+from caolf.inputs.linkstate.link_table import table_to_fill_in
+from caolf.inputs.networks import is_database, read_network
 from caolf.inputs.reading import read_inputs
 from caolf.inputs.sources import locate
 from caolf.network.counters import Counters, Interface, node_imbalance
@@ -15,6 +18,9 @@ from caolf.network.instance import Origin
 from caolf.network.times import duration
 from caolf.settings import Sndlib, Study
 from caolf.store.download import TERMS, download_sndlib
+from caolf.studies.template import write_new
+from caolf.tables.findings import Findings
+from caolf.tables.text import Context
 from caolf.words import amount, counted
 
 
@@ -95,6 +101,21 @@ def check_study(study: Study) -> Check:
         doubts=list(instance.doubts),
         question=planned.sentences,
     )
+
+
+def write_link_table(study: Study, file: Path) -> tuple[str, ...]:
+    """Write the table for `network.links`, from the database alone, and return the warnings."""
+    network = study.network.model_copy(update={"links": None})
+    sources = locate(Study(network=network, sndlib=study.sndlib), _download)
+    if not is_database(sources.network):
+        raise InputError(
+            f"--write-links: {sources.network.label} is no OSPF or IS-IS database, so it needs "
+            "no further table"
+        )
+    context = Context("network", network, Findings())
+    document = read_network(sources.network, context, sources.interfaces)
+    write_new({file: table_to_fill_in(document.topology)})
+    return context.findings.warnings()
 
 
 def _balance(counters: Counters) -> dict[str, float | None]:

@@ -149,13 +149,20 @@ def check(
     assignments: flags.Assignments = None,
     as_json: flags.Json = False,
     save: flags.Save = None,
+    write_links: flags.WriteLinks = None,
 ) -> None:
     """Say what was read, what will be generated and what is ignored."""
-    from caolf.cli.checking import check_study, describe
+    from caolf.cli.checking import check_study, describe, write_link_table
     from caolf.cli.pinning import save_reading
     from caolf.studies.loading import load_either
 
     settings = load_either(study, flags.overrides(context))
+    if write_links is not None:
+        for warning in write_link_table(settings, write_links):
+            print(f"Warning: {warning}", file=sys.stderr)
+        print(f"Wrote {write_links}. Fill it in, and name it in network.links.", file=sys.stderr)
+        if not (settings.demands.source or settings.counters.source):
+            return
     found = check_study(settings)
     print(json.dumps(found.model_dump(), indent=2) if as_json else describe(found))
     if save is not None:

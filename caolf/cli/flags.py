@@ -99,6 +99,10 @@ Verbose = Annotated[bool, _option("--verbose", None, _OTHERS, "Show Prefect's lo
 Save = Annotated[
     Path | None, _option("--save", "STUDY", _OTHERS, "Write a study that names each column.")
 ]
+WriteLinks = Annotated[
+    Path | None,
+    _option("--write-links", "FILE", _OTHERS, "Write a database's links as a table to fill in."),
+]
 Json = Annotated[bool, _option("--json", None, _OTHERS, "Print JSON.")]
 
 

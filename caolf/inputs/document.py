@@ -17,9 +17,13 @@ class Document:
     """The names of the links in each shared-risk group."""
     numbers_nodes: bool = False
     """Whether the demands' ends are places in the network's list of nodes, counted from 0."""
+    database: str = ""
+    """Of a link-state database: the protocol, and the area or level that was read."""
 
     @property
     def description(self) -> str:
+        if self.database:
+            return f"{self.label}, the database of {self.database}"
         rows = "each row one direction" if self.topology.directed else "each link both ways"
         if self.topology.partly_paired:
             rows = "opposite rows paired and the others both ways"

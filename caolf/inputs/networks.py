@@ -13,6 +13,7 @@ from caolf.errors import InputError, listed
 from caolf.inputs.catalogue import with_offers
 from caolf.inputs.document import Document
 from caolf.inputs.formats.links import read_link_table
+from caolf.inputs.linkstate.recognition import listing_of
 from caolf.inputs.sources import TOPOHUB, Input, Sources, Topohub
 from caolf.network.assembly import assemble_network
 from caolf.network.network import NO_ARC, Network
@@ -52,10 +53,12 @@ _REFUSED = {
 
 def read_links(study: Study, sources: Sources, findings: Findings) -> tuple[Document, Network]:
     """The network with its file's own prices. The document then says how its rows were taken."""
-    document = read_network(sources.network, Context("network", study.network, findings))
+    context = Context("network", study.network, findings)
+    document = read_network(sources.network, context, sources.interfaces, sources.links)
     if not any(link.source != link.target for link in document.topology.links):
         raise InputError(f"{document.label}: no link joins two different nodes")
-    arcs = to_arcs(document.topology, study.network.directed)
+    # With a database, that setting is about the rows of network.links.
+    arcs = to_arcs(document.topology, None if document.database else study.network.directed)
     for note in arcs.notes:
         findings.note(note)
     network = assemble_network(document.topology, arcs, study.purchase)
@@ -115,13 +118,29 @@ def _explain_candidates(network: Network, reach: Mask, study: Study, findings: F
         )
 
 
-def read_network(source: Input, context: Context) -> Document:
+def read_network(
+    source: Input, context: Context, interfaces: Input | None = None, links: Input | None = None
+) -> Document:
+    """`interfaces` and `links` add to a link-state database."""
+    if is_database(source):
+        from caolf.inputs.linkstate.reading import read_database  # It compiles many patterns.
+
+        return read_database(source.file().unpacked(), context, interfaces, links)
+    if interfaces or links:
+        raise InputError(
+            f"{source.label}: network.{'interfaces' if interfaces else 'links'} adds to an OSPF or "
+            "IS-IS database, and this is none; leave that setting out"
+        )
     if isinstance(source, Topohub):
         from caolf.inputs.formats.graphs import read_topohub  # networkx is slow to import.
 
         return read_topohub(source.location.removeprefix(TOPOHUB), context)
     file = source.file().unpacked()
     return (format_of(file) or read_link_table)(file, context)
+
+
+def is_database(source: Input) -> bool:
+    return not isinstance(source, Topohub) and listing_of(source.file().unpacked()) is not None
 
 
 def format_of(file: File) -> Callable[[File, Context], Document] | None:

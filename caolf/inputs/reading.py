@@ -197,12 +197,17 @@ def open_demands(
     """The study's demand source; by default the matrix in the network's own file."""
     if study.demands.source == GRAVITY:
         return single("a gravity model", "gravity", lambda: gravity(network, study.seed))
-    own = document or read_network(sources.network, Context("network", study.network, findings))
+    own = document or read_network(
+        sources.network,
+        Context("network", study.network, findings),
+        sources.interfaces,
+        sources.links,
+    )
     declared = list(own.topology.nodes) if own.topology.declares_nodes else []
     nodes, context = Nodes(network, findings, declared), Context("demands", study.demands, findings)
     if sources.demands:
         return open_series(sources.demands, nodes, context)
-    if not own.demands and not isinstance(sources.network, Topohub):
+    if not own.demands and not own.database and not isinstance(sources.network, Topohub):
         # A NetGraph scenario's demands depend on the settings of `demands`.
         file = sources.network.file().unpacked()
         if format_of(file) is netgraph.read:

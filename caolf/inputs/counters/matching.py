@@ -89,7 +89,8 @@ def match_ports(
     if not any(name for ends in network.interfaces for name in ends):
         raise InputError(
             f"{label}: the counters are by interface, so the network's link table needs the "
-            "columns source_interface and target_interface"
+            "columns source_interface and target_interface, and a link-state database needs "
+            "network.interfaces"
         )
     by_node: defaultdict[int, list[Port]] = defaultdict(list)
     for port in series:
@@ -110,6 +111,16 @@ def match_ports(
             f"{label}: none of its interfaces, such as {names}, is a link's source_interface or "
             "target_interface; if that is not what they are called, see counters.pattern"
         )
+
+
+def match_lans(network: Network, periods: int, found: Matching) -> None:
+    """Nothing enters or leaves the network at a LAN, unless a counter says so."""
+    measured = {measurement for measurement, _ in found.readings}
+    for lan in np.flatnonzero(network.is_lan).tolist():
+        entering = network.arc_count + lan
+        external = [entering, entering + network.node_count]
+        if not measured.intersection(external):
+            found.readings += [(measurement, np.zeros(periods)) for measurement in external]
 
 
 def _name(port: Port) -> str:
@@ -162,7 +173,9 @@ class _RouterPorts:
                     found.down.append((arc, self._values[at][Side.STATUS] == 0))
 
     def _find(self, name: str) -> int | None:
-        return find_port(self._ports, name)
+        """Junos has a link's address on unit 0, and a collector may poll only the port itself."""
+        at = find_port(self._ports, name)
+        return find_port(self._ports, name.removesuffix(".0")) if at is None else at
 
     def _count_once(self, on_links: set[int], tolerance: float) -> None:
         """A whole counts in place of its parts, unless one of the parts is a link."""

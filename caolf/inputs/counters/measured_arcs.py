@@ -31,12 +31,14 @@ def measured_arcs(network: Network, topology: Topology) -> list[Link]:
             target_interface=far,
             state="a candidate" if network.is_candidate[arc] else "",
         )
+    lans = {network.nodes[node] for node in np.flatnonzero(network.is_lan)}
     for row in topology.out_of_service:
+        leaves_a_lan = topology.directed and row.source in lans
         bare = Link(
             source=row.source,
             target=row.target,
             name=row.name,
-            igp_weight=row.igp_weight or None,
+            igp_weight=0.0 if leaves_a_lan else row.igp_weight or None,
             source_interface=row.source_interface,
             target_interface=row.target_interface,
             state=f"out of service ({row.state or 'with its node'})",
@@ -48,7 +50,8 @@ def measured_arcs(network: Network, topology: Topology) -> list[Link]:
 
 def network_of(network: Network, arcs: Sequence[Link]) -> Network:
     """With that network's nodes, these arcs, and no prices or sizes."""
-    topology = Topology(network.name, dict.fromkeys(network.nodes), ())
+    overloaded = frozenset(network.overloaded)
+    topology = Topology(network.name, dict.fromkeys(network.nodes), (), overloaded=overloaded)
     reverse = tuple(opposite_rows(arcs, directed=True))
     measured = assemble_network(topology, Arcs(tuple(arcs), reverse, True, ()), Purchase())
     if np.isnan(network.igp_weight).all():  # Routers then count hops.

@@ -8,7 +8,7 @@ import numpy as np
 from caolf.arrays import Indices, Matrix, Vector
 from caolf.errors import Complaints, InputError, listed
 from caolf.inputs.counters.conservation import without_impossible_readings
-from caolf.inputs.counters.matching import Matching, match_hops, match_ports
+from caolf.inputs.counters.matching import Matching, match_hops, match_lans, match_ports
 from caolf.inputs.counters.measured_arcs import network_of
 from caolf.inputs.counters.names import EXTERNAL, Hop, Port, Side
 from caolf.inputs.counters.out_of_service import set_aside_where_down, warn_of_traffic
@@ -174,6 +174,7 @@ def _match(
     if ports:
         ports = _renumbered_as_one(ports)
         match_ports(network, in_service, nodes, ports, tolerance, label, matching)
+    match_lans(network, len(polls.periods), matching)
     return matching
 
 

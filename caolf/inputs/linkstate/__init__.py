@@ -1,0 +1,1 @@
+"""A network from a saved OSPF or IS-IS link-state database."""
