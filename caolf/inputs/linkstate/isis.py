@@ -55,7 +55,7 @@ def isis_database(listing: IsisListing, label: str, context: Context) -> Databas
         live = [lsp for lsp in its_lsps if not lsp.is_purged]
         if live and live[0].fragment == 0:
             vertices[name] = _vertex(name, live, context)
-    # A later fragment may outlive fragment 0, but then no neighbour lists its router any more.
+    # A router whose fragment 0 is not listed at all is missing, and not withdrawn.
     withdrawn = {name for name, each in fragments.items() if each[0].fragment == 0} - set(vertices)
     for vertex in vertices.values():
         for adjacency in vertex.adjacencies:
@@ -105,7 +105,9 @@ def _check_count(section: Section) -> None:
     last = section.lsps[-1]
     for lsp in section.lsps:
         is_whole = lsp.has_tlvs or (lsp.fragment > 0 and lsp.is_extensive)
-        if not lsp.is_purged and (not is_whole or (lsp is last and not section.is_closed)):
+        if lsp is last and not section.is_closed:
+            is_whole = lsp.has_last_line
+        if not is_whole and not lsp.is_purged:
             raise InputError(f"{lsp.place}: this LSP is cut short before the end of its TLVs")
 
 

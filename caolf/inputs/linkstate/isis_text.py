@@ -96,7 +96,8 @@ class Lsp:
     addresses: list[IPv4Address] = field(default_factory=list)
     is_extensive: bool = False
     has_tlvs: bool = False
-    """Junos's extensive listing shows them last."""
+    has_last_line: bool = False
+    """Junos's extensive listing shows the TLVs last, and then what is queued for sending."""
 
 
 @dataclass(eq=False)
@@ -110,7 +111,7 @@ class Section:
     lsps: list[Lsp] = field(default_factory=list)
     count: int | None = None
     is_closed: bool = False
-    """Whether anything shows that its last LSP is complete."""
+    """Whether a count, a prompt or another heading shows where it ends."""
 
 
 @dataclass
@@ -157,8 +158,7 @@ class _Parser:
             self._start_lsp(match, line)
         elif match := _HOSTNAME_ROW.fullmatch(text):
             self.listing.hostnames[match[1].lower()] = match[2]
-        elif self._lsp and self._section:
-            self._section.is_closed = text.startswith(_JUNOS_ENDS)
+        elif self._lsp:
             self._take_tlv(self._lsp, line)
 
     def _close(self) -> None:
@@ -196,7 +196,6 @@ class _Parser:
             lsp.is_attached = "Attached" in shown["words"]
             lsp.is_overloaded = "Overload" in shown["words"]
         self._section.lsps.append(lsp)
-        self._section.is_closed = False
         self._lsp = lsp
         self._adjacency = None
 
@@ -221,6 +220,8 @@ class _Parser:
         elif match := _ATTRIBUTES.fullmatch(text):
             lsp.is_overloaded = bool(int(match[1], 16) & _OVERLOAD_BIT)
             lsp.is_attached = bool(int(match[1], 16) & _ATTACHED_BITS)
+        elif text.startswith(_JUNOS_ENDS):
+            lsp.has_last_line = True
         elif text == "TLVs:":  # They repeat the neighbours above them, with more detail.
             lsp.has_tlvs = True
             lsp.narrow.clear()

@@ -152,7 +152,8 @@ def _place_of(row: Link, parallel: Sequence[Link], database: Topology) -> int | 
         if not fitting and not row.candidate:
             fitting = [at for at, same in enumerate(agreement) if not same]
     if row.candidate:
-        return _check_candidate(row, [parallel[at] for at in fitting])
+        _check_candidate(row, [parallel[at] for at in fitting])
+        return None
     if len(fitting) == 1:
         return fitting[0]
     if row.state and not fitting:

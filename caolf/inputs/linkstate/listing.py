@@ -13,7 +13,7 @@ ADDRESS = r"\d{1,3}(?:\.\d{1,3}){3}"
 BANDWIDTH = r"(?P<amount>\d+(?:\.\d+)?(?:e\+?\d{1,2})?) ?\(?(?P<unit>[A-Za-z/]*)"
 PROMPT = re.compile(r"(?:[\w/]+:|[\w.-]+@)?(?P<host>[\w.-]+)(?::[\w.-]+)?[#>](?: ?[a-z!].*)?")
 _COLOURS = re.compile(r"\x1b\[[\d;?]*[A-Za-z]")
-_PAGER = re.compile(r"--+ ?\(?more\b[^-]{0,12}--|^lines \d+-\d+", re.IGNORECASE)
+_PAGER = re.compile(r"-- ?\(?more\b[^-]{0,12}--|^lines \d+-\d+|\^C$|\[abort\]", re.IGNORECASE)
 _FILTER = re.compile(
     r"\bsho?w? .*\|\s*(i|in|inc\w*|e|ex|exc\w*|b|beg\w*|sec\w*|match|find|grep|last|head|tail) "
 )
@@ -74,7 +74,7 @@ def read_lines(file: File, context: Context) -> list[Line]:
     for line in lines:
         if _PAGER.search(line.text):
             raise InputError(
-                f"{line.place}: a pager has interrupted the listing, so lines may be missing; "
+                f"{line.place}: a pager or a key has interrupted the listing, so lines may be missing; "
                 "save it again after 'terminal length 0', or with '| no-more' on Junos"
             )
     return lines

@@ -92,7 +92,7 @@ class Subnets:
         configured = [
             subnet
             for subnet in self._configured[min(routers)]
-            if self._holders.get(subnet) == routers and subnet not in used
+            if self._holders.get(subnet) == set(routers) and subnet not in used
         ]
         subnets = shared or configured
         return [each for each in subnets if len(routers) > 2 or each.prefixlen >= POINT_TO_POINT]
