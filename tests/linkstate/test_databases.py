@@ -178,7 +178,8 @@ def test_parallel_links_that_differ_and_cannot_be_paired_are_a_doubt():
 
 def test_a_subnet_is_not_guessed_when_one_of_two_like_adjacencies_is_down():
     ports = changed("192.0.2.4/30", ports=changed("192.0.2.0/30", metric=9), metric=9)
-    network, _ = read(isis(changed("192.0.2.0/30", ports=ports, is_listed=False), te=False))
+    network, findings = read(isis(changed("192.0.2.0/30", ports=ports, is_listed=False), te=False))
+    assert any("nothing shows which subnet" in note for note in findings.notes())
     assert arcs_of(network)["bergen-oslo", "oslo", "bergen"] == (9, "", "")
 
 

@@ -12,6 +12,7 @@ from caolf.errors import InputError
 from caolf.inputs.reading import read_inputs
 from caolf.inputs.sources import locate
 from caolf.routing.ecmp import ecmp_loads
+from caolf.routing.forwarding import Forwarding
 from caolf.studies.loading import load_study
 from tests.linkstate.listings import (
     ARCS,
@@ -134,6 +135,12 @@ def with_rows(text, database=None):
 def test_rows_match_by_interface_or_by_their_ends():
     network, _ = with_rows("a,z,a port,owned\noslo,bergen,ET2,7\noslo,narvik,,8\n")
     assert {k: v for k, v in by_link(network, network.owned).items() if v} == {FAST: 7, BACK: 8}
+
+
+def test_a_candidate_port_on_a_lan_leaves_it_a_lan():
+    network, _ = with_rows(f"source,target,candidate,setup_cost,metric\noslo,{LAN},yes,0,8\n")
+    assert arcs_of(network)[f"oslo-{LAN}", "oslo", LAN][0] == 8
+    assert network.is_lan[network.nodes.index(LAN)]
 
 
 def test_the_databases_metric_wins_over_the_tables():
@@ -276,7 +283,8 @@ def test_the_loads_on_a_real_database_are_the_routers_own(protocol):
     instance = read_inputs(study, locate(study))
     network = instance.network
     intact = np.zeros((1, network.arc_count), dtype=bool)
-    (loads,) = ecmp_loads(network, network.igp_weight, instance.traffic.demand, intact).peak
+    rules = Forwarding.of_routers(network, network.igp_weight)
+    (loads,) = ecmp_loads(network, network.igp_weight, instance.traffic.demand, intact, rules).peak
     ours = pd.DataFrame(network.arc_names(), columns=["link", "source", "target"]).assign(
         load=loads
     )

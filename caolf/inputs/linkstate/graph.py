@@ -79,6 +79,7 @@ class _Graph:
         """The links and LANs that only their order tells apart."""
         self._lan_subnets: dict[str, IPv4Network | None] = {}
         self._one_sided: list[str] = []
+        self._unmarked: list[str] = []
 
     def add(self, segment: Segment) -> None:
         subnet = segment.subnet
@@ -135,6 +136,8 @@ class _Graph:
             target_interface=self._interface(second, back, forward, subnet),
             state="" if forward and back else _ONE_SIDED,
         )
+        if not mark and not link.state:
+            self._unmarked.append(repr(link.name))
         for arc, own, other in ((link, forward, back), (link.reversed(), back, forward)):
             bandwidth = (own and own.bandwidth) or (other and other.bandwidth) or None
             weight = float(own.metric) if own else None
@@ -222,6 +225,11 @@ class _Graph:
             yield f"entries that are purged or at MaxAge count for nothing: {listed(withdrawn)}."
         if lans := sorted(self.names[lan] for lan in self._lan_subnets):
             yield f"each LAN is a node, with a link to each of its routers: {listed(lans)}."
+        if self._unmarked:
+            yield (
+                "nothing shows which subnet these links are on, so they have no interfaces, and "
+                f"only their routers name them: {listed(self._unmarked)}."
+            )
         if any(link.owned for link in self.links):
             yield (
                 f"the advertised bandwidth counts as owned capacity, in {_UNIT}. "

@@ -98,15 +98,24 @@ def _read_rows(file: File, database: Topology, context: Context) -> tuple[Topolo
         rows += [row] if table.directed else [row, row.reversed()]
     by_case = {node.casefold(): node for node in database.nodes}
 
+    lans = {arc.source for arc in database.links} - {
+        arc.source for arc in database.links if arc.igp_weight
+    }
+
     def spelled(node: str) -> str:
         return node if node in database.nodes else by_case.get(node.casefold(), node)
+
+    def weight(row: Link) -> float | None:
+        """A row's weight is that of the router's port, and the way out of a LAN is free."""
+        given = weights.get(row.place)
+        return 0.0 if given is not None and spelled(row.source) in lans else given
 
     return table, [
         replace(
             row,
             source=spelled(row.source),
             target=spelled(row.target),
-            igp_weight=weights.get(row.place),
+            igp_weight=weight(row),
         )
         for row in rows
     ]
@@ -215,7 +224,7 @@ def _warn_of_differences(pairs: list[tuple[Link, Link]], label: str, context: Co
     """`pairs` has the database's arcs with their rows. A row's one weight may be either arc's."""
     agrees: defaultdict[tuple[str, str], bool] = defaultdict(bool)
     for arc, row in pairs:
-        if row.igp_weight is not None:
+        if row.igp_weight:
             agrees[arc.name, row.place] |= arc.igp_weight in (None, row.igp_weight)
     if names := sorted({repr(name) for (name, _), is_same in agrees.items() if not is_same}):
         context.findings.warn(
