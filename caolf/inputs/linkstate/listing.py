@@ -74,7 +74,7 @@ def read_lines(file: File, context: Context) -> list[Line]:
     for line in lines:
         if _PAGER.search(line.text):
             raise InputError(
-                f"{line.place}: a pager or a key has interrupted the listing, so it may lack lines; "
+                f"{line.place}: a pager or a key interrupted the listing, so it may have gaps; "
                 "save it again after 'terminal length 0', or with '| no-more' on Junos"
             )
     return lines
