@@ -10,6 +10,7 @@ import sys
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import datetime, timedelta
+from ipaddress import IPv4Interface
 from itertools import count, permutations
 from pathlib import Path
 
@@ -191,16 +192,56 @@ def node_rows() -> Iterator[str]:
         yield f"{city},{latitude:.2f},{longitude:.2f}"
 
 
+def addresses() -> dict[Pair, IPv4Interface]:
+    """Of each node's port towards each neighbour."""
+    return {
+        ends: IPv4Interface(f"10.0.{number}.{host}/30")
+        for number, link in enumerate(LINKS)
+        for host, ends in enumerate(permutations(link), start=1)
+    }
+
+
+def interface_rows() -> Iterator[str]:
+    ports = interfaces()
+    yield "node,interface,address"
+    for ends, address in sorted(addresses().items()):
+        yield f"{ends[0]},{ports[ends]},{address}"
+
+
+def isis_lines() -> Iterator[str]:
+    """As FRR prints them for `show isis hostname` and `show isis database detail`."""
+    system = {city: f"0000.0000.{number:04}" for number, city in enumerate(CITIES, start=1)}
+    yield "Level  System ID      Dynamic Hostname"
+    yield from (f"2      {system[city]} {city}" for city in CITIES)
+    yield "Area made-up:"
+    yield "IS-IS Level-2 link-state database:"
+    yield "LSP ID                  PduLen  SeqNumber   Chksum  Holdtime  ATT/P/OL"
+    for city in CITIES:
+        own = {other: address for (node, other), address in addresses().items() if node == city}
+        yield f"{city + '.00-00':<26}200   0x00000003  0x0000    1200    0/0/0"
+        yield f"  Hostname: {city}"
+        for other in own:
+            yield f"  Extended Reachability: {system[other]}.00 (Metric: {igp_weight(city, other)})"
+        for other, address in own.items():
+            metric = igp_weight(city, other)
+            yield f"  Extended IP Reachability: {address.network} (Metric: {metric})"
+        yield ""
+    yield f"    {len(CITIES)} LSPs"
+
+
 def write_tables(folder: Path) -> None:
     tables = {
         "nodes": node_rows(),
         "links": link_rows(),
         "counters": counter_rows(),
         "catalogue": CATALOGUE,
+        "interfaces": interface_rows(),
     }
     for name, rows in tables.items():
         text = "\n".join([NOTICE, *rows]) + "\n"
         (folder / f"backbone-{name}.csv").write_text(text, encoding="utf-8", newline="\n")
+    database = "\n".join(isis_lines()) + "\n"
+    (folder / "backbone-isis.txt").write_text(database, encoding="utf-8", newline="\n")
 
 
 if __name__ == "__main__":

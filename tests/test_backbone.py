@@ -27,6 +27,7 @@ def test_the_script_writes_the_bundled_tables():
     tables = contents(Path().glob("*.csv"))
     assert tables == contents(bundle().glob("backbone-*.csv"))
     assert all(table.startswith(b"# Made-up") for table in tables.values())
+    assert Path("backbone-isis.txt").read_text() == (bundle() / "backbone-isis.txt").read_text()
     assert 100_000 < sum(map(len, tables.values())) < 250_000
 
 

@@ -134,7 +134,7 @@ def _about_counters(check: Check) -> dict[str, list[str]]:
             f"{device}: " + "; ".join(f"{listed(names)} ({role})" for role, names in roles.items())
             for device, roles in by_device.items()
         ],
-        "Imbalance at each node, in the median period": [
+        "What enters each node less what leaves it, in the median period": [
             f"{node}: {'not known' if share is None else f'{share:.2%}'}"
             for node, share in check.node_imbalance.items()
         ],

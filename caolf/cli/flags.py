@@ -30,7 +30,7 @@ StudyName = Annotated[
 RunDir = Annotated[str, typer.Argument(metavar="RUN_DIR", help="A run folder, or its address.")]
 NetworkFile = Annotated[
     str | None,
-    _option("--network", "FILE", _INPUTS, "A link table, SNDlib, GraphML, GML or topohub:NAME."),
+    _option("--network", "FILE", _INPUTS, "Links, an OSPF or IS-IS database, or a graph."),
 ]
 DemandFile = Annotated[
     str | None,

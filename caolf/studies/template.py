@@ -65,13 +65,14 @@ def write_template(file: Path) -> Path:
 
 
 def write_backbone(folder: Path) -> Path:
-    """Copy the study and its tables, without the prefix of their names, and return its file."""
+    """Copy the study and its files, without the prefix of their names, and return its file."""
     prefix = f"{BACKBONE}-"
     study = folder / "study.yaml"
     text = (bundle() / f"{BACKBONE}.yaml").read_text(encoding="utf-8")
     texts = {study: text.replace(prefix, "")}
-    for table in sorted(bundle().glob(f"{prefix}*.csv")):
-        texts[folder / table.name.removeprefix(prefix)] = table.read_text(encoding="utf-8")
+    for file in sorted(bundle().glob(f"{prefix}*")):
+        text = file.read_text(encoding="utf-8")
+        texts[folder / file.name.removeprefix(prefix)] = text.replace(prefix, "")
     write_new(texts)
     return study
 

@@ -171,10 +171,11 @@ def test_a_row_that_does_not_fit_is_refused(table, cause):
 def test_the_row_of_a_missing_link_does_not_pass_to_its_parallel_link():
     tonight = isis(without("192.0.2.0/30"), te=False)
     rows = f"link,source,target,owned,state\n{BACK},oslo,narvik,5,\n{SLOW},oslo,bergen,9,"
-    with pytest.raises(InputError, match=f"line 3: .* only '{FAST}'"):
-        with_rows(rows + "\n", tonight)
-    network, _ = with_rows(rows + "down\n", tonight)
-    assert by_link(network, network.owned)[FAST] == 0
+    for state in ("", "down"):
+        network, findings = with_rows(f"{rows}{state}\n", tonight)
+        assert by_link(network, network.owned)[FAST] == 0
+        assert SLOW not in network.links
+        assert any(f"lacks '{SLOW}'" in doubt for doubt in findings.doubts()) == (not state)
 
 
 def counted(database, suffix=""):

@@ -52,16 +52,26 @@ def with_link_table(topology: Topology, file: File, context: Context) -> Topolog
     problems = Complaints()
     matched: dict[int, Link] = {}
     added = []
+    absent = set()
     for row in rows:
         with problems.gathering():
             parallel = between[row.source, row.target]
             place = _place_of(row, [arcs[at] for at in parallel], topology)
-            if place is None:
+            if place is None and not (row.candidate or row.state):
+                absent.add(repr(row.name))
+                added.append(replace(row, state="not in the database"))
+            elif place is None:
                 added.append(row)
             elif (other := matched.setdefault(parallel[place], row)) is not row:
                 name = arcs[parallel[place]].name
                 raise InputError(f"{row.place}: link {name!r} already has a row at {other.place}")
     problems.check()
+    if absent:
+        context.findings.doubt(
+            f"the database lacks {listed(sorted(absent))}, which counts as down. Save it again "
+            "once that is up, or else remove the row or give it the state down.",
+            file.label,
+        )
     _warn_of_differences([(arcs[at], row) for at, row in matched.items()], file.label, context)
     arcs = [_merged(arc, matched[at]) if at in matched else arc for at, arc in enumerate(arcs)]
     arcs += added
@@ -165,7 +175,9 @@ def _place_of(row: Link, parallel: Sequence[Link], database: Topology) -> int | 
         return None
     if len(fitting) == 1:
         return fitting[0]
-    if row.state and not fitting:
+    # A link that the database once named may be down tonight, which must not stop a watch.
+    was_listed = BEFORE_THE_SUBNET in row.name and {row.source, row.target} <= database.nodes.keys()
+    if (row.state or was_listed) and not fitting:
         return None
     first, second = sorted([row.source, row.target])
     for node in (first, second):
