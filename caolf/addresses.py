@@ -19,7 +19,9 @@ _COPY = ".caolf-copy"
 _ADDRESS = re.compile(r"[A-Za-z][\w+.:-]+://")
 _COLLAPSED = re.compile(r"([a-z][a-z0-9]+):[/\\](?!/)")
 # A secret key may hold a slash, so the part before the @ need not end at the first one.
-_PASSWORD = re.compile(r"(?<=://)[^/\s]*:(?!\d+/)\S*@")
+# Digits and a slash after the colon are a port, except in a bucket's address, which has none.
+_IN_A_BUCKET = r"(?<=s3://)|(?<=s3a://)|(?<=gs://)|(?<=gcs://)"
+_PASSWORD = re.compile(rf"(?:(?:{_IN_A_BUCKET})[^/\s]*:|(?<=://)[^/\s]*:(?!\d+/))\S*@", re.I)
 _USER = re.compile(r"(?<=://)[^/\s]*@")
 _QUERY = re.compile(r"(://[^\s?]*)\?\S*")
 _WITH_A_USER = ("abfs", "abfss", "az", "sftp", "ssh")
@@ -58,6 +60,21 @@ def resolved(name: str | PurePath, base: Path | None = None) -> Location:
     return location_of(((base or Path.cwd()) / path).resolve())
 
 
+def refuse_credentials(name: str | PurePath) -> None:
+    """Also in an address that `Path` has collapsed. Any other text passes."""
+    address = _COLLAPSED.sub(r"\1://", str(name), count=1) if is_collapsed(name) else str(name)
+    if not is_address(address):
+        return
+    scheme, _, rest = address.partition("://")
+    scheme = scheme.lower()
+    has_a_token = _USER.search(address) and scheme not in _WITH_A_USER
+    if has_a_token or "?" in rest or _PASSWORD.search("".join(address.split())):
+        raise InputError(
+            f"{scheme}://…: an address may hold no credentials and no query, as it is stored with "
+            "the run; give credentials in the environment"
+        )
+
+
 def redacted(text: str) -> str:
     """Without the credentials and the query of any address in it."""
     for credentials in (_PASSWORD, _USER):
@@ -85,12 +102,7 @@ def location_of(path: Path) -> Location:
 def _checked(address: str) -> str:
     scheme, _, rest = address.partition("://")
     scheme = scheme.lower()
-    has_a_token = _USER.search(address) and scheme not in _WITH_A_USER
-    if has_a_token or "?" in rest or _PASSWORD.search("".join(address.split())):
-        raise InputError(
-            f"{scheme}://…: an address may hold no credentials and no query, as it is stored with "
-            "the run; give credentials in the environment"
-        )
+    refuse_credentials(address)
     if "::" in address:
         raise InputError(f"{redacted(address)}: chained addresses are not supported")
     _check_scheme(scheme, address)

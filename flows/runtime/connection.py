@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from importlib import import_module
+from pathlib import PurePath
 from typing import Any, ParamSpec, TypeVar
 
 import httpx
@@ -19,6 +20,7 @@ from prefect.settings import (
     temporary_settings,
 )
 
+from caolf.addresses import refuse_credentials
 from caolf.errors import CaolfError, InputError
 from caolf.flows.runtime.server import private_server
 from caolf.flows.runtime.task_runners import AsTheStudySays
@@ -99,9 +101,11 @@ def _load_meanwhile() -> None:
         import_module(module)
 
 
-def _refuse_tables(flow: str, arguments: Iterable[object]) -> None:
-    """A flow's parameters go to the server as JSON, and Prefect's own error would quote them."""
+def _check_parameters(flow: str, arguments: Iterable[object]) -> None:
+    """The server stores them as JSON before the flow starts, and Prefect's errors quote them."""
     for value in arguments:
+        if isinstance(value, str | PurePath):
+            refuse_credentials(value)
         if is_table(value):
             instead = "save it to a file first"
             if flow in _LIBRARY_FUNCTIONS:
@@ -110,12 +114,12 @@ def _refuse_tables(flow: str, arguments: Iterable[object]) -> None:
                 f"the flow {flow} takes paths, not a {type(value).__name__}; {instead}"
             )
         if isinstance(value, Mapping | list | tuple):
-            _refuse_tables(flow, value.values() if isinstance(value, Mapping) else value)
+            _check_parameters(flow, value.values() if isinstance(value, Mapping) else value)
 
 
 class _ConnectedFlow(Flow[_Parameters, _Result]):
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        _refuse_tables(self.name, [*args, *kwargs.values()])
+        _check_parameters(self.name, [*args, *kwargs.values()])
         with prefect_server():
             # On the private server, nobody could ask for the result later.
             flow = self.with_options(persist_result=False) if _IS_PRIVATE.get() else self

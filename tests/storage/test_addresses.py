@@ -137,6 +137,7 @@ def test_other_schemes():
         ("simplecache::s3://bucket/run", "chained"),
         ("s3://", "expected a place in a bucket"),
         (f"s3://id:{SECRET}@bucket/run", "no credentials"),
+        ("s3://id:7/0123456789@bucket/run", "no credentials"),
         ("s3://0123456789@bucket/run", "no credentials"),
         (f"s3://bucket/run?X-Amz-Signature={SECRET}", "no query"),
         (f"s3:/id:{SECRET}@bucket/run", "starts with s3://"),
