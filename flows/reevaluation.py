@@ -8,7 +8,8 @@ from prefect.artifacts import create_markdown_artifact
 from prefect.client.schemas import FlowRun
 
 from caolf.addresses import Location, redacted, resolved
-from caolf.errors import IncompleteRunError
+from caolf.errors import CaolfError, IncompleteRunError
+from caolf.execution import cause_of
 from caolf.flows.notifications import FAILURE_EVENT, PROPOSAL_EVENT
 from caolf.flows.parameters import StudyName
 from caolf.flows.runtime.artifacts import create_artifacts, emit
@@ -49,7 +50,8 @@ def reevaluate(
         if found.failures:
             raise IncompleteRunError(folder, found.failures)
     except Exception as error:
-        _report_failure(folder, list(causes(error)))
+        problems = causes(error) if isinstance(error, CaolfError) else [cause_of(error)]
+        _report_failure(folder, list(problems))
         _REPORTED.add(str(runtime.flow_run.id))
         raise
     return found.proposal.folder if found.proposal else None

@@ -3,6 +3,7 @@
 import http.server
 import time
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pytest
 from prefect import get_client
@@ -51,6 +52,15 @@ def test_a_proposal_and_a_failure_each_emit_their_event(said):
         reevaluate(standing)
     assert any(line.startswith("Not scored") and "traffic.csv, line 5" in line for line in said)
     wait_for_event("caolf.reevaluation.failed", "Nowhere")
+
+
+def test_a_failure_without_a_message_still_names_its_cause(monkeypatch):
+    events = []
+    monkeypatch.setattr("caolf.flows.reevaluation.emit", lambda *_, **sent: events.append(sent))
+    monkeypatch.setattr("caolf.flows.reevaluation.run_folder_at", Mock(side_effect=MemoryError))
+    with pytest.raises(MemoryError):
+        reevaluate("run")
+    assert events == [{"problems": ["out of memory"]}]
 
 
 def test_a_studys_newest_run_stands_and_nothing_new_adds_no_task():
