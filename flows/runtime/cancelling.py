@@ -8,7 +8,7 @@ from concurrent.futures import Future, wait
 from contextvars import copy_context
 from typing import TypeVar
 
-from prefect import runtime
+from prefect.context import FlowRunContext
 from prefect.exceptions import TerminationSignal
 
 from caolf.progress import STOP, STOP_SIGNALS, stopping_gently
@@ -46,7 +46,9 @@ def _do(work: Callable[[], _Result], future: Future[_Result]) -> None:
 
 def leave_solvers_behind() -> None:
     """End a cancelled deployment's process soon: at exit, Python would wait for every solver."""
-    if runtime.deployment.id and not runtime.flow_run.parent_flow_run_id:
+    context = FlowRunContext.get()
+    # A subflow that shares its parent's process has no deployment of its own.
+    if context and context.flow_run and context.flow_run.deployment_id:
         timer = threading.Timer(_SECONDS_TO_REPORT, os._exit, [128 + signal.SIGTERM])
         timer.daemon = True
         timer.start()

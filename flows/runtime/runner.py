@@ -1,9 +1,9 @@
 """The executor of the flows: each step is its Prefect task, with edges to those that it follows."""
 
 import logging
-import re
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager
 from copy import copy
 from functools import partial
@@ -15,7 +15,7 @@ from prefect import State, Task, get_run_logger
 from prefect.client.schemas.objects import StateDetails
 from prefect.context import FlowRunContext
 from prefect.exceptions import TerminationSignal
-from prefect.futures import PrefectFuture, PrefectWrappedFuture
+from prefect.futures import PrefectConcurrentFuture, PrefectFuture, PrefectWrappedFuture
 from prefect.logging import get_logger
 from prefect.states import Completed
 from prefect.utilities.annotations import quote
@@ -37,8 +37,6 @@ from caolf.workers import spreading_over
 
 _Arguments = TypeVarTuple("_Arguments")
 _Result = TypeVar("_Result")
-_GENERATED_NAME = re.compile(r"[a-z]+-[a-z]+")
-"""As Prefect names a run that nobody has named."""
 
 
 class Runner(Executor):
@@ -116,7 +114,9 @@ class Runner(Executor):
         if self._workers.are_threads:  # Quotes do not survive the way to another process.
             parameters = _quoted(parameters)
         parents = self._parents_of(args)
-        future = self._workers.runner.submit(task, parameters, wait_for=_as_states(parents))
+        # A process pool waits for futures only, and the other runners take states.
+        ended = _as_futures(parents) if self._workers.are_processes else _as_states(parents)
+        future = self._workers.runner.submit(task, parameters, wait_for=ended)
         self._pending[future.task_run_id] = future
         return Job(partial(self._wait, future, parents))
 
@@ -193,18 +193,38 @@ def _quoted(parameters: dict[str, Any]) -> dict[str, Any]:
 
 def _as_states(task_runs: set[UUID]) -> Any:
     """For `wait_for`. They have ended, and their own states would carry their results along."""
-    details = [StateDetails(task_run_id=task_run) for task_run in task_runs]
-    states: list[State[Any]] = [Completed(data=True, state_details=each) for each in details]
-    return states or None
+    return [_completed(task_run) for task_run in task_runs] or None
+
+
+def _as_futures(task_runs: set[UUID]) -> list[PrefectFuture[Any]]:
+    futures: list[PrefectFuture[Any]] = []
+    for task_run in task_runs:
+        ended: Future[Any] = Future()
+        ended.set_result(_completed(task_run))
+        futures.append(PrefectConcurrentFuture(task_run, ended))
+    return futures
+
+
+def _completed(task_run: UUID) -> State[Any]:
+    return Completed(data=True, state_details=StateDetails(task_run_id=task_run))
 
 
 def _name_the_run(name: str) -> None:
     context = FlowRunContext.get()
     if not (name and is_watched() and context and context.flow and context.flow_run):
         return
-    if not context.flow.flow_run_name and _GENERATED_NAME.fullmatch(context.flow_run.name):
+    if not context.flow.flow_run_name and _is_generated(context.flow_run.name):
         context.client.set_flow_run_name(context.flow_run.id, name)
         context.flow_run.name = name
+
+
+def _is_generated(name: str) -> bool:
+    """Prefect names a run that nobody has named by an adjective and an animal, from coolname."""
+    from coolname.data import config
+
+    lists: Any = config
+    _, _, noun = name.partition("-")
+    return any(noun in lists[animals]["words"] for animals in lists["subj"]["lists"])
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from typing import Any
 
 from prefect import get_run_logger
 from prefect.context import FlowRunContext
-from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner, ThreadPoolTaskRunner
 
 from caolf.errors import CaolfError, InputError
 from caolf.settings import Execution
@@ -32,6 +32,10 @@ class Workers:
     @property
     def are_threads(self) -> bool:
         return isinstance(self.runner, ThreadPoolTaskRunner)
+
+    @property
+    def are_processes(self) -> bool:
+        return isinstance(self.runner, ProcessPoolTaskRunner)
 
 
 @contextmanager

@@ -4,6 +4,10 @@ import contextlib
 import sqlite3
 from types import SimpleNamespace
 
+from prefect import get_client, runtime
+from prefect.flow_engine import run_flow
+from prefect.utilities.names import generate_slug
+
 from caolf.flows import run_study
 from caolf.flows.runtime.connection import connected_flow
 from caolf.flows.runtime.runner import Runner
@@ -36,3 +40,14 @@ def test_a_result_that_prefect_stored_is_read_without_it():
 
 def test_a_flow_with_other_options_still_finds_its_own_server():
     assert type(run_study.with_options(retries=1)) is type(run_study)
+
+
+def test_a_run_takes_the_studys_name_only_in_place_of_a_generated_one():
+    @connected_flow("naming")
+    def naming():
+        with Runner(Execution(), [], "the study"):
+            return runtime.flow_run.name
+
+    with get_client(sync_client=True) as client:
+        for given, expected in (("march-order", "march-order"), (generate_slug(2), "the study")):
+            assert run_flow(naming, client.create_flow_run(naming, name=given)) == expected

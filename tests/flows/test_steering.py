@@ -5,20 +5,30 @@ import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
+from unittest import mock
 
 import matplotlib as mpl
 import pytest
+from prefect import Task, get_client
 from prefect.exceptions import TerminationSignal
-from prefect.task_runners import ThreadPoolTaskRunner
+from prefect.flow_engine import run_flow
+from prefect.futures import wait
+from prefect.task_runners import ProcessPoolTaskRunner, ThreadPoolTaskRunner
 
 from caolf import InputError
 from caolf.flows import plan_capacity, run_study
+from caolf.flows.runtime import cancelling
+from caolf.flows.runtime.connection import connected_flow
+from caolf.flows.runtime.runner import Runner
 from caolf.gamma.methods.replay import Replay
 from caolf.planning import solver
 from caolf.progress import interrupted
 from caolf.report.gamma.canvas import house_style
+from caolf.settings import Execution
 from caolf.store.cache import cache_entries
 from caolf.store.run_folder import read_run
+from caolf.tasks.cache import cached_task
 from tests.support import SMALL, example, wait_for
 
 
@@ -49,6 +59,54 @@ def test_a_flows_own_task_runner_runs_its_tasks():
     assert submitted.count("solve_cell") == 2
     with pytest.raises(InputError, match="dask_address and the flow's task_runner"):
         flow(overrides=settings | {"execution.dask_address": "tcp://127.0.0.1:1"})
+
+
+def test_a_process_pool_can_wait_for_a_tasks_parents():
+    parents = []
+
+    class WithoutProcesses(ProcessPoolTaskRunner):
+        """It waits as its parent class does. Starting a process would take seconds."""
+
+        def submit(self, task, parameters, wait_for=None):
+            wait(wait_for)
+            parents.extend(future.state for future in wait_for)
+            with ThreadPoolTaskRunner() as threads:
+                future = threads.submit(task, parameters, wait_for=parents)
+                future.wait()
+            return future
+
+    def double(number):
+        return 2 * number
+
+    @connected_flow("doubling")
+    def doubling():
+        with Runner(Execution(), [SimpleNamespace(double=cached_task(double, "double"))]) as runner:
+            return runner.results([runner.submit(double, runner.call(double, 1))])
+
+    assert doubling.with_options(task_runner=WithoutProcesses(max_workers=1))() == [4]
+    (parent,) = parents
+    assert parent.is_completed()
+    assert parent.state_details.task_run_id
+
+
+def test_only_a_deployments_own_run_ends_its_process_also_if_a_flow_started_it(monkeypatch):
+    monkeypatch.setattr(cancelling, "threading", threads := mock.Mock())
+    leaving = connected_flow("leaving")(cancelling.leave_solvers_behind)
+
+    @connected_flow("parent")
+    def parent():
+        leaving()
+        assert not threads.Timer.called
+
+    with get_client(sync_client=True) as client:
+        deployment = client.create_deployment(client.create_flow(parent), "parent")
+        own_run = client.create_flow_run_from_deployment(deployment)
+        run_flow(parent, own_run)
+        step = client.create_task_run(Task(parent.fn), own_run.id, dynamic_key="0")
+        deployment = client.create_deployment(client.create_flow(leaving), "child")
+        child = client.create_flow_run_from_deployment(deployment, parent_task_run_id=step.id)
+    run_flow(leaving, child)
+    threads.Timer.return_value.start.assert_called_once()
 
 
 def test_a_cancelled_study_starts_no_queued_solve(cancel, monkeypatch):
