@@ -47,8 +47,8 @@ def reevaluate(
         with Runner(standing.study.execution, TASKS, name) as runner:
             found = review_again(runner, standing)
             _announce(runner, folder, found)
-        if found.failures:
-            raise IncompleteRunError(folder, found.failures)
+        if failures := [*found.failures, *(omission.warning for omission in runner.omissions)]:
+            raise IncompleteRunError(folder, failures)
     except Exception as error:
         problems = causes(error) if isinstance(error, CaolfError) else [cause_of(error)]
         _report_failure(folder, list(problems))

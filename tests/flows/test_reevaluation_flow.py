@@ -112,3 +112,14 @@ def test_every_failure_is_an_event_and_the_automation_notifies_of_it():
     with pytest.raises(ParameterTypeError):
         reevaluate(run_dir=["no", "folder"])
     wait_for_event("caolf.reevaluation.failed", "invalid parameters")
+
+
+def test_a_proposal_that_lacks_its_report_is_kept_and_fails_the_run(monkeypatch):
+    links("P,Q,1,1,0")
+    traffic(80, 80)
+    standing = order()
+    traffic(80, 80, 120)
+    monkeypatch.setattr("caolf.report.page.render_page", lambda *_: 1 / 0)
+    with pytest.raises(IncompleteRunError, match="ZeroDivisionError"):
+        reevaluate(standing)
+    assert (standing / "proposals" / read_verdict(standing).proposal / "order.csv").exists()
