@@ -16,6 +16,7 @@ _WITHOUT_DATA = (
     "workers",
     "stages",
     "year",
+    "prometheus",
 )
 
 
@@ -30,6 +31,7 @@ def main() -> None:
         modules,
         orders,
         processes,
+        prometheus,
         solvers,
         sweeps,
     )
@@ -56,6 +58,7 @@ def main() -> None:
         "counters": counters.whole_plans,
         "imbalance": counters.with_uneven_hashing,
         "year": long_series.a_year_of_counters,
+        "prometheus": prometheus.a_month_and_a_night,
         "loading": modules.against_one_milp,
         "stages": modules.many_stages,
         "pruning": counters.against_every_program,

@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from datetime import UTC, date, datetime
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, field_validator
@@ -16,6 +17,8 @@ DAYS_A_YEAR = 365.25
 GRAVITY = "generated:gravity"
 OWN_MODULES = "network"
 """In place of a catalogue's file."""
+_MATCHER = r"""\s*([A-Za-z_]\w*)\s*(=~|!~|!=|=)\s*("(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')\s*"""
+"""PromQL's label matcher."""
 
 
 def _distinct(values: list[Any]) -> list[Any]:
@@ -110,6 +113,33 @@ def _as_span(value: object) -> str:
     if not seconds_in(span):
         raise ValueError("should be a span such as 30s, 5min, 1h or 1d")
     return span
+
+
+def _as_moment(value: object) -> str:
+    text = value.isoformat() if isinstance(value, date) else str(value).strip()
+    if seconds_in(text.lower()):
+        return text.lower()
+    with suppress(ValueError, OverflowError):
+        if re.fullmatch(r"[0-9]{10}(\.[0-9]*)?", text):
+            time = datetime.fromtimestamp(float(text), UTC)
+        else:
+            time = datetime.fromisoformat(text)
+        return f"{time.replace(tzinfo=time.tzinfo or UTC).astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"
+    raise ValueError("should be a span back such as 21d, or a time such as 2031-03-01T00:00Z")
+
+
+def _as_selector(value: object) -> str:
+    """Without quotes around it, YAML reads {job="routers"} as a mapping without values."""
+    if isinstance(value, dict) and all(each is None for each in value.values()):
+        is_whole = all(re.fullmatch(_MATCHER, str(each)) for each in value)
+        value = ",".join(value) if is_whole else None
+    text = re.sub(r"(?s)^\{(.*)\}$", r"\1", str(value).strip())
+    if not re.fullmatch(rf"(?:{_MATCHER}(?:,|$))*\s*", text):
+        raise ValueError("""should be label matchers, written as '{job="routers"}'""")
+    matchers = re.findall(_MATCHER, text)
+    if any(label == "__name__" for label, _, _ in matchers):
+        raise ValueError("should have no __name__, since the metrics to fetch are fixed")
+    return f"{{{','.join(map(''.join, matchers))}}}"
 
 
 def _as_months(value: object) -> str:
@@ -258,11 +288,11 @@ class CounterInput(TableFormat):
 
     source: str | None = None
     """A file, folder or archive of link and external counters, or `prometheus:URL`."""
-    selector: str | None = None
+    selector: Annotated[str, BeforeValidator(_as_selector)] | None = None
     """For Prometheus: which series to fetch, as {job="routers"}."""
-    since: str | None = None
+    since: Annotated[str, BeforeValidator(_as_moment)] | None = None
     """For Prometheus: from when, as a span back such as 21d, or a time."""
-    until: str | None = None
+    until: Annotated[str, BeforeValidator(_as_moment)] | None = None
     """For Prometheus: up to when. By default now."""
     pattern: Annotated[str, AfterValidator(_as_pattern)] | None = None
     """A regular expression with the groups `node`, `interface` and, if needed, `direction`."""

@@ -11,6 +11,9 @@ from pathlib import Path, PurePosixPath
 
 from caolf.addresses import address_of, is_address, resolved
 from caolf.errors import Complaints, InputError, suggestion
+from caolf.inputs.prometheus.address import PROMETHEUS
+from caolf.inputs.prometheus.fetching import Request, fetch_counters
+from caolf.inputs.prometheus.windows import Window, open_window
 from caolf.network.failures import KINDS
 from caolf.network.instance import Source
 from caolf.settings import GRAVITY, OWN_MODULES, Sndlib, Study
@@ -70,6 +73,25 @@ class Topohub(Input):
     @property
     def path(self) -> None:
         return None
+
+
+@dataclass(frozen=True)
+class Fetched(Input):
+    """Counters from Prometheus, as a window of their snapshot."""
+
+    window: Window
+
+    @staticmethod
+    def of(window: Window) -> "Fetched":
+        return Fetched(window.location, window.digest(), window)
+
+    @property
+    def path(self) -> None:
+        return None
+
+    @property
+    def label(self) -> str:
+        return f"Prometheus at {self.window.server}"
 
 
 @dataclass(frozen=True)
@@ -154,6 +176,8 @@ def is_bundled(location: str) -> bool:
 
 def is_path(source: str) -> bool:
     """Whether it names a file or a folder, here or at an address."""
+    if source.startswith(PROMETHEUS):
+        return False
     is_special = source == GRAVITY or source.startswith((SNDLIB, TOPOHUB, MEMORY))
     return is_address(source) or not is_special
 
@@ -168,8 +192,14 @@ def locate(
     study: Study,
     fetch: Callable[[str, Sndlib], object] = download_sndlib,
     in_memory: Collection[InMemory] = (),
+    fetch_samples: Callable[[Request], object] = fetch_counters,
+    *,
+    needs_news: bool = False,
 ) -> Sources:
-    """Find and digest every input, calling `fetch` for SNDlib files that are not here yet."""
+    """Find and digest every input, calling `fetch` for SNDlib files that are not here yet.
+
+    `fetch_samples` and `needs_news` are those of `open_window`, for counters from Prometheus.
+    """
     if study.network.source is None:
         raise InputError("no network: give one with --network (network.source)")
     named = {
@@ -183,6 +213,9 @@ def locate(
         "counters": study.counters.source,
         "catalogue": None if study.purchase.catalogue == OWN_MODULES else study.purchase.catalogue,
     }
+    is_fetched = has_prometheus(study)
+    if is_fetched:
+        del named["counters"]
     group_files = []
     if study.question != "run":
         named["growth"] = study.plan.growth_by
@@ -199,7 +232,22 @@ def locate(
         with problems.gathering():
             groups[name] = at_hand.get(name) or _groups_at(mirrored(name))
     problems.check()
+    if is_fetched:  # Last, since it can take minutes.
+        found["counters"] = Fetched.of(open_window(study, fetch_samples, needs_news=needs_news))
     return Sources(**found, risk_groups=groups)
+
+
+def has_prometheus(study: Study) -> bool:
+    settings = study.counters
+    if (settings.source or "").startswith(PROMETHEUS):
+        return True
+    for key in ("selector", "since", "until"):
+        if settings.source and getattr(settings, key):
+            raise InputError(
+                f"counters.{key} is only for a source such as {PROMETHEUS}http://host:9090; set "
+                "it to null, and choose a file's periods with history.periods"
+            )
+    return False
 
 
 def _located(

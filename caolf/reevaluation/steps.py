@@ -115,7 +115,10 @@ def _read_again(executor: Executor, standing: Baseline) -> Situation:
             f"delete {LEDGER} too, to judge again all the periods that the source still has"
         )
     with executor.stage("Read the inputs again"):
-        sources = download_sndlib(executor, study)
+        # The run's study ends where its counters from Prometheus did, so that it can be repeated.
+        up_to_now = study.counters.model_copy(update={"until": None})
+        study = study.model_copy(update={"counters": up_to_now})
+        sources = download_sndlib(executor, study, needs_news=True)
         evidence = _evidence(standing, previous, ledger)
         arrivals = read_arrivals(standing, sources, ledger, evidence)
         today = compare_with_the_run(standing, sources, arrivals.instance)

@@ -25,7 +25,7 @@ from caolf.store.result_tables import Aggregate, counter_tables, estimate_notes
 from caolf.store.run_folder import INSTANCE, LINKS, Run, dump_study
 from caolf.store.run_tables import Tables
 from caolf.studies.experiments import experiment_of
-from caolf.studies.loading import with_saved_inputs
+from caolf.studies.loading import with_fetched_window, with_saved_inputs
 
 _NOT_ABOUT_INPUTS = {
     "name",
@@ -42,7 +42,7 @@ _NOT_ABOUT_INPUTS = {
 class PendingRun(ABC):
     def __init__(self, executor: Executor, study: Study, instance: Instance) -> None:
         self.executor = executor
-        self.study = study
+        self.study = with_fetched_window(study, instance.provenance.sources.get("counters"))
         self.instance = instance
         self.further_files: list[Callable[[Path], None]] = []
         """Each writes into the run's folder, beside the tables and the report."""

@@ -13,9 +13,12 @@ from pydantic_core import ErrorDetails
 from caolf.addresses import address_of, is_address, redacted, resolved
 from caolf.errors import Complaints, InputError, suggestion
 from caolf.gamma.methods import METHODS
+from caolf.inputs.prometheus.address import PROMETHEUS, server_of
+from caolf.inputs.prometheus.windows import settings_of
 from caolf.inputs.sources import MEMORY, bundle, is_path
 from caolf.metrics import METRICS
 from caolf.network.failures import KINDS
+from caolf.network.instance import Source
 from caolf.own_code import names_a_class
 from caolf.settings import OWN_MODULES, PlanSettings, QuestionName, Study, TableFormat
 from caolf.store import objects
@@ -141,6 +144,13 @@ def with_overrides(study: Study, overrides: Mapping[str, object]) -> Study:
     return _validated(values, dict.fromkeys(values, "the study"))
 
 
+def with_fetched_window(study: Study, counters: Source | None) -> Study:
+    """With the times and the interval that were read from Prometheus, in place of `21d` and now."""
+    if not (pinned := settings_of(counters.location) if counters else {}):
+        return study
+    return study.model_copy(update={"counters": study.counters.model_copy(update=pinned)})
+
+
 def with_saved_inputs(study: Study) -> Study:
     """Each table in memory is named by its place in the run folder."""
     values = flattened(study.model_dump(exclude_unset=True))
@@ -182,8 +192,10 @@ def parse_assignments(assignments: Sequence[str]) -> dict[str, object]:
         flag = f"--set {redacted(assignment)}"
         if not equals or is_address(key):
             raise InputError(f"{flag}: expected KEY=VALUE, as in history.periods=20")
+        is_a_selector = key.strip() == "counters.selector" and text.lstrip().startswith("{")
         try:
-            overrides[key.strip()] = text if text in (",", ".") else yaml.safe_load(text)
+            is_literal = is_a_selector or text in (",", ".")
+            overrides[key.strip()] = text if is_literal else yaml.safe_load(text)
         except (yaml.YAMLError, ValueError, RecursionError):
             raise InputError(f"{flag}: the value is not valid YAML") from None
     return overrides
@@ -278,6 +290,10 @@ def _flat(nested: Mapping[Any, object], base: Path) -> dict[str, Any]:
             values[str(key)] = value
     for key in _PATHS:
         source = values.get(key)
+        if isinstance(source, str | PurePath) and str(source).startswith(PROMETHEUS):
+            if key != "counters.source":
+                raise InputError(f"{key}: only counters can come from Prometheus")
+            values[key] = source = PROMETHEUS + server_of(str(source))
         is_a_word = (key, source) == ("purchase.catalogue", OWN_MODULES)
         if isinstance(source, str | PurePath) and is_path(str(source)) and not is_a_word:
             values[key] = str(resolved(source, base))

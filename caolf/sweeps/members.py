@@ -2,11 +2,11 @@
 
 import threading
 import time
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import copy_context
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeVar, TypeVarTuple
 
 import pandas as pd
@@ -14,8 +14,10 @@ import pandas as pd
 from caolf.errors import CaolfError
 from caolf.execution import Executor, Job, cause_of, unless_failed
 from caolf.gamma.steps import solve_study
+from caolf.inputs.prometheus import windows
+from caolf.inputs.prometheus.fetching import fetch_counters
 from caolf.inputs.reading import read_inputs
-from caolf.inputs.sources import InMemory
+from caolf.inputs.sources import InMemory, has_prometheus
 from caolf.planning.result import OrderResult
 from caolf.planning.steps import find_order, get_the_data
 from caolf.report.presenting import present
@@ -25,12 +27,13 @@ from caolf.runs.publishing import failed_plans
 from caolf.settings import Study
 from caolf.store.download import download_sndlib
 from caolf.store.manifest import Manifest
+from caolf.studies.loading import with_overrides
 from caolf.sweeps.design import Combination, SweepDesign
 from caolf.sweeps.measures import measures_of
 
 _Arguments = TypeVarTuple("_Arguments")
 _Result = TypeVar("_Result")
-_OPEN_FILES: tuple[object, ...] = (download_sndlib, read_inputs)
+_OPEN_FILES: tuple[object, ...] = (download_sndlib, fetch_counters, read_inputs)
 _MOST_AT_ONCE = 16
 
 
@@ -52,16 +55,30 @@ def run_members(
     """As many runs are under way as there are workers, and their steps share those workers."""
     shared = _Shared(executor)
     with executor.stage("Run the studies"):
+        combinations = _on_the_same_counters(executor, design.combinations)
         runs = ThreadPoolExecutor(min(executor.worker_count(), _MOST_AT_ONCE))
         try:
             futures = [
                 runs.submit(copy_context().run, _run_member, shared, each, in_memory)
-                for each in design.combinations
+                for each in combinations
             ]
             return executor.results([Job(future.result) for future in futures])
         finally:
             shared.has_ended.set()
             runs.shutdown(wait=False, cancel_futures=True)
+
+
+def _on_the_same_counters(
+    executor: Executor, combinations: Sequence[Combination]
+) -> list[Combination]:
+    """Each run would otherwise fetch from Prometheus up to the moment at which it starts."""
+    present = windows.spelled(windows.now())
+    found = []
+    for each in combinations:
+        if has_prometheus(each.study) and each.study.counters.until is None:
+            each = replace(each, study=with_overrides(each.study, {"counters.until": present}))
+        found.append(each)
+    return found
 
 
 def _run_member(

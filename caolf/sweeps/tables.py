@@ -10,7 +10,7 @@ from caolf.execution import Executor
 from caolf.store.manifest import TaskCounts, versions
 from caolf.store.run_folder import dump_study
 from caolf.store.sweep_folder import Sweep, SweepManifest, setting_keys
-from caolf.studies.loading import with_saved_inputs
+from caolf.studies.loading import with_fetched_window, with_saved_inputs
 from caolf.sweeps import statistics
 from caolf.sweeps.design import SweepDesign
 from caolf.sweeps.measures import with_titles
@@ -47,7 +47,9 @@ def aggregate_sweep(executor: Executor, design: SweepDesign, members: Sequence[M
         timings=dict(executor.timings),
         tables=[name for name, table in tables.items() if len(table)],
     )
-    study_text = dump_study(with_saved_inputs(design.study))
+    counters = {run.inputs.get("counters") for run in finished}
+    study = with_fetched_window(design.study, counters.pop() if len(counters) == 1 else None)
+    study_text = dump_study(with_saved_inputs(study))
     return Sweep(manifest, study_text, {name: tables[name] for name in manifest.tables})
 
 

@@ -213,7 +213,7 @@ def series_of(name: object, is_router: _IsRouter) -> tuple[Port, CounterKind] | 
     """Of a name like ifHCInOctets{instance="r1",ifName="xe-0/0/0"}, or r1 xe-0/0/0 in."""
     text = clean_name(name)[:600].translate(_PLAIN_BRACKETS)
     labels = {key: "".join(values) for key, *values in _LABEL.findall(text)}
-    if port := _labelled_port(labels, is_router):
+    if port := labelled_port(labels, is_router):
         said = [
             value for key, value in labels.items() if Header.of(key).rank("counter") is not None
         ]
@@ -265,10 +265,10 @@ def groups_in(match: re.Match[str]) -> dict[str, str]:
 def is_series_name(name: object, is_router: _IsRouter) -> bool:
     """Whether it names an interface, if perhaps with a counter that is no traffic."""
     labels = {key: "".join(values) for key, *values in _LABEL.findall(clean_name(name)[:600])}
-    return bool(_labelled_port(labels, is_router) or series_of(name, is_router))
+    return bool(labelled_port(labels, is_router) or series_of(name, is_router))
 
 
-def _labelled_port(labels: dict[str, str], is_router: _IsRouter) -> Port | None:
+def labelled_port(labels: dict[str, str], is_router: _IsRouter) -> Port | None:
     """The router is the label whose value is a node. If that is not `device`, the interface is."""
 
     def values(column: str) -> list[str]:

@@ -13,12 +13,13 @@ from caolf.inputs.counters.measured_arcs import network_of
 from caolf.inputs.counters.names import EXTERNAL, Hop, Port, Side
 from caolf.inputs.counters.out_of_service import set_aside_where_down, warn_of_traffic
 from caolf.inputs.counters.polls import PollReader
+from caolf.inputs.counters.scrapes import ScrapeReader
 from caolf.inputs.counters.shapes import add_file
 from caolf.inputs.counters.tabulation import Polls
 from caolf.inputs.entries import Series
 from caolf.inputs.nodes import Nodes
 from caolf.inputs.scale import check_scale, doubt_size
-from caolf.inputs.sources import Input
+from caolf.inputs.sources import Fetched, Input
 from caolf.network.counters import HELLOS, Counters, Interface, node_imbalance, ranges
 from caolf.network.network import Network
 from caolf.network.times import period_key
@@ -67,9 +68,13 @@ def read_counters(
         raise InputError(f"{label}: in counters, {EXTERNAL!r} is the outside; rename that node")
     former = {end for arc in arcs for end in (arc.source, arc.target)} - set(network.nodes)
     arcs = [arc for arc in arcs if not {arc.source, arc.target} & former]
-    reader = PollReader(context, settings, nodes)
-    _add_files(source, _Ends(network, findings), reader)
-    polls = reader.polls(label, network_of(network, arcs), [not arc.state for arc in arcs])
+    counted = network_of(network, arcs), [not arc.state for arc in arcs]
+    if isinstance(source, Fetched):
+        polls = ScrapeReader(source.window, label, nodes, context).polls(*counted)
+    else:
+        reader = PollReader(context, settings, nodes)
+        _add_files(source, _Ends(network, findings), reader)
+        polls = reader.polls(label, *counted)
     matching = _match(polls, network, arcs, former, nodes, settings.tolerance, label)
     if unmeasured := _without_counters(network_of(network, arcs), arcs, matching):
         arcs = [arc for at, arc in enumerate(arcs) if at not in unmeasured]

@@ -104,7 +104,7 @@ class Tabulation:
         if any(kind.is_running_total for _, kind in keys):
             self._settle_totals(table)
         set_aside_above_line_rate(table, self._line_rates(), findings)
-        return self._without_quiet_periods(table)
+        return without_quiet_periods(table)
 
     def _polled(self) -> Iterator[tuple[Indices, Indices]]:
         """The traffic alone tells the rounds of polls apart."""
@@ -288,17 +288,16 @@ class Tabulation:
                 np.fmax.at(bits, known.period, known.value)
                 yield LineRate(column, bits, [self._keys[each][1].name for each in speeds])
 
-    def _without_quiet_periods(self, table: RateTable) -> Polls:
-        values = table.values
-        has_traffic = np.zeros(len(values), dtype=bool)
-        for column, (_, kind) in enumerate(table.keys):
-            if kind.side.is_traffic:
-                has_traffic |= values[:, column] > 0
-        if not has_traffic.any():
-            raise InputError(
-                f"{self._label}: no period has any traffic; running totals take two polls"
-            )
-        kept = np.flatnonzero(has_traffic)
-        for column in values.T:  # In place, as there is no room for a copy.
-            column[: len(kept)] = column[kept]
-        return Polls([table.periods[at] for at in kept], table.keys, values[: len(kept)])
+
+def without_quiet_periods(table: RateTable) -> Polls:
+    values = table.values
+    has_traffic = np.zeros(len(values), dtype=bool)
+    for column, (_, kind) in enumerate(table.keys):
+        if kind.side.is_traffic:
+            has_traffic |= values[:, column] > 0
+    if not has_traffic.any():
+        raise InputError(f"{table.label}: no period has any traffic; running totals take two polls")
+    kept = np.flatnonzero(has_traffic)
+    for column in values.T:  # In place, as there is no room for a copy.
+        column[: len(kept)] = column[kept]
+    return Polls([table.periods[at] for at in kept], table.keys, values[: len(kept)])

@@ -1,0 +1,1 @@
+"""Counters from a Prometheus server, which are kept in a snapshot on disk."""
