@@ -6,7 +6,7 @@ PYTEST := $(BIN)/pytest --numprocesses 2 --dist worksteal
 # Modules are compiled when they are first imported, and not while installing.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install runtime tools run plan quick test lint bench
+.PHONY: install runtime tools run plan quick test lab lint bench
 
 install: tools
 	-@$(BIN)/python -m compileall -qq -j 0 .venv/lib
@@ -35,7 +35,10 @@ quick: tools
 	CAOLF_TEST_EXAMPLES=8 $(PYTEST) -m 'not slow'
 
 test: tools
-	$(PYTEST) -ra --durations 20 $(ARGS)
+	$(PYTEST) -ra --durations 20 -m 'not lab' $(ARGS)
+
+lab: tools
+	$(BIN)/pytest -ra -p no:cacheprovider tests/lab
 
 lint: tools
 	$(BIN)/ruff check .
