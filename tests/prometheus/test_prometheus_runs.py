@@ -82,6 +82,7 @@ def test_the_flows_retry_and_take_the_token_from_a_block(
     logger = logging.getLogger("prefect.task_runs")
     monkeypatch.setattr(logger, "handlers", [*logger.handlers, caplog.handler])
     routers.prometheus.faults = [error(503, "unavailable", f"no store for {TOKEN}")]
+    routers.prometheus.now += HOUR // 2  # From here on the traffic falls, so the order holds.
     Secret(value=TOKEN).save(TOKEN_BLOCK)
     try:
         folder = flows.plan_capacity(overrides=routers.settings(since="30min"))
