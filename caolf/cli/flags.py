@@ -38,9 +38,7 @@ DemandFile = Annotated[
 ]
 CounterFile = Annotated[
     str | None,
-    _option(
-        "--counters", "FILE", _INPUTS, "Interface counters; --demands are then measured flows."
-    ),
+    _option("--counters", "FILE", _INPUTS, "Interface counters, or prometheus:URL."),
 ]
 CapacityFile = Annotated[
     str | None, _option("--capacities", "FILE", _INPUTS, "The capacities in force in past periods.")

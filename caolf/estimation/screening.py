@@ -20,7 +20,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from caolf.arrays import Indices, Mask, Matrix, Vector
+from caolf.arrays import Indices, Mask, Matrix, Vector, even_sample
 from caolf.estimation.fitting import fit
 from caolf.estimation.imbalance import measure_imbalance
 from caolf.estimation.link_states import link_states
@@ -47,6 +47,7 @@ _MARGIN = 1e-5
 """On the least tolerance, at which a solver could miss the few matrices that fit."""
 _MOST_TRIED_ALONE = 4
 _HASHING_SAMPLE = 100
+_HELLO_SAMPLE = 20
 _HIGHER_IMBALANCES = np.arange(1, round(20 * MOST_IMBALANCE) + 1) / 20
 """They are few, since the worst case is searched apart for each."""
 
@@ -91,6 +92,7 @@ def screen(
     if has_routing is not None:
         unknown = Fault.UNKNOWN_ROUTING, "around a change of links or weights"
         screening.faults |= dict.fromkeys(np.flatnonzero(~has_routing).tolist(), unknown)
+    screening.allow_for_hellos()
     if hashing is Hashing.MEASURED:
         screening.measure_hashing()
     screening.read_as_found()
@@ -110,6 +112,7 @@ def fits(counters: Counters) -> Mask:
     """By period: whether some traffic gives its counters, under the links that were up in it."""
     periods = np.arange(len(counters))
     screening = _Screening(periods.astype(str), counters)
+    screening.allow_for_hellos()
     screening.read_as_found()
     screening.try_without_silent_links()
     return ~np.isin(periods, [*screening.faults, *screening.unread])
@@ -137,6 +140,19 @@ class _Screening:
         self.unread: dict[int, str] = {}
         """The periods that no reading has fitted so far, with the counter that is furthest off."""
 
+    def allow_for_hellos(self) -> None:
+        """A link without traffic still carries them, which no traffic matrix may explain."""
+        has_hellos = self._counters.may_be_hellos().any(axis=0)[self._counters.columns]
+        periods = np.flatnonzero(has_hellos)
+        periods = periods[even_sample(len(periods), _HELLO_SAMPLE)]
+        tried = self._reading(periods, self._down[periods]).at_imbalance(MOST_IMBALANCE)
+
+        def misfits(reading: Counters) -> int:
+            return sum(len(found.contradictory) for found in fit(reading))
+
+        if (count := misfits(tried)) and misfits(tried.without_hellos()) < count:
+            self._counters = self._counters.without_hellos()
+
     def measure_hashing(self) -> None:
         """On an even sample of the periods that border on no change of a link's state."""
         is_usual = np.count_nonzero(self._states.changing, axis=1) == 0
@@ -144,8 +160,7 @@ class _Screening:
         for earlier, later in ((np.s_[:-1], np.s_[1:]), (np.s_[1:], np.s_[:-1])):
             is_usual[earlier] &= ~(self._down[later] & ~self._down[earlier]).any(axis=1)
         periods = np.flatnonzero(is_usual)
-        places = np.linspace(0, len(periods) - 1, min(len(periods), _HASHING_SAMPLE))
-        periods = periods[places.astype(int)]
+        periods = periods[even_sample(len(periods), _HASHING_SAMPLE)]
         self._hashing = measure_imbalance(self._reading(periods, self._down[periods]))
         if self._hashing:
             self._counters = self._counters.at_imbalance(self._hashing.imbalance)

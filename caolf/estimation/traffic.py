@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from caolf.arrays import Indices
+from caolf.arrays import even_sample
 from caolf.errors import InputError, listed
 from caolf.network.counters import Counters
 from caolf.network.history import TrafficHistory
@@ -54,7 +54,7 @@ def estimate_traffic(read: Instance, max_tolerance: float, imbalance: Imbalance)
         return too_contradictory(found.contradictory, periods, counters, advice)
 
     if len(names) > 5 * _SAMPLE:
-        sample = _sample_of(len(names))
+        sample = even_sample(len(names), _SAMPLE)
         tried = screen(names[sample], counters[sample], 0, hashing)
         if len(tried.contradictory) > 0.9 * _SAMPLE:
             raise refusal(tried, f"{_SAMPLE} periods tried")
@@ -104,10 +104,6 @@ def too_contradictory(
     )
 
 
-def _sample_of(count: int) -> Indices:
-    return np.unique(np.linspace(0, count - 1, _SAMPLE).astype(np.intp))
-
-
 def _wider_tolerance(found: Screened) -> list[str]:
     needed = math.ceil(1000 * found.least_tolerances.max() + 0.01) / 1000
     if needed >= 1:
@@ -118,7 +114,7 @@ def _wider_tolerance(found: Screened) -> list[str]:
 def _higher_imbalance(contradictory: Counters) -> list[str]:
     from caolf.estimation.imbalance import least_imbalances
 
-    least = least_imbalances(contradictory[_sample_of(len(contradictory))], most=0.99)
+    least = least_imbalances(contradictory[even_sample(len(contradictory), _SAMPLE)], most=0.99)
     fitting = least[~np.isnan(least)]
     if 2 * len(fitting) <= len(least):
         return []

@@ -155,6 +155,16 @@ class Counters:
         of_upper = (1 + tolerance) / (1 + self.tolerance)
         return replace(self, factors=self.factors * np.column_stack([of_lower, of_upper]))
 
+    def may_be_hellos(self) -> Mask:
+        """Arc × stored period: the loads that are above 0, and yet may be no traffic."""
+        loads = self.stored_lower[: self.network.arc_count]
+        return (loads > 0) & (loads <= HELLOS * self.stored_lower.max(axis=0))
+
+    def without_hellos(self) -> Self:
+        lower = self.stored_lower.copy()
+        lower[: self.network.arc_count][self.may_be_hellos()] = 0
+        return replace(self, stored_lower=lower)
+
     def under(self, weights: Vector) -> Self:
         """As if every period was measured under these weights."""
         return replace(self, routings=weights[None], routing=np.zeros(len(self), np.intp))

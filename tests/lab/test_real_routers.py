@@ -121,11 +121,6 @@ def test_an_order_from_live_routers_routes_as_they_then_do(lab, tmp_path):
     assert run.tables.periods["total_demand"].mean() == approx(sent.sum(), rel=0.1)
 
     weights = today.igp_weight.copy()
-    print(
-        pd.read_csv(tmp_path / "run" / "weights.csv").to_string(),
-        run.manifest.notes,
-        run.manifest.timings,
-    )
     for change in pd.read_csv(tmp_path / "run" / "weights.csv").itertuples():
         arc = today.arc_names().index((change.link, change.source, change.target))
         weights[arc] = change.new

@@ -105,3 +105,20 @@ def test_real_routers_are_planned_for_with_default_settings():
     assert set(outages["failure"]) == {"link L3", "link L5", "link L10"}
     assert outages["fits"].all()
     assert "This is proven" in str(result)
+
+
+@pytest.mark.parametrize("idle", ["a backup link", "a router without customers' traffic"])
+def test_hellos_on_a_link_without_traffic_contradict_nothing(idle):
+    last = "c" if idle == "a backup link" else "d"
+    links = pd.DataFrame(
+        {"source": list("aba"), "target": ["b", "c", last], "igp_weight": [1, 1, 9]}
+    )
+    rows = [(*ends, 1e10) for ends in ("ab", "ba", "bc", "cb")]
+    rows += [("a", last, 1e3), (last, "a", 1e3)]
+    if last == "d":
+        rows += [("d", "external", 0), ("external", "d", 0)]
+    period = pd.DataFrame(rows, columns=["source", "target", "rate"])
+    counters = pd.concat(period.assign(period=f"2031-03-0{day}") for day in (1, 2, 3))
+    result = caolf.plan(network=links.assign(advance_cost=1), counters=counters)
+    assert result.spend == approx(4 * 1.02e10 / 0.8)
+    assert not result.warnings
