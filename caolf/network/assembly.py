@@ -1,6 +1,7 @@
 """From the rows of a network's file to arrays."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
@@ -41,7 +42,13 @@ def assemble_network(topology: Topology, arcs: Arcs, purchase: Purchase) -> Netw
         interfaces=_interfaces(arcs),
         candidate_cost=_candidate_cost(arcs),
         overloaded=tuple(sorted(topology.overloaded & set(nodes))),
+        members=_if_any(_column(links, "members")),
+        largest_member=_if_any(_column(links, "largest_owned")),
+        bundles=tuple(link.bundle for link in links) if any(each.bundle for each in links) else (),
     )
+    if network.largest_member is not None and not purchase.use_owned:
+        network = replace(network, largest_member=np.zeros(len(links)))
+    _check_members(links)
     _check_zero_weights(links)
     _check_bounds(network, links)
     return network
@@ -50,6 +57,24 @@ def assemble_network(topology: Topology, arcs: Arcs, purchase: Purchase) -> Netw
 def _column(links: Sequence[Link], name: str, default: float = np.nan) -> Vector:
     values = [getattr(link, name) for link in links]
     return np.array([default if value is None else value for value in values], dtype=float)
+
+
+def _if_any(values: Vector) -> Vector | None:
+    return None if np.isnan(values).all() else values
+
+
+def _check_members(links: Sequence[Link]) -> None:
+    for link in links:
+        if (largest := link.largest_member) is None:
+            continue
+        owned = link.owned or 0
+        least = owned / link.members if link.members else 0
+        if not least * (1 - 1e-9) <= largest <= owned * (1 + 1e-9) or (owned and not largest):
+            among = f" in {link.members:g} members" if link.members else ""
+            raise InputError(
+                f"{link.place}: link {link.name!r} owns {owned:g}{among}, "
+                f"so its largest_member cannot be {largest:g}"
+            )
 
 
 def _candidate_cost(arcs: Arcs) -> Vector | None:

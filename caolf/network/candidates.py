@@ -29,6 +29,7 @@ def only_arcs(network: Network, exists: Mask) -> Network:
         network,
         links=tuple(network.links[arc] for arc in kept),
         interfaces=tuple(network.interfaces[arc] for arc in kept) if network.interfaces else (),
+        bundles=tuple(network.bundles[arc] for arc in kept) if network.bundles else (),
         catalogue=catalogue,
         **arrays,
     )

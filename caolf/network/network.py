@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from caolf.arrays import Indices, Mask, Matrix, Vector
+from caolf.network.bundle import Bundle
 from caolf.network.catalogue import Catalogue
 
 NO_ARC = -1
@@ -56,6 +57,12 @@ class Network:
     """If candidates have been built: each arc's share of that cost, whatever capacity it gets."""
     overloaded: tuple[str, ...] = ()
     """The routers that have set the overload bit, and so forward no other router's traffic."""
+    members: Vector | None = None
+    """If the file says of some link how many ports it has: that number, and NaN for the others."""
+    largest_member: Vector | None = None
+    """The same for the capacity of the largest port that is owned."""
+    bundles: tuple[Bundle | None, ...] = ()
+    """By arc, if the file lists the members of some link."""
 
     @property
     def node_count(self) -> int:

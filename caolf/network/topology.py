@@ -4,8 +4,10 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 
-from caolf.errors import Complaints, InputError
+from caolf.errors import Complaints, InputError, listed
+from caolf.network.bundle import Bundle
 from caolf.network.network import NO_ARC
+from caolf.network.weights import UNUSABLE
 from caolf.settings import MOST_NODES
 
 
@@ -38,6 +40,22 @@ class Link:
     """What takes it out of service."""
     place: str = field(default="", compare=False)
     """The file and line, for errors."""
+    lag: str = ""
+    """The bundle that the row is a member of."""
+    members: float | None = None
+    """How many ports share what is owned."""
+    largest_member: float | None = None
+    bundle: Bundle | None = None
+    """Once the rows of a lag have become one link: what they were."""
+    area: str = ""
+    """Its OSPF area or IS-IS level."""
+
+    @property
+    def largest_owned(self) -> float | None:
+        """The capacity of the largest port. Unless it is stated, the members are alike."""
+        if self.largest_member is not None or self.members is None:
+            return self.largest_member
+        return (self.owned or 0) / self.members
 
     def reversed(self) -> "Link":
         return replace(
@@ -46,6 +64,7 @@ class Link:
             target=self.source,
             source_interface=self.target_interface,
             target_interface=self.source_interface,
+            bundle=self.bundle and self.bundle.reversed(),
         )
 
 
@@ -77,6 +96,8 @@ class Arcs:
     reverse: tuple[int, ...]
     directed: bool
     notes: tuple[str, ...]
+    unusable: tuple[Link, ...] = ()
+    """The arcs of the links that IS-IS routes over in neither direction. They are out of service."""
 
 
 def check_node_count(count: int, place: str) -> None:
@@ -85,7 +106,10 @@ def check_node_count(count: int, place: str) -> None:
 
 
 def to_arcs(topology: Topology, directed: bool | None) -> Arcs:
-    """A link is two opposite arcs, unless its reverse is listed too."""
+    """A link is two opposite arcs, unless its reverse is listed too.
+
+    A direction with the IS-IS metric 2²⁴ − 1 is no arc.
+    """
     links = [link for link in topology.links if link.source != link.target]
     notes = []
     if loops := len(topology.links) - len(links):
@@ -99,7 +123,42 @@ def to_arcs(topology: Topology, directed: bool | None) -> Arcs:
     if directed is None:
         directed = NO_ARC not in partners
     _check_distinct(links)
-    return Arcs(tuple(links), tuple(opposite_rows(links, True)), directed, tuple(notes))
+    usable = [link for link in links if link.igp_weight != UNUSABLE]
+    unusable: list[Link] = []
+    if len(usable) < len(links):
+        if not usable:
+            raise InputError(
+                f"{links[0].place}: every link has the metric {UNUSABLE:,}, "
+                "which IS-IS does not route over"
+            )
+        unusable, note = _unusable(links)
+        notes.append(note)
+    reverse = _reverse_among_usable(links)
+    return Arcs(tuple(usable), reverse, directed, tuple(notes), tuple(unusable))
+
+
+def _unusable(arcs: Sequence[Link]) -> tuple[list[Link], str]:
+    """Those whose whole link is, and a note on all."""
+    whole, names = [], []
+    for at, (arc, reverse) in enumerate(zip(arcs, opposite_rows(arcs, True), strict=True)):
+        if arc.igp_weight != UNUSABLE:
+            continue
+        if reverse != NO_ARC and arcs[reverse].igp_weight != UNUSABLE:
+            names.append(f"{arc.name!r} (only from {arc.source!r} to {arc.target!r})")
+            continue
+        whole.append(replace(arc, igp_weight=None, state=f"metric {UNUSABLE:,}"))
+        if reverse == NO_ARC or at < reverse:
+            names.append(repr(arc.name))
+    opening = f"IS-IS does not route over the metric {UNUSABLE:,}, so these links carry nothing"
+    return whole, f"{opening}: {listed(names, 20)}."
+
+
+def _reverse_among_usable(arcs: Sequence[Link]) -> tuple[int, ...]:
+    """All arcs are paired first, or what is left of two parallel links would pass for one."""
+    kept = [at for at, arc in enumerate(arcs) if arc.igp_weight != UNUSABLE]
+    place = {at: number for number, at in enumerate(kept)}
+    reverse = opposite_rows(arcs, True)
+    return tuple(place.get(reverse[at], NO_ARC) for at in kept)
 
 
 def both_ways(links: Sequence[Link], partners: Sequence[int]) -> list[Link]:
@@ -148,9 +207,9 @@ def opposite_rows(links: Sequence[Link], directed: bool | None) -> list[int]:
     partners = [NO_ARC] * len(links)
     if directed is False:
         return partners
-    listed = {(link.source, link.target) for link in links}
-    mirrored = sum((target, source) in listed for source, target in listed) // 2
-    lists_directions = directed or mirrored > len(listed) - 2 * mirrored
+    pairs = {(link.source, link.target) for link in links}
+    mirrored = sum((target, source) in pairs for source, target in pairs) // 2
+    lists_directions = directed or mirrored > len(pairs) - 2 * mirrored
 
     def pair_by(key: Callable[[Link], Hashable]) -> None:
         """A row whose key is None takes no part."""

@@ -6,7 +6,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from caolf.arrays import Indices, Mask, Vector, is_same
+from caolf.arrays import Indices, Mask, Matrix, Vector, is_same
 from caolf.network.catalogue import Catalogue
 from caolf.network.network import NO_ARC, Network
 
@@ -30,6 +30,9 @@ class ChangeKind(Enum):
     CATALOGUE = auto()
     GROWTH = auto()
     SETUP_COSTS = auto()
+    OVERLOAD_SET = auto()
+    OVERLOAD_CLEARED = auto()
+    MEMBERS = auto()
 
 
 _COLUMNS = {
@@ -40,7 +43,7 @@ _COLUMNS = {
 }
 
 
-ROUTING_CHANGES = {ChangeKind.LINKS_ADDED, ChangeKind.LINKS_REMOVED, ChangeKind.WEIGHTS}
+ROUTING_CHANGES = {ChangeKind.LINKS_ADDED, ChangeKind.LINKS_REMOVED, ChangeKind.WEIGHTS, ChangeKind.OVERLOAD_SET, ChangeKind.OVERLOAD_CLEARED}
 
 
 @dataclass(frozen=True)
@@ -100,7 +103,8 @@ def in_unit(network: Network, factor: float) -> Network:
     sizes = {name: getattr(network, name) * factor for name in SIZES}
     prices = {name: getattr(network, name) / factor for name in PRICES}
     catalogue = network.catalogue and network.catalogue.in_unit(factor)
-    return replace(network, **sizes, **prices, catalogue=catalogue)
+    largest = None if network.largest_member is None else network.largest_member * factor
+    return replace(network, **sizes, **prices, catalogue=catalogue, largest_member=largest)
 
 
 def network_changes(then: Network, now: Network) -> list[NetworkChange]:
@@ -114,7 +118,13 @@ def network_changes(then: Network, now: Network) -> list[NetworkChange]:
         ChangeKind.LINKS_ADDED: links[~remains],
         ChangeKind.LINKS_REMOVED: np.delete(old_links, earlier[remains]),
         ChangeKind.LINKS_RENAMED: links[remains & (links != old_links[earlier])],
+        ChangeKind.OVERLOAD_SET: np.setdiff1d(now.overloaded, then.overloaded),
+        ChangeKind.OVERLOAD_CLEARED: np.intersect1d(
+            then.overloaded, np.array(now.nodes)[now.is_transit]
+        ),
     }
+    has_same_members = is_same(_members(then)[:, earlier], _members(now)).all(axis=0)
+    found[ChangeKind.MEMBERS] = links[remains & ~has_same_members]
     for kind, columns in _COLUMNS.items():
         same = [is_same(getattr(then, name)[earlier], getattr(now, name)) for name in columns]
         found[kind] = links[remains & ~np.all(same, axis=0)]
@@ -129,6 +139,13 @@ def network_changes(then: Network, now: Network) -> list[NetworkChange]:
         for kind, names in found.items()
         if len(names)
     ]
+
+
+def _members(network: Network) -> Matrix:
+    """Two rows by arc: how many there are, and the largest."""
+    unknown = np.full(network.arc_count, np.nan)
+    columns = network.members, network.largest_member
+    return np.array([unknown if column is None else column for column in columns])
 
 
 def _has_same_offers(then: Catalogue, now: Catalogue, earlier: Indices) -> Mask:

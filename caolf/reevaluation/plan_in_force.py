@@ -178,6 +178,8 @@ def compare_with_the_run(standing: Baseline, sources: Sources, instance: Instanc
     arcs = arcs.assign(capacity=in_force(standing, file, factor))
     if file.candidate_cost is not None:
         arcs = arcs.assign(candidate_cost=file.candidate_cost)
+    if file.overloaded:
+        arcs = arcs.assign(is_transit=file.is_transit[file.source])
     asked = (
         study.plan.model_dump(exclude={"failures", "growth_by"}, exclude_defaults=True),
         [each.digest for each in groups],

@@ -25,6 +25,8 @@ _AMOUNTS = [
     "module_size",
     "igp_weight",
 ]
+_OF_BUNDLES = ["members", "largest_member"]
+"""Columns that a network has only if its file has them."""
 
 
 def arc_labels(network: Network) -> pd.DataFrame:
@@ -35,6 +37,9 @@ def arc_table(network: Network) -> pd.DataFrame:
     amounts = {name: getattr(network, name) for name in _AMOUNTS}
     if network.catalogue:
         amounts["setup_cost"] = network.catalogue.setup_cost
+    for name in _OF_BUNDLES:
+        if getattr(network, name) is not None:
+            amounts[name] = getattr(network, name)
     return arc_labels(network).assign(
         **amounts, reverse=network.reverse, length=network.length, fixed_cost=network.fixed_costs()
     )
@@ -49,7 +54,8 @@ def building_costs(arcs: pd.DataFrame) -> Vector:
 
 def node_table(network: Network) -> pd.DataFrame:
     x, y = network.positions.T
-    return pd.DataFrame({"node": network.nodes, "x": x, "y": y, "geographic": network.geographic})
+    table = pd.DataFrame({"node": network.nodes, "x": x, "y": y, "geographic": network.geographic})
+    return table.assign(overload=~network.is_transit) if network.overloaded else table
 
 
 def catalogue_table(network: Network) -> pd.DataFrame:
@@ -84,6 +90,7 @@ def network_from(
     index = pd.Index(nodes["node"])
     unknown = np.full(len(arcs), np.nan)
     fixed_cost = arcs["fixed_cost"].to_numpy(dtype=float)
+    amounts = [*_AMOUNTS, *(column for column in _OF_BUNDLES if column in arcs)]
     return Network(
         name=name,
         nodes=tuple(nodes["node"]),
@@ -97,7 +104,8 @@ def network_from(
         module_price=unknown,
         catalogue=_catalogue_from(offers, arcs),
         fixed_cost=fixed_cost if fixed_cost.any() else None,
-        **{name: arcs[name].to_numpy(dtype=float) for name in _AMOUNTS},
+        overloaded=tuple(nodes.loc[nodes["overload"], "node"]) if "overload" in nodes else (),
+        **{name: arcs[name].to_numpy(dtype=float) for name in amounts},
     )
 
 
@@ -123,6 +131,7 @@ def write_link_table(
     path: Path,
     *,
     nodes: Collection[str] = (),
+    overloaded: Collection[str] = (),
     unit: str = "",
     currency: str = "",
 ) -> None:
@@ -138,8 +147,11 @@ def write_link_table(
     links = arcs.drop(columns=["reverse", "fixed_cost", *unknown])
     links = links.replace({"maximum": {np.inf: np.nan}})
     links = with_units(links, unit, currency).assign(directed="true")
-    if declared := _nodes_to_declare(arcs, nodes):
-        links = pd.concat([links, pd.DataFrame({"node": declared})], ignore_index=True)
+    if declared := list(dict.fromkeys([*_nodes_to_declare(arcs, nodes), *overloaded])):
+        rows = pd.DataFrame({"node": declared})
+        if overloaded:
+            rows["overload"] = ["true" if node in overloaded else "" for node in declared]
+        links = pd.concat([links, rows], ignore_index=True)
     write_csv(links, path)
 
 

@@ -160,6 +160,7 @@ def write_run(folder: Path, run: Run, order: pd.DataFrame | None) -> None:
         run.tables.arcs,
         folder / LINKS,
         nodes=run.network.nodes,
+        overloaded=run.network.overloaded,
         unit=run.manifest.traffic_unit,
         currency=run.manifest.money_unit,
     )

@@ -26,6 +26,11 @@ NETWORK_WORDS = {
     "state": "",
     "source_interface": "",
     "target_interface": "",
+    "lag": "lag_name lag_id bundle bundle_name bundle_id port_channel member_of aggregate_id",
+    "members": "member_count lag_members bundle_members",
+    "largest_member": "",
+    "overload": "overloaded overload_bit is_overloaded isis_overload",
+    "area": "ospf_area area_id ospf_area_id isis_level level",
     "latitude": "lat",
     "longitude": "lon lng long",
 }

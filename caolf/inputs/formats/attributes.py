@@ -10,7 +10,7 @@ from caolf.tables.numbers import unit_beside
 from caolf.tables.text import Context, clean_name
 from caolf.tables.units import kilometres, price_unit, speed_unit
 
-SIZES = ("owned", "minimum", "maximum", "module_size")
+SIZES = ("owned", "minimum", "maximum", "module_size", "largest_member")
 _WITH_SUFFIX = re.compile(r"(.*[\d.,])\s*([^\W\d_]{1,12})")
 _LENGTH_NAME = re.compile(r"(?:.*(?:length|distance|dist)(?:in)?)?(.*)")
 _UNIT_NAME = re.compile(r"(.+?)(?:units?|uom)|units?(?:of)?(.+)")

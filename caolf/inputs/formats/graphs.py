@@ -13,6 +13,7 @@ import topohub
 
 from caolf.errors import Complaints, InputError, listed, suggestion
 from caolf.inputs.document import Document
+from caolf.inputs.formats.areas import in_one_area
 from caolf.inputs.formats.attributes import (
     SIZES,
     Scales,
@@ -21,12 +22,14 @@ from caolf.inputs.formats.attributes import (
     is_second_choice,
     split_unit,
 )
+from caolf.inputs.formats.bundles import lag_of
 from caolf.inputs.formats.candidates import (
     is_candidate,
     lacks_on_a_candidate,
     warn_of_doubtful_candidates,
 )
 from caolf.inputs.formats.links import AMOUNTS, PRICES, link_amounts
+from caolf.inputs.formats.overload import is_overloaded, note_overloaded
 from caolf.inputs.formats.service import in_service
 from caolf.inputs.formats.states import States
 from caolf.network.topology import Link, Topology, check_node_count
@@ -37,7 +40,7 @@ from caolf.tables.numbers import BadNumberError, plain_amount, unit_beside
 from caolf.tables.text import Context, clean_name
 from caolf.tables.units import speed_unit
 
-_ROLES = ("link", "candidate", *AMOUNTS)
+_ROLES = ("link", "candidate", "lag", "area", *AMOUNTS)
 
 
 def read_topohub(key: str, context: Context) -> Document:
@@ -103,7 +106,22 @@ def topology_of(
     links = [link if counts[link.name] <= most else replace(link, name="") for link in links]
     nodes = {names[node]: _position(attributes) for node, attributes in node_attributes.items()}
     topology = Topology(name, nodes, tuple(links), graph.is_directed() if is_declared else None)
+    overloaded = frozenset(
+        names[node]
+        for node, attributes in node_attributes.items()
+        for key, value in attributes.items()
+        if _is_overload(key, context) and is_overloaded(value, f"{label}, node {names[node]!r}")
+    )
+    areas = next((key for *_, each in edges for key in each if _role(key, context) == "area"), "")
+    topology = in_one_area(replace(topology, overloaded=overloaded), areas, label, context)
+    note_overloaded(topology.overloaded, label, context)
     return in_service(topology, node_states, label, context)
+
+
+def _is_overload(key: str, context: Context) -> bool:
+    if (given := context.format.columns.get("overload")) is not None:
+        return key.casefold() == str(given).casefold()
+    return Header.of(key).rank("overload") is not None
 
 
 def _kept(attributes: Mapping[object, object], context: Context) -> dict[str, object]:
@@ -128,15 +146,16 @@ def _links(
         name = clean_name(attributes[own.pop("link")]) if "link" in own else ""
         place = f"{label}, edge from {source!r} to {target!r}"
         flag = attributes[own.pop("candidate")] if "candidate" in own else None
+        lag = lag_of(attributes[own.pop("lag")]) if "lag" in own else ""
+        area = clean_name(attributes[own.pop("area")]) if "area" in own else ""
         others = {key: value for key, value in attributes.items() if key not in roles}
         read = partial(_amount, attributes, own, scales, place, context)
         with problems.gathering():
             candidate = is_candidate(flag, place)
             state = "" if candidate else states.out_of_service(others)
             amounts = link_amounts([] if state else own, read, place)
-            links.append(
-                Link(source, target, name, candidate=candidate, state=state, place=place, **amounts)
-            )
+            link = Link(source, target, name, state=state, place=place, **amounts)
+            links.append(replace(link, candidate=candidate, lag=lag, area=area))
     for price in PRICES:
         if any(getattr(link, price) is not None for link in links):
             lacking = (link for link in links if getattr(link, price) is None and not link.state)

@@ -8,18 +8,21 @@ from typing import Any
 
 from caolf.errors import Complaints, InputError, listed
 from caolf.inputs.document import Document
+from caolf.inputs.formats.areas import in_one_area
 from caolf.inputs.formats.attributes import (
     SIZES,
     is_ignored,
     is_second_choice,
     note_capacity,
 )
+from caolf.inputs.formats.bundles import lag_of
 from caolf.inputs.formats.candidates import (
     is_candidate,
     lacks_on_a_candidate,
     warn_of_doubtful_candidates,
 )
 from caolf.inputs.formats.link_cells import LinkCells
+from caolf.inputs.formats.overload import is_overloaded, note_overloaded
 from caolf.inputs.formats.service import in_service
 from caolf.inputs.formats.states import States
 from caolf.network.topology import Link, Topology, check_node_count
@@ -34,7 +37,7 @@ from caolf.tables.text import Context, clean_name, likeness
 
 PRICES = ("flow_cost", "advance_cost", "rental_cost", "igp_weight")
 """Every link has these, or none does."""
-AMOUNTS = (*PRICES, "length", *SIZES, "setup_cost")
+AMOUNTS = (*PRICES, "length", *SIZES, "setup_cost", "members")
 _INTERFACES = ("source_interface", "target_interface")
 _SCHEMA = Schema(
     required=("source", "target"),
@@ -47,6 +50,9 @@ _SCHEMA = Schema(
         "node",
         "state",
         "candidate",
+        "lag",
+        "area",
+        "overload",
         *_INTERFACES,
     ),
     numeric=AMOUNTS,
@@ -68,6 +74,7 @@ def read_link_table(file: File, context: Context) -> Document:
     problems = Complaints()
     link_rows: list[tuple[TableRow, str]] = []
     declared: dict[str, str] = {}
+    overloads: dict[str, str] = {}
     loose: list[str] = []
     for row in rows:
         with problems.gathering():
@@ -75,8 +82,15 @@ def read_link_table(file: File, context: Context) -> Document:
             if _declares_a_node(row) or not is_candidate(row.cell("candidate"), row.place):
                 # A candidate's state may well be "planned", and says nothing new.
                 state = states.out_of_service({name: row.cells[at] for name, at in judged.items()})
+            has_the_bit = is_overloaded(row.cell("overload"), row.place)
             if _declares_a_node(row):
                 declared[row.name("node")] = state
+                overloads[row.name("node")] = "overload" if has_the_bit else ""
+            elif has_the_bit:
+                raise InputError(
+                    f"{row.place}: overload belongs to a router, not to a link; give it in a row "
+                    "that has the router under 'node', and no source or target"
+                )
             elif _lacks_an_end(row):
                 name = clean_name(row.cell("link"))
                 loose.append(repr(name) if name else f"line {row.line}")
@@ -110,14 +124,18 @@ def read_link_table(file: File, context: Context) -> Document:
         links=tuple(links),
         directed=_is_directed(table),
         declares_nodes=False,
+        overloaded=frozenset(_node_states(overloads, [*ends, *declared])),
     )
+    areas = "".join(clean_name(table.header[at]) for at in table.columns.get("area", []))
+    topology = in_one_area(topology, areas, file.label, context)
+    note_overloaded(topology.overloaded, file.label, context)
     node_states = _node_states(declared, topology.nodes)
-    warn_of_doubtful_candidates(links, node_states, file.label, context)
+    warn_of_doubtful_candidates(topology.links, node_states, file.label, context)
     return Document(file.label, in_service(topology, node_states, file.label, context))
 
 
 def _node_states(declared: dict[str, str], nodes: Collection[str]) -> dict[str, str]:
-    """Of those out of service, also where the links spell them in another case."""
+    """Of those that have one, also where the links spell them in another case."""
     by_case = {node.casefold(): state for node, state in declared.items()}
     states = {node: declared.get(node, by_case.get(node.casefold(), "")) for node in nodes}
     return {node: state for node, state in states.items() if state}
@@ -263,6 +281,8 @@ def _link(row: TableRow, state: str, priced: Collection[str], cells: LinkCells) 
         state=state,
         candidate=candidate,
         place=row.place,
+        lag=lag_of(row.cell("lag")),
+        area=clean_name(row.cell("area")),
         **amounts,
     )
 
@@ -278,5 +298,7 @@ def link_amounts(
                 problems.add(
                     f"{place}: the {name} is 0; capacity that is free belongs under 'owned'"
                 )
+            if name == "members" and (amounts[name] < 1 or amounts[name] % 1):
+                problems.add(f"{place}: members is {amounts[name]:g}; expected 1, 2, 3 or the like")
     problems.check()
     return amounts

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from caolf.errors import InputError, listed
+from caolf.inputs.formats.bundles import bundled
 from caolf.network.network import NO_ARC
 from caolf.network.topology import Link, Topology, both_ways, is_one_link, named, opposite_rows
 from caolf.tables.text import Context
@@ -41,6 +42,7 @@ def in_service(
         if directed:
             links = both_ways(links, partners)
             topology = replace(topology, partly_paired=not all(paired))
+    links = bundled(links, bool(directed), label, context)
     return replace(
         topology,
         links=(*filter(carries, links), *loops),

@@ -35,6 +35,9 @@ _CHANGES = {
     ChangeKind.CATALOGUE: "modules on offer, or set-up costs",
     ChangeKind.GROWTH: "the table of growth",
     ChangeKind.SETUP_COSTS: "set-up costs of links to build",
+    ChangeKind.OVERLOAD_SET: "routers that have set the overload bit",
+    ChangeKind.OVERLOAD_CLEARED: "routers that have cleared the overload bit",
+    ChangeKind.MEMBERS: "members of bundles",
 }
 _FROM_COUNTERS = {
     "robust": "The figures are upper bounds over all the traffic that the counters allow, "
