@@ -80,7 +80,8 @@ def read_links(study: Study, sources: Sources, findings: Findings) -> tuple[Docu
             "those. For counters from before the change, give the network's file as it was.",
             document.label,
         )
-    topology = replace(document.topology, directed=arcs.directed)
+    out_of_service = (*document.topology.out_of_service, *arcs.unusable)
+    topology = replace(document.topology, directed=arcs.directed, out_of_service=out_of_service)
     return replace(document, topology=topology), network
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from caolf.arrays import Mask, Matrix, Vector
 from caolf.errors import Complaints, InputError, listed
 from caolf.inputs.counters.bundles import is_bundle, members_by_traffic, subinterfaces
+from caolf.inputs.counters.member_counters import by_whole_link, counts_the_same, member_ports, summed
 from caolf.inputs.counters.names import EXTERNAL, Hop, Port, Side, find_port
 from caolf.inputs.nodes import Nodes
 from caolf.network.counters import Interface
@@ -42,7 +43,7 @@ def match_hops(
     found: Matching,
 ) -> None:
     problems = Complaints()
-    for hop, values in series.items():
+    for hop, values in by_whole_link(series, network, nodes, label).items():
         with problems.gathering():
             found.readings.append((_measurement_of(hop, network, in_service, nodes, label), values))
     problems.check()
@@ -86,7 +87,7 @@ def match_ports(
     label: str,
     found: Matching,
 ) -> None:
-    if not any(name for ends in network.interfaces for name in ends):
+    if not network.bundles and not any(name for ends in network.interfaces for name in ends):
         raise InputError(
             f"{label}: the counters are by interface, so the network's link table needs the "
             "columns source_interface and target_interface, and a link-state database needs "
@@ -161,16 +162,33 @@ class _RouterPorts:
         taken = set(self._roles)
         for end, side, ends in ((0, Side.OUT, network.source), (1, Side.IN, network.target)):
             for arc in np.flatnonzero(arcs & (ends == self._node)).tolist():
-                at = self._find(network.interfaces[arc][end])
-                if at is None and are_required:
+                ports, values = self._of_link(arc, end, side)
+                if not values and are_required:
                     found.unsure[self._node] = network.links[arc]
-                if at is None or at in taken:
+                if taken.intersection(ports):
                     continue
-                self._roles[at] = f"link {network.links[arc]}"
-                if side in self._values[at]:
-                    found.readings.append((arc, self._values[at][side]))
-                if Side.STATUS in self._values[at]:
-                    found.down.append((arc, self._values[at][Side.STATUS] == 0))
+                self._roles |= dict.fromkeys(ports, f"link {network.links[arc]}")
+                if side in values:
+                    found.readings.append((arc, values[side]))
+                if Side.STATUS in values:
+                    found.down.append((arc, values[Side.STATUS] == 0))
+
+    def _of_link(self, arc: int, end: int, side: Side) -> tuple[list[int], dict[Side, Vector]]:
+        """The ports at one end of an arc, and the whole link's counters there, if they are known."""
+        network = self._network
+        at = self._find(network.interfaces[arc][end]) if network.interfaces else None
+        own, values = ([], {}) if at is None else ([at], self._values[at])
+        if not network.bundles or (bundle := network.bundles[arc]) is None:
+            return own, values
+        members, are_all_found = member_ports(self._ports, bundle, side)
+        if not are_all_found:
+            return [*own, *members], values
+        # The lag's name may be that at the other end, and belong to another bundle here.
+        total = summed([(self._values[each], is_up) for each, is_up in members.items()])
+        whole = self._find(bundle.lag)
+        if whole is not None and counts_the_same(self._values[whole], total):
+            return [whole, *members], total | self._values[whole]
+        return list(members), total
 
     def _find(self, name: str) -> int | None:
         """Junos has a link's address on unit 0, and a collector may poll only the port itself."""

@@ -30,6 +30,7 @@ def measured_arcs(network: Network, topology: Topology) -> list[Link]:
             source_interface=near,
             target_interface=far,
             state="a candidate" if network.is_candidate[arc] else "",
+            bundle=network.bundles[arc] if network.bundles else None,
         )
     lans = {network.nodes[node] for node in np.flatnonzero(network.is_lan)}
     for row in topology.out_of_service:
@@ -42,6 +43,7 @@ def measured_arcs(network: Network, topology: Topology) -> list[Link]:
             source_interface=row.source_interface,
             target_interface=row.target_interface,
             state=f"out of service ({row.state or 'with its node'})",
+            bundle=row.bundle,
         )
         for each in [bare] if topology.directed else [bare, bare.reversed()]:
             arcs.setdefault((each.name, each.source, each.target), each)
