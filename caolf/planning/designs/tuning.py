@@ -18,11 +18,13 @@ from itertools import combinations_with_replacement, islice
 import numpy as np
 
 from caolf.arrays import Vector
+from caolf.network.weights import is_drained
 from caolf.planning.designs.cost_curves import cost_table_of
 from caolf.planning.designs.design import Design, Obstacle, RoutingChange, Stretch
 from caolf.planning.designs.design_space import SAVES, DesignSpace, Move, value_of
 from caolf.planning.designs.elimination import by_usefulness, pruned, unranked
 from caolf.planning.designs.scenarios import ScenarioPool
+from caolf.planning.designs.weight_range import highest_weight, tunable_arcs
 from caolf.planning.order import Order
 from caolf.progress import Deadline
 from caolf.routing.local_search.annealing import Annealed, Landscape, Point
@@ -213,15 +215,17 @@ class Tuning:
         building = 1.0
         if tunes:
             building = 0.1 if designs.builds else 0.0
+        most_changes = network.arc_count if settings.tune == "all" else int(settings.tune)
         near = Neighbourhood(
             today=designs.today.astype(float),
             opposite=network.opposite(),
             candidates=np.array([move.arcs[0] for move in designs.builds], dtype=np.intp),
-            is_tunable=designs.today > 0,
-            most_changes=network.arc_count if settings.tune == "all" else int(settings.tune),
+            is_tunable=tunable_arcs(network, designs.today),
+            most_changes=most_changes,
             are_alike=settings.tune_directions == "alike",
             unit=_unit(designs.today),
             building=building,
+            highest=highest_weight(network, designs.today, most_changes, settings.max_weight),
         )
         return Landscape(self._scenarios(), self._costs, near)
 
@@ -300,7 +304,9 @@ class Tuning:
 
 def _unit(weights: Vector) -> float:
     """A small step that divides all of today's weights, so that new ones keep tying with them."""
-    whole = np.rint(weights[weights > 0]).astype(np.int64)
+    whole = np.rint(weights[(weights > 0) & ~is_drained(weights)]).astype(np.int64)
+    if not len(whole):
+        return 1.0
     common = int(np.gcd.reduce(whole))
     largest = int(min(np.median(whole) / 20, 1000))
     return float(max((step for step in range(1, largest + 1) if common % step == 0), default=1))

@@ -52,6 +52,7 @@ SECTIONS: dict[str, list[type[OrderFinding]]] = {
         dates.LateOrders,
         backtest.Overfit,
         designs.SearchCutShort,
+        designs.NeedsWideMetrics,
         inputs.MadeUpInput,
         inputs.StoredWarning,
         inputs.AssumedPrice,

@@ -15,9 +15,9 @@ import numpy as np
 
 from caolf.arrays import Indices, Mask, Vector
 from caolf.kernels import subroutine
+from caolf.network.weights import DRAINED_ISIS, DRAINED_OSPF
 from caolf.routing.local_search.state import Scenarios, State
 
-HIGHEST_WEIGHT = 65_535
 MOST_ARCS = 4
 _KIND, _ARC, _TARGET, _UPSTREAM, _BRANCH, _HOP, _SIZE, _OTHER, _TRIES, ACCEPTANCE, DRAWS = range(11)
 _TAKE_BACK = 0.02
@@ -43,6 +43,8 @@ class Neighbourhood(NamedTuple):
     """The step between a tie and a win."""
     building: float
     """The share of moves that build or drop candidates."""
+    highest: float
+    """That a move may set."""
 
 
 class TrialMove(NamedTuple):
@@ -79,7 +81,9 @@ def propose(
         arc, weight = _to_the_nearest_tie(near, scenarios, state, arc, draws)
     if not near.is_tunable[arc] or state.weight[arc] == np.inf or not abs(weight) < np.inf:
         return 0
-    weight = min(max(np.rint(weight), 1), HIGHEST_WEIGHT)
+    weight = min(max(np.rint(weight), 1), near.highest)
+    if weight in (DRAINED_OSPF, DRAINED_ISIS):  # It would read as drained on purpose.
+        weight -= 1
     if weight == state.weight[arc]:
         return 0
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from caolf.errors import listed
+from caolf.network.weights import HIGHEST_NARROW_METRIC
 from caolf.planning.designs.design import Obstacle
 from caolf.report.planning.facts import OrderFacts, outcome_of
 from caolf.report.planning.finding import OrderFinding
@@ -123,6 +124,31 @@ class SearchCutShort(OrderFinding):
         return (
             "The search for changes was cut short: a longer plan.time_limit may find better ones, "
             "and another run other ones."
+        )
+
+
+@dataclass(frozen=True)
+class NeedsWideMetrics(OrderFinding):
+    """A new weight passes what narrow IS-IS metrics can hold, and none of today's does."""
+
+    highest: float
+
+    @classmethod
+    def find(cls, facts: OrderFacts) -> Iterator[Self]:
+        changed = facts.tables.weights
+        if facts.design is None or changed.empty:
+            return
+        # The stored arcs have the new weights.
+        above = (facts.tables.arcs["igp_weight"] > HIGHEST_NARROW_METRIC).sum()
+        newly_above = (changed["new"] > HIGHEST_NARROW_METRIC).sum()
+        if 0 < newly_above == above and changed["old"].max() <= HIGHEST_NARROW_METRIC:
+            yield cls(changed["new"].max())
+
+    def sentence(self, terms: OrderTerms) -> str:
+        return (
+            f"The new weights go up to {self.highest:,.0f}, and none is above "
+            f"{HIGHEST_NARROW_METRIC} today. If the routers run IS-IS with narrow metrics, set "
+            f"plan.max_weight={HIGHEST_NARROW_METRIC}."
         )
 
 
