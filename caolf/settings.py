@@ -449,7 +449,7 @@ class PlanSettings(Section):
     ] = None
     """The highest load ÷ capacity allowed, as 0.8 or 80%. By default 0.8."""
     failures: Annotated[list[str], BeforeValidator(_as_failures), AfterValidator(_distinct)] = []
-    """Any of `links`, `nodes` and files of shared-risk groups."""
+    """Any of `links`, `nodes`, `members` (of bundles) and files of shared-risk groups."""
     tune: Annotated[int | Literal["all"], BeforeValidator(_as_tune)] = 0
     """Under `ecmp`: the most links whose IGP weights the order may change, or `all`."""
     tune_directions: Literal["alike", "apart"] = "alike"

@@ -53,7 +53,10 @@ Utilisation = Annotated[
 FailureKinds = Annotated[
     list[str] | None,
     _option(
-        "--failures", "links|nodes|FILE", _REQUIREMENTS, "What may fail, one at a time. Repeatable."
+        "--failures",
+        "links|nodes|members|FILE",
+        _REQUIREMENTS,
+        "What may fail, one at a time. Repeatable.",
     ),
 ]
 Routing = Annotated[

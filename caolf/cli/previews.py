@@ -80,7 +80,7 @@ def _of_an_order(read: Instance, study: Study, sources: Sources) -> Preview:
         sentences=[
             f"caolf plan: the goal {problem.objective.goal}{limit}, "
             f"with the routing {problem.load_model.routing}",
-            f"{counted(len(problem.failures) - 1, 'failure')}, "
+            f"{counted(problem.failures.count(problem.network), 'failure')}, "
             f"and {study.plan.growth:g} times the traffic",
             *sentences,
             *_about_the_schedule(problem),

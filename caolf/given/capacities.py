@@ -9,7 +9,7 @@ import pandas as pd
 from caolf.addresses import address_of, resolved
 from caolf.arrays import Mask, Vector
 from caolf.errors import InputError, listed
-from caolf.inputs.capacities import read_plan
+from caolf.inputs.capacities import read_largest_members, read_plan
 from caolf.inputs.networks import read_links
 from caolf.inputs.new_weights import read_new_weights, weights_beside
 from caolf.inputs.reading import findings_for
@@ -58,6 +58,8 @@ class Given:
     capacity: Vector
     weights: pd.DataFrame
     """The IGP weights that were applied in place of the network's, as `weights.csv` has them."""
+    largest: Vector | None = None
+    """By arc: its largest member, if members may fail and the plan states it."""
 
 
 def owned_capacities(study: Study, instance: Instance, problem: Problem) -> Given:
@@ -91,7 +93,30 @@ def planned_capacities(
             "paths. Set --routing ecmp to score it on those weights."
         )
     instance = instance.noting(findings.notes(), findings.warnings())
-    return _on_its_network(study, instance, problem, capacity, weights)
+    largest = None
+    if problem.failures.members:
+        instance, largest = _read_largest(plan, study, instance, capacity)
+    return _on_its_network(study, instance, problem, capacity, weights, largest)
+
+
+def _read_largest(
+    plan: GivenPlan, study: Study, instance: Instance, capacity: Vector
+) -> tuple[Instance, Vector | None]:
+    network = instance.network
+    context = Context("capacities", study.capacities, Findings(instance.provenance.traffic_unit))
+    largest = read_largest_members(plan.capacities, network, context)
+    if network.catalogue is None:
+        return instance, largest
+    is_open = (np.count_nonzero(network.catalogue.sizes, axis=1) > 1) & (capacity > network.owned)
+    if largest is not None:
+        is_open &= np.isnan(largest)
+    if is_open.any():
+        warning = (
+            f"The plan does not say which modules make up {_link_names(network, is_open)}, so the "
+            "cheapest count as the members. A column largest_member settles that."
+        )
+        instance = instance.noting(warnings=[warning])
+    return instance, largest
 
 
 def without_candidates(
@@ -127,6 +152,7 @@ def _on_its_network(
     problem: Problem,
     capacity: Vector,
     weights: Vector | None,
+    largest: Vector | None = None,
 ) -> Given:
     """The instance gains a warning for each limit that the capacities break."""
     whole = instance.network
@@ -147,7 +173,8 @@ def _on_its_network(
     if weights is not None:
         old = np.nan_to_num(whole.igp_weight, nan=1.0)
         changes = arc_labels(whole).assign(old=old, new=weights)[old != weights]
-    return Given(instance.noting(notes, warnings), problem, capacity, changes)
+    largest = None if largest is None else largest[exists]
+    return Given(instance.noting(notes, warnings), problem, capacity, changes, largest)
 
 
 def _refuse_demand_without_a_path(instance: Instance, exists: Mask) -> None:

@@ -61,7 +61,7 @@ def _by_loads(
     else:
         given = planned_capacities(plan, study, instance, problem)
     with executor.stage("Score the plan"):
-        order = executor.call(evaluate_given, given.problem, given.capacity)
+        order = executor.call(evaluate_given, given.problem, given.capacity, given.largest)
     result = OrderResult.of(given.instance, given.problem, order, study.metrics)
     run = OrderRun(executor, study, result)
     run.rest_on(given.weights)

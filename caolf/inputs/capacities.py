@@ -24,7 +24,7 @@ _SCHEMA = Schema(
     required=("capacity",),
     optional=("period", "link", "source", "target", "unit"),
     numeric=("capacity",),
-    expected_extras=("cost", "owned", "add", "modules", "currency"),
+    expected_extras=("cost", "owned", "add", "modules", "currency", "largest_member"),
     by_position=("source", "target", "capacity"),
 )
 _REASONS = ("intact", "worst", "failure", "period")
@@ -56,6 +56,28 @@ def read_capacities(
 
 
 def read_plan(source: Input, network: Network, context: Context) -> Vector:
+    table, periods = _plan_table(source, context)
+    return _read(table, network, periods)[_ALL]
+
+
+def read_largest_members(source: Input, network: Network, context: Context) -> Vector | None:
+    """By arc, if a plan has that column. NaN where it is blank."""
+    table, _ = _plan_table(source, context)
+    schema = table.schema
+    column = ("largest_member",)
+    schema = replace(schema, optional=schema.optional + column, numeric=schema.numeric + column)
+    table = replace(table, schema=schema)
+    if "largest_member" not in table.columns:
+        return None
+    arcs = ArcFinder(network, table)
+    largest = np.full(network.arc_count, np.nan)
+    for row in table.rows():
+        if not is_blank(row.cell("largest_member")) and (arcs.knows(row) or not row.is_total):
+            largest[arcs.named_by(row)] = row.amount("largest_member")
+    return np.where(np.isnan(largest), largest[network.opposite()], largest)
+
+
+def _plan_table(source: Input, context: Context) -> tuple[Table, dict[str, str]]:
     file = source.file().unpacked()
     if file.kind == "text" and file.head.replace(b'"', b"").startswith(_PLAN_HEADER):
         # The study's format describes its past capacities, and a plan.csv has its own.
@@ -64,7 +86,7 @@ def read_plan(source: Input, network: Network, context: Context) -> Vector:
     periods = {clean_name(row.cell("period")) for row in table.rows()}
     if len(periods) > 1:
         raise InputError(f"{table.sheet.label}: holds {len(periods)} periods, but a plan has one")
-    return _read(table, network, dict.fromkeys(periods or [_ALL], _ALL))[_ALL]
+    return table, dict.fromkeys(periods or [_ALL], _ALL)
 
 
 def _find_table(file: File, context: Context) -> Table:

@@ -1,4 +1,4 @@
-"""The failures that a study names: of links, of nodes, and of shared-risk groups from files."""
+"""The failures that a study names: of links, nodes, members, and shared-risk groups from files."""
 
 from collections import defaultdict
 
@@ -10,7 +10,7 @@ from caolf.inputs.capacities import ArcFinder
 from caolf.inputs.document import Document
 from caolf.inputs.networks import format_of
 from caolf.inputs.sources import Sources
-from caolf.network.failures import KINDS, Failures
+from caolf.network.failures import KINDS, MEMBERS, Failures
 from caolf.network.network import Network
 from caolf.settings import Study, TableFormat
 from caolf.tables.columns import Schema
@@ -29,11 +29,11 @@ def read_failures(study: Study, sources: Sources, network: Network, findings: Fi
     for name in study.plan.failures:
         if name in KINDS:
             kinds.append(KINDS[name](network))
-        else:
+        elif name != MEMBERS:
             kinds.append(
                 _read_groups(sources.risk_groups[name].file().unpacked(), network, context)
             )
-    return Failures.of(network, kinds)
+    return Failures.of(network, kinds, members=MEMBERS in study.plan.failures)
 
 
 def _read_groups(file: File, network: Network, context: Context) -> dict[str, Mask]:

@@ -66,7 +66,7 @@ def failures_among(failures: Failures, exists: Mask) -> Failures:
     closed = failures.closed[:, exists]
     remains = closed.any(axis=1) | ~failures.closed.any(axis=1)
     names = tuple(failures.names[at] for at in np.flatnonzero(remains))
-    return Failures(names, closed[remains])
+    return replace(failures, names=names, closed=closed[remains])
 
 
 def traffic_among(traffic: TrafficHistory, exists: Mask) -> TrafficHistory:

@@ -12,6 +12,9 @@ from caolf.network.network import Network
 INTACT = "intact"
 AS_MEASURED = "as measured"
 """In place of a failure's name, for a load that a link's own counter shows."""
+MEMBERS = "members"
+MEMBER_DOWN = "a bundle's largest member"
+"""In place of a failure's name, for each link's loss of its own largest member."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,16 +24,24 @@ class Failures:
     names: tuple[str, ...]
     closed: Mask
     """Failure × arc."""
+    members: bool = False
+    """Whether each link may also lose its largest member. That closes no arc, so it has no row."""
 
     @classmethod
-    def of(cls, network: Network, kinds: Iterable[Mapping[str, Mask]] = ()) -> Self:
+    def of(
+        cls, network: Network, kinds: Iterable[Mapping[str, Mask]] = (), members: bool = False
+    ) -> Self:
         closed = {INTACT: np.zeros(network.arc_count, dtype=bool)}
         for name, arcs in (each for kind in kinds for each in kind.items()):
             closed[_unused(name, closed)] = arcs
-        return cls(tuple(closed), np.array(list(closed.values())))
+        return cls(tuple(closed), np.array(list(closed.values())), members)
 
     def __len__(self) -> int:
         return len(self.names)
+
+    def count(self, network: Network) -> int:
+        """How many things may fail."""
+        return len(self) - 1 + (len(network.first_arcs()) if self.members else 0)
 
     def nodes_down(self, network: Network) -> Mask:
         """Failure × node. A node that only loses all its links is still up."""
@@ -65,7 +76,9 @@ KINDS: dict[str, Callable[[Network], dict[str, Mask]]] = {
     "links": link_failures,
     "nodes": node_failures,
 }
-"""The kinds that `plan.failures` knows by name."""
+"""The kinds that close arcs."""
+FAILURE_NAMES = (*KINDS, MEMBERS)
+"""What `plan.failures` knows by name. Anything else is a file."""
 
 
 def _unused(name: str, taken: Mapping[str, Mask]) -> str:

@@ -97,7 +97,7 @@ class Arcs:
     directed: bool
     notes: tuple[str, ...]
     unusable: tuple[Link, ...] = ()
-    """The arcs of the links that IS-IS routes over in neither direction. They are out of service."""
+    """The arcs of links that IS-IS routes over in neither direction. They are out of service."""
 
 
 def check_node_count(count: int, place: str) -> None:

@@ -5,9 +5,12 @@ import numpy as np
 from caolf.arrays import Vector
 from caolf.errors import SolverError
 from caolf.gap import exceeds
+from caolf.network.members import capacity_left
+from caolf.planning.member_loads import MemberLoads
 from caolf.planning.order import Order
 from caolf.planning.problem import Problem
 from caolf.purchase import catalogue
+from caolf.purchase.bundles import largest_members
 from caolf.routing.loads import utilisation
 
 _TOLERANCE = 1e-6
@@ -28,6 +31,7 @@ def _faults(problem: Problem, order: Order) -> list[str]:
         *_purchase_faults(problem, order),
         *problem.objective.faults(problem, order),
         *_bound_faults(order),
+        *_member_faults(problem, order),
     ]
     if order.stages is not None:
         if np.any(np.diff(order.stages.capacity, axis=0) < 0):
@@ -67,8 +71,31 @@ def _purchase_faults(problem: Problem, order: Order) -> list[str]:
 def _in_modules(problem: Problem, order: Order, slack: Vector) -> Vector:
     network = problem.network
     if network.catalogue:
-        return catalogue.capacity_of(network, catalogue.modules_in(network, order.by_stage))[-1]
+        return catalogue.capacity_of(
+            network, catalogue.modules_in(network, order.by_stage, order.largest_member)
+        )[-1]
     return problem.modular_limits.round_up(order.capacity - slack)
+
+
+def _member_faults(problem: Problem, order: Order) -> list[str]:
+    """The largest members are found again, from the modules that the order's tables will list."""
+    if not problem.failures.members:
+        return []
+    if order.largest_member is None or not isinstance(order.loads, MemberLoads):
+        return ["it was not sized for the failure of members"]
+    network = problem.network
+    largest = largest_members(network, order.by_stage, order.largest_member)
+    if not np.allclose(largest, order.largest_member, rtol=_TOLERANCE, atol=0):
+        return ["its largest members are not those of its modules"]
+    left = capacity_left(network, problem.failures, order.by_stage, largest)
+    loads = order.loads.equivalent(order.capacity, left[-1])
+    reached = utilisation(loads.covering(problem.settings.coverage), order.capacity).max()
+    if order.stages is not None:
+        assert order.stages.intact is not None
+        reached = max(reached, utilisation(order.stages.intact, left).max())
+    if exceeds(reached, problem.limit):
+        return [f"with a member down it reaches {reached:.9g}, above {problem.limit:.9g}"]
+    return []
 
 
 def _bound_faults(order: Order) -> list[str]:

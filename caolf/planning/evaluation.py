@@ -4,7 +4,8 @@
 
 x: the capacities. ℓ_fta: the load model's load on arc a, in failure f and period t. q: the
 coverage. It is per arc, so each arc may pass the limit in periods of its own. A link's measured
-loads count in the same way, if they are higher.
+loads count in the same way, if they are higher. If members may fail, so does the intact load on
+what the largest member leaves.
 
 Fixed loads are simply computed. Under multi-commodity flow each figure is that of a checked
 routing, and so an upper bound:
@@ -20,10 +21,13 @@ from functools import cached_property
 import numpy as np
 
 from caolf.arrays import Matrix, Vector
+from caolf.network.members import capacity_left
+from caolf.planning.member_loads import MemberLoads
 from caolf.planning.objectives import PeriodScores
 from caolf.planning.order import Order
 from caolf.planning.problem import Problem
 from caolf.planning.sizing.total_cost import TwoStageProgram
+from caolf.purchase.bundles import largest_members
 from caolf.routing.loads import FITS, PeakLoads, covering, covering_all, measured_need, utilisation
 from caolf.solvers.status import Status
 
@@ -32,34 +36,43 @@ _FEW_SCENARIOS = 500
 
 
 def score_capacities(
-    problem: Problem, capacity: Vector, weights: Vector | None = None
+    problem: Problem, capacity: Vector, weights: Vector | None = None, largest: Vector | None = None
 ) -> PeriodScores:
-    return problem.objective.score_periods(Evaluation(problem, capacity), weights)
+    return problem.objective.score_periods(Evaluation(problem, capacity, largest=largest), weights)
 
 
-def evaluate_given(problem: Problem, capacity: Vector) -> Order:
-    return problem.objective.given(Evaluation(problem, capacity))
+def evaluate_given(problem: Problem, capacity: Vector, largest: Vector | None = None) -> Order:
+    return problem.objective.given(Evaluation(problem, capacity, largest=largest))
 
 
 class Evaluation:
     """Capacities under a problem's traffic and failures. Each figure is computed on demand."""
 
     def __init__(
-        self, problem: Problem, capacity: Vector, order: Order | None = None, reroutes: bool = True
+        self,
+        problem: Problem,
+        capacity: Vector,
+        order: Order | None = None,
+        reroutes: bool = True,
+        largest: Vector | None = None,
     ) -> None:
         """If they are those of an `order`, its own loads stand in where no better ones are found.
 
-        Unless it `reroutes`, no better ones are sought.
+        Unless it `reroutes`, no better ones are sought. `largest` are the arcs' largest members, as
+        far as they are known.
         """
         self.problem = problem
         self.capacity = capacity
         self._model = problem.load_model
         self._order = order
         self._reroutes = reroutes and not self._model.has_fixed_loads
+        if order is not None and order.largest_member is not None:
+            largest = order.largest_member[-1]
+        self._stated_largest = None if largest is None else largest[None]
 
-    def of_other(self, capacity: Vector) -> "Evaluation":
+    def of_other(self, capacity: Vector, largest: Vector | None = None) -> "Evaluation":
         """Of other capacities. What does not depend on them is not computed again."""
-        other = Evaluation(self.problem, capacity)
+        other = Evaluation(self.problem, capacity, largest=largest)
         for name in ("_on_shortest_paths", "two_stage"):
             if name in vars(self):
                 vars(other)[name] = vars(self)[name]
@@ -71,23 +84,45 @@ class Evaluation:
         loads, _ = self._routing
         return loads
 
+    @cached_property
+    def largest(self) -> Vector | None:
+        """By arc: its largest member, if members may fail."""
+        if not self.problem.failures.members:
+            return None
+        return largest_members(self.problem.network, self.capacity[None], self._stated_largest)[0]
+
+    @cached_property
+    def left(self) -> Vector:
+        """By arc: the capacity that has to carry the intact load."""
+        if self.largest is None:
+            return self.capacity
+        problem = self.problem
+        return capacity_left(problem.network, problem.failures, self.capacity, self.largest)
+
+    def left_by_period(self) -> Matrix | None:
+        """If members may fail: period × arc, the capacity in the failure that utilises it most."""
+        if self.largest is None:
+            return None
+        is_member_worst = self._equivalent.envelope > self.loads.envelope * FITS
+        return np.where(is_member_worst, self.left, self.capacity)
+
     @property
     def utilisation(self) -> float:
-        return self._covered(self.loads.envelope)
+        return self._covered(self._equivalent.envelope)
 
     @property
     def least_utilisation(self) -> float:
         """No routing gets below it."""
-        loads, lower_bound = self._routing
+        _, lower_bound = self._routing
         if not self._model.has_fixed_loads:
             return max(lower_bound, self._measured_utilisation)
-        least = loads.least_covering(self.problem.settings.coverage)
+        least = self._equivalent.least_covering(self.problem.settings.coverage)
         return float(utilisation(least, self.capacity).max())
 
     @property
     def utilisation_by_arc(self) -> Vector:
         """At the coverage."""
-        return utilisation(self.loads.covering(self.problem.settings.coverage), self.capacity)
+        return utilisation(self._equivalent.covering(self.problem.settings.coverage), self.capacity)
 
     @property
     def promised_limit(self) -> float:
@@ -131,6 +166,14 @@ class Evaluation:
         return self.two_stage.period_costs(self.capacity)
 
     @cached_property
+    def _equivalent(self) -> PeakLoads:
+        """The loads that are held against the whole capacity."""
+        if self.largest is None:
+            return self.loads
+        assert isinstance(self.loads, MemberLoads)
+        return self.loads.equivalent(self.capacity, self.left)
+
+    @cached_property
     def _routing(self) -> tuple[PeakLoads, float]:
         """The loads, and a lower bound on their utilisation, or 0."""
         order = self._order
@@ -157,11 +200,13 @@ class Evaluation:
 
     @cached_property
     def _on_shortest_paths(self) -> PeakLoads:
+        if self.problem.failures.members:
+            return MemberLoads.of(self.problem)
         return self._model.loads(self.problem)
 
     def _fitted(self, levels: Iterable[float]) -> Matrix:
         """Period × arc: the loads, with the periods above each level routed down to it."""
-        envelope = self.loads.envelope
+        envelope = self._equivalent.envelope
         if self._model.has_fixed_loads:
             return envelope
         if self._order is not None and self._order.loads is not None:

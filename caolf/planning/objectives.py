@@ -39,6 +39,8 @@ class PeriodScores:
     """The same in one number, at the risk or the coverage."""
     by_arc: Matrix | None = None
     """Period × arc: the utilisation in the worst failure. A total cost has none."""
+    left: Matrix | None = None
+    """If members may fail: period × arc, the capacity that the worst failure leaves."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -131,7 +133,14 @@ class _SizedForLoads(Objective):
     goal = "utilisation"
 
     def solve(self, problem: Problem, deadline: Deadline) -> Order:
-        return problem.load_model.size(problem, deadline)
+        # On any paths members are refused, but for a lower bound, which holds without them too.
+        if problem.failures.members and problem.load_model.has_fixed_loads:
+            from caolf.planning.sizing.member_failures import size_for_member_failures
+
+            return size_for_member_failures(problem, deadline)
+        if self.schedule is None:
+            return problem.load_model.size(problem, deadline)
+        return problem.load_model.size_in_stages(problem, deadline)
 
     def rules(self, problem: Problem) -> dict[str, Vector]:
         from caolf.planning.sizing.utilisation import as_ordered
@@ -147,6 +156,7 @@ class _SizedForLoads(Objective):
             Status.GIVEN,
             loads=evaluation.loads,
             least_utilisation=evaluation.least_utilisation,
+            largest_member=None if evaluation.largest is None else evaluation.largest[None],
         )
 
     def score(self, evaluation: Evaluation) -> float:
@@ -154,7 +164,9 @@ class _SizedForLoads(Objective):
 
     def score_periods(self, evaluation: Evaluation, weights: Vector | None) -> PeriodScores:
         by_period, by_arc = evaluation.utilisation_by_period_and_arc()
-        return PeriodScores(by_period, evaluation.at_coverage(by_arc), by_arc)
+        return PeriodScores(
+            by_period, evaluation.at_coverage(by_arc), by_arc, evaluation.left_by_period()
+        )
 
     def with_budget(self, budget: float | None) -> Objective:
         return Spend() if budget is None else Utilisation(budget=budget)
@@ -172,12 +184,11 @@ class PresentCost(_SizedForLoads):
     name = "present cost"
     unit = "money"
 
-    def solve(self, problem: Problem, deadline: Deadline) -> Order:
-        return problem.load_model.size_in_stages(problem, deadline)
-
     def faults(self, problem: Problem, order: Order) -> list[str]:
         assert self.schedule is not None
-        by_stage = spend_in_stages(problem.network, order.by_stage).sum(axis=1)
+        by_stage = spend_in_stages(problem.network, order.by_stage, order.largest_member).sum(
+            axis=1
+        )
         return _unless_equal(float(self.schedule.weights @ by_stage), order.value)
 
     def with_budget(self, budget: float | None) -> Objective:

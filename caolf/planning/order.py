@@ -26,6 +26,8 @@ class Stages:
     capacity: Matrix
     needed: Matrix
     """The load at the stage's end that the arc has to carry."""
+    intact: Matrix | None = None
+    """If members may fail: the same with nothing down, which the other members have to carry."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,8 @@ class Order:
     """If the problem has choices. All else is then about the network with those made."""
     seconds: float = 0.0
     """How long it took to find."""
+    largest_member: Matrix | None = None
+    """If members may fail: stage × arc. No one load then sizes an arc, so `needed` is None."""
 
     @property
     def by_stage(self) -> Matrix:

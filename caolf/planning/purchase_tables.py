@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 
 from caolf.arrays import Indices, Matrix
+from caolf.network.members import capacity_left, largest_owned
 from caolf.network.network import NO_ARC, Network
 from caolf.planning.order import Order
 from caolf.planning.problem import Problem
 from caolf.planning.schedule import Schedule
 from caolf.purchase import catalogue
 from caolf.purchase.modules import spend_in_stages
+from caolf.routing.loads import utilisation
 from caolf.store.network_tables import arc_labels, arc_table, building_costs
 
 
@@ -24,8 +26,11 @@ def alike_opposites(network: Network, *columns: Matrix) -> Indices:
 
 def purchase_table(problem: Problem, order: Order) -> pd.DataFrame:
     network = problem.network
-    listing = _from_the_catalogue if network.catalogue else _at_linear_prices
-    table = listing(replace(network, fixed_cost=None), order.by_stage)
+    unbuilt = replace(network, fixed_cost=None)
+    if network.catalogue:
+        table = _from_the_catalogue(unbuilt, order.by_stage, order.largest_member)
+    else:
+        table = _at_linear_prices(unbuilt, order.by_stage)
     if network.fixed_costs().any():
         table = _with_built_links(table, network)
     table = table.reset_index(drop=True)
@@ -39,7 +44,7 @@ def purchase_table(problem: Problem, order: Order) -> pd.DataFrame:
 def stage_table(problem: Problem, order: Order) -> pd.DataFrame:
     if problem.schedule is None or order.stages is None:
         return pd.DataFrame()
-    cost = spend_in_stages(problem.network, order.stages.capacity)
+    cost = spend_in_stages(problem.network, order.stages.capacity, order.largest_member)
     return (
         _dates(problem.schedule)
         .merge(arc_labels(problem.network), how="cross")
@@ -48,8 +53,26 @@ def stage_table(problem: Problem, order: Order) -> pd.DataFrame:
             load=order.stages.needed.ravel(),
             cost=cost.ravel(),
             present_cost=(problem.schedule.weights[:, None] * cost).ravel(),
+            **_with_a_member_down(problem, order),
         )
     )
+
+
+def _with_a_member_down(problem: Problem, order: Order) -> dict[str, Matrix]:
+    """Columns of the stages, since load ÷ capacity is then not the worst utilisation."""
+    stages, largest = order.stages, order.largest_member
+    if stages is None or stages.intact is None or largest is None:
+        return {}
+    network = problem.network
+    columns = {"largest_member": largest, "intact_load": stages.intact}
+    for name, capacity, member in [
+        ("utilisation", stages.capacity, largest),
+        ("utilisation_today", network.owned, largest_owned(network)),
+    ]:
+        left = capacity_left(network, problem.failures, capacity, member)
+        on_the_whole = utilisation(stages.needed, capacity)
+        columns[name] = np.maximum(on_the_whole, utilisation(stages.intact, left))
+    return {name: column.ravel() for name, column in columns.items()}
 
 
 def _dates(schedule: Schedule) -> pd.DataFrame:
@@ -84,10 +107,10 @@ def _with_built_links(table: pd.DataFrame, network: Network) -> pd.DataFrame:
     return table.assign(cost=table["cost"] + setup_cost, setup_cost=of_others + setup_cost)
 
 
-def _from_the_catalogue(network: Network, capacity: Matrix) -> pd.DataFrame:
+def _from_the_catalogue(network: Network, capacity: Matrix, largest: Matrix | None) -> pd.DataFrame:
     """A set-up cost is part of the link's first row."""
     assert network.catalogue is not None
-    counts = catalogue.modules_in(network, capacity)
+    counts = catalogue.modules_in(network, capacity, largest)
     stage, link, offer = np.nonzero(counts)
     arc, count = network.first_arcs()[link], counts[stage, link, offer]
     is_first = ~pd.Series(link).duplicated().to_numpy()

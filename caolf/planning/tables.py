@@ -49,9 +49,12 @@ def tabulate_order(result: OrderResult) -> Aggregate:
     own = plan_row(PLAN, problem, order) | {"seconds": order.seconds}
     if isinstance(problem.objective, Utilisation):
         own["utilisation"] = order.value
+    capacities = stacked(network, "plan_id", [PLAN], [order.capacity])
+    if order.largest_member is not None:
+        capacities["largest_member"] = order.largest_member[-1]
     tables = Tables(
         plans=plan_table([own]),
-        capacities=stacked(network, "plan_id", [PLAN], [order.capacity]),
+        capacities=capacities,
         periods=_periods(result),
         arcs=arc_table(network),
         nodes=node_table(network),
@@ -107,7 +110,7 @@ def _asked(result: OrderResult) -> Asked:
         widest_tolerance=max((each.tolerance for each in widened), default=None),
         imbalance=problem.load_model.imbalance,
         hashing=result.instance.provenance.irregular.hashing,
-        failure_count=len(problem.failures) - 1,
+        failure_count=problem.failures.count(problem.network),
         yearly=_yearly(problem),
         trend=fit_trend(history.training()) if has_growth else None,
         tune=result.asked.settings.tune,

@@ -11,6 +11,7 @@ import numpy as np
 from caolf.arrays import Indices, Mask, Matrix, Vector
 from caolf.errors import InputError
 from caolf.network.catalogue import Catalogue
+from caolf.network.members import largest_owned
 from caolf.network.network import NO_ARC, Network
 
 _SLACK = 1 + 1e-9
@@ -37,16 +38,49 @@ def with_catalogue(network: Network, catalogue: Catalogue) -> Network:
 
 def cheapest_modules(network: Network, needed: Matrix, weights: Vector) -> tuple[Indices, Mask]:
     """For stage × arc needs that never fall: the counts, and by link whether there are any."""
-    room = _room(network, network.maximum)
-    return _covers(network, _by_link(network, needed / _SLACK - network.owned), room, weights)
+    room = room_within(network, network.maximum)
+    return _covers(network, by_link(network, needed / _SLACK - network.owned), room, weights)
 
 
-def modules_in(network: Network, capacity: Matrix) -> Indices:
-    """The cheapest that make up each stage's addition exactly, or else cover it."""
-    added = _by_link(network, np.diff(capacity, axis=0, prepend=[network.owned]))
-    slack = (_SLACK - 1) * _by_link(network, capacity)
+def modules_in(network: Network, capacity: Matrix, largest: Matrix | None = None) -> Indices:
+    """The cheapest that make up each stage's addition exactly, or else cover it.
+
+    `largest` is like `capacity`: the largest member that the modules have to leave each arc with.
+    """
+    added = by_link(network, np.diff(capacity, axis=0, prepend=[network.owned]))
+    slack = (_SLACK - 1) * by_link(network, capacity)
+    if largest is None:
+        return _making_up([network] * len(capacity), added, slack)
+    sizes = _offers(network).sizes[network.first_arcs()]
+    before = np.vstack([largest_owned(network), largest[:-1]])
+    risen = by_link(network, np.where(largest > before * _SLACK, largest, 0))
+    # Where the largest member grows, one module is of just that size.
+    fits = np.isclose(sizes, risen[..., None], rtol=1e-9, atol=0) & (sizes > 0)
+    fits &= sizes <= (added + slack)[..., None]
+    is_set = fits & (np.cumsum(fits, axis=2) == 1)
+    caps = np.fmin(largest, largest[:, network.opposite()])
+    smallest = _offers(network).sizes[:, 0]
+    capped = [up_to(network, np.maximum(cap, smallest)) for cap in np.nan_to_num(caps, nan=np.inf)]
+    return is_set + _making_up(capped, added - (is_set * sizes).sum(axis=2), slack)
+
+
+def up_to(network: Network, cap: Vector) -> Network:
+    """With only the modules that are no larger than each arc's cap."""
+    offers = _offers(network)
+    sizes = np.where(offers.sizes / _SLACK <= cap[:, None], offers.sizes, 0)
+    return replace(network, catalogue=replace(offers, sizes=sizes))
+
+
+def largest_of(network: Network, counts: Indices) -> Matrix:
+    """Stage × arc: the largest member, owned or bought so far."""
+    bought = np.where(counts > 0, _offers(network).sizes[network.first_arcs()], 0).max(axis=2)
+    so_far = np.maximum.accumulate(bought)[:, link_of_arc(network)]
+    return np.maximum(so_far, largest_owned(network))
+
+
+def _making_up(by_stage: list[Network], added: Matrix, slack: Matrix) -> Indices:
     stages = []
-    for least, most in zip(added - slack, added + slack, strict=True):
+    for network, least, most in zip(by_stage, added - slack, added + slack, strict=True):
         counts, is_exact = _covers(network, least[None], most, ONE_STAGE)
         if not is_exact.all():
             covering, _ = _covers(network, least[None], most + np.inf, ONE_STAGE)
@@ -73,15 +107,15 @@ def setup_costs(network: Network, counts: Indices) -> Matrix:
 
 def setup_due(network: Network) -> Vector:
     """By link: what its first module costs on top."""
-    setup_cost = _by_link(network, _offers(network).setup_cost)
-    return np.where(_by_link(network, network.owned) > 0, 0, setup_cost)
+    setup_cost = by_link(network, _offers(network).setup_cost)
+    return np.where(by_link(network, network.owned) > 0, 0, setup_cost)
 
 
 def largest_within(network: Network, ceiling: Vector) -> Vector:
     """The most that modules can make of each arc. A ceiling far above their size stays as it is."""
     catalogue = _offers(network)
     smallest = catalogue.sizes[network.first_arcs(), 0]
-    room = _room(network, ceiling)
+    room = room_within(network, ceiling)
     is_far = (smallest > 0) & (room > _FEW_MODULES * smallest)
     # Of equally cheap covers the largest wins, so at prices of 0 that is the largest that fits.
     # It lies within the smallest module of the ceiling.
@@ -117,13 +151,13 @@ def _offers(network: Network) -> Catalogue:
     return network.catalogue
 
 
-def _by_link(network: Network, by_arc: Matrix) -> Matrix:
+def by_link(network: Network, by_arc: Matrix) -> Matrix:
     """The larger of its two directions."""
     first = network.first_arcs()
     return np.maximum(by_arc[..., first], by_arc[..., network.opposite()[first]])
 
 
-def _room(network: Network, ceiling: Vector) -> Vector:
+def room_within(network: Network, ceiling: Vector) -> Vector:
     """By link: what both of its directions can still take."""
     room = ceiling * _SLACK - network.owned
     return np.minimum(room, room[network.opposite()])[network.first_arcs()]

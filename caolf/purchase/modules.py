@@ -69,15 +69,16 @@ def spend_by_arc(network: Network, capacity: Vector) -> Vector:
     return catalogue.cost_of(network, counts)[0] + network.fixed_costs()
 
 
-def spend_in_stages(network: Network, capacity: Matrix) -> Matrix:
+def spend_in_stages(network: Network, capacity: Matrix, largest: Matrix | None = None) -> Matrix:
     """Stage × arc, like the capacities: what each stage's addition costs.
 
-    Candidates are built in the first stage, since the routing holds from then on.
+    Candidates are built in the first stage, since the routing holds from then on. `largest` are
+    the largest members, if the order has settled those.
     """
-    if len(capacity) == 1:
+    if len(capacity) == 1 and largest is None:
         return spend_by_arc(network, capacity[0])[None]
     if network.catalogue:
-        cost = catalogue.cost_of(network, catalogue.modules_in(network, capacity))
+        cost = catalogue.cost_of(network, catalogue.modules_in(network, capacity, largest))
         cost[0] += network.fixed_costs()
         return cost
     return np.diff(network.linear_spend_by_arc(capacity), axis=0, prepend=0)

@@ -43,6 +43,8 @@ class Utilisations:
     stages: Indices
     """By period: the one in force."""
     is_measured: bool = False
+    left: Matrix | None = None
+    """If members may fail: period × arc, the capacity that each value is a share of."""
 
     def of(self, names: Collection[str]) -> Self:
         chosen = np.isin(self.names, list(names))
@@ -52,6 +54,7 @@ class Utilisations:
             values=self.values[chosen],
             is_proven=self.is_proven[chosen],
             stages=self.stages[chosen],
+            left=None if self.left is None else self.left[chosen],
         )
 
     def times(self, by_period: Vector | Mask) -> Self:
@@ -157,13 +160,16 @@ def above(problem: Problem, scores: Utilisations, limit: float) -> list[Breach]:
     is_above = values > limit * FITS
     # In proven periods alone, an excess only shows that this routing is worse than the plan's.
     is_breached = (covered > limit * FITS) & is_above[~scores.is_proven].any(axis=0)
+    arcs = np.arange(values.shape[1])
+    whole = scores.capacities[scores.stages[periods], arcs]
+    left = whole if scores.left is None else scores.left[periods, arcs]
     arc_names = problem.network.arc_names()
     names = tuple(scores.names.tolist())
     return [
         Breach(
             arc=arc_names[arc],
             utilisation=float(covered[arc]),
-            capacity=float(scores.capacities[scores.stages[periods[arc]], arc]),
+            capacity=float(left[arc]),
             with_growth=False,
             period=names[periods[arc]],
             periods_above=int(is_above[:, arc].sum()),
@@ -171,6 +177,7 @@ def above(problem: Problem, scores: Utilisations, limit: float) -> list[Breach]:
             others=(),
             evidence=(names[periods[arc]],) if coverage == 1 else names,
             is_measured=scores.is_measured,
+            is_member_down=bool(left[arc] < whole[arc]),
         )
         for arc in np.flatnonzero(is_breached).tolist()
     ]

@@ -26,8 +26,9 @@ def score_on_the_files_routing(
     problem = asked.restricted_to(in_service)
     kept = in_service[today.rollout.exists]
     stages = today.stages and replace(today.stages, capacity=today.stages.capacity[:, kept])
+    largest = None if today.largest is None else today.largest[:, kept]
     with executor.stage("Score the file's routing"):
-        found = score_in_force(executor, problem, today.capacity[kept], stages)
+        found = score_in_force(executor, problem, today.capacity[kept], stages, largest)
     covered = covering(found.values, problem.settings.coverage)
 
     designs = DesignSpace(asked)

@@ -8,6 +8,7 @@ from caolf.arrays import Vector
 from caolf.network.failures import Failures
 from caolf.network.history import TrafficHistory
 from caolf.network.measured_loads import MeasuredLoads
+from caolf.network.members import capacity_left
 from caolf.network.network import Network
 from caolf.planning.posing import problem_of
 from caolf.planning.problem import Problem
@@ -42,7 +43,9 @@ def check_limit(
     arrivals = situation.arrivals
     names = problem.traffic.names
     is_proven = np.isin(names, list(unchanged & proven))
-    modelled = Utilisations(names, scored.values, is_proven, scored.capacities, scored.stages)
+    modelled = Utilisations(
+        names, scored.values, is_proven, scored.capacities, scored.stages, left=scored.left
+    )
     latest = [*arrivals.latest, *arrivals.new]
     found = _judge(situation, problem, modelled, unchanged, latest)
 
@@ -59,8 +62,13 @@ def check_limit(
             since = scores.times(~np.isin(loads.names, list(unchanged)))
             set_aside = [] if measured else above(problem, since, problem.limit)
 
-    capacity = scored.capacities[scored.stage - 1 if scored.stage else 0] / situation.factor
-    carried = _still_carried(situation, problem, capacity)
+    stage = scored.stage - 1 if scored.stage else 0
+    capacity = left = scored.capacities[stage]
+    if scored.largest is not None:
+        left = capacity_left(problem.network, problem.failures, capacity, scored.largest[stage])
+    carried = _still_carried(
+        situation, problem, capacity / situation.factor, left / situation.factor
+    )
     breach = summed_up([*found, *measured, *carried])
     return LimitCheck(
         limit=problem.limit,
@@ -96,6 +104,7 @@ def check_measured_loads_alone(situation: Situation) -> LimitCheck:
         capacities=today.capacity[None] if today.stages is None else today.stages.capacity,
         stages=np.zeros(0, np.intp),
         stage=previous.stage if previous else None,
+        largest=today.largest,
     )
     check = check_limit(situation, problem, scored, today.stages, arrivals.unchanged, set())
     return replace(check, shortfalls=previous.shortfalls if previous else (), is_in_doubt=True)
@@ -135,7 +144,12 @@ def _higher_of(measured: Utilisations, modelled: Utilisations) -> Utilisations:
     has_matrix = np.isin(measured.names, modelled.names)
     values[has_matrix] = np.maximum(values[has_matrix], modelled.values)
     is_proven[has_matrix] = modelled.is_proven
-    return replace(measured, values=values, is_proven=is_proven, is_measured=False)
+    left = None
+    if modelled.left is not None:
+        left = measured.capacities[measured.stages]
+        is_modelled = modelled.values >= measured.values[has_matrix]
+        left[has_matrix] = np.where(is_modelled, modelled.left, left[has_matrix])
+    return replace(measured, values=values, is_proven=is_proven, is_measured=False, left=left)
 
 
 def _judge(
@@ -148,11 +162,14 @@ def _judge(
     # An order for less traffic than there was is not meant to carry the past as it was.
     is_past = np.isin(scores.names, list(unchanged))
     scores = scores.times(np.where(is_past, min(problem.settings.growth, 1), 1))
-    scores = replace(scores, capacities=scores.capacities / situation.factor)
+    left = None if scores.left is None else scores.left / situation.factor
+    scores = replace(scores, capacities=scores.capacities / situation.factor, left=left)
     return judge(problem, scores, latest, situation.arrivals.evidence, situation.threshold)
 
 
-def _still_carried(situation: Situation, problem: Problem, capacity: Vector) -> tuple[Breach, ...]:
+def _still_carried(
+    situation: Situation, problem: Problem, capacity: Vector, left: Vector
+) -> tuple[Breach, ...]:
     """The last verdict's findings that today's periods can neither show nor withdraw."""
     check = situation.previous.check if situation.previous else None
     if check is None or check.breach is None:
@@ -176,7 +193,11 @@ def _still_carried(situation: Situation, problem: Problem, capacity: Vector) -> 
 
     open_findings = [each for each in found if not is_judged(each) and not is_withdrawn(each)]
     open_findings += [each for each in earlier if not is_judged(each)]
-    return worst_by_arc(filter(None, (carried_over(problem, e, capacity) for e in open_findings)))
+    carried = (
+        carried_over(problem, each, left if each.is_member_down else capacity)
+        for each in open_findings
+    )
+    return worst_by_arc(filter(None, carried))
 
 
 def _worst(breaches: list[Breach]) -> Breach | None:

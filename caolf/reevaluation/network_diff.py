@@ -43,7 +43,13 @@ _COLUMNS = {
 }
 
 
-ROUTING_CHANGES = {ChangeKind.LINKS_ADDED, ChangeKind.LINKS_REMOVED, ChangeKind.WEIGHTS, ChangeKind.OVERLOAD_SET, ChangeKind.OVERLOAD_CLEARED}
+ROUTING_CHANGES = {
+    ChangeKind.LINKS_ADDED,
+    ChangeKind.LINKS_REMOVED,
+    ChangeKind.WEIGHTS,
+    ChangeKind.OVERLOAD_SET,
+    ChangeKind.OVERLOAD_CLEARED,
+}
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from caolf.arrays import Vector
+from caolf.arrays import Matrix, Vector
 from caolf.errors import CaolfError, listed
 from caolf.execution import Executor
 from caolf.network.instance import Instance
@@ -29,7 +29,7 @@ from caolf.reevaluation.limit_check import (
     with_carried_loads,
 )
 from caolf.reevaluation.network_diff import ChangeKind
-from caolf.reevaluation.plan_in_force import stages_of
+from caolf.reevaluation.plan_in_force import largest_members_of, stages_of
 from caolf.reevaluation.review import Proposal, Review, Situation, causes
 from caolf.reevaluation.rollout import Rollout, rollout_of
 from caolf.reevaluation.scores_in_force import find_shortfalls, score_in_force
@@ -86,8 +86,8 @@ def _check_the_limit(executor: Executor, situation: Situation) -> Review:
     asked = _pose(situation, None, arrivals.latest, arrivals.new, arrivals.evidence)
     problem = _as_planned(asked.measured, today.rollout)
     with executor.stage("Score the standing plan"):
-        standing = score_in_force(executor, problem, today.capacity, today.stages)
-        shortfalls = _shortfalls(executor, situation, problem, today.stages)
+        standing = score_in_force(executor, problem, today.capacity, today.stages, today.largest)
+        shortfalls = _shortfalls(executor, situation, problem, today.stages, today.largest)
     rows = None
     if arrivals.new:
         is_new = np.isin(problem.traffic.names, arrivals.new)
@@ -99,8 +99,9 @@ def _check_the_limit(executor: Executor, situation: Situation) -> Review:
         replace(check, shortfalls=shortfalls),
         on_file_routing=score_on_the_files_routing(executor, today, asked.measured),
     )
-    # A finding on an arc without capacity does not say how much a new order would need.
-    is_load_unknown = not all(breach.load for breach in check.carried)
+    # A finding on an arc without capacity does not say how much a new order would need, and a new
+    # order can carry a load over on its whole capacity only.
+    is_load_unknown = not all(each.load and not each.is_member_down for each in check.carried)
     if not verdict.has_aged or is_load_unknown:
         return Review(rows, verdict)
     if _open_proposal_holds(executor, situation, asked.measured):
@@ -152,14 +153,19 @@ def _open_proposal_holds(executor: Executor, situation: Situation, asked: Proble
     now = situation.arrivals.instance.provenance.demand_digests
     unchanged = frozenset(name for name in then if then[name] == now.get(name))
     stages = stages_of(situation.open_proposal, problem.network, 1)
-    found = score_in_force(executor, problem, capacity, stages)
+    largest = largest_members_of(situation.open_proposal, problem.network, 1)
+    found = score_in_force(executor, problem, capacity, stages, largest)
     proven = proven_periods(situation.open_proposal, problem)
     check = check_limit(situation, problem, found, stages, unchanged, proven)
-    return not (check.breach or _shortfalls(executor, situation, problem, stages))
+    return not (check.breach or _shortfalls(executor, situation, problem, stages, largest))
 
 
 def _shortfalls(
-    executor: Executor, situation: Situation, problem: Problem, stages: StandingStages | None
+    executor: Executor,
+    situation: Situation,
+    problem: Problem,
+    stages: StandingStages | None,
+    largest: Matrix | None,
 ) -> tuple[Shortfall, ...]:
     """By the periods since the plan, as measured: `plan.growth` forecast them, so it is in them.
 
@@ -173,7 +179,9 @@ def _shortfalls(
         if situation.today.routes_as_planned and not _has_growth_changed(situation):
             return ()
         latest = traffic.times(problem.settings.growth)
-    return find_shortfalls(executor, problem.with_traffic(latest), stages, situation.threshold)
+    return find_shortfalls(
+        executor, problem.with_traffic(latest), stages, situation.threshold, largest
+    )
 
 
 def _has_growth_changed(situation: Situation) -> bool:
@@ -184,8 +192,9 @@ def _score_new_periods(executor: Executor, situation: Situation) -> pd.DataFrame
     asked = _pose(situation, None, situation.arrivals.new)
     problem = _as_planned(asked.measured, situation.today.rollout)
     capacity = situation.today.capacity
+    largest = None if situation.today.largest is None else situation.today.largest[-1]
     with executor.stage("Score the standing plan"):
-        scores = executor.call(score_capacities, problem, capacity, None)
+        scores = executor.call(score_capacities, problem, capacity, None, largest)
     return _ledger_rows(situation, scores.by_period, situation.standing.plan["value"])
 
 
@@ -249,7 +258,11 @@ def _proposal(
     result = OrderResult.of(asked.instance, asked.forecast, order, asked.study.metrics)
     figures = {"value_standing": min(before, _LARGEST_IN_JSON), "value_proposed": after}
     return Proposal(
-        OrderRun(executor, asked.study, result), order.capacity, figures, order.by_stage
+        OrderRun(executor, asked.study, result),
+        order.capacity,
+        figures,
+        order.by_stage,
+        order.largest_member,
     )
 
 

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from caolf.arrays import Vector, is_same
+from caolf.arrays import Matrix, Vector, is_same
 from caolf.errors import InputError
 from caolf.inputs.sources import Sources
 from caolf.network.candidates import existing, places
 from caolf.network.instance import Instance, Origin
+from caolf.network.members import largest_owned
 from caolf.network.network import NO_ARC, Network
-from caolf.purchase.modules import spend_by_arc, spend_in_stages
+from caolf.purchase.modules import spend_in_stages
 from caolf.reevaluation.baseline import Baseline
 from caolf.reevaluation.network_diff import (
     PRICES,
@@ -52,6 +53,8 @@ class PlanInForce:
     """Of the network and the settings, to tell whether a verdict still holds for them."""
     stages: StandingStages | None = None
     """Of a schedule, whose last stage is `capacity`."""
+    largest: Matrix | None = None
+    """If members may fail: stage × arc, the largest of each arc."""
 
     @property
     def network(self) -> Network:
@@ -65,7 +68,7 @@ class PlanInForce:
     @property
     def _cost(self) -> Vector:
         stages = self.stages.capacity if self.stages else self.capacity[None]
-        return spend_in_stages(self.network, stages).sum(axis=0)
+        return spend_in_stages(self.network, stages, self.largest).sum(axis=0)
 
     @property
     def routes_as_planned(self) -> bool:
@@ -144,6 +147,19 @@ def stages_of(run: Run, network: Network, factor: float) -> StandingStages | Non
     return StandingStages(np.maximum(capacity, network.owned), needed_by, until)
 
 
+def largest_members_of(run: Run, network: Network, factor: float) -> Matrix | None:
+    """A run's on this network. Where all that it planned is owned by now, the file says."""
+    if (planned := run.largest_members) is None:
+        return None
+    assert run.order is not None
+    earlier = earlier_arcs(run.network, network)
+    capacity = run.order["capacity"].to_numpy()[None] if run.stages is None else run.stages
+    largest = np.array([carried_over(stage * factor, earlier, 0) for stage in planned])
+    capacity = np.array([carried_over(stage * factor, earlier, 0) for stage in capacity])
+    is_owned = (capacity <= network.owned) | is_same(capacity, network.owned)
+    return np.fmax(np.where(is_owned, 0, largest), largest_owned(network))
+
+
 def compare_with_the_run(standing: Baseline, sources: Sources, instance: Instance) -> PlanInForce:
     manifest, study = standing.run.manifest, standing.study
     file, provenance = instance.network, instance.provenance
@@ -173,7 +189,9 @@ def compare_with_the_run(standing: Baseline, sources: Sources, instance: Instanc
     in_service = existing(file)
     now = earlier_arcs(in_service, then)
     delivered = np.minimum(carried_over(in_service.owned, now, 0), standing.capacity * factor)
-    spent = spend_by_arc(then, delivered)[now != NO_ARC].sum()
+    planned = standing.run.largest_members
+    largest = None if planned is None else planned[-1:] * factor
+    spent = spend_in_stages(then, delivered[None], largest)[0, now != NO_ARC].sum()
     arcs = arc_table(file).drop(columns="fixed_cost")
     arcs = arcs.assign(capacity=in_force(standing, file, factor))
     if file.candidate_cost is not None:
@@ -195,6 +213,7 @@ def compare_with_the_run(standing: Baseline, sources: Sources, instance: Instanc
         units=(provenance.traffic_unit, provenance.money_unit),
         inputs_digest=_digest(arcs.to_csv(), asked, settings, offers, growth and growth.digest),
         stages=stages_of(standing.run, network, factor),
+        largest=largest_members_of(standing.run, network, factor),
     )
 
 

@@ -51,6 +51,8 @@ class Proposal:
     figures: dict[str, float]
     """Of the standing and the proposed plan, for the event."""
     stages: Matrix | None = None
+    largest: Matrix | None = None
+    """If members may fail: stage × arc, the largest of each arc."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,11 +6,12 @@ import numpy as np
 
 from caolf.arrays import Indices, Matrix, Vector
 from caolf.execution import Executor
-from caolf.planning.evaluation import score_capacities
+from caolf.planning.evaluation import Evaluation, score_capacities
 from caolf.planning.problem import Problem
 from caolf.reevaluation.ageing import required_capacity
 from caolf.reevaluation.stages import StandingStages
 from caolf.reevaluation.verdict import Shortfall
+from caolf.routing.loads import FITS
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,10 @@ class InForce:
     """Of a schedule: the one at the latest period, counted from 1."""
     ended_on: str | None = None
     """The schedule's last day, if the latest period is after it."""
+    left: Matrix | None = None
+    """If members may fail: period × arc, the capacity that each value is a share of."""
+    largest: Matrix | None = None
+    """And stage × arc: the largest members."""
 
 
 def score_in_force(
@@ -32,19 +37,31 @@ def score_in_force(
     problem: Problem,
     capacity: Vector,
     stages: StandingStages | None,
+    largest: Matrix | None = None,
 ) -> InForce:
+    """`largest` are the largest members by stage and arc, if members may fail."""
     if stages is None or problem.yearly is None:
-        values = _by_arc(executor, problem, capacity)
-        return InForce(values, capacity[None], np.zeros(len(values), np.intp))
+        last = None if largest is None else largest[-1:]
+        values, left = _by_arc(executor, problem, capacity, _of_stage(last, 0))
+        in_force = np.zeros(len(values), np.intp)
+        return InForce(values, capacity[None], in_force, left=left, largest=last)
     traffic = problem.traffic
     today = problem.yearly.date(0)
     in_force = stages.in_force(traffic.names, today)
     values = np.zeros((len(traffic), len(capacity)))
-    for stage in np.unique(in_force):
+    left = None if largest is None else np.zeros_like(values)
+    for stage in np.unique(in_force).tolist():
         own = in_force == stage
-        values[own] = _by_arc(executor, problem.with_traffic(traffic[own]), stages.capacity[stage])
+        periods = problem.with_traffic(traffic[own])
+        values[own], own_left = _by_arc(
+            executor, periods, stages.capacity[stage], _of_stage(largest, stage)
+        )
+        if left is not None:
+            left[own] = own_left
     ended_on = stages.until[-1] if stages.until[-1] < today else None
-    return InForce(values, stages.capacity, in_force, int(in_force[-1]) + 1, ended_on)
+    return InForce(
+        values, stages.capacity, in_force, int(in_force[-1]) + 1, ended_on, left, largest
+    )
 
 
 def find_shortfalls(
@@ -52,6 +69,7 @@ def find_shortfalls(
     problem: Problem,
     stages: StandingStages,
     threshold: float,
+    largest: Matrix | None = None,
 ) -> tuple[Shortfall, ...]:
     """The traffic grows from the latest period to the end of each stage that is left."""
     growth = problem.yearly
@@ -61,12 +79,32 @@ def find_shortfalls(
         if years > 0:
             capacity = stages.capacity[stage]
             grown = problem.with_traffic(problem.traffic.times(growth.after(years)))
-            values = _by_arc(executor, grown, capacity)
+            values, _ = _by_arc(executor, grown, capacity, _of_stage(largest, stage))
             required[stage] = required_capacity(problem, values, capacity, threshold)
+            if largest is not None and required[stage].any():
+                enough = _first_that_holds(grown, stages.capacity[stage:], largest[stage:])
+                required[stage] = np.where(required[stage] > 0, enough, 0)
     return stages.shortfalls(problem.network, required)
 
 
-def _by_arc(executor: Executor, problem: Problem, capacity: Vector) -> Matrix:
-    scores = executor.call(score_capacities, problem, capacity, None)
+def _first_that_holds(problem: Problem, capacities: Matrix, largest: Matrix) -> Vector:
+    """By arc: that stage's capacity, or infinity. A bundle's need is no multiple of its load."""
+    found = np.full(capacities.shape[1], np.inf)
+    evaluation = Evaluation(problem, capacities[0])
+    for capacity, member in zip(capacities, largest, strict=True):
+        evaluation = evaluation.of_other(capacity, member)
+        holds = evaluation.utilisation_by_arc <= problem.limit * FITS
+        found = np.where(holds & np.isinf(found), capacity, found)
+    return found
+
+
+def _of_stage(largest: Matrix | None, stage: int) -> Vector | None:
+    return None if largest is None else largest[stage]
+
+
+def _by_arc(
+    executor: Executor, problem: Problem, capacity: Vector, largest: Vector | None
+) -> tuple[Matrix, Matrix | None]:
+    scores = executor.call(score_capacities, problem, capacity, None, largest)
     assert scores.by_arc is not None
-    return scores.by_arc
+    return scores.by_arc, scores.left

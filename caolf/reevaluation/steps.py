@@ -168,7 +168,7 @@ def _publish(
 ) -> tuple[Published, Verdict]:
     network = proposal.run.instance.network
     stages = proposal.capacity[None] if proposal.stages is None else proposal.stages
-    cost = spend_in_stages(network, stages).sum(axis=0)
+    cost = spend_in_stages(network, stages, proposal.largest).sum(axis=0)
     proposal.run.further_files += [
         partial(situation.today.write_changes, network, proposal.capacity, cost),
         partial(write_routings, situation.arrivals.routings),

@@ -36,6 +36,8 @@ class Breach:
     """The periods that show the breach. They are judged again, however old they get."""
     is_measured: bool = False
     """Whether the arc's own counter shows it, with no model."""
+    is_member_down: bool = False
+    """Whether it takes the loss of the largest member. `capacity` is then what that leaves."""
 
     @property
     def load(self) -> float:

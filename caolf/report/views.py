@@ -95,14 +95,18 @@ class Views:
         names = [arc_name(*name) for name in network.arc_names()]
         unit = self._run.manifest.traffic_unit
         views = []
-        stages = zip(ends[:-1], tables.by_stage("load"), tables.by_stage("capacity"), strict=False)
-        for end, load, capacity in stages:
-            shares = utilisation(load, capacity)
+        load, capacities = tables.by_stage("load"), tables.by_stage("capacity")
+        planned, owned = utilisation(load, capacities), utilisation(load, network.owned)
+        if "utilisation" in tables.stages:  # With a member down, less capacity carries less load.
+            planned, owned = tables.by_stage("utilisation"), tables.by_stage("utilisation_today")
+        for end, capacity, shares, today in zip(
+            ends[:-1], capacities, planned, owned, strict=False
+        ):
             titles = zip(names, capacity.tolist(), strict=True)
             views.append(
                 {
                     "planned": _compact(shares),
-                    "today": _compact(utilisation(load, network.owned)),
+                    "today": _compact(today),
                     "titles": [f"{name}, capacity {amount(size, unit)}" for name, size in titles],
                     "closed": [],
                     "arc": int(shares.argmax()),

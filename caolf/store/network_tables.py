@@ -109,14 +109,22 @@ def network_from(
     )
 
 
-def order_table(network: Network, capacity: Vector, stages: Matrix | None = None) -> pd.DataFrame:
-    """By arc. `stages` are the capacities on the way to these, which decide what they cost."""
-    cost = spend_in_stages(network, capacity[None] if stages is None else stages).sum(axis=0)
+def order_table(
+    network: Network, capacity: Vector, stages: Matrix | None = None, largest: Matrix | None = None
+) -> pd.DataFrame:
+    """By arc. `stages` are the capacities on the way to these, which decide what they cost.
+
+    So do the `largest` members, by stage and arc, if the order has settled those.
+    """
+    by_stage = capacity[None] if stages is None else stages
+    cost = spend_in_stages(network, by_stage, largest).sum(axis=0)
     add = np.maximum(capacity - network.owned, 0)
     order = arc_labels(network).assign(capacity=capacity, cost=cost, owned=network.owned, add=add)
     if network.module_size.any():
         count = pd.Series(module_count(network, capacity))
         order["modules"] = count.where(count < 2**53).astype("Int64")  # Floats count no further.
+    if largest is not None:
+        order["largest_member"] = largest[-1]
     return order
 
 

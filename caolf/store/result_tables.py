@@ -121,9 +121,11 @@ def load_table(
     period: object,
     capacity: Vector,
     today: Matrix,
+    owned: Matrix | None = None,
 ) -> pd.DataFrame:
     """`load` and `today` are failure × arc: under the capacities, and under what is owned.
 
+    Where a failure takes capacity away, `capacity` and `owned` are failure × arc too.
     It has millions of rows on a large network, so its names are categories until it is stored.
     """
     labels = arc_labels(network).astype("category")
@@ -132,7 +134,7 @@ def load_table(
         load=load.ravel(),
         period=period,
         utilisation=utilisation(load, capacity).ravel(),
-        utilisation_today=utilisation(today, network.owned).ravel(),
+        utilisation_today=utilisation(today, network.owned if owned is None else owned).ravel(),
     )
 
 

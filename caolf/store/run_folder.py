@@ -60,12 +60,24 @@ class Run:
         return None if self.tables.stages.empty else self.tables.by_stage("capacity")
 
     @property
+    def largest_members(self) -> Matrix | None:
+        """Stage × arc, of an order for which members may fail."""
+        tables = self.tables
+        if "largest_member" in tables.stages:
+            return tables.by_stage("largest_member")
+        if "largest_member" not in tables.capacities or (plan := tables.recommended) is None:
+            return None
+        rows = tables.capacities[tables.capacities["plan_id"] == plan["plan_id"]]
+        return rows["largest_member"].to_numpy()[None]
+
+    @property
     def order(self) -> pd.DataFrame | None:
         """The recommended plan by arc, if there is one."""
         plan = self.tables.recommended
         if plan is None:
             return None
-        order = order_table(self.network, self.tables.capacity(plan["plan_id"]), self.stages)
+        capacity = self.tables.capacity(plan["plan_id"])
+        order = order_table(self.network, capacity, self.stages, self.largest_members)
         return with_units(order, self.manifest.traffic_unit, self.manifest.money_unit)
 
     @property

@@ -17,7 +17,7 @@ from caolf.inputs.prometheus.address import PROMETHEUS, server_of
 from caolf.inputs.prometheus.windows import settings_of
 from caolf.inputs.sources import MEMORY, bundle, is_path
 from caolf.metrics import METRICS
-from caolf.network.failures import KINDS
+from caolf.network.failures import FAILURE_NAMES
 from caolf.network.instance import Source
 from caolf.own_code import names_a_class
 from caolf.settings import OWN_MODULES, PlanSettings, QuestionName, Study, TableFormat
@@ -306,7 +306,11 @@ def _flat(nested: Mapping[Any, object], base: Path) -> dict[str, Any]:
 
 
 def _failure(name: object, base: Path) -> object:
-    if not isinstance(name, str | PurePath) or name in (*KINDS, "none") or not is_path(str(name)):
+    if (
+        not isinstance(name, str | PurePath)
+        or name in (*FAILURE_NAMES, "none")
+        or not is_path(str(name))
+    ):
         return name
     return str(resolved(name, base))
 

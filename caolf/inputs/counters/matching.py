@@ -9,7 +9,12 @@ import numpy as np
 from caolf.arrays import Mask, Matrix, Vector
 from caolf.errors import Complaints, InputError, listed
 from caolf.inputs.counters.bundles import is_bundle, members_by_traffic, subinterfaces
-from caolf.inputs.counters.member_counters import by_whole_link, counts_the_same, member_ports, summed
+from caolf.inputs.counters.member_counters import (
+    by_whole_link,
+    counts_the_same,
+    member_ports,
+    summed,
+)
 from caolf.inputs.counters.names import EXTERNAL, Hop, Port, Side, find_port
 from caolf.inputs.nodes import Nodes
 from caolf.network.counters import Interface
@@ -174,7 +179,7 @@ class _RouterPorts:
                     found.down.append((arc, values[Side.STATUS] == 0))
 
     def _of_link(self, arc: int, end: int, side: Side) -> tuple[list[int], dict[Side, Vector]]:
-        """The ports at one end of an arc, and the whole link's counters there, if they are known."""
+        """The ports at one end of an arc, and the whole link's counters there, if any."""
         network = self._network
         at = self._find(network.interfaces[arc][end]) if network.interfaces else None
         own, values = ([], {}) if at is None else ([at], self._values[at])

@@ -56,7 +56,9 @@ def member_ports(ports: Sequence[Port], bundle: Bundle, side: Side) -> tuple[dic
     ]
     if len(set(names)) < len(names):  # They name the bundle itself, or nothing.
         return {}, False
-    places = [(find_port(ports, name), m.is_up) for name, m in zip(names, bundle.members, strict=True)]
+    places = [
+        (find_port(ports, name), m.is_up) for name, m in zip(names, bundle.members, strict=True)
+    ]
     found = {at: is_up for at, is_up in places if at is not None}
     return found, bool(found) and all(at is not None for at, is_up in places if is_up)
 

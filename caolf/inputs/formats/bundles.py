@@ -40,7 +40,9 @@ def bundled(links: Sequence[Link], directed: bool, label: str, context: Context)
     merged = []
     for rows in groups.values():
         first = links[rows[0]]
-        members = [links[at] if links[at].source == first.source else links[at].reversed() for at in rows]
+        members = [
+            links[at] if links[at].source == first.source else links[at].reversed() for at in rows
+        ]
         if rows_are_ports:
             members = [replace(each, members=each.members or 1) for each in members]
         opposite = [partners[at] for at in rows if partners[at] != NO_ARC]

@@ -20,12 +20,14 @@ from caolf.network.history import TrafficHistory
 from caolf.planning.analysis import Analysis, Contribution
 from caolf.planning.evaluation import Evaluation
 from caolf.planning.folds import backtest_folds
-from caolf.planning.order import PLAN, UNTUNED
+from caolf.planning.order import PLAN, UNTUNED, Order
 from caolf.planning.problem import Problem
 from caolf.planning.result import OrderResult
+from caolf.planning.sizing.member_failures import rules_with_a_spare_member
 from caolf.planning.solver import design_and_order
 from caolf.planning.tables import BACKTEST_COLUMNS
 from caolf.progress import Deadline, interrupted
+from caolf.purchase.modules import spend_in_stages
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,24 +92,42 @@ def run_fold(problem: Problem, test: TrafficHistory) -> list[Trial]:
     time_limit = problem.settings.time_limit
     order = design_and_order(earlier, Deadline(time_limit), is_rough=True)
     if order.design is None:
-        return _trials(later, {PLAN: order.capacity} | earlier.objective.rules(earlier))
+        return _trials(later, {PLAN: _of(order)} | _rules(earlier))
 
-    trials = _trials(later.as_designed(order), {PLAN: order.capacity})
+    trials = _trials(later.as_designed(order), {PLAN: _of(order)})
     exists = ~problem.network.is_candidate | order.design.needed_today
     today = earlier.restricted_to(exists)
     with suppress(CaolfError):  # Today's routing may have no order within the limits.
         untuned = design_and_order(today, Deadline(time_limit))
-        plans = {UNTUNED: untuned.capacity} | today.objective.rules(today)
+        plans = {UNTUNED: _of(untuned)} | _rules(today)
         trials += _trials(later.restricted_to(exists), plans)
     return trials
 
 
-def _trials(later: Problem, plans: dict[str, Vector]) -> list[Trial]:
+_Plan = tuple[Vector, Vector | None]
+"""Capacities, and their largest members if those are settled."""
+
+
+def _of(order: Order) -> _Plan:
+    return order.capacity, None if order.largest_member is None else order.largest_member[-1]
+
+
+def _rules(problem: Problem) -> dict[str, _Plan]:
+    plans: dict[str, _Plan] = {
+        name: (capacity, None) for name, capacity in problem.objective.rules(problem).items()
+    }
+    return plans | rules_with_a_spare_member(problem) if problem.failures.members else plans
+
+
+def _trials(later: Problem, plans: dict[str, _Plan]) -> list[Trial]:
     trials = []
     evaluation = None
-    for method, capacity in plans.items():
-        evaluation = evaluation.of_other(capacity) if evaluation else Evaluation(later, capacity)
-        trials.append(
-            Trial(method, later.limits.spend(capacity), later.objective.score(evaluation))
-        )
+    for method, (capacity, largest) in plans.items():
+        if evaluation is None:
+            evaluation = Evaluation(later, capacity, largest=largest)
+        else:
+            evaluation = evaluation.of_other(capacity, largest)
+        by_stage = None if largest is None else largest[None]
+        spend = float(spend_in_stages(later.network, capacity[None], by_stage).sum())
+        trials.append(Trial(method, spend, later.objective.score(evaluation)))
     return trials

@@ -18,18 +18,20 @@ from numpy.typing import NDArray
 
 from caolf.arrays import Indices, Mask, Matrix, Vector
 from caolf.network.counters import Counters
-from caolf.network.failures import AS_MEASURED, Failures, link_failures
+from caolf.network.failures import AS_MEASURED, MEMBER_DOWN, Failures, link_failures
+from caolf.network.members import capacity_left, is_single_port, largest_owned, may_be_single
 from caolf.network.network import NO_ARC, Network
 from caolf.planning.analysis import Analysis, Contribution
 from caolf.planning.cut_off import CutOff, cut_off
 from caolf.planning.evaluation import Evaluation
 from caolf.planning.load_models import Ecmp, WorstCaseEcmp
+from caolf.planning.member_loads import MemberLoads
 from caolf.planning.objectives import TotalCost
 from caolf.planning.order import PLAN, Order
 from caolf.planning.problem import Problem
 from caolf.planning.result import OrderResult
 from caolf.progress import Deadline
-from caolf.routing.loads import FITS, utilisation
+from caolf.routing.loads import FITS, PeakLoads, utilisation
 from caolf.routing.multicommodity.memory import is_small_flow_problem
 from caolf.solvers.status import Status
 from caolf.store.network_tables import arc_labels
@@ -146,14 +148,33 @@ class Contingency(Analysis):
             period=period,
             covered=evaluation.utilisation_by_arc,
         )
+        if isinstance(evaluation.loads, MemberLoads):
+            table = _with_a_member_down(table, evaluation, evaluation.loads.intact)
         if self.measured_load is None:
             return table
         return table.assign(measured_load=self.measured_load, worst_load=highest)
 
 
+def _with_a_member_down(
+    by_arc: pd.DataFrame, evaluation: Evaluation, intact: PeakLoads
+) -> pd.DataFrame:
+    problem = evaluation.problem
+    assert evaluation.largest is not None
+    is_no_bundle = is_single_port(problem.network, evaluation.capacity, evaluation.largest)
+    is_no_bundle &= may_be_single(problem.network, problem.failures)
+    reached = np.where(is_no_bundle, np.nan, utilisation(intact.peak[0], evaluation.left))
+    is_worst = reached > by_arc["worst"].to_numpy() * FITS
+    return by_arc.assign(
+        worst=np.where(is_worst, reached, by_arc["worst"]),
+        failure=np.where(is_worst, MEMBER_DOWN, by_arc["failure"]),
+        period=np.where(is_worst, problem.traffic.names[intact.period[0]], by_arc["period"]),
+        member_down=reached,
+    )
+
+
 def _scope(problem: Problem) -> _Scope:
     network = problem.network
-    only_intact = len(problem.failures) == 1
+    only_intact = not problem.failures.count(network)
     wanted = Failures.of(network, [link_failures(network)]) if only_intact else problem.failures
     if problem.load_model.has_fixed_loads:
         return _Scope(wanted, adds_link_failures=only_intact, routes_every_period=True)
@@ -216,7 +237,21 @@ def _by_failure_and_arc(evaluation: Evaluation, scope: _Scope, peaks: _Peaks) ->
         load = np.vstack([load, measured.load])
         today = np.vstack([today, measured.load])
         period = pd.api.types.union_categoricals([period, pd.Categorical(measured.period)])
-    table = load_table(problem.network, failures, load, period, evaluation.capacity, today)
+    network = problem.network
+    capacity: Matrix = evaluation.capacity
+    owned: Matrix = network.owned
+    if isinstance(evaluation.loads, MemberLoads):
+        intact = evaluation.loads.intact
+        owned_left = capacity_left(network, problem.failures, owned, largest_owned(network))
+        capacity = np.vstack([np.broadcast_to(capacity, load.shape), evaluation.left])
+        owned = np.vstack([np.broadcast_to(owned, load.shape), owned_left])
+        closed = np.vstack([failures.closed, failures.closed[0]])
+        failures = Failures((*failures.names, MEMBER_DOWN), closed)
+        load = np.vstack([load, intact.peak])
+        today = np.vstack([today, intact.peak])
+        when = pd.Categorical(problem.traffic.names).take(intact.period[0])
+        period = pd.api.types.union_categoricals([period, when])
+    table = load_table(network, failures, load, period, capacity, today, owned)
     if isinstance(problem.objective, TotalCost):  # Its order is meant to be overrun at the peaks.
         table["mean_load"] = pd.Series(evaluation.loads.envelope.mean(axis=0))
     return table

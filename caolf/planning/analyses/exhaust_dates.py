@@ -30,19 +30,23 @@ class ExhaustDates(Analysis):
     problem: Problem
     """With the traffic as it is at the last period."""
     capacity: Vector
+    largest: Vector | None = None
+    """By arc: its largest member, if members may fail."""
 
     @classmethod
     def of(cls, result: OrderResult) -> Iterator[Self]:
         problem = result.problem
         if result.is_given and problem.yearly is not None:
             today = result.instance.traffic.training().times(problem.settings.growth)
-            yield cls(problem.with_traffic(today), result.order.capacity)
+            by_stage = result.order.largest_member
+            largest = None if by_stage is None else by_stage[-1]
+            yield cls(problem.with_traffic(today), result.order.capacity, largest)
 
     def run(self) -> Contribution:
         intact = _years(self.problem.intact(), self.capacity)
         worst = intact
-        if len(self.problem.failures) > 1:
-            worst = np.minimum(_years(self.problem, self.capacity), intact)
+        if self.problem.failures.count(self.problem.network):
+            worst = np.minimum(_years(self.problem, self.capacity, self.largest), intact)
         dates = {"intact_passes_on": self._dates(intact), "worst_passes_on": self._dates(worst)}
         return Contribution(columns={"utilisation": pd.DataFrame(dates)})
 
@@ -53,7 +57,7 @@ class ExhaustDates(Analysis):
         return pd.Series(dates, dtype="str")
 
 
-def _years(problem: Problem, capacity: Vector) -> Vector:
+def _years(problem: Problem, capacity: Vector, largest: Vector | None = None) -> Vector:
     """By arc, from the last period: 0 if passed already, and infinite if not in sight."""
     growth = problem.yearly
     assert growth is not None
@@ -61,7 +65,7 @@ def _years(problem: Problem, capacity: Vector) -> Vector:
     def excess(years: float) -> Vector:
         """The logarithm of utilisation ÷ limit."""
         grown = problem.with_traffic(problem.traffic.times(growth.after(years)))
-        reached = Evaluation(grown, capacity).utilisation_by_arc
+        reached = Evaluation(grown, capacity, largest=largest).utilisation_by_arc
         return np.log(np.clip(reached / (problem.limit * FITS), 1e-300, 1e300))
 
     before = excess(0)

@@ -11,7 +11,7 @@ looser one, and a lower bound for a looser limit holds for a stricter one.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -20,6 +20,7 @@ from caolf.arrays import Vector
 from caolf.errors import CaolfError
 from caolf.gap import is_within_gap
 from caolf.planning.analysis import Analysis, Contribution
+from caolf.planning.member_loads import MemberLoads
 from caolf.planning.objectives import Spend, Utilisation
 from caolf.planning.order import Order
 from caolf.planning.problem import Problem
@@ -82,6 +83,9 @@ def time_allowance(problem: Problem, order: Order) -> float:
 
 
 def sensitivity(problem: Problem, order: Order, deadline: Deadline) -> Points:
+    if isinstance(order.loads, MemberLoads):
+        by_limit = _at_other_limits(problem, order.loads, deadline)
+        return Points(by_limit, _at_other_coverages(problem, order, deadline))
     curve = _Curve(problem, order)
     curve.solve(_NEAREST_STRICTER, deadline)
     by_coverage = _at_other_coverages(problem, order, deadline)
@@ -90,6 +94,18 @@ def sensitivity(problem: Problem, order: Order, deadline: Deadline) -> Points:
     for multiple in _OTHER_MULTIPLES:
         curve.solve(multiple, deadline)
     return Points(curve.points(), by_coverage)
+
+
+def _at_other_limits(
+    problem: Problem, loads: MemberLoads, deadline: Deadline
+) -> dict[float, Order]:
+    """If members may fail, the loads are fixed, and each limit is solved exactly."""
+    points = {}
+    for multiple in sorted([1.0, _NEAREST_STRICTER, *_OTHER_MULTIPLES]):
+        limit = multiple * problem.limit
+        if order := order_for_loads(problem.with_settings(utilisation=limit), loads, deadline):
+            points[limit] = order
+    return points
 
 
 class _Curve:
@@ -194,9 +210,9 @@ def _at_other_coverages(problem: Problem, order: Order, deadline: Deadline) -> d
         best = min(serving, key=lambda each: each.value)
         own = by_count.get(count)
         if own is not None and (problem.load_model.has_fixed_loads or own is order):
-            points[coverage] = Order(best.capacity, best.value, own.lower_bound, own.status)
+            points[coverage] = replace(best, lower_bound=own.lower_bound, status=own.status)
         else:
-            points[coverage] = Order(best.capacity, best.value, None, Status.UNPROVEN)
+            points[coverage] = replace(best, lower_bound=None, status=Status.UNPROVEN)
     return points
 
 

@@ -3,15 +3,24 @@
 The modules that are cheapest for one need stay so up to the need that fills them, in some stage.
 So the table goes from one such need to the next, and is exact unless the steps are very small.
 If time runs short, the steps get longer.
+
+If members may fail, a cost also depends on the intact load, which the search does not follow. The
+table then takes that for a fixed share of the need, and buys in one stage.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from caolf.arrays import Indices, Matrix, Vector
+from caolf.arrays import Indices, Mask, Matrix, Vector
+from caolf.network.failures import Failures
+from caolf.network.members import capacity_left, may_be_single
 from caolf.planning.problem import Problem
 from caolf.progress import Deadline
+from caolf.purchase.bundles import cover_in_bundles, needs_of
+from caolf.purchase.catalogue import ONE_STAGE
 from caolf.purchase.limits import Limits
 from caolf.purchase.modules import cover_in_stages, spend_in_stages
 from caolf.routing.local_search.cost_table import CostTable
@@ -21,9 +30,12 @@ _LEAST_STEP = 1 / 4096
 """From one point to the next: of the capacity, and of the last point's."""
 _SMOOTHING = 0.25
 
+_Purchase = tuple[Vector, Vector, Mask]
+"""By arc: the need that fills what is bought, its cost, and whether it holds the need asked for."""
+
 
 def cost_table_of(
-    problem: Problem, highest_load: float, deadline: Deadline
+    problem: Problem, highest_load: float, deadline: Deadline, intact_share: Vector | float = 1.0
 ) -> tuple[CostTable, bool]:
     """The table, and whether time made it coarser.
 
@@ -44,7 +56,11 @@ def cost_table_of(
     if not limits.symmetric:
         offset = network.owned - network.owned[partner]
 
-    capacities, costs, is_coarse = _tabulate(problem, limits, top, partner, offset, deadline)
+    buy = partial(_in_stages, problem, limits, _stage_shares(problem)[:, None])
+    if problem.failures.members:
+        share = np.broadcast_to(intact_share, network.arc_count)
+        buy = partial(_in_bundles, built.failures, limits, np.maximum(share, share[partner]))
+    capacities, costs, is_coarse = _tabulate(buy, top, partner, offset, deadline)
     setup_cost = built.network.fixed_costs()
     can_buy = np.any(capacities[:, -1] > capacities[:, 0]) or setup_cost.any()
     table = CostTable(
@@ -66,31 +82,46 @@ def cost_table_of(
     return table, is_coarse
 
 
+def _in_stages(problem: Problem, limits: Limits, shares: Matrix, required: Vector) -> _Purchase:
+    network = limits.network
+    weights = problem.schedule.weights if problem.schedule else ONE_STAGE
+    by_stage = cover_in_stages(network, np.maximum(shares * required, limits.lower), weights)
+    is_covered = np.isfinite(by_stage).all(axis=0)
+    by_stage = np.where(is_covered, by_stage, limits.lower)
+    filled = (by_stage / shares).min(axis=0)
+    return filled, weights @ spend_in_stages(network, by_stage), is_covered
+
+
+def _in_bundles(
+    failures: Failures, limits: Limits, intact_share: Vector, required: Vector
+) -> _Purchase:
+    network = limits.network
+    needs = needs_of(required, intact_share * required)
+    singles = may_be_single(network, failures)
+    capacity, largest = cover_in_bundles(limits, singles, needs, ONE_STAGE)
+    is_covered = np.isfinite(capacity[0])
+    capacity = np.where(is_covered, capacity, limits.lower)
+    left = capacity_left(network, failures, capacity, largest)
+    filled = np.minimum(capacity, left / intact_share)[0]
+    return filled, spend_in_stages(network, capacity, largest)[0], is_covered
+
+
 def _tabulate(
-    problem: Problem,
-    limits: Limits,
+    buy: Callable[[Vector], _Purchase],
     top: Vector,
     partner: Indices,
     offset: Vector,
     deadline: Deadline,
 ) -> tuple[Matrix, Matrix, bool]:
     """Arc × point: the capacities that the last stage requires, and their present cost."""
-    network = limits.network
-    shares = _stage_shares(problem)[:, None]
-    weights = problem.schedule.weights if problem.schedule else np.ones(1)
     capacities: list[Vector] = []
     costs: list[Vector] = []
-    required = np.zeros(network.arc_count)
+    required = np.zeros(len(top))
     coarseness = 1.0
     coarser_at = deadline.seconds_left / 2
     while True:  # One point for every arc. An arc that has reached its top repeats its last.
-        by_stage = np.maximum(shares * required, limits.lower)
-        by_stage = cover_in_stages(network, by_stage, weights)
-        is_covered = np.isfinite(by_stage).all(axis=0)
-        by_stage = np.where(is_covered, by_stage, limits.lower)
-        filled = (by_stage / shares).min(axis=0)
+        filled, cost, is_covered = buy(required)
         filled = np.minimum(filled, filled[partner] + offset)
-        cost = weights @ spend_in_stages(network, by_stage)
         if capacities:
             grows = is_covered & (filled > capacities[-1]) & (capacities[-1] < top)
             if not grows.any():

@@ -25,6 +25,7 @@ from caolf.planning.designs.design_space import SAVES, DesignSpace, Move, value_
 from caolf.planning.designs.elimination import by_usefulness, pruned, unranked
 from caolf.planning.designs.scenarios import ScenarioPool
 from caolf.planning.designs.weight_range import highest_weight, tunable_arcs
+from caolf.planning.member_loads import MemberLoads
 from caolf.planning.order import Order
 from caolf.progress import Deadline
 from caolf.routing.local_search.annealing import Annealed, Landscape, Point
@@ -94,7 +95,8 @@ class Tuning:
             ranked = self._ranked()
             steps = np.linspace(0, len(ranked), _STEPS_SHOWN + 1).round().astype(int)
             changes = designs.changes(ranked, set(steps.tolist()), self._deadline)
-        has_exact_loads = self._problem.load_model.has_exact_loads
+        # With members, `attains_its_loads` does not see the intact loads, but the gap does.
+        gap_tells = self._problem.load_model.has_exact_loads or self._problem.failures.members
         design = Design(
             exists=designs.exists(self._moves),
             weights=designs.new_weights(self._moves),
@@ -103,7 +105,7 @@ class Tuning:
             needed_today=designs.exists(self._needed) & designs.network.is_candidate,
             stretch=self._stretch(),
             was_cut_short=self._was_cut_short or not self._deadline.seconds_left,
-            has_interpolated_loads=has_exact_loads and bool(self._best.gap),
+            has_interpolated_loads=gap_tells and bool(self._best.gap),
         )
         return replace(self._best, design=design, status=Status.TUNED, lower_bound=None)
 
@@ -117,9 +119,21 @@ class Tuning:
     @cached_property
     def _costs(self) -> CostTable:
         highest_load = self._pool.highest_load
-        table, is_coarse = cost_table_of(self._problem, highest_load, self._side_deadline())
+        table, is_coarse = cost_table_of(
+            self._problem, highest_load, self._side_deadline(), self._intact_share()
+        )
         self._was_cut_short |= is_coarse
         return table
+
+    def _intact_share(self) -> Vector:
+        """By arc, of its highest load on today's routing. Only the failure of members needs it."""
+        share = np.ones(self._designs.network.arc_count)
+        if isinstance(self._today, Order) and isinstance(loads := self._today.loads, MemberLoads):
+            intact, highest = loads.intact.peak[0], loads.peak.max(axis=0)
+            is_loaded = intact > 0
+            arcs = np.flatnonzero(self._designs.exists(self._needed))
+            share[arcs[is_loaded]] = intact[is_loaded] / highest[is_loaded]
+        return share
 
     def _side_deadline(self) -> Deadline:
         return Deadline(_SIDE_SHARE * self._deadline.seconds_left)
@@ -175,7 +189,8 @@ class Tuning:
             return False
 
         weights = designs.open_weights(moves)
-        if point.move_to(weights) >= value_of(order) * SAVES:
+        is_priced_exactly = not self._problem.failures.members
+        if point.move_to(weights) >= value_of(order) * SAVES and is_priced_exactly:
             return False
         schedule = self._problem.schedule
         if schedule and schedule.shrinks:  # The order's loads are those of the last stage.

@@ -9,8 +9,10 @@ brackets it until it is attained; the lower end of the bracket gives the lower b
 
 import numpy as np
 
+from caolf.planning.member_loads import MemberLoads
 from caolf.planning.order import Order
 from caolf.planning.problem import Problem
+from caolf.planning.sizing.member_failures import order_for_member_loads
 from caolf.planning.sizing.refusals import budget_too_low, maximums_too_low
 from caolf.planning.sizing.utilisation import status_of, target_of
 from caolf.progress import Deadline
@@ -30,6 +32,8 @@ def size_for_fixed_loads(problem: Problem, deadline: Deadline) -> Order:
 
 def order_for_loads(problem: Problem, loads: PeakLoads, deadline: Deadline) -> Order | None:
     """None if the maximums or the budget leave none."""
+    if isinstance(loads, MemberLoads):
+        return order_for_member_loads(problem, loads, deadline)
     target = target_of(problem)
     coverage = problem.settings.coverage
     needed = loads.covering(coverage)

@@ -242,6 +242,8 @@ def _breach(check: LimitCheck, breach: Breach, terms: ReviewTerms) -> str:
     else:
         reached = f"{verbs.reaches} {percent(breach.utilisation)}"
         text = f"{arc} {reached} in period {breach.period}, above the limit of {limit}"
+    if breach.is_member_down and check.coverage == 1:
+        text = f"with its largest member down, {text}"
     if breach.with_growth:
         text = f"at {check.growth:g} times the measured traffic, the planned growth, {text}"
     return text if check.is_exact or breach.is_measured else f"{text},{ROUTING_FOUND}"

@@ -72,6 +72,8 @@ SECTIONS: dict[str, list[type[OrderFinding]]] = {
         traffic_engineering.UnderEcmp,
         promise.Renting,
         failures.UnplannedFailures,
+        failures.MemberDown,
+        failures.SinglePorts,
         past_capacities.AgainstThePast,
     ],
     "routers": [

@@ -1,5 +1,6 @@
 """What failures cut off, what those that were not planned for do, and what protection costs."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
@@ -14,6 +15,7 @@ from caolf.report.planning.terms import OrderTerms
 from caolf.report.quantity import Certainty, Quantity, in_words
 from caolf.words import (
     amount,
+    arc_name,
     counted,
     percent,
     percent_up,
@@ -100,6 +102,56 @@ class UnplannedFailures(OrderFinding):
         return (
             f"Failures are not planned for: {', and '.join(effects)}. "
             "--failures links takes them in."
+        )
+
+
+@dataclass(frozen=True)
+class MemberDown(OrderFinding):
+    """Each link without its own largest member, at the peak of its intact load."""
+
+    arc: tuple[str, str, str]
+    utilisation: Quantity
+
+    @classmethod
+    def find(cls, facts: OrderFacts) -> Iterator[Self]:
+        arcs = facts.tables.utilisation
+        if "member_down" in arcs and arcs["member_down"].max() > 0:
+            worst = arcs.loc[arcs["member_down"].idxmax()]
+            certainty = Certainty.UPPER_BOUND if facts.loads.is_worst_case else Certainty.EXACT
+            name = worst["link"], worst["source"], worst["target"]
+            yield cls(name, Quantity(worst["member_down"], certainty))
+
+    def sentence(self, terms: OrderTerms) -> str:
+        arc = arc_name(*self.arc)
+        if math.isinf(self.utilisation.value):
+            return (
+                f"Without its largest member, {arc} has no capacity left for its traffic. "
+                "With --failures links, the loss of a single port is that of its link."
+            )
+        return (
+            f"If a bundle loses its largest member, no route changes, and the most utilised is "
+            f"{arc}, with a peak of {in_words(self.utilisation, percent)} of what is left."
+        )
+
+
+@dataclass(frozen=True)
+class SinglePorts(OrderFinding):
+    """Links that are no bundles, where both members and links may fail."""
+
+    links: tuple[str, ...]
+
+    @classmethod
+    def find(cls, facts: OrderFacts) -> Iterator[Self]:
+        arcs = facts.tables.utilisation
+        if "member_down" in arcs:
+            is_a_port = arcs["member_down"].isna() & (facts.order["capacity"] > 0)
+            if links := facts.run.network.link_names(is_a_port.to_numpy()):
+                yield cls(links)
+
+    def sentence(self, terms: OrderTerms) -> str:
+        return (
+            "These links are single ports, whose loss counts as the failure of the link: "
+            f"{listed(self.links)}."
         )
 
 
