@@ -14,7 +14,7 @@ from caolf.errors import Complaints, InputError, suggestion
 from caolf.inputs.prometheus.address import PROMETHEUS
 from caolf.inputs.prometheus.fetching import Request, fetch_counters
 from caolf.inputs.prometheus.windows import Window, open_window
-from caolf.network.failures import KINDS
+from caolf.network.failures import FAILURE_NAMES
 from caolf.network.instance import Source
 from caolf.settings import GRAVITY, OWN_MODULES, Sndlib, Study
 from caolf.store.download import SNDLIB, download_sndlib, local_copy, verify
@@ -219,7 +219,7 @@ def locate(
     group_files = []
     if study.question != "run":
         named["growth"] = study.plan.growth_by
-        group_files = [name for name in study.plan.failures if name not in KINDS]
+        group_files = [name for name in study.plan.failures if name not in FAILURE_NAMES]
     at_hand = {each.location: each for each in in_memory}
     problems = Complaints()
     found: dict[str, Input] = {}
@@ -272,6 +272,6 @@ def _located(
 
 def _groups_at(path: Path) -> Input:
     if not path.exists():
-        hint = suggestion(path.name, KINDS)
+        hint = suggestion(path.name, FAILURE_NAMES)
         raise InputError(f"--failures {shown(path)}: neither links, nodes nor a file{hint}")
     return Input.at(path)

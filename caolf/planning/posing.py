@@ -16,6 +16,7 @@ from caolf.network.history import TrafficHistory
 from caolf.network.instance import Instance
 from caolf.network.network import Network
 from caolf.planning.load_models import LoadModel, load_model_for
+from caolf.planning.member_refusals import check_members
 from caolf.planning.objectives import objective_type
 from caolf.planning.problem import Problem
 from caolf.planning.schedule import Schedule
@@ -41,6 +42,7 @@ def pose_problem(instance: Instance, study: Study, sources: Sources) -> tuple[In
     failures = read_failures(study, sources, instance.network, findings)
     yearly = read_growth(study, sources, instance, findings)
     problem = problem_of(study, instance.network, instance.traffic.training(), failures, yearly)
+    check_members(problem, findings)
     problem.load_model.check_size(problem)
     for role, source in sources.about_the_future().items():
         instance = instance.with_source(role, source)
@@ -174,7 +176,7 @@ def _unused_settings(problem: Problem) -> list[str]:
     if not problem.load_model.has_fixed_loads and problem.traffic.counters is None:
         unused["imbalance"] = "on any paths"
     if not problem.settings.tune:
-        unused["tune_directions"] = "without plan.tune"
+        unused |= dict.fromkeys(("tune_directions", "max_weight"), "without plan.tune")
     if not (problem.has_choices and problem.load_model.has_fixed_loads):
         unused["max_stretch"] = "without plan.tune or candidate links under ecmp"
     return [

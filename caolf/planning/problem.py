@@ -141,4 +141,4 @@ class Problem:
         return bool(has_new_weights or np.any(exists & self.network.is_candidate))
 
     def undiscounted_spend(self, order: Order) -> float:
-        return float(spend_in_stages(self.network, order.by_stage).sum())
+        return float(spend_in_stages(self.network, order.by_stage, order.largest_member).sum())

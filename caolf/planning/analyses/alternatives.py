@@ -7,7 +7,9 @@ from typing import Self
 from caolf.errors import CaolfError
 from caolf.planning.analysis import Analysis, Contribution
 from caolf.planning.checking import check_order
+from caolf.planning.evaluation import Evaluation
 from caolf.planning.load_models import Ecmp, MultiCommodityFlow
+from caolf.planning.member_loads import MemberLoads
 from caolf.planning.objectives import TotalCost
 from caolf.planning.order import (
     AT_LIMIT,
@@ -71,6 +73,9 @@ class Alternative(Analysis):
 
         row = plan_row(self.name, problem, problem.load_model.claim(order))
         if (loads := self.own_loads) is not None:
+            if isinstance(loads, MemberLoads):
+                left = Evaluation(problem, order.capacity, order).left
+                loads = loads.equivalent(order.capacity, left)
             coverage = problem.settings.coverage
             least = loads.least_covering(coverage)
             row["utilisation"] = utilisation(loads.covering(coverage), order.capacity).max()
@@ -122,7 +127,7 @@ def _relaxations(problem: Problem) -> dict[str, Problem]:
     found = {}
     if problem.budget is not None and problem.settings.utilisation is not None:
         found[AT_LIMIT] = _briefly(problem).with_budget(None)
-    if len(problem.failures) > 1:
+    if problem.failures.count(problem.network):
         found[WITHOUT_FAILURES] = _briefly(problem).intact()
     if problem.load_model.is_worst_case:
         estimate = Ecmp(is_estimate=True, imbalance=problem.load_model.imbalance)
@@ -133,7 +138,8 @@ def _relaxations(problem: Problem) -> dict[str, Problem]:
     is_small = problem.schedule is None and is_small_flow_problem(
         problem.network, len(problem.failures)
     )
-    if problem.load_model.has_exact_loads and is_small and not problem.network.overloaded:
+    is_comparable = not problem.network.overloaded and not problem.failures.members
+    if problem.load_model.has_exact_loads and is_small and is_comparable:
         any_paths = MultiCommodityFlow(is_estimate=problem.load_model.is_estimate)
         found[ON_ANY_PATHS] = replace(_roughly(problem), load_model=any_paths)
     return found

@@ -42,7 +42,8 @@ class FlowExport(Analysis):
     @classmethod
     def of(cls, result: OrderResult) -> Iterator[Self]:
         problem = result.problem
-        if problem.load_model.is_worst_case and problem.schedule is None and not result.is_given:
+        is_for_one_load = problem.schedule is None and result.order.needed is not None
+        if problem.load_model.is_worst_case and is_for_one_load and not result.is_given:
             yield cls(problem, result.order)
 
     def run(self) -> Contribution:
