@@ -86,7 +86,7 @@ def _in_stages(problem: Problem, limits: Limits, shares: Matrix, required: Vecto
     network = limits.network
     weights = problem.schedule.weights if problem.schedule else ONE_STAGE
     by_stage = cover_in_stages(network, np.maximum(shares * required, limits.lower), weights)
-    is_covered = np.isfinite(by_stage).all(axis=0)
+    is_covered = np.isfinite(by_stage.max(axis=0))
     by_stage = np.where(is_covered, by_stage, limits.lower)
     filled = (by_stage / shares).min(axis=0)
     return filled, weights @ spend_in_stages(network, by_stage), is_covered
