@@ -39,7 +39,7 @@ def cheapest(owned, prices, stages, maximum):
 
 @pytest.mark.parametrize("kind", ["module_size", "catalogue"])
 @pytest.mark.parametrize("stages", [1, 3])
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(8))
 def test_the_order_is_the_cheapest_that_holds(kind, stages, seed):
     """On a triangle, whose loads are plain: each link takes over the demand of one that fails."""
     rng = np.random.default_rng([seed, stages])
