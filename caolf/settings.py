@@ -1,190 +1,22 @@
 """A study's settings: the one source of their names, defaults and descriptions."""
 
-import re
-from contextlib import suppress
-from datetime import UTC, date, datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, field_validator
 
+from caolf import setting_values as values
 from caolf.competitive.norms import NORMS, Norm, as_norm
 
 MOST_NODES = 1_000
 MOST_PERIODS = 250_000
 MOST_BYTES = 2 * 2**30
 """Of any one thing that is held in memory."""
-DAYS_A_YEAR = 365.25
 GRAVITY = "generated:gravity"
 OWN_MODULES = "network"
 """In place of a catalogue's file."""
-_MATCHER = r"""\s*([A-Za-z_]\w*)\s*(=~|!~|!=|=)\s*("(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')\s*"""
-"""PromQL's label matcher."""
 
-
-def _distinct(values: list[Any]) -> list[Any]:
-    return list(dict.fromkeys(values))
-
-
-def _as_list(value: object) -> object:
-    return [value] if isinstance(value, str | int | float) else value
-
-
-def _no_truth_value(value: object) -> object:
-    if isinstance(value, bool):
-        raise ValueError("should be a number")
-    return value
-
-
-def _as_share(value: object) -> object:
-    if isinstance(value, str) and (match := re.fullmatch(r"\s*([+-]?\d*[.,]?\d+)\s*%\s*", value)):
-        return float(match[1].replace(",", ".")) / 100
-    return value
-
-
-def _as_factor(value: object) -> object:
-    share = _as_share(value)
-    return 1 + share if share is not value and isinstance(share, float) else value
-
-
-def _as_limit(limit: float) -> float:
-    if limit > 10:
-        raise ValueError(f"is a share of the capacity; write {limit:g}% or {limit / 100:g}")
-    return limit
-
-
-def _as_failures(value: object) -> object:
-    return [] if value in (None, "none", ["none"]) else _as_list(value)
-
-
-def _as_risk(value: object) -> object:
-    if value in ("mean", "worst"):
-        return value
-    with suppress(TypeError, ValueError):
-        if not isinstance(value, bool) and 0 < (share := float(str(_as_share(value)))) <= 1:
-            return share
-    raise ValueError("should be mean, worst, or a share above 0 and up to 1, such as 0.1")
-
-
-def _as_imbalance(value: object) -> object:
-    if value == "auto":
-        return value
-    with suppress(TypeError, ValueError):
-        if not isinstance(value, bool) and 0 <= (share := float(str(_as_share(value)))) < 1:
-            return share
-    raise ValueError("should be auto, or a share from 0 to below 100%, such as 10%")
-
-
-def _as_tune(value: object) -> object:
-    text = str(value).strip().lower()
-    if text == "all":
-        return text
-    if re.fullmatch(r"[0-9]+", text):
-        return int(text)
-    raise ValueError("should be all, or the most links whose weights may change, such as 5")
-
-
-def _as_stretch(factor: float) -> float:
-    if factor < 1:
-        raise ValueError(f"is a factor on a path's length; write {factor:.0%} or {1 + factor:g}")
-    return factor
-
-
-def _as_window(value: object) -> str:
-    text = str(value).strip().lower()
-    if text in ("auto", "all") or re.fullmatch(r"0*[1-9][0-9]*", text) or seconds_in(text):
-        return text
-    raise ValueError("should be auto, all, a span such as 7d, 12h or 4w, or a count of periods")
-
-
-def _as_pattern(text: str) -> str:
-    try:
-        groups = re.compile(text).groupindex.keys()
-    except re.error as error:
-        raise ValueError(f"is no regular expression: {error}") from None
-    if not {"node", "interface"} <= groups <= {"node", "interface", "direction"}:
-        raise ValueError(
-            "should have the groups (?P<node>…), (?P<interface>…) and at most direction"
-        )
-    return text
-
-
-def _as_span(value: object) -> str:
-    span = f"{value}s" if isinstance(value, int | float) else str(value).lower()
-    if not seconds_in(span):
-        raise ValueError("should be a span such as 30s, 5min, 1h or 1d")
-    return span
-
-
-def _as_moment(value: object) -> str:
-    text = value.isoformat() if isinstance(value, date) else str(value).strip()
-    if seconds_in(text.lower()):
-        return text.lower()
-    with suppress(ValueError, OverflowError):
-        if re.fullmatch(r"[0-9]{10}(\.[0-9]*)?", text):
-            time = datetime.fromtimestamp(float(text), UTC)
-        else:
-            time = datetime.fromisoformat(text)
-        return f"{time.replace(tzinfo=time.tzinfo or UTC).astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"
-    raise ValueError("should be a span back such as 21d, or a time such as 2031-03-01T00:00Z")
-
-
-def _as_selector(value: object) -> str:
-    """Without quotes around it, YAML reads {job="routers"} as a mapping without values."""
-    if isinstance(value, dict) and all(each is None for each in value.values()):
-        is_whole = all(re.fullmatch(_MATCHER, str(each)) for each in value)
-        value = ",".join(value) if is_whole else None
-    text = re.sub(r"(?s)^\{(.*)\}$", r"\1", str(value).strip())
-    if not re.fullmatch(rf"(?:{_MATCHER}(?:,|$))*\s*", text):
-        raise ValueError("""should be label matchers, written as '{job="routers"}'""")
-    matchers = re.findall(_MATCHER, text)
-    if any(label == "__name__" for label, _, _ in matchers):
-        raise ValueError("should have no __name__, since the metrics to fetch are fixed")
-    return f"{{{','.join(map(''.join, matchers))}}}"
-
-
-def _as_months(value: object) -> str:
-    if not years_in(span := str(value).strip().lower()):
-        raise ValueError("should be a span such as 3y, 18mo, 6w or 90d")
-    return span
-
-
-def _as_lead_time(value: object) -> str:
-    return "0d" if years_in(f"{value}d") == 0 or years_in(str(value)) == 0 else _as_months(value)
-
-
-def _as_yearly_growth(value: object) -> str:
-    return "trend" if value == "trend" else f"{100 * growth_rate(value):.12g}%"
-
-
-def growth_rate(value: object) -> float:
-    """Of 30%, of a share such as 0.3, or of a factor such as 1.3."""
-    with suppress(TypeError, ValueError):
-        share = _no_truth_value(_as_share(value))
-        rate = float(str(share))
-        is_bare = share is value
-        if is_bare and 1 <= rate < 2:
-            return rate - 1
-        if -1 < rate < (1 if is_bare else 100):
-            return rate
-    raise ValueError("should be a yearly rate above -100%, written as 30%")
-
-
-def years_in(span: str) -> float | None:
-    """The length of a span such as 3y, 18mo, 6w or 90d; None if the text is no such span."""
-    units = {"y": 1, "mo": 1 / 12, "w": 7 / DAYS_A_YEAR, "d": 1 / DAYS_A_YEAR}
-    match = re.fullmatch(r"([0-9]*\.?[0-9]+) ?(y|mo|w|d)(?:ears?|nths?|eeks?|ays?)?", span)
-    return float(match[1]) * units[match[2]] if match else None
-
-
-def seconds_in(span: str) -> float | None:
-    """The length of a span such as 30s, 5min, 12h, 7d or 4w; None if the text is no span."""
-    units = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400, "w": 604_800}
-    match = re.fullmatch(r"([0-9]*\.?[0-9]+) ?(s|m|min|h|d|w)", span.strip())
-    return (float(match[1]) * units[match[2]] or None) if match else None
-
-
-Number = Annotated[float, BeforeValidator(_no_truth_value)]
-Count = Annotated[int, BeforeValidator(_no_truth_value)]
+Number = Annotated[float, BeforeValidator(values.no_truth_value)]
+Count = Annotated[int, BeforeValidator(values.no_truth_value)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 NormName = Annotated[Norm, BeforeValidator(as_norm)]
@@ -193,7 +25,7 @@ GoalName = Literal["cost", "utilisation"]
 CounterMethod = Literal["robust", "estimate"]
 Imbalance = Literal["auto"] | float
 RoutingName = Literal["any", "ecmp"]
-_AS_SET = (BeforeValidator(_as_list), AfterValidator(_distinct))
+_AS_SET = (BeforeValidator(values.as_list), AfterValidator(values.distinct))
 
 
 class Section(BaseModel):
@@ -224,7 +56,7 @@ class TableFormat(Section):
     """Whether the table has a row of column names. By default what its first rows show."""
     columns: dict[str, Count | str] = {}
     """Columns by name or number where ours do not fit, as in {source: Site A, owned: 3}."""
-    ignore: Annotated[list[str], BeforeValidator(_as_list)] = []
+    ignore: Annotated[list[str], BeforeValidator(values.as_list)] = []
     """Columns or attributes to pass over without a word, whatever they are called."""
 
     @field_validator("encoding")
@@ -244,7 +76,7 @@ class NetworkInput(TableFormat):
     """A file, `topohub:GROUP/NAME`, or `sndlib:PATH` below SNDlib's download address."""
     directed: bool | None = None
     """Whether each row is one arc. By default a row and its reverse are one link."""
-    in_service: Annotated[list[str], BeforeValidator(_as_list)] = []
+    in_service: Annotated[list[str], BeforeValidator(values.as_list)] = []
     """Further states in which a link or a node carries traffic, as in [planned]."""
     nodes: str | None = None
     """A table of `node`, `latitude` and `longitude`, for the map."""
@@ -269,7 +101,7 @@ class DemandInput(TableFormat):
     """Chance that a demand is zeroed. By default 0, or 0.4 where one matrix makes many periods."""
     both_ways: bool = False
     """Whether each demand also flows in the opposite direction."""
-    interval: Annotated[str, BeforeValidator(_as_span)] | None = None
+    interval: Annotated[str, BeforeValidator(values.as_span)] | None = None
     """A period's length, as 5min. Times are binned by it, and bytes become bits a second."""
     repeats: Literal["sum", "max"] | None = None
     """What to do with a pair that is given twice in a period, where that is in doubt."""
@@ -288,21 +120,21 @@ class CounterInput(TableFormat):
 
     source: str | None = None
     """A file, folder or archive of link and external counters, or `prometheus:URL`."""
-    selector: Annotated[str, BeforeValidator(_as_selector)] | None = None
+    selector: Annotated[str, BeforeValidator(values.as_selector)] | None = None
     """For Prometheus: which series to fetch, as {job="routers"}."""
-    since: Annotated[str, BeforeValidator(_as_moment)] | None = None
+    since: Annotated[str, BeforeValidator(values.as_moment)] | None = None
     """For Prometheus: from when, as a span back such as 21d, or a time."""
-    until: Annotated[str, BeforeValidator(_as_moment)] | None = None
+    until: Annotated[str, BeforeValidator(values.as_moment)] | None = None
     """For Prometheus: up to when. By default now."""
-    pattern: Annotated[str, AfterValidator(_as_pattern)] | None = None
+    pattern: Annotated[str, AfterValidator(values.as_pattern)] | None = None
     """A regular expression with the groups `node`, `interface` and, if needed, `direction`."""
     method: CounterMethod = "robust"
     """`robust` covers every traffic matrix that fits them, and `estimate` one for each period."""
-    tolerance: Annotated[Number, Field(ge=0, lt=1), BeforeValidator(_as_share)] = 0.02
+    tolerance: Annotated[Number, Field(ge=0, lt=1), BeforeValidator(values.as_share)] = 0.02
     """By what share of itself a counter or a measured flow may be off, as 0.02 or 2%."""
-    max_tolerance: Annotated[Number, Field(ge=0, lt=1), BeforeValidator(_as_share)] = 0.25
+    max_tolerance: Annotated[Number, Field(ge=0, lt=1), BeforeValidator(values.as_share)] = 0.25
     """A period that contradicts itself is read at the least tolerance that fits, up to this."""
-    interval: Annotated[str, BeforeValidator(_as_span)] | None = None
+    interval: Annotated[str, BeforeValidator(values.as_span)] | None = None
     """A period's length, as 5min. Times are binned by it, and bytes become bits a second."""
     cumulative: bool | None = None
     """Whether values are running totals, to be differenced. By default if their name says so."""
@@ -428,45 +260,49 @@ class PlanSettings(Section):
     """By default `utilisation` given a limit or failures, or no `rental_cost`; else `cost`."""
     routing: RoutingName | None = None
     """By default `ecmp` if the links have an `igp_weight` or there are counters, else `any`."""
-    imbalance: Annotated[Imbalance, BeforeValidator(_as_imbalance)] = "auto"
+    imbalance: Annotated[Imbalance, BeforeValidator(values.as_imbalance)] = "auto"
     """How far a next hop may be from its even share, as 10%. `auto` is as counters show, or 0."""
-    growth: Annotated[Positive, BeforeValidator(_as_factor)] = 1.0
+    growth: Annotated[Positive, BeforeValidator(values.as_factor)] = 1.0
     """A factor on every demand, as 1.3 or 30%."""
-    horizon: Annotated[str, BeforeValidator(_as_months)] | None = None
+    horizon: Annotated[str, BeforeValidator(values.as_months)] | None = None
     """How far to plan from the last period, as 3y or 18mo. The order is then a schedule."""
-    step: Annotated[str, BeforeValidator(_as_months)] = "1y"
+    step: Annotated[str, BeforeValidator(values.as_months)] = "1y"
     """The time between a schedule's purchases, as 3mo."""
-    yearly_growth: Annotated[str, BeforeValidator(_as_yearly_growth)] | None = None
+    yearly_growth: Annotated[str, BeforeValidator(values.as_yearly_growth)] | None = None
     """A rate such as 30%, on top of `growth`, or `trend` to fit it to the history."""
     growth_by: str | None = None
     """A table of other yearly rates: `node, growth` or `source, target, growth`."""
-    discount: Annotated[Number, Field(ge=0, le=1), BeforeValidator(_as_share)] = 0.0
+    discount: Annotated[Number, Field(ge=0, le=1), BeforeValidator(values.as_share)] = 0.0
     """The yearly rate by which later purchases count less, as 10%."""
-    lead_time: Annotated[str, BeforeValidator(_as_lead_time)] = "0d"
+    lead_time: Annotated[str, BeforeValidator(values.as_lead_time)] = "0d"
     """From order to service, as 6mo."""
     utilisation: Annotated[
-        Annotated[Positive, AfterValidator(_as_limit)] | None, BeforeValidator(_as_share)
+        Annotated[Positive, AfterValidator(values.as_limit)] | None,
+        BeforeValidator(values.as_share),
     ] = None
     """The highest load ÷ capacity allowed, as 0.8 or 80%. By default 0.8."""
-    failures: Annotated[list[str], BeforeValidator(_as_failures), AfterValidator(_distinct)] = []
+    failures: Annotated[
+        list[str], BeforeValidator(values.as_failures), AfterValidator(values.distinct)
+    ] = []
     """Any of `links`, `nodes`, `members` (of bundles) and files of shared-risk groups."""
-    tune: Annotated[int | Literal["all"], BeforeValidator(_as_tune)] = 0
+    tune: Annotated[int | Literal["all"], BeforeValidator(values.as_tune)] = 0
     """Under `ecmp`: the most links whose IGP weights the order may change, or `all`."""
     tune_directions: Literal["alike", "apart"] = "alike"
     """Whether a changed link's two directions get the same weight."""
     max_weight: Annotated[Count, Field(ge=1, le=2**24 - 2)] | None = None
     """The highest weight that tuning may set. By default 65,535, unless today's are wider."""
     max_stretch: Annotated[
-        Annotated[Positive, AfterValidator(_as_stretch)] | None, BeforeValidator(_as_factor)
+        Annotated[Positive, AfterValidator(values.as_stretch)] | None,
+        BeforeValidator(values.as_factor),
     ] = None
     """How much longer, in `length`, tuning may make any intact path, as 1.2 or 20%."""
-    coverage: Annotated[Positive, Field(le=1), BeforeValidator(_as_share)] = 1.0
+    coverage: Annotated[Positive, Field(le=1), BeforeValidator(values.as_share)] = 1.0
     """For `utilisation`: the share of periods in which each arc must hold, as 0.95 for P95."""
-    risk: Annotated[Literal["mean", "worst"] | float, BeforeValidator(_as_risk)] = "mean"
+    risk: Annotated[Literal["mean", "worst"] | float, BeforeValidator(values.as_risk)] = "mean"
     """For `cost`: `mean`, `worst`, or a share such as 0.1 for the mean of the costliest tenth."""
-    window: Annotated[str, BeforeValidator(_as_window)] = "auto"
+    window: Annotated[str, BeforeValidator(values.as_window)] = "auto"
     """For `cost`: `auto`, `all`, or only the latest, as a span (7d) or a count of periods (20)."""
-    gap: Annotated[Number, Field(ge=1e-6, lt=1), BeforeValidator(_as_share)] = 0.005
+    gap: Annotated[Number, Field(ge=1e-6, lt=1), BeforeValidator(values.as_share)] = 0.005
     """The proven relative distance from the best possible plan."""
     time_limit: NonNegative = 300.0
     """Seconds for one solve, after which the best order so far is kept with its gap."""

@@ -24,6 +24,7 @@ LAYERS = {
     "workers": 1,
     "solvers": 1,
     "competitive": 2,
+    "setting_values": 2,
     "settings": 3,
     "tables": 4,
     "network": 4,

@@ -16,7 +16,7 @@ from caolf.inputs.nodes import Nodes
 from caolf.inputs.period_matrices import ListedMatrices, TabulatedMatrices
 from caolf.inputs.samples import Groups, Periods, SampleTable, Stamps, Trend, check_rise
 from caolf.network.times import seconds_of
-from caolf.settings import seconds_in
+from caolf.setting_values import seconds_in
 from caolf.tables.files import check_period_count
 from caolf.tables.headers import is_total
 from caolf.tables.sheets import Cells, UnsavedFormula, is_blank

@@ -14,7 +14,8 @@ from caolf.network.history import TrafficHistory
 from caolf.network.instance import Instance
 from caolf.network.network import Network
 from caolf.network.trend import fit_trend, too_short_for_a_trend
-from caolf.settings import Study, growth_rate
+from caolf.setting_values import growth_rate
+from caolf.settings import Study
 from caolf.tables.columns import Schema
 from caolf.tables.doubts import doubt_units, doubt_unused
 from caolf.tables.files import File

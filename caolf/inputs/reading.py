@@ -30,7 +30,8 @@ from caolf.network.instance import Instance, Origin, Provenance
 from caolf.network.network import Network
 from caolf.network.times import gap_notes
 from caolf.network.topology import Link
-from caolf.settings import GRAVITY, Study, TableFormat, seconds_in
+from caolf.setting_values import seconds_in
+from caolf.settings import GRAVITY, Study, TableFormat
 from caolf.tables.findings import Findings
 from caolf.tables.text import Context
 

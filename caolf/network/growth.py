@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from dateutil.relativedelta import relativedelta
 
 from caolf.arrays import Matrix
-from caolf.settings import DAYS_A_YEAR
+from caolf.setting_values import DAYS_A_YEAR
 
 
 @dataclass(frozen=True, eq=False)

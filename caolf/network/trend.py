@@ -15,7 +15,7 @@ from pydantic import BaseModel
 from caolf.arrays import Vector
 from caolf.network.history import TrafficHistory
 from caolf.network.times import duration
-from caolf.settings import DAYS_A_YEAR
+from caolf.setting_values import DAYS_A_YEAR
 
 _YEAR = DAYS_A_YEAR * 86_400
 _WEEKS_A_YEAR = DAYS_A_YEAR / 7

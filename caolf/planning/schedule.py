@@ -17,7 +17,8 @@ import numpy as np
 from caolf.arrays import Matrix, Vector
 from caolf.errors import InputError
 from caolf.network.growth import Growth, later
-from caolf.settings import PlanSettings, years_in
+from caolf.setting_values import years_in
+from caolf.settings import PlanSettings
 
 _MOST_STAGES = 120
 _MOST_GROWTH = 1e6

@@ -10,7 +10,7 @@ from caolf.arrays import Indices, Matrix, Vector
 from caolf.network.network import Network
 from caolf.network.times import seconds_of
 from caolf.reevaluation.verdict import Shortfall
-from caolf.settings import DAYS_A_YEAR
+from caolf.setting_values import DAYS_A_YEAR
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,8 @@ from caolf.inputs.nodes import Nodes
 from caolf.inputs.samples import Stamps
 from caolf.memory import release_free_memory, require_memory
 from caolf.network.network import Network
-from caolf.settings import CounterInput, seconds_in
+from caolf.setting_values import seconds_in
+from caolf.settings import CounterInput
 from caolf.tables import headers
 from caolf.tables.columns import is_passed_over
 from caolf.tables.doubts import doubt_traffic_unit

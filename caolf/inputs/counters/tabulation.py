@@ -24,7 +24,8 @@ from caolf.inputs.nodes import Nodes
 from caolf.inputs.samples import Periods, SampleTable, Trend, check_falls, check_rise
 from caolf.memory import require_memory
 from caolf.network.network import Network
-from caolf.settings import MOST_BYTES, CounterInput, seconds_in
+from caolf.setting_values import seconds_in
+from caolf.settings import MOST_BYTES, CounterInput
 from caolf.tables.running_totals import Rates
 from caolf.tables.text import Context
 

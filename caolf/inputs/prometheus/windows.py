@@ -18,7 +18,8 @@ from caolf.inputs.prometheus.address import PROMETHEUS, server_of
 from caolf.inputs.prometheus.fetching import STALE_SECONDS, Request
 from caolf.inputs.prometheus.snapshot import Contents, Part, Span
 from caolf.network.times import duration
-from caolf.settings import Study, seconds_in
+from caolf.setting_values import seconds_in
+from caolf.settings import Study
 from caolf.store.download import DownloadError
 from caolf.tables.files import content_digest
 

@@ -20,7 +20,7 @@ from caolf.errors import InputError
 from caolf.network.history import TrafficHistory
 from caolf.network.network import Network
 from caolf.network.times import duration
-from caolf.settings import seconds_in
+from caolf.setting_values import seconds_in
 
 FEWEST_PERIODS = 8
 """With fewer, nothing can be tried on some periods and checked on others."""

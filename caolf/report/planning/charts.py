@@ -11,7 +11,7 @@ from caolf.planning.objectives import TotalCost
 from caolf.report.planning.facts import DesignFacts, OrderFacts, spend_by_stage
 from caolf.report.planning.terms import OrderTerms
 from caolf.report.planning.topics.designs import ChangeWorth
-from caolf.settings import DAYS_A_YEAR
+from caolf.setting_values import DAYS_A_YEAR
 from caolf.store.run_folder import Run
 
 Chart = dict[str, object]
