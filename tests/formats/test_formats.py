@@ -4,7 +4,8 @@ Each is the example's first six months, re-evaluated on all twelve, without its 
 figures, and with `/example` as the inputs' folder. A name that ends in -order is of `caolf plan`.
 One in -schedule is of the example's counters and catalogue instead, and one in -design also tunes
 two weights and has a candidate link. One in -own has a metric of the user's, distorted constants
-and no ledger, and one in -sweep is a sweep of that study.
+and no ledger, and one in -sweep is a sweep of that study. One in -routers has its own inputs, with
+bundles, an overload bit, uneven hashing and an outage.
 """
 
 import json
@@ -141,3 +142,19 @@ def test_a_study_of_the_users_own_metric_opens_whole_without_its_module(stored):
     page = (stored / "report.html").read_text()
     assert "total capacity ÷ its past value" in page.lower()
     assert "Theorem 2" in page
+
+
+def test_an_order_from_routers_opens_and_is_found_again():
+    folder = shutil.copytree(Path(__file__).with_name("v6-routers"), Path("run").resolve())
+    study = folder / "study.yaml"
+    write(study, study.read_text().replace("/example/", f"{folder}/inputs/"))
+    then = read_run(folder)
+    assert set(then.tables.present()) == {p.stem for p in folder.glob("*.parquet")} - {"ledger"}
+    assert then.network.overloaded == ("E",)
+    assert "In the outage of link AB, the counters fit" in " ".join(present(then).console())
+    assert reevaluate(folder) is None
+    counters = pd.read_csv(folder / "inputs/counters.csv")
+    counters[counters["period"] < "2031-03-06"].to_csv(folder / "inputs/counters.csv", index=False)
+    now = read_run(plan_capacity(study))
+    assert now.manifest.asked.imbalance == then.manifest.asked.imbalance > 0
+    pd.testing.assert_frame_equal(now.order, then.order)
