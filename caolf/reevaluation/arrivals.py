@@ -1,6 +1,6 @@
 """Today's inputs of a standing plan: its network, and the periods that have to be judged."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from caolf.arrays import Matrix, Vector
-from caolf.errors import Complaints, InputError
+from caolf.errors import Complaints, InputError, listed
 from caolf.inputs.counters.measured_arcs import measured_arcs
 from caolf.inputs.demands import derive_demand, sparsify_demands
 from caolf.inputs.entries import Series
@@ -35,6 +35,7 @@ from caolf.reevaluation.new_periods import SortedPeriods, scan_source, sort_peri
 from caolf.reevaluation.plan_in_force import in_force, keep_generated_prices, unit_factor
 from caolf.reevaluation.rollout import with_setups_paid
 from caolf.reevaluation.routing_timeline import stored_routings, with_former_links
+from caolf.routing.paths import connected_by_routers
 from caolf.settings import MOST_BYTES, Study
 from caolf.store.measured_routings import MeasuredRouting
 from caolf.tables.findings import Findings
@@ -73,7 +74,7 @@ class Arrivals:
     mismatches: tuple[str, ...] = ()
     """Where the latest counters show another network than the file describes."""
     is_in_doubt: bool = False
-    """Whether the latest or the busiest counters cannot be judged in full."""
+    """Whether the latest or the busiest traffic cannot be judged in full."""
 
     def traffic(self, *groups: tuple[str, ...]) -> TrafficHistory:
         """With the measured loads of all the periods that have no matrix."""
@@ -151,13 +152,14 @@ def _read(
         money_unit=findings.money_unit,
         periods_available=len(series.periods),
     )
+    cut_off = _newly_cut_off(standing, network, periods.values())
     origins = tuple(standing.run.manifest.provenance)
     instance = Instance(
         network,
         traffic,
         provenance,
         origins,
-        warnings=(*findings.warnings(), *found.warnings),
+        warnings=(*findings.warnings(), *found.warnings, *cut_off),
         doubts=findings.doubts(),
     )
     arrivals = Arrivals(
@@ -176,11 +178,29 @@ def _read(
         problems=problems.error().problems,
         routings=estimated.routings if estimated else (),
         unjudged=frozenset(n for n, total in scan.totals.items() if total and n not in periods),
+        is_in_doubt=bool(cut_off),
     )
     if estimated is None:
         return arrivals
     evidence = {*evidence, *highest_overloads(standing, ledger)}
     return _with_counters(arrivals, standing, estimated, found, evidence)
+
+
+def _newly_cut_off(standing: Baseline, network: Network, periods: Iterable[Period]) -> list[str]:
+    """A warning if overload bits that the run did not know leave demands without a path."""
+    study = standing.study
+    routers = [node for node in network.overloaded if node not in standing.network.overloaded]
+    if not routers or study.question != "plan" or study.plan.routing == "any":
+        return []
+    arcs = np.ones(network.arc_count, dtype=bool)
+    before = replace(network, overloaded=tuple(set(network.overloaded).difference(routers)))
+    is_apart = connected_by_routers(before, arcs) & ~connected_by_routers(network, arcs)
+    if not any(period.demand[is_apart].any() for period in periods):
+        return []
+    return [
+        f"The overload bit of {listed(routers)} leaves demands without a path even with nothing "
+        "down. They load no link, so the order is not judged on them."
+    ]
 
 
 def _with_counters(
@@ -219,7 +239,7 @@ def _with_counters(
         new_without_a_matrix=periods.new,
         latest_without_a_matrix=periods.latest,
         mismatches=tuple(periods.mismatches),
-        is_in_doubt=bool(doubts or periods.problems or periods.mismatches),
+        is_in_doubt=bool(arrivals.is_in_doubt or doubts or periods.problems or periods.mismatches),
     )
 
 

@@ -58,6 +58,7 @@ SECTIONS: dict[str, list[type[OrderFinding]]] = {
         inputs.AssumedPrice,
         promise.LimitNotMet,
         routers.OutageNotAsModelled,
+        failures.NoPathWhenIntact,
         failures.NetworkSplits,
         failures.NodesLoseOwnTraffic,
         traffic_engineering.BareLinks,

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
+import pandas as pd
+
 from caolf.errors import listed
 from caolf.network.failures import AS_MEASURED, INTACT
 from caolf.planning.objectives import TotalCost
@@ -27,6 +29,29 @@ class Loss:
     failure: str
     volume: float
     share: float
+
+
+@dataclass(frozen=True)
+class NoPathWhenIntact(OrderFinding):
+    """Demands whose every path passes a router that has set the overload bit."""
+
+    loss: Loss
+    overloaded: tuple[str, ...]
+
+    @classmethod
+    def find(cls, facts: OrderFacts) -> Iterator[Self]:
+        if facts.has_loads:
+            for row in facts.cut_off[facts.cut_off["failure"] == INTACT].itertuples():
+                yield cls(Loss(INTACT, row.volume, row.share), facts.run.network.overloaded)
+
+    def sentence(self, terms: OrderTerms) -> str:
+        cause = ""
+        if self.overloaded:
+            cause = f" The overload bit keeps them from passing {listed(self.overloaded)}."
+        return (
+            f"Even with nothing down, demands have no path ({_size(self.loss, terms)}), and get "
+            f"no capacity.{cause}"
+        )
 
 
 @dataclass(frozen=True)
@@ -84,7 +109,7 @@ class UnplannedFailures(OrderFinding):
         yield cls(
             worst=failures.idxmax() if is_worse else None,
             utilisation=Quantity(by_failure.max(), certainty),
-            cutting_off=len(facts.cut_off),
+            cutting_off=len(_cut_off_by_failures(facts)),
         )
 
     def sentence(self, terms: OrderTerms) -> str:
@@ -181,19 +206,24 @@ class PriceOfProtection(OrderFinding):
         )
 
 
+def _cut_off_by_failures(facts: OrderFacts) -> pd.DataFrame:
+    """The rows of those that separate more pairs than are apart with nothing down."""
+    rows = facts.cut_off
+    return rows[rows["pairs"] > rows.loc[rows["failure"] == INTACT, "pairs"].sum()]
+
+
 def _losses_in(facts: OrderFacts, *, splits: bool) -> tuple[Loss, ...]:
     if not (facts.asked.failure_count and facts.has_loads):
         return ()
-    rows = facts.cut_off[facts.cut_off["splits"] == splits]
+    rows = _cut_off_by_failures(facts)
+    rows = rows[rows["splits"] == splits]
     return tuple(Loss(row.failure, row.volume, row.share) for row in rows.itertuples())
 
 
 def _losses(losses: tuple[Loss, ...], terms: OrderTerms) -> str:
+    return listed([f"{loss.failure} ({_size(loss, terms)})" for loss in losses])
+
+
+def _size(loss: Loss, terms: OrderTerms) -> str:
     up_to = "up to an estimated" if terms.asked.counters else "up to"
-    return listed(
-        [
-            f"{loss.failure} ({up_to} {amount(loss.volume, terms.traffic_unit)}, "
-            f"{percent(loss.share)} of all)"
-            for loss in losses
-        ]
-    )
+    return f"{up_to} {amount(loss.volume, terms.traffic_unit)}, {percent(loss.share)} of all"
