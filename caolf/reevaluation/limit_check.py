@@ -22,6 +22,7 @@ from caolf.reevaluation.ageing import (
     worst_by_arc,
 )
 from caolf.reevaluation.measured_periods import measured_utilisations
+from caolf.reevaluation.network_diff import ChangeKind
 from caolf.reevaluation.review import Situation
 from caolf.reevaluation.scores_in_force import InForce
 from caolf.reevaluation.stages import StandingStages
@@ -85,6 +86,12 @@ def check_limit(
         measured=_worst([each for each in measured if not each.with_growth]),
         set_aside=_worst(set_aside),
         is_in_doubt=arrivals.is_in_doubt,
+        absent_links=tuple(
+            link
+            for change in situation.today.changes
+            if change.kind is ChangeKind.LINKS_REMOVED
+            for link in change.names
+        ),
     )
 
 
@@ -191,7 +198,14 @@ def _still_carried(
         """Its period was taken out of the source, or emptied, while older ones stayed."""
         return not arrivals.has_evidence_expired and breach.period not in arrivals.unjudged
 
-    open_findings = [each for each in found if not is_judged(each) and not is_withdrawn(each)]
+    def was_an_outage(breach: Breach) -> bool:
+        """It was found on the network without a link that is back, so a failure counted twice."""
+        down = arrivals.instance.provenance.irregular.links_down.get(breach.period, ())
+        return not breach.is_measured and not set(down).isdisjoint(check.absent_links)
+
+    open_findings = [
+        each for each in found if not (is_judged(each) or is_withdrawn(each) or was_an_outage(each))
+    ]
     open_findings += [each for each in earlier if not is_judged(each)]
     carried = (
         carried_over(problem, each, left if each.is_member_down else capacity)

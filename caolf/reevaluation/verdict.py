@@ -87,6 +87,8 @@ class LimitCheck:
     """The same among the measured loads that do not count: outliers, or on a replaced routing."""
     is_in_doubt: bool = False
     """Whether the latest or the busiest counters could not be judged in full."""
+    absent_links: tuple[str, ...] = ()
+    """The run's links that the network lacked. One that comes back was only down."""
 
 
 @dataclass(frozen=True)
