@@ -18,7 +18,7 @@ from caolf.inputs.counters.member_counters import (
 from caolf.inputs.counters.names import EXTERNAL, Hop, Port, Side, find_port
 from caolf.inputs.nodes import Nodes
 from caolf.network.counters import Interface
-from caolf.network.network import Network
+from caolf.network.network import NO_ARC, Network
 
 _NO_FORWARDING = re.compile(
     r"(lo|loopback|null|mgmt|management|mgmteth|fxp|em|me|vme|ma)[ -]?[\d/.]*(rp.*)?|system"
@@ -37,6 +37,8 @@ class Matching:
     interfaces: list[Interface] = field(default_factory=list)
     unsure: dict[int, str] = field(default_factory=dict)
     """By node: a link whose interface was not found, and may be among the others."""
+    ways_back: list[tuple[int, Vector]] = field(default_factory=list)
+    """An arc of a one-way link, and what one of its ports counts in the other direction."""
 
 
 def match_hops(
@@ -175,6 +177,9 @@ class _RouterPorts:
                 self._roles |= dict.fromkeys(ports, f"link {network.links[arc]}")
                 if side in values:
                     found.readings.append((arc, values[side]))
+                back = Side.IN if side is Side.OUT else Side.OUT
+                if network.reverse[arc] == NO_ARC and back in values:
+                    found.ways_back.append((arc, values[back]))
                 if Side.STATUS in values:
                     found.down.append((arc, values[Side.STATUS] == 0))
 

@@ -92,6 +92,7 @@ def read_counters(
     set_aside_where_down(measured, in_service, lower, upper, down)
     warn_of_traffic(measured, arcs, down, polls.periods, findings)
     counters = Counters.of(measured, in_service, lower, upper, down, settings.tolerance)
+    _doubt_one_way_links(measured, matching, HELLOS * lower.max(axis=1), polls.periods, findings)
     _forget_unbalanced_sums(counters, matching, findings)
     _note_what_is_missing(counters, matching, findings, label)
     peaks = counters.stored_lower.max(axis=0)
@@ -224,6 +225,27 @@ def _ranges(
         swapped = (least > most) & (least - most < hellos)
         least[swapped], most[swapped] = most[swapped], least[swapped]
     return lower, upper
+
+
+def _doubt_one_way_links(
+    network: Network, matching: Matching, hellos: Vector, periods: list[str], findings: Findings
+) -> None:
+    """Traffic in a direction that the network lacks is read as if it had left and entered again."""
+    latest: dict[int, int] = {}
+    for arc, values in matching.ways_back:
+        for period in np.flatnonzero(values > hellos)[-1:].tolist():
+            latest[arc] = max(period, latest.get(arc, 0))
+    said = [
+        f"{network.links[arc]!r} has no direction from {network.nodes[network.target[arc]]!r} to "
+        f"{network.nodes[network.source[arc]]!r}, but its counters show traffic that way until "
+        f"{periods[period]}"
+        for arc, period in latest.items()
+    ]
+    if said:
+        findings.doubt(
+            f"Link {listed(said, 3)}. That traffic gets no capacity on the other links. Give that "
+            "direction the metric that it had then, or leave out those periods."
+        )
 
 
 def _forget_unbalanced_sums(counters: Counters, matching: Matching, findings: Findings) -> None:
