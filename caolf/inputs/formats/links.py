@@ -64,7 +64,7 @@ _NO_END = ("—", "n/a", "#n/a", "null")
 """How exports write an end that a circuit lacks."""
 
 
-def read_link_table(file: File, context: Context) -> Document:
+def read_link_table(file: File, context: Context, *, may_be_all_down: bool = False) -> Document:
     table = _with_second_choices(find_table(file, _SCHEMA, context))
     rows = [row for row in table.rows() if not row.is_total]
     cells = LinkCells(table, rows)
@@ -131,7 +131,8 @@ def read_link_table(file: File, context: Context) -> Document:
     note_overloaded(topology.overloaded, file.label, context)
     node_states = _node_states(declared, topology.nodes)
     warn_of_doubtful_candidates(topology.links, node_states, file.label, context)
-    return Document(file.label, in_service(topology, node_states, file.label, context))
+    live = in_service(topology, node_states, file.label, context, may_be_all_down=may_be_all_down)
+    return Document(file.label, live)
 
 
 def _node_states(declared: dict[str, str], nodes: Collection[str]) -> dict[str, str]:

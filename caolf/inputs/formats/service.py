@@ -13,7 +13,12 @@ _MOST_NAMES = 20
 
 
 def in_service(
-    topology: Topology, node_states: Mapping[str, str], label: str, context: Context
+    topology: Topology,
+    node_states: Mapping[str, str],
+    label: str,
+    context: Context,
+    *,
+    may_be_all_down: bool = False,
 ) -> Topology:
     """`node_states` has the nodes that are out of service. They stay, without their links.
 
@@ -33,7 +38,7 @@ def in_service(
         return not link.state and not {link.source, link.target} & node_states.keys()
 
     live = [at for at, link in enumerate(links) if carries(link)]
-    if links and not live:
+    if links and not live and not may_be_all_down:
         raise InputError(f"{label}: no link is in service; network.in_service adds states")
     if directed is None:
         _explain_pairs(rows, partners, live, label, context)

@@ -72,6 +72,7 @@ def with_link_table(topology: Topology, file: File, context: Context) -> Topolog
             "once that is up, or else remove the row or give it the state down.",
             file.label,
         )
+    matched = {at: _without_guessed_interfaces(row, arcs[at]) for at, row in matched.items()}
     _warn_of_differences([(arcs[at], row) for at, row in matched.items()], file.label, context)
     arcs = [_merged(arc, matched[at]) if at in matched else arc for at, arc in enumerate(arcs)]
     arcs += added
@@ -93,7 +94,7 @@ def with_link_table(topology: Topology, file: File, context: Context) -> Topolog
 def _read_rows(file: File, database: Topology, context: Context) -> tuple[Topology, list[Link]]:
     """Each row as one direction, with the database's spelling of its nodes."""
     weights, without_weights = _read_weights(file, context)
-    table = read_link_table(file, without_weights).topology
+    table = read_link_table(file, without_weights, may_be_all_down=True).topology
     ends = {
         end for row in (*table.links, *table.out_of_service) for end in (row.source, row.target)
     }
@@ -159,6 +160,19 @@ def _read_weights(file: File, context: Context) -> tuple[dict[str, float], Conte
     ignored = [*settings.ignore, names[columns[0]]]
     rest = settings.model_copy(update={"columns": others, "ignore": ignored})
     return weights, replace(context, format=rest)
+
+
+def _without_guessed_interfaces(row: Link, arc: Link) -> Link:
+    """A lag's name stands in for an interface that the rows leave blank, unless one is known."""
+    if row.bundle is None:
+        return row
+    members = row.bundle.members
+    guessed = [
+        end
+        for end in ("source_interface", "target_interface")
+        if getattr(arc, end) and any(getattr(each, end) != getattr(row, end) for each in members)
+    ]
+    return replace(row, **{end: getattr(arc, end) for end in guessed})
 
 
 def _place_of(row: Link, parallel: Sequence[Link], database: Topology) -> int | None:

@@ -37,6 +37,7 @@ def read_database(
     _warn_of_unknown_capacity(topology, file.label, findings)
     if known:
         _warn_of_absent_links(topology, known, findings)
+        _warn_of_absent_lan_ports(topology, known, findings)
     return Document(file.label, topology, database=f"{database.protocol} {database.area}")
 
 
@@ -58,6 +59,35 @@ def _warn_of_unknown_capacity(topology: Topology, label: str, findings: Findings
             f"unlike the other links, {listed(unknown)} have no known capacity, so all of theirs "
             "is bought anew. Give it as owned in network.links.",
             label,
+        )
+
+
+def _warn_of_absent_lan_ports(
+    topology: Topology, interfaces: Interfaces, findings: Findings
+) -> None:
+    """As of an absent link, if the other routers' ports on its subnet are on a LAN."""
+    rows = [*topology.links, *topology.out_of_service]
+    on_links = {(link.source, link.source_interface) for link in rows}
+    on_lans = {(link.target, link.target_interface) for link in rows if link.igp_weight == 0}
+    ports = [
+        ((router, each.name), each.address.network)
+        for router in sorted(interfaces.by_router.keys() & topology.nodes.keys())
+        for each in interfaces.by_router[router]
+    ]
+    lans = {subnet for port, subnet in ports if port in on_lans}
+    attached = {(port[0], subnet) for port, subnet in ports if port in on_links}
+    absent = [
+        f"{name} of {router!r}"
+        for (router, name), subnet in ports
+        if subnet in lans and (router, subnet) not in attached
+    ]
+    if absent:
+        findings.warn(
+            "these interfaces are on a LAN's subnet, but not on that LAN in the database: "
+            f"{listed(absent)}. Their counters count as external traffic. If such a port is only "
+            "down, give it a row in network.links with its interface, its igp_weight and the state "
+            "down.",
+            interfaces.label,
         )
 
 
