@@ -59,7 +59,8 @@ def _most_uneven_arc(period: Counters, imbalance: float) -> str:
     network = period.network
     (found,) = fit(replace(period, imbalances=np.array([imbalance])))
     weights = period.routings[period.routing[0]]
-    even, most = (routing_matrix(network, weights, each) @ found.demand[0] for each in (0, 0.5))
+    even = routing_matrix(network, weights) @ found.demand[0]
+    most = routing_matrix(network, weights, imbalance) @ found.demand[0]
     deviation = np.nan_to_num(np.abs(period.values()[0, : network.arc_count] - even))
     is_tied = most > even * (1 + 1e-9)
     return network.describe_arc(np.argmax(is_tied * deviation / np.maximum(even, 1e-300)))

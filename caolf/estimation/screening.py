@@ -99,9 +99,11 @@ def screen(
     screening.try_without_silent_links()
     for number, weights in enumerate(other_routings):
         screening.try_under(weights, number)
+    if hashing is not Hashing.GIVEN:
+        screening.try_more_uneven(screening.likely_imbalance)
     screening.leave_out_state_changes()
     if hashing is not Hashing.GIVEN:
-        screening.try_more_uneven()
+        screening.try_more_uneven(MOST_IMBALANCE)
     contradictory = {str(names[period]): place for period, place in screening.unread.items()}
     screening.widen(max_tolerance)
     screening.leave_out_quiet_outages()
@@ -140,10 +142,15 @@ class _Screening:
         self.unread: dict[int, str] = {}
         """The periods that no reading has fitted so far, with the counter that is furthest off."""
 
+    @property
+    def likely_imbalance(self) -> float:
+        """What hashing alone may bring about in one period."""
+        return min(max(DOUBTFUL_IMBALANCE, self._counters.imbalance + 0.1), MOST_IMBALANCE)
+
     def allow_for_hellos(self) -> None:
         """A link without traffic still carries them, which no traffic matrix may explain."""
-        has_hellos = self._counters.may_be_hellos().any(axis=0)[self._counters.columns]
-        periods = np.flatnonzero(has_hellos)
+        hellos = np.count_nonzero(self._counters.may_be_hellos(), axis=0)
+        periods = np.flatnonzero(hellos[self._counters.columns])
         periods = periods[even_sample(len(periods), _HELLO_SAMPLE)]
         tried = self._reading(periods, self._down[periods]).at_imbalance(MOST_IMBALANCE)
 
@@ -214,18 +221,19 @@ class _Screening:
                 self.faults[period] = Fault.STATE_CHANGE, links_in_words(links)
                 del self.unread[period]
 
-    def try_more_uneven(self) -> None:
+    def try_more_uneven(self, most: float) -> None:
         periods = np.array(list(self.unread), np.intp)
         usual = self._counters.imbalance
-        if usual >= MOST_IMBALANCE:
+        higher = [each for each in _HIGHER_IMBALANCES.tolist() if usual < each <= most]
+        if not higher:
             return
-        self._imbalances[periods] = MOST_IMBALANCE
+        self._imbalances[periods] = higher[-1]
         hopeless, _ = self._fit(periods, self._reading(periods, self._down[periods]))
         self._imbalances[periods] = usual
         periods = np.setdiff1d(periods, list(hopeless)).astype(np.intp)
-        for imbalance in _HIGHER_IMBALANCES[usual < _HIGHER_IMBALANCES]:
+        for imbalance in higher:
             self._imbalances[periods] = imbalance
-            if imbalance > DOUBTFUL_IMBALANCE:
+            if imbalance > self.likely_imbalance:
                 self._misfits |= {period: self.unread[period] for period in periods.tolist()}
             fitted = self._try(periods, self._reading(periods, self._down[periods]))
             periods = np.setdiff1d(periods, fitted)

@@ -144,7 +144,7 @@ def _unusable(arcs: Sequence[Link]) -> tuple[list[Link], str]:
         if arc.igp_weight != UNUSABLE:
             continue
         if reverse != NO_ARC and arcs[reverse].igp_weight != UNUSABLE:
-            names.append(f"{arc.name!r} (only from {arc.source!r} to {arc.target!r})")
+            names.append(f"{arc.name!r} from {arc.source!r} to {arc.target!r}")
             continue
         whole.append(replace(arc, igp_weight=None, state=f"metric {UNUSABLE:,}"))
         if reverse == NO_ARC or at < reverse:

@@ -294,3 +294,12 @@ def test_the_loads_on_a_real_database_are_the_routers_own(protocol):
     assert ours.groupby(["source", "target"]).load.sum().to_dict() == pytest.approx(
         theirs.load.to_dict()
     )
+
+
+def test_parallel_links_may_be_written_from_opposite_ends():
+    rows = f"link,source,target,owned\n{FAST},oslo,bergen,7\n{SLOW},bergen,oslo,9\n"
+    network, _ = with_rows(rows)
+    for link, owned in ((FAST, 7), (SLOW, 9)):
+        assert [network.owned[at] for at, name in enumerate(network.links) if name == link] == [
+            owned
+        ] * 2

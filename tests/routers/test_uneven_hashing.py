@@ -212,3 +212,12 @@ def test_re_evaluation_judges_by_the_imbalance_that_was_planned_for():
         assert f"The order {verdict}" in found.text
     assert "measured at 86.3%" in found.text  # 60 on 102 · 1.09 ÷ 2 ÷ 0.8
     assert read_run(found.proposal).manifest.asked.imbalance == 0.09
+
+
+def test_an_uneven_period_beside_an_outage_is_no_change_of_state():
+    counters = parallel_counters(0.5, 0.5, 0.55, 1, 0.5, 0.5)
+    in_the_outage = (counters["period"] == "2031-03-04") & (counters["source"] == "b")
+    counters.loc[in_the_outage & (counters["link"] == "one"), "rate"] = 20
+    counters.loc[in_the_outage & (counters["link"] == "two"), "rate"] = 0
+    result = caolf.plan(network=PARALLEL, counters=counters)
+    assert list(result.tables["left_out"]["fault"]) == ["link_down"]

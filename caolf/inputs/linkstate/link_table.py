@@ -72,6 +72,11 @@ def with_link_table(topology: Topology, file: File, context: Context) -> Topolog
             "once that is up, or else remove the row or give it the state down.",
             file.label,
         )
+    if not getattr(context.format, "directed", None):
+        # Rows of parallel links, written from opposite ends, look like the directions of one.
+        place_of = {(arc.name, arc.source): at for at, arc in enumerate(arcs)}
+        for at, row in list(matched.items()):
+            matched.setdefault(place_of.get((arcs[at].name, arcs[at].target), at), row.reversed())
     matched = {at: _without_guessed_interfaces(row, arcs[at]) for at, row in matched.items()}
     _warn_of_differences([(arcs[at], row) for at, row in matched.items()], file.label, context)
     arcs = [_merged(arc, matched[at]) if at in matched else arc for at, arc in enumerate(arcs)]

@@ -82,11 +82,11 @@ def _warn_of_absent_lan_ports(
         if subnet in lans and (router, subnet) not in attached
     ]
     if absent:
-        findings.warn(
+        findings.doubt(
             "these interfaces are on a LAN's subnet, but not on that LAN in the database: "
-            f"{listed(absent)}. Their counters count as external traffic. If such a port is only "
-            "down, give it a row in network.links with its interface, its igp_weight and the state "
-            "down.",
+            f"{listed(absent)}. A new plan takes their counters for external traffic. If such a "
+            "port is only down, give it a row in network.links with its interface, its igp_weight "
+            "and the state down.",
             interfaces.label,
         )
 
@@ -113,9 +113,10 @@ def _warn_of_absent_links(topology: Topology, interfaces: Interfaces, findings: 
         and not unplaced.issuperset(router for router, _ in ends)
     ]
     if absent:
-        findings.warn(
+        findings.doubt(
             f"these interfaces face each other, but are no link of the database: {listed(absent)}. "
-            "Their counters count as external traffic. If such a link is only down, give it a row "
-            "in network.links with its interfaces, its igp_weight and the state down.",
+            "A new plan takes their counters for external traffic. If such a link is only down, "
+            "give it a row in network.links with its interfaces, its igp_weight and the state "
+            "down.",
             interfaces.label,
         )

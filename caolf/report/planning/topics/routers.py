@@ -74,11 +74,11 @@ class OutagesAsModelled(OrderFinding):
                 yield cls(tuple(fits.index[fits]))
 
     def sentence(self, terms: OrderTerms) -> str:
-        outages = "outage" if len(self.failures) == 1 else "outages"
-        return (
-            f"In the {outages} of {listed(self.failures, _NAMED)}, the counters fit the paths that "
-            "the model predicts."
-        )
+        outages = f"the outage of {self.failures[0]}"
+        if len(self.failures) > 1:
+            more = "; …" if len(self.failures) > _NAMED else ""
+            outages = f"{len(self.failures):,} outages ({'; '.join(self.failures[:_NAMED])}{more})"
+        return f"In {outages}, the counters fit the paths that the model predicts."
 
 
 @dataclass(frozen=True)
