@@ -297,10 +297,11 @@ def test_out_of_time_the_order_still_holds():
 def test_demands_that_a_failure_cuts_off():
     network = network_of([Link(*ends) for ends in ("ab", "bc", "ca", "cd")])
     demands = np.array([1 - np.eye(4), 2 * (1 - np.eye(4))])
-    failures = question_of(network, ["links", "nodes"]).failures
+    problem = question_of(network, ["links", "nodes"]).with_traffic(traffic_of(demands))
+    failures = problem.failures
     found = {
         failures.names[each.failure]: (each.period, each.volume)
-        for each in cut_off(network, traffic_of(demands).matrices, failures)
+        for each in cut_off(problem, failures)
     }
     assert found == {
         "link c-d": (1, 12),

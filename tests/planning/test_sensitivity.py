@@ -191,8 +191,9 @@ def test_spend_goes_to_the_deciding_period_and_a_minimum_to_none(symmetric, spen
 
 def test_a_node_that_is_down_loses_only_its_own_traffic():
     network = network_of([Link(*ends) for ends in ("ab", "bc", "ca", "cd")])
-    failures = question_of(network, ["links", "nodes"]).failures
-    found = cut_off(network, traffic_of([1 - np.eye(4)]).matrices, failures)
+    problem = question_of(network, ["links", "nodes"]).with_traffic(traffic_of([1 - np.eye(4)]))
+    failures = problem.failures
+    found = cut_off(problem, failures)
     others = {failures.names[each.failure]: each.volume_of_others for each in found}
     assert others == {"link c-d": 6, "node a": 0, "node b": 0, "node c": 4, "node d": 0}
 

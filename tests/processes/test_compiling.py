@@ -4,14 +4,15 @@ import sys
 from tests.support import ROOT
 
 NOT_LOADED = """
-import sys
+import inspect, re, sys
 from importlib import import_module
 from caolf.cli.commands import app
 from caolf.kernels import KERNELS
 app(["compile"], standalone_mode=False)
-for module in sys.argv[1:]:
-    import_module(module)
-functions = [each.py_func for each in KERNELS]
+functions = []
+for module in map(import_module, sys.argv[1:]):
+    compiled = re.findall(r"@(?:kernel|subroutine)\\ndef (\\w+)", inspect.getsource(module))
+    functions += [inspect.unwrap(getattr(module, name)) for name in compiled]
 called_by_kernels = {name for function in functions for name in function.__code__.co_names}
 unused = [each.__name__ for each in KERNELS if not each.signatures]
 print(len(KERNELS), [name for name in unused if name not in called_by_kernels])

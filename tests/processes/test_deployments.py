@@ -114,7 +114,7 @@ def test_prefect_deploy_with_a_process_worker(server, study, data_dir, monkeypat
     for deployment in httpx.post(f"{server}/deployments/filter").json():
         if deployment["name"].startswith("paper-"):
             given = deployment["parameters"]
-            assert design_sweep(given["study"], {}, given.get("vary", {"seed": 0}))
+            assert design_sweep(given["study"], {}, given.get("vary", {"seed": [0]}))
     with running(command("prefect", "worker", "start", "--pool", "caolf"), "log"):
         run = run_deployment(server, "caolf-study/study", study=str(study), seed=7)
         (standing,) = (data_dir / "runs").iterdir()

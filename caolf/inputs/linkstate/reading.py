@@ -1,6 +1,7 @@
 """A network from a saved database, with `network.interfaces` and `network.links`."""
 
 from collections import defaultdict
+from collections.abc import Callable
 
 from caolf.errors import listed
 from caolf.inputs.document import Document
@@ -22,6 +23,8 @@ from caolf.tables.files import File
 from caolf.tables.findings import Findings
 from caolf.tables.text import Context
 
+_Report = Callable[[str, str], None]
+
 
 def read_database(
     file: File, context: Context, interfaces: Input | None, links: Input | None
@@ -36,8 +39,10 @@ def read_database(
         topology = with_link_table(topology, links.file().unpacked(), context)
     _warn_of_unknown_capacity(topology, file.label, findings)
     if known:
-        _warn_of_absent_links(topology, known, findings)
-        _warn_of_absent_lan_ports(topology, known, findings)
+        # The links of other areas are absent by choice.
+        report = findings.warn if getattr(context.format, "area", None) else findings.doubt
+        _report_absent_links(topology, known, report)
+        _report_absent_lan_ports(topology, known, report)
     return Document(file.label, topology, database=f"{database.protocol} {database.area}")
 
 
@@ -62,9 +67,7 @@ def _warn_of_unknown_capacity(topology: Topology, label: str, findings: Findings
         )
 
 
-def _warn_of_absent_lan_ports(
-    topology: Topology, interfaces: Interfaces, findings: Findings
-) -> None:
+def _report_absent_lan_ports(topology: Topology, interfaces: Interfaces, report: _Report) -> None:
     """As of an absent link, if the other routers' ports on its subnet are on a LAN."""
     rows = [*topology.links, *topology.out_of_service]
     on_links = {(link.source, link.source_interface) for link in rows}
@@ -82,7 +85,7 @@ def _warn_of_absent_lan_ports(
         if subnet in lans and (router, subnet) not in attached
     ]
     if absent:
-        findings.doubt(
+        report(
             "these interfaces are on a LAN's subnet, but not on that LAN in the database: "
             f"{listed(absent)}. A new plan takes their counters for external traffic. If such a "
             "port is only down, give it a row in network.links with its interface, its igp_weight "
@@ -91,7 +94,7 @@ def _warn_of_absent_lan_ports(
         )
 
 
-def _warn_of_absent_links(topology: Topology, interfaces: Interfaces, findings: Findings) -> None:
+def _report_absent_links(topology: Topology, interfaces: Interfaces, report: _Report) -> None:
     """A link that was down when the database was saved may well have traffic in the counters."""
     rows = [*topology.links, *topology.out_of_service]
     on_links = {(link.source, link.source_interface) for link in rows}
@@ -113,7 +116,7 @@ def _warn_of_absent_links(topology: Topology, interfaces: Interfaces, findings: 
         and not unplaced.issuperset(router for router, _ in ends)
     ]
     if absent:
-        findings.doubt(
+        report(
             f"these interfaces face each other, but are no link of the database: {listed(absent)}. "
             "A new plan takes their counters for external traffic. If such a link is only down, "
             "give it a row in network.links with its interfaces, its igp_weight and the state "
