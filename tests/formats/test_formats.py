@@ -18,6 +18,7 @@ from pytest import approx
 
 from caolf import load
 from caolf.reevaluation.ledger import read_ledger
+from caolf.report.page import render_page
 from caolf.report.presenting import present
 from caolf.store.manifest import FORMAT_VERSION
 from caolf.store.run_folder import read_run
@@ -38,15 +39,19 @@ def stored(request):
     return folder
 
 
-@pytest.mark.figures
-@pytest.mark.slow
-def test_it_opens_whole_and_its_report_is_drawn(stored):
+def test_it_opens_whole(stored):
     tables = read_run(stored).tables.present()
     assert set(tables) == {path.stem for path in stored.glob("*.parquet")} - {"ledger"}
     for name, table in tables.items():
         kept = pd.read_parquet(stored / f"{name}.parquet")
         assert len(kept)
         pd.testing.assert_frame_equal(table[kept.columns], kept)
+    assert "budget of 250,000" in render_page(present(read_run(stored)), {})
+
+
+@pytest.mark.figures
+@pytest.mark.slow
+def test_its_report_is_drawn(stored):
     caolf("report", stored)
     assert "budget of 250,000" in (stored / "report.html").read_text()
 
