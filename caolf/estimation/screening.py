@@ -5,7 +5,7 @@ A period gets a traffic matrix from the first of these readings that one fits:
 1. its routing without the links that were down;
 2. that without links that have no traffic or no counter, which were then down too;
 3. another routing that is known;
-4. the first again, with more uneven hashing, unless the study states the imbalance;
+4. the first again, at a higher imbalance, unless the study states one;
 5. the first again, at the least tolerance that fits, up to a cap.
 
 A period that fits none has only its measured loads. So has one in which a link changed its state,
@@ -133,7 +133,7 @@ class _Screening:
         self._totals = np.zeros(len(counters))
         self._imbalances = counters.imbalances.copy()
         self._hashing: UnevenHashing | None = None
-        self._misfits: dict[int, str] = {}
+        self._not_as_modelled: dict[int, str] = {}
         """The periods that fit only an unlikely imbalance, or a wider tolerance, or nothing."""
         self._widened: list[Widened] = []
         self._least_tolerances: Vector = np.zeros(0)
@@ -154,10 +154,11 @@ class _Screening:
         periods = periods[even_sample(len(periods), _HELLO_SAMPLE)]
         tried = self._reading(periods, self._down[periods]).at_imbalance(MOST_IMBALANCE)
 
-        def misfits(reading: Counters) -> int:
+        def contradictions(reading: Counters) -> int:
             return sum(len(found.contradictory) for found in fit(reading))
 
-        if (count := misfits(tried)) and misfits(tried.without_hellos()) < count:
+        count = contradictions(tried)
+        if count and contradictions(tried.without_hellos()) < count:
             self._counters = self._counters.without_hellos()
 
     def measure_hashing(self) -> None:
@@ -234,13 +235,15 @@ class _Screening:
         for imbalance in higher:
             self._imbalances[periods] = imbalance
             if imbalance > self.likely_imbalance:
-                self._misfits |= {period: self.unread[period] for period in periods.tolist()}
+                self._not_as_modelled |= {
+                    period: self.unread[period] for period in periods.tolist()
+                }
             fitted = self._try(periods, self._reading(periods, self._down[periods]))
             periods = np.setdiff1d(periods, fitted)
 
     def widen(self, max_tolerance: float) -> None:
         places = dict(self.unread)
-        self._misfits |= places
+        self._not_as_modelled |= places
         periods = np.array(list(places), np.intp)
         needed = np.zeros(len(periods))
         for members, group in self._reading(periods, self._down[periods]).by_routing():
@@ -288,7 +291,11 @@ class _Screening:
                 names[period]: float(self._imbalances[period])
                 for period in np.flatnonzero(self._imbalances > self._counters.imbalance).tolist()
             },
-            not_as_modelled={names[at]: self._misfits[at] for at in outages if at in self._misfits},
+            not_as_modelled={
+                names[at]: self._not_as_modelled[at]
+                for at in outages
+                if at in self._not_as_modelled
+            },
         )
         demand = Matrices(self._demand)
         return Screened(

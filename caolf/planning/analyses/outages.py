@@ -71,10 +71,10 @@ class Outages(Analysis):
     ) -> list[pd.DataFrame]:
         measured = self.history.measured
         assert measured is not None
-        misfits = self.irregular.not_as_modelled
+        furthest_off = self.irregular.not_as_modelled
         loads = measured.stored[measured.rows[places]]
         names = measured.names[places].tolist()
-        fits = np.array([name not in misfits for name in names])
+        fits = np.array([name not in furthest_off for name in names])
         chosen = np.sort(np.lexsort((-loads.sum(axis=1), fits))[:_MOST_PERIODS])
         closed = np.isin(self.network.links, links)
         is_shown = ~closed & ~self.network.is_candidate
@@ -84,7 +84,7 @@ class Outages(Analysis):
         return [
             arcs.assign(period=names[at], failure=failure, measured=loads[at])
             .loc[is_shown, columns]
-            .assign(fits=fits[at], furthest_off=misfits.get(names[at], ""))
+            .assign(fits=fits[at], furthest_off=furthest_off.get(names[at], ""))
             for at in chosen.tolist()
         ]
 
