@@ -7,6 +7,7 @@ import pandas as pd
 
 from caolf.discovery import subclasses_in
 from caolf.execution import Executor, Job
+from caolf.memory import release_free_memory
 from caolf.planning import analyses
 from caolf.planning.analysis import Analysis, Contribution, run_analysis
 from caolf.planning.result import OrderResult
@@ -14,6 +15,9 @@ from caolf.progress import interrupted
 from caolf.solvers.status import Status
 from caolf.store.result_tables import Aggregate
 from caolf.store.run_tables import Tables
+
+_MOST_BYTES_SIDE_BY_SIDE = 2**29
+"""Of traffic matrices. Each analysis of a longer series holds several arrays of period × arc."""
 
 
 def analysis_types(tables: Collection[str] | None = None) -> list[type[Analysis]]:
@@ -31,7 +35,7 @@ class Explanation:
         """Those that an analysis would have added to, had it not failed."""
 
     def run(self, kinds: Iterable[type[Analysis]]) -> None:
-        """Those that have not run yet, all at the same time."""
+        """Those that have not run yet: all at the same time or, for a long series, one by one."""
         executor = self._executor
         is_brief = interrupted()
         kinds = [kind for kind in kinds if kind not in self._found]
@@ -45,7 +49,7 @@ class Explanation:
                     continue
                 try:
                     for part in kind.of(self._result):
-                        jobs[part] = executor.submit(run_analysis, part, name=part.title)
+                        jobs[part] = self._start(part)
                 except Exception as error:
                     executor.omit(kind.subject, error)
                     self.failed_tables.update(kind.tables)
@@ -61,6 +65,14 @@ class Explanation:
                 executor.omit(part.title, outcome)
                 self.failed_tables.update(part.tables)
         self._found |= found
+
+    def _start(self, part: Analysis) -> Job[Contribution]:
+        job = self._executor.submit(run_analysis, part, name=part.title)
+        if self._result.problem.traffic.matrices.nbytes <= _MOST_BYTES_SIDE_BY_SIDE:
+            return job
+        outcome = job.outcome()
+        release_free_memory()
+        return Job(lambda: outcome)
 
     def added_to(self, alone: Aggregate) -> Aggregate:
         """The order's own tables and notes, with what the analyses have found so far.

@@ -198,8 +198,8 @@ def _at_other_coverages(problem: Problem, order: Order, deadline: Deadline) -> d
     for coverage, count in counts.items():
         if count not in by_count:
             found = _at_coverage(problem.with_settings(coverage=coverage), order, deadline)
-            if found is not None:
-                by_count[count] = found
+            if found is not None:  # Its loads are as long as the series, and are not needed.
+                by_count[count] = replace(found, loads=None)
 
     points = {}
     for coverage, count in reversed(counts.items()):
