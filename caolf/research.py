@@ -17,8 +17,7 @@ from caolf.competitive import FeasibleSet, Objective
 from caolf.execution import Executor
 from caolf.gamma import steps
 from caolf.gamma.problem import GammaProblem, Method, Solution
-from caolf.library.functions import Table
-from caolf.library.in_memory import GivenTables
+from caolf.library.in_memory import GivenTables, Table
 from caolf.library.progress_line import showing_progress
 from caolf.metrics.protocol import Metric, MetricValues
 from caolf.network.history import Period

@@ -45,6 +45,14 @@ def as_failures(value: object) -> object:
     return [] if value in (None, "none", ["none"]) else as_list(value)
 
 
+def as_pair(value: object) -> object:
+    if isinstance(value, list | tuple) and len(value) == 2:
+        return list(map(str, value))
+    if value in (None, "all"):
+        return value
+    raise ValueError("should be all, or a source and a target, as in [Paris, Berlin]")
+
+
 def as_risk(value: object) -> object:
     if value in ("mean", "worst"):
         return value

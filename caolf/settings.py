@@ -113,6 +113,8 @@ class DemandInput(TableFormat):
     """What to do with a demand whose end is blank, unknown or out of reach."""
     nodes: list[str] | None = None
     """The order of the nodes in a matrix without names, where that is in doubt."""
+    extra: str | None = None
+    """For `caolf plan`: known traffic on top, as `source, target, demand, from, until`."""
 
 
 class CounterInput(TableFormat):
@@ -163,6 +165,14 @@ class GrowthInput(TableFormat):
     """How to read the table `plan.growth_by`. Encoding and decimal default to the network's."""
 
 
+class DeliveriesInput(TableFormat):
+    """How to read `purchase.deliveries`. Encoding and decimal default to the network's."""
+
+
+class ExtraInput(TableFormat):
+    """How to read the table `demands.extra`. Encoding and decimal default to the network's."""
+
+
 class Prices(Section):
     """Prices that the network's file lacks."""
 
@@ -196,6 +206,8 @@ class Purchase(Section):
     """The recommended plan buys whole multiples of this."""
     catalogue: str | None = None
     """For `caolf plan`: a table of the modules on offer, or `network` for an SNDlib file's own."""
+    deliveries: str | None = None
+    """For `caolf plan`: the orders in flight, in the form of order.csv. They cost nothing more."""
     symmetric: bool = False
     """Whether both directions of a link get the same capacity."""
     use_owned: bool = True
@@ -285,6 +297,10 @@ class PlanSettings(Section):
         list[str], BeforeValidator(values.as_failures), AfterValidator(values.distinct)
     ] = []
     """Any of `links`, `nodes`, `members` (of bundles) and files of shared-risk groups."""
+    down: Annotated[list[str], *_AS_SET] = []
+    """Links, nodes or shared-risk groups that are out of service in every scenario."""
+    headroom: Annotated[Literal["all"] | list[str] | None, BeforeValidator(values.as_pair)] = None
+    """For `caolf headroom`: `all` pairs, or a source and a target."""
     tune: Annotated[int | Literal["all"], BeforeValidator(values.as_tune)] = 0
     """Under `ecmp`: the most links whose IGP weights the order may change, or `all`."""
     tune_directions: Literal["alike", "apart"] = "alike"
@@ -358,6 +374,8 @@ class Study(Section):
     capacities: CapacityInput = CapacityInput()
     catalogue: CatalogueInput = CatalogueInput()
     growth: GrowthInput = GrowthInput()
+    deliveries: DeliveriesInput = DeliveriesInput()
+    extra: ExtraInput = ExtraInput()
     prices: Prices = Prices()
     history: History = History()
     purchase: Purchase = Purchase()
@@ -380,19 +398,14 @@ class Study(Section):
 
     def about_inputs(self) -> "Study":
         """Only what decides the network and its periods, so that other changes keep them cached."""
-        kept = (
-            "seed",
-            "network",
-            "demands",
-            "capacities",
-            "catalogue",
-            "prices",
-            "history",
-            "purchase",
-        )
+        kept = ("seed", "network", "capacities", "catalogue", "prices", "history")
         later = CounterInput().model_dump(include={"method", "max_tolerance"})
-        counters = self.counters.model_copy(update=later)
-        return Study(counters=counters, **{name: getattr(self, name) for name in kept})
+        return Study(
+            counters=self.counters.model_copy(update=later),
+            demands=self.demands.model_copy(update={"extra": None}),
+            purchase=self.purchase.model_copy(update={"deliveries": None}),
+            **{name: getattr(self, name) for name in kept},
+        )
 
     def about_reading(self) -> "Study":
         """Without what is drawn or scaled later, so that a sweep's runs read their files once."""
@@ -400,5 +413,5 @@ class Study(Section):
         later = DemandInput().model_dump(include={"scale", "drop_probability"})
         seed = self.seed if self.demands.source == GRAVITY else 0
         return study.model_copy(
-            update={"seed": seed, "demands": self.demands.model_copy(update=later)}
+            update={"seed": seed, "demands": study.demands.model_copy(update=later)}
         )

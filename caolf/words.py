@@ -105,6 +105,11 @@ def joined(parts: Sequence[str]) -> str:
     return parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} and {parts[-1]}"
 
 
+def sentence_case(text: str) -> str:
+    """Unlike `str.capitalize`, it leaves names alone."""
+    return f"{text[:1].upper()}{text[1:]}"
+
+
 def reaching(value: float) -> str:
     if math.isinf(value):
         return "traffic meets a link without capacity"

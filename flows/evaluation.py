@@ -7,7 +7,7 @@ from caolf.flows.parameters import StudyName
 from caolf.flows.runtime.artifacts import create_artifacts
 from caolf.flows.runtime.connection import connected_flow
 from caolf.flows.runtime.replay import runner_for
-from caolf.given.capacities import GivenPlan
+from caolf.given.plans import GivenPlan
 from caolf.given.steps import score_given
 from caolf.runs.publishing import aggregate_and_publish
 from caolf.store.run_folder import destination
@@ -34,6 +34,9 @@ def evaluate_plan(
     catalogue: str | Path | None = None,
     horizon: str | None = None,
     yearly_growth: float | str | None = None,
+    deliveries: str | Path | None = None,
+    extra: str | Path | None = None,
+    down: list[str] | str | None = None,
     overrides: dict[str, Any] | None = None,
     out: str | Path | None = None,
 ) -> Path | str:
@@ -46,8 +49,8 @@ def evaluate_plan(
     the new IGP weights from a run's weights.csv beside the plan.
 
     Args:
-        plan: The capacities to score, such as a run's plan.csv. By default the owned ones, and
-            then the question is `plan`.
+        plan: The capacities to score, such as a run's plan.csv, or its order.csv. By default the
+            owned ones, and then the question is `plan`.
         study: As for run_study, like all that follows.
         network: The network's file, or topohub:GROUP/NAME.
         demands: The traffic history: a file, a folder or an archive.
@@ -61,6 +64,9 @@ def evaluate_plan(
         catalogue: A table of the modules on offer, or "network" for an SNDlib file's own.
         horizon: How far ahead to plan from the last period, as "3y".
         yearly_growth: A rate such as "30%", or "trend" to fit it to the history.
+        deliveries: The orders in flight, in the form of order.csv.
+        extra: Known traffic on top: source, target, demand, and optionally from and until.
+        down: Links, nodes or shared-risk groups that are out of service in every scenario.
         overrides: Settings by dotted key.
         out: A new folder or address for the results.
     """
@@ -77,6 +83,9 @@ def evaluate_plan(
         catalogue=catalogue,
         horizon=horizon,
         yearly_growth=yearly_growth,
+        deliveries=deliveries,
+        extra=extra,
+        down=down,
     )
     settings = load_evaluation(study, changes, has_plan=plan is not None)
     path = destination(out, settings)

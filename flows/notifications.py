@@ -13,9 +13,11 @@ from caolf.flows.runtime.connection import configured_server
 
 PROPOSAL_EVENT = "caolf.plan.proposed"
 FAILURE_EVENT = "caolf.reevaluation.failed"
+DELIVERY_EVENT = "caolf.delivery.due"
 AUTOMATION = "caolf: a proposal or a failure"
 _SUBJECT = (
     "caolf: {% if event.payload.proposal %}a new order is proposed"
+    "{% elif event.payload.findings %}capacity is overdue or has to be ordered"
     "{% else %}the re-evaluation failed{% endif %}"
 )
 _BODY = """\
@@ -44,7 +46,7 @@ def notify_through(block: str) -> None:
         earlier = client.read_automations_by_name(AUTOMATION)
     action = SendNotification(block_document_id=document.id, subject=_SUBJECT, body=_BODY)
     trigger = EventTrigger(
-        expect={PROPOSAL_EVENT, FAILURE_EVENT},
+        expect={PROPOSAL_EVENT, FAILURE_EVENT, DELIVERY_EVENT},
         posture=Posture.Reactive,
         threshold=1,
         within=timedelta(0),

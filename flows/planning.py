@@ -43,6 +43,9 @@ def plan_capacity(
     horizon: str | None = None,
     yearly_growth: float | str | None = None,
     tune: int | str | None = None,
+    deliveries: str | Path | None = None,
+    extra: str | Path | None = None,
+    down: list[str] | str | None = None,
     overrides: dict[str, Any] | None = None,
     out: str | Path | None = None,
 ) -> Path | str:
@@ -64,6 +67,9 @@ def plan_capacity(
         horizon: How far ahead to plan from the last period, as "3y".
         yearly_growth: A rate such as "30%", or "trend" to fit it to the history.
         tune: The most links whose IGP weights may change, or "all".
+        deliveries: The orders in flight, in the form of order.csv.
+        extra: Known traffic on top: source, target, demand, and optionally from and until.
+        down: Links, nodes or shared-risk groups that are out of service in every scenario.
         overrides: Settings by dotted key, such as {"plan.risk": 0.1}.
         out: A new folder or address for the results. By default under the data folder's runs/.
     """
@@ -81,6 +87,9 @@ def plan_capacity(
         horizon=horizon,
         yearly_growth=yearly_growth,
         tune=tune,
+        deliveries=deliveries,
+        extra=extra,
+        down=down,
     )
     settings = load_plan(study, (overrides or {}) | given)
     path = destination(out, settings)

@@ -1,5 +1,6 @@
 """The scheduled flow: the standing plan on today's inputs, and whether another would do better."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from prefect.client.schemas import FlowRun
 from caolf.addresses import Location, redacted, resolved
 from caolf.errors import CaolfError, IncompleteRunError
 from caolf.execution import cause_of
-from caolf.flows.notifications import FAILURE_EVENT, PROPOSAL_EVENT
+from caolf.flows.notifications import DELIVERY_EVENT, FAILURE_EVENT, PROPOSAL_EVENT
 from caolf.flows.parameters import StudyName
 from caolf.flows.runtime.artifacts import create_artifacts, emit
 from caolf.flows.runtime.connection import connected_flow
@@ -74,6 +75,10 @@ def _announce(runner: Runner, folder: Location, found: Reevaluation) -> None:
         emit(PROPOSAL_EVENT, folder, proposal=proposal, findings=lines, **found.figures)
         with runner.tolerating("the proposal's artifacts in Prefect"):
             create_artifacts(found.proposal)
+    if found.outcome.has_delivery_news and (delivery := found.outcome.delivery):
+        overdue = [asdict(each) for each in delivery.overdue]
+        to_order = [asdict(each) for each in delivery.to_order]
+        emit(DELIVERY_EVENT, folder, overdue=overdue, to_order=to_order, findings=lines)
     for line in lines:
         runner.say(line)
     _print_if_served(f"Re-evaluation of {folder}", lines)

@@ -38,7 +38,8 @@ def digest(value: object) -> bytes:
             return _array(f"array {value.dtype} {value.shape}", pieces)
         case Matrices():  # By the numbers that they stand for, however those are stored.
             shape = len(value), *value.stored.shape[1:]
-            return _array(f"matrices {shape}", (block for _, block in value.blocks()))
+            blocks = (block for _, block in value.blocks())
+            return _hash(_array(f"matrices {shape}", blocks), digest(value.extra))
         case list() | tuple():
             return _hash(b"sequence", *map(digest, value))
         case Mapping():

@@ -10,6 +10,7 @@ import typer
 from caolf import __version__
 from caolf.addresses import resolved
 from caolf.cli import flags
+from caolf.errors import InputError
 
 app = typer.Typer(
     help="How much capacity to buy on each link, with a proof of how good that order is.",
@@ -52,11 +53,11 @@ def run(
 ) -> None:
     """Compare plans by how much worse any past period gets."""
     from caolf import flows
-    from caolf.cli.running import answer, flow_session
+    from caolf.cli.running import answer, check_early, flow_session
 
     with flow_session(verbose):
         given = flags.overrides(context)
-        _check_early(study, given, out)
+        check_early(study, given, out)
         answer(flows.run_study, study, overrides=given, out=out)
 
 
@@ -78,6 +79,9 @@ def sweep(
     horizon: flags.Horizon = None,
     yearly_growth: flags.YearlyGrowth = None,
     tune: flags.Tune = None,
+    deliveries: flags.DeliveryFile = None,
+    extra: flags.ExtraFile = None,
+    down: flags.Down = None,
     assignments: flags.Assignments = None,
     out: flags.Out = None,
     verbose: flags.Verbose = False,
@@ -115,17 +119,20 @@ def plan(
     horizon: flags.Horizon = None,
     yearly_growth: flags.YearlyGrowth = None,
     tune: flags.Tune = None,
+    deliveries: flags.DeliveryFile = None,
+    extra: flags.ExtraFile = None,
+    down: flags.Down = None,
     assignments: flags.Assignments = None,
     out: flags.Out = None,
     verbose: flags.Verbose = False,
 ) -> None:
     """Find the cheapest order for the coming traffic."""
     from caolf import flows
-    from caolf.cli.running import answer, flow_session
+    from caolf.cli.running import answer, check_early, flow_session
 
     with flow_session(verbose):
         given = flags.overrides(context)
-        _check_early(study, given, out)
+        check_early(study, given, out)
         answer(flows.plan_capacity, study, overrides=given, out=out)
 
 
@@ -146,6 +153,9 @@ def check(
     horizon: flags.Horizon = None,
     yearly_growth: flags.YearlyGrowth = None,
     tune: flags.Tune = None,
+    deliveries: flags.DeliveryFile = None,
+    extra: flags.ExtraFile = None,
+    down: flags.Down = None,
     assignments: flags.Assignments = None,
     as_json: flags.Json = False,
     save: flags.Save = None,
@@ -175,7 +185,7 @@ def evaluate(
     context: typer.Context,
     plan: Annotated[
         str | None,
-        typer.Argument(metavar="[PLAN.csv]", help="A table of capacities. By default the owned."),
+        typer.Argument(metavar="[PLAN.csv]", help="Capacities, or an order. By default the owned."),
     ] = None,
     study: flags.StudyName = None,
     network: flags.NetworkFile = None,
@@ -190,29 +200,87 @@ def evaluate(
     catalogue: flags.CatalogueFile = None,
     horizon: flags.Horizon = None,
     yearly_growth: flags.YearlyGrowth = None,
+    deliveries: flags.DeliveryFile = None,
+    extra: flags.ExtraFile = None,
+    down: flags.Down = None,
     assignments: flags.Assignments = None,
     out: flags.Out = None,
     verbose: flags.Verbose = False,
 ) -> None:
     """Score any capacities: what breaks, or else their γ."""
-    from caolf import flows
-    from caolf.cli.running import answer, console_session, evaluate_inline, has_configured_server
+    from caolf.cli.running import console_session, score
 
     with console_session(verbose):
-        from caolf.studies.loading import load_evaluation, names_a_study
+        from caolf.studies.loading import names_a_study
 
         if study is None and plan is not None and names_a_study(plan):
             study = plan
             plan = None
-        given = flags.overrides(context)
-        settings = load_evaluation(study, given, has_plan=plan is not None)
-        if settings.execution.dask_address or has_configured_server():
-            _check_early(study, given, out)
-            if plan is not None:
-                resolved(plan)  # A flow's parameters are stored, so credentials are refused first.
-            answer(flows.evaluate_plan, plan, study, overrides=given, out=out)
-        else:
-            evaluate_inline(plan, settings, out)
+        score(plan, study, flags.overrides(context), out)
+
+
+@app.command(cls=flags.GroupedCommand)
+def headroom(
+    context: typer.Context,
+    names: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[STUDY] [SOURCE TARGET]", help="By default all pairs."),
+    ] = None,
+    plan: flags.GivenPlanFile = None,
+    network: flags.NetworkFile = None,
+    demands: flags.DemandFile = None,
+    counters: flags.CounterFile = None,
+    growth: flags.Growth = None,
+    utilisation: flags.Utilisation = None,
+    failures: flags.FailureKinds = None,
+    routing: flags.Routing = None,
+    catalogue: flags.CatalogueFile = None,
+    horizon: flags.Horizon = None,
+    yearly_growth: flags.YearlyGrowth = None,
+    deliveries: flags.DeliveryFile = None,
+    extra: flags.ExtraFile = None,
+    down: flags.Down = None,
+    assignments: flags.Assignments = None,
+    out: flags.Out = None,
+    verbose: flags.Verbose = False,
+) -> None:
+    """Find the most that a pair can send on top of all other traffic."""
+    from caolf.cli.running import console_session, score
+
+    with console_session(verbose):
+        from caolf.studies.loading import names_a_study
+
+        names = list(names or [])
+        if len(names) > 3 or (len(names) == 2 and any(map(names_a_study, names))):
+            raise InputError("expected a study, a source and a target, or both")
+        study = None
+        if len(names) % 2:
+            is_last = names_a_study(names[-1]) and not names_a_study(names[0])
+            study = names.pop(-1 if is_last else 0)
+        score(plan, study, flags.overrides(context) | {"plan.headroom": names or "all"}, out)
+
+
+@app.command()
+def why(run_dir: flags.RunDir, link: Annotated[str, typer.Argument(metavar="LINK")]) -> None:
+    """Say which failure, period and pairs fill a link of a run."""
+    from caolf.cli import questions
+    from caolf.store.run_folder import read_run, run_folder_at
+
+    print(*questions.why(read_run(run_folder_at(run_dir)), link), sep="\n")
+
+
+@app.command()
+def paths(
+    run_dir: flags.RunDir,
+    source: Annotated[str, typer.Argument(metavar="SOURCE")],
+    target: Annotated[str, typer.Argument(metavar="TARGET")],
+    down: flags.Down = None,
+) -> None:
+    """List a pair's paths in a run, before and after its new weights."""
+    from caolf.cli import questions
+    from caolf.store.run_folder import read_run, run_folder_at
+
+    print(*questions.paths(read_run(run_folder_at(run_dir)), source, target, down or []), sep="\n")
 
 
 @app.command()
@@ -329,13 +397,3 @@ def compile_ahead() -> None:
     from caolf.cli.compiling import compile_kernels
 
     compile_kernels()
-
-
-def _check_early(study: str | None, given: dict[str, object], out: str | None) -> None:
-    """A typing error need not wait for a server."""
-    from caolf.store.run_folder import check_free
-    from caolf.studies.loading import load_study
-
-    load_study(study, given)
-    if out is not None:
-        check_free(out)

@@ -73,6 +73,22 @@ CatalogueFile = Annotated[
     str | None,
     _option("--catalogue", "FILE|network", _PURCHASES, "The modules that can be bought."),
 ]
+DeliveryFile = Annotated[
+    str | None,
+    _option("--deliveries", "FILE", _PURCHASES, "Orders in flight, in the form of order.csv."),
+]
+ExtraFile = Annotated[
+    str | None,
+    _option("--extra", "FILE", _REQUIREMENTS, "Known traffic on top, with its dates."),
+]
+Down = Annotated[
+    list[str] | None,
+    _option("--down", "NAME", _REQUIREMENTS, "A link, node or group that is out. Repeatable."),
+]
+GivenPlanFile = Annotated[
+    str | None,
+    _option("--plan", "FILE", _OTHERS, "A plan.csv or order.csv. By default what is owned."),
+]
 Tune = Annotated[
     str | None,
     _option("--tune", "N|all", _PURCHASES, "The most links whose IGP weights may change."),
@@ -138,5 +154,6 @@ def overrides(context: typer.Context) -> dict[str, object]:
         for parameter in context.command.params
         if parameter.name and _heading(parameter) not in (_ARGUMENTS, _VARIED, _OTHERS)
     }
-    given["failures"] = list(given.get("failures") or []) or None
+    for repeatable in ("failures", "down"):
+        given[repeatable] = list(given.get(repeatable) or []) or None
     return parse_assignments(context.params["assignments"] or []) | input_overrides(**given)

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 
+from caolf.errors import listed
 from caolf.execution import Executor
 from caolf.gamma import steps as paper
 from caolf.inputs.sources import Sources
 from caolf.network.instance import Instance
 from caolf.planning.objectives import PresentCost, Spend
-from caolf.planning.posing import complete_instance, pose_problem
+from caolf.planning.posing import complete_instance, pose_problem, without_what_is_down
 from caolf.planning.problem import Problem
 from caolf.purchase.limits import Limits
 from caolf.purchase.prices import plain_advance_cost
@@ -56,7 +57,9 @@ def _of_a_grid(read: Instance, study: Study) -> Preview:
 
 
 def _of_an_order(read: Instance, study: Study, sources: Sources) -> Preview:
-    instance, problem = pose_problem(complete_instance(read, study), study, sources)
+    instance, problem = without_what_is_down(
+        *pose_problem(complete_instance(read, study), study, sources)
+    )
     if problem.yearly and not problem.schedule:
         warning = (
             "caolf plan refuses a yearly growth without --horizon. "
@@ -83,10 +86,25 @@ def _of_an_order(read: Instance, study: Study, sources: Sources) -> Preview:
             f"{counted(problem.failures.count(problem.network), 'failure')}, "
             f"and {study.plan.growth:g} times the traffic",
             *sentences,
+            *_about_what_is_settled(problem),
             *_about_the_schedule(problem),
             *_about_the_choices(problem),
         ],
     )
+
+
+def _about_what_is_settled(problem: Problem) -> list[str]:
+    network = problem.network
+    sentences = []
+    if problem.taken_down:
+        sentences.append(f"taken out of service: {listed(problem.taken_down)}")
+    if network.on_order is not None:
+        links = network.link_names(network.on_order.deliveries.total > 0)
+        sentences.append(f"deliveries are on order for {listed(links)}")
+    if problem.extra:
+        total = amount(sum(row.demand for row in problem.extra.rows))
+        sentences.append(f"{counted(len(problem.extra), 'extra demand')}, of {total} in all")
+    return sentences
 
 
 def _about_the_schedule(problem: Problem) -> list[str]:

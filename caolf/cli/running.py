@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.status import Status
 from rich.text import Text
 
-from caolf.addresses import Location
+from caolf.addresses import Location, resolved
 from caolf.errors import IncompleteRunError
 from caolf.flows.runtime.server import private_server
 from caolf.progress import LISTENER
@@ -74,10 +74,35 @@ def answer(flow: "Flow[..., Location]", *args: object, **kwargs: object) -> None
     print_summary(folder)
 
 
+def check_early(study: str | None, given: dict[str, object], out: str | None) -> None:
+    """A typing error need not wait for a server."""
+    from caolf.store.run_folder import check_free
+    from caolf.studies.loading import load_study
+
+    load_study(study, given)
+    if out is not None:
+        check_free(out)
+
+
+def score(plan: str | None, study: str | None, given: dict[str, object], out: str | None) -> None:
+    """Evaluate: as a flow if there is a server or a cluster to run on, and else here."""
+    from caolf import flows
+    from caolf.studies.loading import load_evaluation
+
+    settings = load_evaluation(study, given, has_plan=plan is not None)
+    if settings.execution.dask_address or has_configured_server():
+        check_early(study, given, out)
+        if plan is not None:
+            resolved(plan)  # A flow's parameters are stored, so credentials are refused first.
+        answer(flows.evaluate_plan, plan, study, overrides=given, out=out)
+    else:
+        evaluate_inline(plan, settings, out)
+
+
 def evaluate_inline(plan: str | None, study: "Study", out: str | None) -> None:
     """As the flow does, without a server and without the cache."""
     from caolf.execution import Executor
-    from caolf.given.capacities import GivenPlan
+    from caolf.given.plans import GivenPlan
     from caolf.given.steps import score_given
     from caolf.runs.publishing import aggregate_and_publish
     from caolf.store.run_folder import destination
@@ -119,14 +144,15 @@ def print_summary(location: Location) -> None:
     from caolf.report.screen import height
     from caolf.report.sweep.presentation import SweepPresentation
     from caolf.store.mirror import mirrored
-    from caolf.store.run_folder import PLAN, REPORT, read_run
+    from caolf.store.run_folder import HEADROOM, PLAN, REPORT, read_run
     from caolf.store.sweep_folder import is_sweep, read_sweep
     from caolf.tables.files import shown
 
     folder = mirrored(location)
     gc.collect()  # A long run's tables are about to be read again.
     ending = [f"Results: {shown(folder)}"]
-    ending += [f"  {shown(folder / name)}" for name in (PLAN, REPORT) if (folder / name).exists()]
+    files = HEADROOM if (folder / HEADROOM).exists() else PLAN, REPORT
+    ending += [f"  {shown(folder / name)}" for name in files if (folder / name).exists()]
     if is_sweep(folder):
         lines = [*SweepPresentation(read_sweep(folder)).console(), ""]
     elif (folder / REPORT).exists() and LISTENER.get():

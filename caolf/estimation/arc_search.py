@@ -48,8 +48,9 @@ class Shared:
         coarse = CoarseBounds(counters, arcs, weights, closed, bounds.traffic, imbalance)
         return cls(periods, measurements, bounds, coarse, arcs, closed)
 
-    def coarse_loads(self, arc: int, attained: Vector) -> "ArcLoads":
+    def coarse_loads(self, arc: int, attained: Vector, extra: Vector) -> "ArcLoads":
         upper = self.coarse.of(arc, np.arange(len(self.closed)))
+        upper += extra[:, None]
         upper[self.closed[:, arc]] = 0
         envelope = upper.max(axis=0)
         return ArcLoads(
@@ -97,37 +98,25 @@ class ArcLoads:
         )
 
 
-def refine(searches: Sequence["ArcSearch"], deadline: Deadline, rank: int, gap: float) -> None:
-    """Until the load of this rank among the periods, from the lowest, is within the gap.
-
-    The searches are one arc's, for the periods of each routing.
-    """
-    starts = np.cumsum([0, *(len(search.attained) for search in searches)])
-    upper = np.concatenate([search.highest for search in searches])
-    lower = np.concatenate([search.attained for search in searches])
-    is_stuck = np.zeros(len(upper), dtype=bool)
-    while deadline.seconds_left:
-        quantile = np.partition(upper, rank)[rank]
-        in_doubt = (upper >= quantile) & (lower * (1 + gap) < quantile) & ~is_stuck
-        if not in_doubt.any():
-            return
-        period = int(np.where(in_doubt, upper, np.inf).argmin())
-        part = int(np.searchsorted(starts, period, side="right")) - 1
-        search = searches[part]
-        is_stuck[period] = not search.step(period - int(starts[part]))
-        upper[starts[part] : starts[part + 1]] = search.highest
-        lower[starts[part] : starts[part + 1]] = search.attained
-
-
 class ArcSearch:
     """An objective is a row (R_f)_a. The failures that change nothing on the arc share one."""
 
     def __init__(
-        self, shared: Shared, arc: int, intact: Vector, changes: Sparse, attained: Vector
+        self,
+        shared: Shared,
+        arc: int,
+        intact: Vector,
+        changes: Sparse,
+        attained: Vector,
+        extra: Vector,
     ) -> None:
-        """`intact` is (R_0)_a, `changes` is failure × pair, and `attained` is by period."""
+        """`intact` is (R_0)_a, `changes` is failure × pair, and `attained` is by period.
+
+        `extra` is by failure: the load of the extra demands.
+        """
         self._shared = shared
-        self._arc = arc
+        self.arc = arc
+        self.periods = shared.periods
         self._intact = intact
         self._changes = changes
 
@@ -136,6 +125,7 @@ class ArcSearch:
         self._unchanged = np.flatnonzero(is_open & ~differs)
         self._failures = np.append(self._unchanged[:1], np.flatnonzero(is_open & differs))
         """One for each objective."""
+        self._extra = extra[self._failures]
 
         # The arc's own counter bounds the traffic that crossed it when it was measured.
         self._own_duals = shared.measurements.own_row(shared.arcs[arc])
@@ -144,6 +134,7 @@ class ArcSearch:
         """Objective × period."""
         for objective, failure in enumerate(self._failures.tolist()):
             self._upper[objective] = np.minimum(self._upper[objective], self._first_bound(failure))
+        self._upper += self._extra[:, None]
         self.attained = attained.copy()
         self._program: LoadProgram | None = None
         self._relaxed: set[int] = set()
@@ -156,7 +147,25 @@ class ArcSearch:
 
     def step(self, period: int) -> bool:
         """Tighten this period's highest bound, and say whether there was a way to."""
-        objective = int(self._upper[:, period].argmax())
+        return self._step(int(self._upper[:, period].argmax()), period)
+
+    def peak_in(self, failure: int) -> float:
+        """The upper bound over all periods."""
+        objective = self._objective_of(failure)
+        return 0.0 if objective is None else float(self._upper[objective].max())
+
+    def step_in(self, failure: int) -> bool:
+        """Tighten that bound, and say whether there was a way to."""
+        objective = self._objective_of(failure)
+        return objective is not None and self._step(objective, int(self._upper[objective].argmax()))
+
+    def _objective_of(self, failure: int) -> int | None:
+        """None if the failure closes the arc."""
+        if failure in self._unchanged:
+            return 0
+        return next(iter(np.flatnonzero(self._failures == failure).tolist()), None)
+
+    def _step(self, objective: int, period: int) -> bool:
         if (objective, period) in self._solved:
             return False
         if len(self._intact) > _MANY_PAIRS and objective not in self._relaxed:
@@ -228,8 +237,9 @@ class ArcSearch:
             worst, duals = self._program.solve(cost, period)
             self._learn(objective, cost, duals)
             if measurements.violation(worst[None], np.array([period]))[0] <= FEASIBLE:
-                self.attained[period] = max(self.attained[period], cost @ worst)
+                load = cost @ worst + self._extra[objective]
+                self.attained[period] = max(self.attained[period], load)
 
     def _learn(self, objective: int, cost: Vector, duals: Vector) -> None:
-        bound = self._shared.bounds.of(cost, duals)
+        bound = self._shared.bounds.of(cost, duals) + self._extra[objective]
         self._upper[objective] = np.minimum(self._upper[objective], bound)

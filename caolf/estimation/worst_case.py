@@ -3,7 +3,8 @@
     W_ta = max over failures f and d ∈ U_t of (R_f d)_a
 
 R_f: the ECMP routing matrix in failure f, or R⁺_f under uneven hashing. U_t: the traffic matrices
-that period t's counters allow, under the routing that was in force then.
+that period t's counters allow, under the routing that was in force then. Extra demands are known,
+so their loads are constants on top.
 
 That is a linear program for each period, failure and arc. An order needs only one quantile of W
 over the periods, so few are solved. Each arc keeps an upper bound for every failure and period,
@@ -25,16 +26,19 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from caolf.arrays import Mask, Vector
-from caolf.estimation.arc_search import ArcLoads, ArcSearch, Shared, refine
+from caolf.arrays import Indices, Mask, Matrix, Vector
+from caolf.errors import SolverError
+from caolf.estimation.arc_search import ArcLoads, ArcSearch, Shared
+from caolf.estimation.programs import FEASIBLE, LoadProgram
+from caolf.estimation.refinement import refine_groups, refine_peaks, refine_quantile, relax_each
 from caolf.network.counters import Counters
 from caolf.network.matrices import Matrices
 from caolf.network.network import Network
 from caolf.progress import Deadline
-from caolf.routing.ecmp import ecmp_loads_in_blocks
+from caolf.routing.ecmp import ecmp_loads, ecmp_loads_in_blocks
 from caolf.routing.ecmp_matrix import routing_changes, routing_matrix
 from caolf.routing.forwarding import Forwarding
-from caolf.routing.loads import PeakLoads, covered_count
+from caolf.routing.loads import PeakLoads, covered_count, utilisation
 from caolf.workers import on_workers, worker_count
 
 _EXACT = 1e-9
@@ -68,6 +72,10 @@ class WorstCase:
         self._is_large = size > _QUICK_FIRST_STEP
         rules = Forwarding.of_routers(network, weights, imbalance)
         self._attained = ecmp_loads_in_blocks(network, weights, estimate, closed, rules).envelope
+        self._extra = np.zeros(closed.shape)
+        """Failure × arc."""
+        if estimate.extra is not None:
+            self._extra = ecmp_loads(network, weights, estimate.extra[None], closed, rules).peak
         arcs = counters.arcs_of(network)
         self._routings = [
             Shared.of(periods, group, arcs, weights, closed, imbalance)
@@ -88,22 +96,55 @@ class WorstCase:
         periods = len(self._attained)
         rank = covered_count(coverage, periods) - 1
         enough = gap if periods - rank > _MANY_PERIODS_ABOVE else _EXACT
-        return self._for_each_arc(partial(refine, rank=rank, gap=enough))
+        return self._for_each_arc(partial(refine_quantile, rank=rank, gap=enough))
 
     def peaks(self) -> PeakLoads:
         """Upper bounds that are fair in every failure, and exact in none."""
-        return self._for_each_arc(_relax_each)
+        return self._for_each_arc(relax_each)
+
+    def exact_peaks(self, wanted: Mask) -> tuple[Matrix, Mask]:
+        """Failure × arc: upper bounds on the `wanted` peaks, and whether each is attained."""
+        loads = self._for_each_arc(partial(refine_peaks, wanted=wanted), wanted.sum(axis=0) > 0)
+        is_attained = wanted & (self._deadline.seconds_left > 0)
+        return np.where(wanted, loads.peak, np.inf), is_attained
+
+    def loads_by_group(self, groups: Indices, capacity: Vector, gap: float) -> PeakLoads:
+        """Upper bounds, whose highest utilisation in each group of periods is within the gap."""
+        by_period = np.nan_to_num(utilisation(self._attained, capacity).max(axis=1))
+        reached = np.zeros(groups.max() + 1)
+        np.maximum.at(reached, groups, by_period)
+        work = partial(refine_groups, groups=groups, reached=reached, capacity=capacity, gap=gap)
+        return self._for_each_arc(work)
+
+    def worst_matrix(self, arc: int, failure: int, period: int) -> Vector:
+        """By pair: the traffic that fits the period's counters and loads the arc the most.
+
+        It is as it was measured, without growth and without the extra demands.
+        """
+        assert self.changes is not None
+        shared, place = self._routing_of(period)
+        cost = (self.intact[[arc]] + self.changes[arc][[failure]]).toarray()[0]
+        worst, _ = LoadProgram(shared.measurements, shared.start).solve(cost, place)
+        if shared.measurements.violation(worst[None], np.array([place]))[0] > FEASIBLE:
+            raise SolverError("the worst traffic matrix that was found does not fit the counters")
+        return worst
 
     def pair_bounds(self, period: int) -> Vector:
-        (shared,) = (each for each in self._routings if period in each.periods)
-        return shared.measurements.pair_bounds(int(np.searchsorted(shared.periods, period)))
+        shared, place = self._routing_of(period)
+        return shared.measurements.pair_bounds(place)
 
-    def _for_each_arc(self, work: _Work) -> PeakLoads:
+    def _routing_of(self, period: int) -> tuple[Shared, int]:
+        """And the period's place among those of that routing."""
+        (shared,) = (each for each in self._routings if period in each.periods)
+        return shared, int(np.searchsorted(shared.periods, period))
+
+    def _for_each_arc(self, work: _Work, chosen: Mask | None = None) -> PeakLoads:
         """On a large network each arc first gets an even share of the time, and then the rest."""
         failures, arc_count = self._closed.shape
         loads = PeakLoads.empty(failures, len(self._attained), arc_count, self._attained)
         loads.envelope[:] = np.inf
-        unfinished = self._pass(work, list(range(arc_count)), loads, shares_time=self._is_large)
+        arcs = np.arange(arc_count) if chosen is None else np.flatnonzero(chosen)
+        unfinished = self._pass(work, arcs.tolist(), loads, shares_time=self._is_large)
         if self._deadline.seconds_left:
             self._pass(work, unfinished, loads, shares_time=False)
         return loads
@@ -135,17 +176,15 @@ class WorstCase:
         periods = [shared.periods for shared in self._routings]
         attained = [self._attained[own, arc] for own in periods]
         by_routing = list(zip(self._routings, attained, strict=True))
+        extra = self._extra[:, arc]
         if self.changes is None or (self._is_large and not deadline.seconds_left):
-            found = [shared.coarse_loads(arc, least) for shared, least in by_routing]
+            found = [shared.coarse_loads(arc, least, extra) for shared, least in by_routing]
             return ArcLoads.join(periods, found), False
         intact = self.intact[[arc]].toarray()[0]
         changes = self.changes[arc]
-        searches = [ArcSearch(shared, arc, intact, changes, least) for shared, least in by_routing]
+        searches = [
+            ArcSearch(shared, arc, intact, changes, least, extra) for shared, least in by_routing
+        ]
         work(searches, deadline)
         found = [search.loads() for search in searches]
         return ArcLoads.join(periods, found), deadline.seconds_left > 0
-
-
-def _relax_each(searches: Sequence[ArcSearch], deadline: Deadline) -> None:
-    for search in searches:
-        search.relax_each(deadline)

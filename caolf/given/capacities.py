@@ -1,65 +1,54 @@
 """The capacities that `caolf evaluate` is given, with the links and weights that they rest on."""
 
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from caolf.addresses import address_of, resolved
 from caolf.arrays import Mask, Vector
 from caolf.errors import InputError, listed
-from caolf.inputs.capacities import read_largest_members, read_plan
+from caolf.given.dating import dated
+from caolf.given.plans import GivenPlan, Planned, read_planned
+from caolf.inputs.growth import start_of
 from caolf.inputs.networks import read_links
-from caolf.inputs.new_weights import read_new_weights, weights_beside
+from caolf.inputs.new_weights import read_new_weights
+from caolf.inputs.orders import OrderRow
 from caolf.inputs.reading import findings_for
-from caolf.inputs.sources import Input, Sources, mirror_order_beside
+from caolf.inputs.sources import Sources
+from caolf.network.deliveries import Deliveries
 from caolf.network.instance import Instance
+from caolf.network.members import largest_owned
 from caolf.network.network import Network
+from caolf.network.weights import Reweighting
 from caolf.planning.problem import Problem
 from caolf.planning.result import on_arcs
+from caolf.planning.timeline import Timeline
 from caolf.purchase import catalogue
 from caolf.routing.paths import connected
 from caolf.settings import Study
-from caolf.store.mirror import mirrored
 from caolf.store.network_tables import arc_labels
-from caolf.store.run_folder import WEIGHTS
-from caolf.store.uploads import is_unfinished
 from caolf.tables.findings import Findings
 from caolf.tables.text import Context
-
-
-@dataclass(frozen=True)
-class GivenPlan:
-    """A table of capacities, and the table of new IGP weights that it rests on."""
-
-    capacities: Input
-    weights: Input | None = None
-
-    @staticmethod
-    def at(name: str | Path) -> "GivenPlan":
-        path = mirrored(resolved(name))
-        if folder := address_of(path.parent):
-            if is_unfinished(folder):
-                raise InputError(f"{folder}: its upload has not finished, so it is no run yet")
-            mirrored(path.with_name(WEIGHTS))
-            mirror_order_beside(path)
-        elif Path(name).is_symlink():
-            path = Path(name)  # Its weights are beside the link, and not beside its target.
-        return GivenPlan(Input.at(path), weights_beside(path))
+from caolf.words import amount, counted
 
 
 @dataclass(frozen=True, eq=False)
 class Given:
-    """All on the network without the candidates that have no capacity."""
+    """All on the network without what is down, and without the candidates that have no capacity."""
 
     instance: Instance
     problem: Problem
     capacity: Vector
+    """At the horizon, like the problem's traffic and weights."""
     weights: pd.DataFrame
     """The IGP weights that were applied in place of the network's, as `weights.csv` has them."""
     largest: Vector | None = None
     """By arc: its largest member, if members may fail and the plan states it."""
+    timeline: Timeline | None = None
+    order: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """If it was given as one."""
+    cost: Vector | None = None
+    """By arc, if that order says."""
 
 
 def owned_capacities(study: Study, instance: Instance, problem: Problem) -> Given:
@@ -75,48 +64,44 @@ def owned_capacities(study: Study, instance: Instance, problem: Problem) -> Give
             "network.columns={owned: capacity}, or give a table: caolf evaluate PLAN.csv"
         )
     instance = instance.noting(["No plan is given, so the owned capacities are evaluated."])
-    return _on_its_network(study, instance, problem, owned, weights=None)
+    planned = Planned(owned, Deliveries.none(network.arc_count))
+    return _on_its_network(study, instance, problem, planned, reweighting=None)
 
 
 def planned_capacities(
     plan: GivenPlan, study: Study, instance: Instance, problem: Problem
 ) -> Given:
-    instance, capacity = _read(plan, study, instance, instance.network)
+    network = instance.network
+    instance, planned = _read(plan, study, instance, network, problem)
     findings = Findings()
-    weights = None
+    reweighting = None
     if plan.weights and problem.load_model.has_fixed_loads:
-        weights = read_new_weights(plan.weights, instance.network, findings)
+        reweighting = read_new_weights(plan.weights, network, findings)
         instance = instance.with_source("weights", plan.weights.source)
     elif plan.weights:
         findings.warn(
             f"The plan was made for the IGP weights of {plan.weights.label}, and is scored on any "
             "paths. Set --routing ecmp to score it on those weights."
         )
-    instance = instance.noting(findings.notes(), findings.warnings())
-    largest = None
     if problem.failures.members:
-        instance, largest = _read_largest(plan, study, instance, capacity)
-    return _on_its_network(study, instance, problem, capacity, weights, largest)
+        _warn_of_unknown_members(network, planned, findings)
+    instance = instance.noting(findings.notes(), findings.warnings())
+    return _on_its_network(study, instance, problem, planned, reweighting)
 
 
-def _read_largest(
-    plan: GivenPlan, study: Study, instance: Instance, capacity: Vector
-) -> tuple[Instance, Vector | None]:
-    network = instance.network
-    context = Context("capacities", study.capacities, Findings(instance.provenance.traffic_unit))
-    largest = read_largest_members(plan.capacities, network, context)
+def _warn_of_unknown_members(network: Network, planned: Planned, findings: Findings) -> None:
     if network.catalogue is None:
-        return instance, largest
-    is_open = (np.count_nonzero(network.catalogue.sizes, axis=1) > 1) & (capacity > network.owned)
-    if largest is not None:
-        is_open &= np.isnan(largest)
+        return
+    has_a_choice = np.count_nonzero(network.catalogue.sizes, axis=1) > 1
+    is_open = has_a_choice & (planned.capacity > network.owned)
+    is_open &= ~planned.purchases.largest.any(axis=0)
+    if planned.largest is not None:
+        is_open &= np.isnan(planned.largest)
     if is_open.any():
-        warning = (
+        findings.warn(
             f"The plan does not say which modules make up {_link_names(network, is_open)}, so the "
             "cheapest count as the members. A column largest_member settles that."
         )
-        instance = instance.noting(warnings=[warning])
-    return instance, largest
 
 
 def without_candidates(
@@ -125,7 +110,8 @@ def without_candidates(
     """For γ, whose instance has no candidates, although the plan may name them."""
     findings = findings_for(study, instance.provenance.traffic_unit)
     _, whole = read_links(study, sources, findings)
-    instance, capacity = _read(plan, study, instance, whole)
+    instance, planned = _read(replace(plan, order=None), study, instance, whole, None)
+    capacity = planned.capacity
     if names := _link_names(whole, whole.is_candidate & (capacity > 0)):
         warning = (
             f"γ leaves out the plan's capacity on the candidate links {names}, and its cost. "
@@ -136,45 +122,109 @@ def without_candidates(
 
 
 def _read(
-    plan: GivenPlan, study: Study, instance: Instance, network: Network
-) -> tuple[Instance, Vector]:
+    plan: GivenPlan, study: Study, instance: Instance, network: Network, problem: Problem | None
+) -> tuple[Instance, Planned]:
     findings = Findings(instance.provenance.traffic_unit)
-    capacity = read_plan(
-        plan.capacities, network, Context("capacities", study.capacities, findings)
+    planned = read_planned(
+        plan, network, Context("capacities", study.capacities, findings), problem
     )
-    instance = instance.with_source("plan", plan.capacities.source)
-    return instance.noting(findings.notes(), findings.warnings()), capacity
+    instance = instance.with_source("plan", plan.table.source)
+    if not instance.provenance.money_unit:
+        provenance = replace(instance.provenance, money_unit=findings.money_unit)
+        instance = replace(instance, provenance=provenance)
+    elif findings.money_unit not in ("", instance.provenance.money_unit):
+        raise InputError(
+            f"{plan.table.label}: mixed currencies: {findings.money_unit} here, but "
+            f"{instance.provenance.money_unit} in the study's prices; give all in one"
+        )
+    doubts = findings.doubts() if planned.order else ()
+    return instance.noting(findings.notes(), findings.warnings(), doubts), planned
 
 
 def _on_its_network(
     study: Study,
     instance: Instance,
     problem: Problem,
-    capacity: Vector,
-    weights: Vector | None,
-    largest: Vector | None = None,
+    planned: Planned,
+    reweighting: Reweighting | None,
 ) -> Given:
     """The instance gains a warning for each limit that the capacities break."""
     whole = instance.network
-    has_capacity = np.maximum(capacity, capacity[whole.opposite()]) > 0
-    exists = ~whole.is_candidate | has_capacity
+    capacity = planned.capacity
+    exists = ~whole.is_candidate | (np.maximum(capacity, capacity[whole.opposite()]) > 0)
     _refuse_demand_without_a_path(instance, exists)
+    _refuse_late_links(instance, planned)
     notes = _about_candidates(whole, exists)
-    if study.plan.tune and weights is None:
+    if study.plan.tune and reweighting is None:
         notes.append(
             "caolf evaluate tunes nothing, so plan.tune has no part. A tuned order's new weights "
             "are in its run's links.csv, and are applied from the weights.csv beside its plan.csv."
         )
+    changes = pd.DataFrame()
+    if reweighting is not None:
+        changes = arc_labels(whole).assign(old=reweighting.old, new=reweighting.new)
+        if any(reweighting.days):
+            changes["date"] = reweighting.days
+        changes = changes[reweighting.old != reweighting.new]
+
+    if problem.down is not None:
+        exists &= ~problem.down
+    weights = None if reweighting is None else reweighting.new
     instance, problem = on_arcs(instance, problem, exists, weights)
     capacity = capacity[exists]
+    largest = None if planned.largest is None else planned.largest[exists]
     warnings = problem.limits.breaches(capacity, study.recommend.budget)
-    warnings += _broken_modules(problem.network, capacity)
-    changes = pd.DataFrame()
-    if weights is not None:
-        old = np.nan_to_num(whole.igp_weight, nan=1.0)
-        changes = arc_labels(whole).assign(old=old, new=weights)[old != weights]
-    largest = None if largest is None else largest[exists]
-    return Given(instance.noting(notes, warnings), problem, capacity, changes, largest)
+    if planned.order is None:
+        warnings += _broken_modules(problem.network, capacity)
+    purchases = planned.purchases.on_arcs(exists)
+    reweighting = reweighting and reweighting.on_arcs(exists)
+    instance, problem, timeline = dated(
+        instance, problem, capacity, largest, purchases, reweighting
+    )
+
+    order = planned.order
+    if timeline is not None:
+        last_day = timeline.last_day
+        problem, capacity, largest = _on_the_last_day(problem, timeline)
+        if order is not None and any(row.needed_by > last_day for row in order.rows):
+            notes.append(_left_out(order.rows, last_day, instance.provenance.money_unit))
+            order = order.until(last_day)
+    elif purchases.largest.any():
+        largest = np.fmax(purchases.largest.max(axis=0), np.nan if largest is None else largest)
+    instance = replace(instance, network=problem.network).noting(notes, warnings)
+    given = Given(instance, problem, capacity, changes, largest, timeline)
+    if order is None:
+        return given
+    cost = None if order.cost is None else order.cost[exists]
+    return replace(given, order=order.as_table(), cost=cost)
+
+
+def _on_the_last_day(problem: Problem, timeline: Timeline) -> tuple[Problem, Vector, Vector | None]:
+    """The problem, the capacities and their largest members."""
+    schedule = problem.schedule
+    last = timeline.on(timeline.last_day, 0.0 if schedule is None else schedule.ends[-1])
+    network = replace(problem.network, igp_weight=last.network.igp_weight)
+    limits = replace(problem.limits, network=network)
+    problem = replace(problem, limits=limits, traffic=last.traffic)
+    largest = largest_owned(last.network) if problem.failures.members else None
+    return problem, last.network.owned, largest
+
+
+def _left_out(rows: tuple[OrderRow, ...], last_day: str, currency: str) -> str:
+    later = [row for row in rows if row.needed_by > last_day]
+    cost = sum(row.cost for row in later)
+    priced = "" if np.isnan(cost) else f", for {amount(cost, currency)}"
+    return (
+        f"The order has {counted(len(later), 'row')} for after the horizon{priced}, which count "
+        "only for the dates on which links pass the limit."
+    )
+
+
+def _refuse_late_links(instance: Instance, planned: Planned) -> None:
+    if planned.order is None or not instance.network.is_candidate.any():
+        return
+    today = start_of(instance.traffic, Findings()).date().isoformat()
+    planned.order.refuse_late_links(today, "the order")
 
 
 def _refuse_demand_without_a_path(instance: Instance, exists: Mask) -> None:

@@ -1,7 +1,7 @@
 """Keeping counters tied to their routing, when `caolf evaluate` scores an order that changes it."""
 
 from caolf.errors import InputError
-from caolf.given.capacities import GivenPlan
+from caolf.given.plans import GivenPlan
 from caolf.inputs.sources import Sources
 from caolf.network.instance import Instance
 from caolf.reevaluation.baseline import Baseline, read_baseline
@@ -16,7 +16,7 @@ def refuse_counters_from_before(read: Instance, sources: Sources, plan: GivenPla
     """The periods up to an order's own were not measured under the changes that it makes."""
     if sources.counters is None:
         return
-    paths = [plan and plan.capacities.path, sources.network.path]
+    paths = [plan and plan.table.path, sources.network.path]
     folders = {path.parent for path in paths if path}
     for folder in sorted(folders):
         if not (folder / "routing_changes.parquet").is_file() or not (folder / MANIFEST).is_file():

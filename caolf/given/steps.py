@@ -1,7 +1,10 @@
 """The steps of `caolf evaluate`, which the flow, the command and `caolf.evaluate` share."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
+
+import pandas as pd
 
 from caolf.estimation.traffic import estimate_traffic
 from caolf.execution import Executor
@@ -9,17 +12,14 @@ from caolf.gamma import steps as paper
 from caolf.gamma.grid import given_plan
 from caolf.gamma.grid_solver import GridSolver
 from caolf.gamma.problem import GammaProblem
-from caolf.given.capacities import (
-    GivenPlan,
-    owned_capacities,
-    planned_capacities,
-    without_candidates,
-)
+from caolf.given.capacities import owned_capacities, planned_capacities, without_candidates
 from caolf.given.counters import refuse_counters_from_before
+from caolf.given.plans import GivenPlan
 from caolf.inputs import reading
 from caolf.inputs.sources import InMemory
 from caolf.inputs.steps import download_sndlib, read_inputs
 from caolf.planning.evaluation import evaluate_given
+from caolf.planning.over_time import score_over_time
 from caolf.planning.posing import complete_instance, pose_problem
 from caolf.planning.result import OrderResult
 from caolf.purchase.limits import Limits
@@ -62,7 +62,13 @@ def _by_loads(
         given = planned_capacities(plan, study, instance, problem)
     with executor.stage("Score the plan"):
         order = executor.call(evaluate_given, given.problem, given.capacity, given.largest)
+        over_time = pd.DataFrame()
+        if given.timeline is not None and given.problem.schedule is not None:
+            over_time, least = executor.call(score_over_time, given.timeline)
+            order = replace(order, value=over_time["utilisation"].max(), least_utilisation=least)
+    order = replace(order, stated_cost=given.cost)
     result = OrderResult.of(given.instance, given.problem, order, study.metrics)
+    result = replace(result, timeline=given.timeline, over_time=over_time, given_order=given.order)
     run = OrderRun(executor, study, result)
     run.rest_on(given.weights)
     return run

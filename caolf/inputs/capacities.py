@@ -1,12 +1,12 @@
 """Tables of capacities: those in force in past periods, or a plan."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from caolf.arrays import Vector
+from caolf.arrays import Mask, Vector
 from caolf.errors import Complaints, InputError, suggestion
 from caolf.inputs.nodes import Nodes
 from caolf.inputs.sources import Input
@@ -24,7 +24,7 @@ _SCHEMA = Schema(
     required=("capacity",),
     optional=("period", "link", "source", "target", "unit"),
     numeric=("capacity",),
-    expected_extras=("cost", "owned", "add", "modules", "currency", "largest_member"),
+    expected_extras=("cost", "owned", "onorder", "add", "modules", "currency", "largest_member"),
     by_position=("source", "target", "capacity"),
 )
 _REASONS = ("intact", "worst", "failure", "period")
@@ -55,9 +55,21 @@ def read_capacities(
     return _read(table, network, chosen)
 
 
-def read_plan(source: Input, network: Network, context: Context) -> Vector:
+def read_plan(
+    source: Input, network: Network, context: Context, down: Mask | None = None
+) -> Vector:
+    """It may leave out the arcs that are `down`, which then have what they own."""
     table, periods = _plan_table(source, context)
-    return _read(table, network, periods)[_ALL]
+    return _read(table, network, periods, down)[_ALL]
+
+
+def read_owned_then(source: Input, network: Network, context: Context) -> Vector:
+    """What a run's plan.csv says was owned when it was made."""
+    table, periods = _plan_table(source, context)
+    as_capacity = replace(table.context, format=TableFormat(columns={"capacity": "owned"}))
+    return _read(
+        replace(table, context=as_capacity), network, periods, np.ones(network.arc_count, bool)
+    )[_ALL]
 
 
 def read_largest_members(source: Input, network: Network, context: Context) -> Vector | None:
@@ -96,8 +108,13 @@ def _find_table(file: File, context: Context) -> Table:
     return table
 
 
-def _read(table: Table, network: Network, periods: dict[str, str]) -> dict[str, Vector]:
-    """`periods` gives the name to return for each spelling of a period that is wanted."""
+def _read(
+    table: Table, network: Network, periods: dict[str, str], optional: Mask | None = None
+) -> dict[str, Vector]:
+    """`periods` gives the name to return for each spelling of a period that is wanted.
+
+    An `optional` arc without a row has what it owns.
+    """
     arcs, problems = ArcFinder(network, table), Complaints()
     found = {name: np.full(network.arc_count, np.nan) for name in periods.values()}
     for row in table.rows():
@@ -122,6 +139,8 @@ def _read(table: Table, network: Network, periods: dict[str, str]) -> dict[str, 
             note = "a capacity given for one direction of a link holds for both."
             table.context.findings.note(note, table.sheet.label)
         capacity[np.isnan(capacity) & network.is_candidate] = 0
+        if optional is not None:
+            np.copyto(capacity, network.owned, where=np.isnan(capacity) & optional)
         when = f" in period {period!r}" if period else ""
         for arc in np.flatnonzero(np.isnan(capacity)):
             problems.add(f"{table.sheet.label}: no capacity for {network.describe_arc(arc)}{when}")
@@ -132,11 +151,12 @@ def _read(table: Table, network: Network, periods: dict[str, str]) -> dict[str, 
 class ArcFinder:
     """Finds the arcs that the rows of a table name."""
 
-    def __init__(self, network: Network, table: Table) -> None:
+    def __init__(self, network: Network, table: Table, read_too: Sequence[int] = ()) -> None:
+        """`read_too` are columns that need no note, although the table's schema lacks them."""
         if "link" not in table.columns and not table.columns.keys() >= {"source", "target"}:
             place, first = table.sheet.place(table.header_line), table.schema.required[0]
             raise InputError(f"{place}: beside the {first}, expected source and target, or link")
-        table.explain()
+        table.explain(read_too)
         self._network, self._nodes = network, Nodes(network, table.context.findings)
         self._between: defaultdict[tuple[int | None, ...], list[int]] = defaultdict(list)
         self._of_link: defaultdict[str, list[int]] = defaultdict(list)
@@ -149,13 +169,28 @@ class ArcFinder:
     def knows(self, row: TableRow) -> bool:
         return clean_name(row.cell("link")) in self._of_link
 
+    def _is_out_of_service(self, row: TableRow) -> bool:
+        link = clean_name(row.cell("link"))
+        if link in self._of_link or not self._network.out_of_service:
+            return False
+        if any(link == name for name, _, _ in self._network.out_of_service):
+            return True
+        ends = [self._nodes.find(row.cell(end)) for end in ("source", "target")]
+        if None in ends or self._between.get(tuple(ends)):
+            return False
+        down = ({*map(self._nodes.find, each[1:])} for each in self._network.out_of_service)
+        return set(ends) in down
+
     def named_by(self, row: TableRow, as_link: bool = False) -> list[int]:
         """The one arc that a row names, or both of a link that it names without its ends.
 
         `as_link` is for rows that mean whole links: the ends may then be in either order, and
-        stand for all links between them, and a name has to be known.
+        stand for all links between them, and a name has to be known. A link that is out of
+        service has no arcs.
         """
         link = clean_name(row.cell("link"))
+        if self._is_out_of_service(row):
+            return []
         if not row.table.columns.keys() >= {"source", "target"} or (
             as_link and link and (link not in self._of_link or is_blank(row.cell("source")))
         ):

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from caolf.errors import Complaints, InputError, listed, suggestion
-from caolf.inputs.formats.attributes import split_unit
 from caolf.inputs.nodes import Nodes
 from caolf.inputs.sources import Input
 from caolf.network.catalogue import Catalogue, Offer
@@ -18,18 +17,25 @@ from caolf.tables.columns import Schema
 from caolf.tables.doubts import doubt_units, doubt_unused
 from caolf.tables.files import File
 from caolf.tables.findings import Findings
-from caolf.tables.numbers import BadNumberError
+from caolf.tables.numbers import BadNumberError, split_unit
 from caolf.tables.sheets import is_blank
 from caolf.tables.table import TOO_MANY_CELLS, Table, TableRow, find_table
 from caolf.tables.text import Context, clean_name
-from caolf.tables.units import is_in_thousands, kilometres, price_unit, speed_unit
+from caolf.tables.units import (
+    is_in_thousands,
+    kilometres,
+    months,
+    price_unit,
+    speed_unit,
+    without_per_month,
+)
 
-_AMOUNTS = ("capacity", "price", "price_per_km", "max_length")
+_AMOUNTS = ("capacity", "price", "price_per_km", "max_length", "monthly_price", "term")
 _TOTALS = ("total", "totals", "sum", "subtotal", "grand total")
 _PER_DISTANCE = re.compile(r"(?:/|per )\s*(\w+)\W*$")
 _SCHEMA = Schema(
-    required=("module", "capacity", "price"),
-    optional=("price_per_km", "max_length", "link", "unit", "currency"),
+    required=("module", "capacity"),
+    optional=(*_AMOUNTS[1:], "link", "unit", "currency"),
     numeric=_AMOUNTS,
 )
 
@@ -108,6 +114,12 @@ def _own_offers(arcs: Sequence[Link], label: str) -> list[list[Offer]]:
 def _read_offers(file: File, network: Network, context: Context) -> list[list[Offer]]:
     """By arc. A row for one link takes the place of a general one for the same module."""
     table = find_table(file, _SCHEMA, context)
+    if not table.columns.keys() & {"price", "monthly_price"}:
+        found = ", ".join(repr(clean_name(cell)) for cell in table.header[:8])
+        raise InputError(
+            f"{table.place}: no column for the price or the monthly_price among {found}; "
+            "name it with catalogue.columns"
+        )
     nodes = Nodes(network, Findings())
     table.explain(
         doubt_unused(table, table.ignored, lambda cell: nodes.has(cell) or cell in network.links)
@@ -134,11 +146,13 @@ def _read_offers(file: File, network: Network, context: Context) -> list[list[Of
 
 def _offers_of_a_row(row: TableRow, network: Network) -> dict[int, Offer | None]:
     """By the first arc of each link that it is for. None where the module does not reach."""
-    capacity, price, per_km, reach = (_amount(row, column) for column in _AMOUNTS)
+    capacity, price, per_km, reach, monthly, term = (_amount(row, column) for column in _AMOUNTS)
     if not capacity:
         raise InputError(f"{row.place}: the capacity is {'missing' if capacity is None else 0}")
-    if price is None:
+    if price is None and not monthly:
         raise InputError(f"{row.place}: the price is missing")
+    price = price or 0.0
+    lease = (monthly, term or 0.0) if monthly else ()
     offers: dict[int, Offer | None] = {}
     for arc in _links_of(row, network):
         length = float(np.fmax(network.length[arc], network.length[network.opposite()[arc]]))
@@ -148,10 +162,10 @@ def _offers_of_a_row(row: TableRow, network: Network) -> dict[int, Offer | None]
                 f"length, and link {network.links[arc]!r} has none"
             )
         whole_price = price + per_km * length if per_km else price
-        if not whole_price:
+        if not (whole_price or monthly):
             raise InputError(f"{row.place}: the price is 0; capacity that is free is 'owned'")
         reaches = reach is None or length <= reach * (1 + 1e-9)
-        offers[arc] = Offer(capacity, whole_price, row.name("module")) if reaches else None
+        offers[arc] = Offer(capacity, whole_price, row.name("module"), *lease) if reaches else None
     return offers
 
 
@@ -166,7 +180,7 @@ def _links_of(row: TableRow, network: Network) -> list[int]:
 
 
 def _amount(row: TableRow, column: str) -> float | None:
-    """In the run's unit, or in km."""
+    """In the run's unit, in km or in months."""
     table = row.table
     if row.overflows:
         raise InputError(f"{row.place}: {TOO_MANY_CELLS}")
@@ -181,7 +195,11 @@ def _amount(row: TableRow, column: str) -> float | None:
         factor = None if stated and not unit else 1.0
     elif column == "max_length":
         stated, unit, factor = unit, "", kilometres(unit or "km")
+    elif column == "term":
+        stated, unit, factor = unit, "", months(unit)
     else:
+        if column == "monthly_price":
+            unit = without_per_month(unit)
         table.context.findings.factor(clean_name(row.cell("currency")), row.place)
         stated, unit = unit, unit.removesuffix("/km")
         _, for_each = price_unit(unit) or ("", None)

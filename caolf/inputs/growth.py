@@ -45,10 +45,10 @@ def read_growth(
     if sources.growth is not None:
         context = Context.of_own("growth", study.growth, study.network, findings)
         by_pair = _read_factors(sources.growth.file(), instance.network, 1 + rate, context)
-    return Growth(_start(instance.traffic, findings), rate, by_pair)
+    return Growth(start_of(instance.traffic, findings), rate, by_pair)
 
 
-def _start(traffic: TrafficHistory, findings: Findings) -> datetime:
+def start_of(traffic: TrafficHistory, findings: Findings) -> datetime:
     """The last period that is planned on."""
     seconds = traffic.seconds()
     if seconds is not None:

@@ -1,7 +1,7 @@
 """Reading a network from any of its formats."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -17,7 +17,7 @@ from caolf.inputs.linkstate.recognition import listing_of
 from caolf.inputs.sources import TOPOHUB, Input, Sources, Topohub
 from caolf.network.assembly import assemble_network
 from caolf.network.network import NO_ARC, Network
-from caolf.network.topology import to_arcs
+from caolf.network.topology import Link, opposite_rows, to_arcs
 from caolf.routing.paths import connected
 from caolf.settings import Study
 from caolf.tables.files import File
@@ -82,7 +82,18 @@ def read_links(study: Study, sources: Sources, findings: Findings) -> tuple[Docu
         )
     out_of_service = (*document.topology.out_of_service, *arcs.unusable)
     topology = replace(document.topology, directed=arcs.directed, out_of_service=out_of_service)
+    network = replace(network, out_of_service=_each_link_once(out_of_service))
     return replace(document, topology=topology), network
+
+
+def _each_link_once(rows: Sequence[Link]) -> tuple[tuple[str, str, str], ...]:
+    """The names and the ends. The two directions of a link may have a row and a name each."""
+    partners = opposite_rows(rows, directed=True)
+    return tuple(
+        (row.name, row.source, row.target)
+        for at, row in enumerate(rows)
+        if partners[at] == NO_ARC or at < partners[at]
+    )
 
 
 def _has_an_orders_changes(path: Path | None) -> bool:

@@ -5,11 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from caolf.arrays import Vector, is_same
+from caolf.arrays import is_same
 from caolf.errors import InputError
 from caolf.inputs.capacities import ArcFinder
+from caolf.inputs.dates import Days
 from caolf.inputs.sources import Input
 from caolf.network.network import Network
+from caolf.network.weights import Reweighting
 from caolf.settings import TableFormat
 from caolf.tables.columns import Schema
 from caolf.tables.files import File
@@ -18,7 +20,10 @@ from caolf.tables.table import find_table
 from caolf.tables.text import Context
 
 _SCHEMA = Schema(
-    required=("old", "new"), optional=("link", "source", "target"), numeric=("old", "new")
+    required=("old", "new"),
+    optional=("link", "source", "target", "needed_by"),
+    numeric=("old", "new"),
+    expected_extras=("step", "stage", "interface", "utilisation"),
 )
 
 
@@ -31,13 +36,15 @@ def weights_beside(plan: Path) -> Input | None:
     return Input.at(path) if re.search(rb"\bold\W+new\b", header) and rows.strip() else None
 
 
-def read_new_weights(source: Input, network: Network, findings: Findings) -> Vector | None:
-    """The weights of all arcs. None if the network has the new ones, or others than the old."""
+def read_new_weights(source: Input, network: Network, findings: Findings) -> Reweighting | None:
+    """None if the network has the new ones, or others than the old."""
     table = find_table(source.file(), _SCHEMA, Context("weights", TableFormat(), findings))
     arcs = ArcFinder(network, table)
     in_file = np.nan_to_num(network.igp_weight, nan=1.0)
     old = in_file.copy()
     new = in_file.copy()
+    days = np.zeros(network.arc_count, "U10")
+    dates = Days(table, ["needed_by"])
     for row in table.rows():
         try:
             chosen = arcs.named_by(row)
@@ -46,6 +53,7 @@ def read_new_weights(source: Input, network: Network, findings: Findings) -> Vec
             return None
         old[chosen] = row.amount("old")
         new[chosen] = row.amount("new")
+        days[chosen] = dates.first_of(row, "needed_by")
 
     if is_same(in_file, new).all():
         findings.note(f"The network's file has the new IGP weights of {source.label}.")
@@ -62,4 +70,4 @@ def read_new_weights(source: Input, network: Network, findings: Findings) -> Vec
         f"The plan is scored with the new IGP weights of {source.label}, which are not all in the "
         "network's file yet. To score it on the file's, copy the plan to another folder."
     )
-    return new
+    return Reweighting(in_file, new, days)

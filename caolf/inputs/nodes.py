@@ -53,6 +53,15 @@ class Nodes:
     def has(self, cell: object) -> bool:
         return self.find(cell) is not None
 
+    def ends(self, source: object, target: object, place: str) -> tuple[int, int]:
+        """Of a pair that a row or a command names."""
+        first, second = self.find(source), self.find(target)
+        if first is None or second is None:
+            raise InputError(f"{place}: {self.unknown(source if first is None else target)}")
+        if first == second:
+            raise InputError(f"{place}: the source and the target are the same node")
+        return first, second
+
     def find_router(self, cell: object) -> int | None:
         """Collectors add a port or a domain to a router's name."""
         device = clean_name(cell)

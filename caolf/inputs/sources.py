@@ -137,20 +137,23 @@ class Sources:
     counters: Input | None = None
     catalogue: Input | None = None
     growth: Input | None = None
+    deliveries: Input | None = None
+    extra: Input | None = None
     risk_groups: Mapping[str, Input] = field(default_factory=dict)
     """By their names in `plan.failures`."""
 
     def about_inputs(self) -> "Sources":
         """Only what decides the network and its periods, so that other changes keep them cached."""
-        return replace(self, growth=None, risk_groups={})
+        return replace(self, growth=None, deliveries=None, extra=None, risk_groups={})
 
     def present(self) -> dict[str, Source]:
         """Those of the network and its periods, by role."""
         return {role: each.source for role, each in self._of_the_instance().items()}
 
     def about_the_future(self) -> dict[str, Source]:
-        """Those of the growth and the failures, by role."""
-        found = {"growth": self.growth.source} if self.growth else {}
+        """The others, by role."""
+        tables = {"growth": self.growth, "deliveries": self.deliveries, "extra": self.extra}
+        found = {role: each.source for role, each in tables.items() if each}
         for number, groups in enumerate(self.risk_groups.values(), start=1):
             found[f"failures {number}"] = groups.source
         return found
@@ -219,6 +222,8 @@ def locate(
     group_files = []
     if study.question != "run":
         named["growth"] = study.plan.growth_by
+        named["deliveries"] = study.purchase.deliveries
+        named["extra"] = study.demands.extra
         group_files = [name for name in study.plan.failures if name not in FAILURE_NAMES]
     at_hand = {each.location: each for each in in_memory}
     problems = Complaints()

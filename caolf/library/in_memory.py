@@ -8,7 +8,8 @@ import io
 import json
 from collections.abc import Collection, Mapping
 from itertools import chain, count
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,8 @@ import pyarrow
 from caolf.errors import InputError
 from caolf.inputs.sources import InMemory
 
+Table: TypeAlias = pd.DataFrame | str | Path
+"""A DataFrame, or whatever the command line takes in its place."""
 _ENDS = ["source", "target"]
 _NAMES = {"plan.growth_by": "growth", "plan.failures": "groups"}
 

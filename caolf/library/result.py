@@ -2,7 +2,7 @@
 
 import math
 import shutil
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Protocol
 
@@ -10,6 +10,7 @@ import pandas as pd
 
 from caolf.addresses import Location, location_of
 from caolf.errors import CaolfError, suggestion
+from caolf.given.paths import path_table
 from caolf.inputs.sources import InMemory
 from caolf.library.progress_line import showing_progress
 from caolf.report.page import render_cell
@@ -89,7 +90,7 @@ class StudyResult:
 
     `print(result)` gives the console's summary. A notebook shows the summary, the order and the
     map. Amounts are in the units of the inputs. What a result does not have is None: a study of
-    `caolf.run` may recommend no plan, and given capacities have no lower bound and no order.
+    `caolf.run` may recommend no plan, and given capacities have no lower bound.
     """
 
     _source: RunSource
@@ -127,7 +128,7 @@ class StudyResult:
 
     @property
     def order(self) -> pd.DataFrame | None:
-        """What to buy, as order.csv has it. Only `caolf.plan` makes one."""
+        """What to buy, as order.csv has it. An evaluation has one only if it was given one."""
         return self._source.run(()).purchases
 
     @property
@@ -149,6 +150,15 @@ class StudyResult:
     def tables(self) -> Mapping[str, pd.DataFrame]:
         """Every table of a run folder, by name. Each is computed when it is first asked for."""
         return _Tables(self._source)
+
+    def paths(self, source: str, target: str, down: Sequence[str] | str = ()) -> pd.DataFrame:
+        """A pair's paths under ECMP, with each one's share of the traffic and its length.
+
+        They are listed on today's weights and on the order's new ones, each with nothing down and
+        with the links, nodes or shared-risk groups that `down` names.
+        """
+        names = [down] if isinstance(down, str) else down
+        return path_table(self._source.run(["loads"] if names else ()), source, target, names)
 
     def save(self, folder: str | Path) -> Path | str:
         """Write the run folder, with its report and a copy of the tables that were given.

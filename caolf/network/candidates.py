@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from caolf.arrays import Indices, Mask
-from caolf.network.catalogue import Catalogue
 from caolf.network.failures import Failures
 from caolf.network.history import TrafficHistory
 from caolf.network.network import NO_ARC, Network
@@ -22,17 +21,22 @@ def only_arcs(network: Network, exists: Mask) -> Network:
     }
     arrays["reverse"] = np.append(places(exists), NO_ARC)[network.reverse[exists]]
     kept = np.flatnonzero(exists).tolist()
-    catalogue = network.catalogue
-    if catalogue is not None:
-        catalogue = Catalogue(*(array[exists] for array in vars(catalogue).values()))
     return replace(
         network,
         links=tuple(network.links[arc] for arc in kept),
         interfaces=tuple(network.interfaces[arc] for arc in kept) if network.interfaces else (),
         bundles=tuple(network.bundles[arc] for arc in kept) if network.bundles else (),
-        catalogue=catalogue,
+        catalogue=network.catalogue and network.catalogue.on_arcs(exists),
+        on_order=network.on_order and network.on_order.on_arcs(exists),
         **arrays,
     )
+
+
+def taken_down(network: Network, is_down: Mask) -> Network:
+    names = network.arc_names()
+    first = network.first_arcs()
+    down = [names[arc] for arc in first[(is_down & ~network.is_candidate)[first]]]
+    return replace(only_arcs(network, ~is_down), out_of_service=(*network.out_of_service, *down))
 
 
 def places(exists: Mask) -> Indices:
@@ -41,7 +45,13 @@ def places(exists: Mask) -> Indices:
 
 
 def as_built(network: Network, exists: Mask) -> Network:
-    """Without candidates: those that exist are links whose set-up is a fixed cost."""
+    """Without candidates: those that exist are links whose set-up is a fixed cost.
+
+    Any other link that does not exist is down.
+    """
+    if (is_down := ~exists & ~network.is_candidate).any():
+        network = taken_down(network, is_down)
+        exists = exists[~is_down]
     if network.candidate_cost is None:
         return network
     network = only_arcs(network, exists)

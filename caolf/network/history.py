@@ -87,6 +87,12 @@ class TrafficHistory:
         demand = self.matrices.times(factor)
         return replace(self, demand=demand, counters=counters, measured=measured)
 
+    def with_extra(self, extra: Matrix | None) -> Self:
+        """With this source × target traffic on top, in place of any other. It does not grow."""
+        if extra is self.matrices.extra:
+            return self
+        return replace(self, demand=self.matrices.with_extra(extra))
+
     def with_measured(self, measured: MeasuredLoads | None) -> Self:
         return replace(self, demand=self.matrices, measured=measured)
 

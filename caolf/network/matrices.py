@@ -39,6 +39,8 @@ class Matrices:
     is_both_ways: bool = False
     """Whether each demand is added to that of the other direction, before any factor."""
     factors: tuple[float | Matrix, ...] = ()
+    extra: Matrix | None = None
+    """Source × target: what comes on top in every period, whatever the factors."""
 
     def __len__(self) -> int:
         return len(self.stored if self.rows is None else self.rows)
@@ -52,10 +54,14 @@ class Matrices:
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         """Without what was worked out from it."""
-        return Matrices, (self.stored, self.rows, self.is_both_ways, self.factors)
+        return Matrices, (self.stored, self.rows, self.is_both_ways, self.factors, self.extra)
 
     def times(self, factor: float | Matrix) -> "Matrices":
         return replace(self, factors=(*self.factors, factor))._copied_if_small()
+
+    def with_extra(self, extra: Matrix | None) -> "Matrices":
+        """In place of the one that it has."""
+        return self if extra is self.extra else replace(self, extra=extra)
 
     def both_ways(self) -> "Matrices":
         return Matrices(self.whole, is_both_ways=True)._copied_if_small()
@@ -102,7 +108,7 @@ class Matrices:
     @property
     def _is_as_stored(self) -> bool:
         is_changed = self.is_both_ways or self.factors or self.stored.dtype == np.float32
-        return self.rows is None and not is_changed
+        return self.rows is None and self.extra is None and not is_changed
 
     @property
     def _bytes_a_period(self) -> int:
@@ -115,10 +121,10 @@ class Matrices:
             block = block + np.swapaxes(block, 1, 2)
         for factor in self.factors:
             block = block * factor
-        return block
+        return block if self.extra is None else block + self.extra
 
     def _copied_if_small(self) -> "Matrices":
         """A few periods must not carry the whole series into the cache, or to a worker."""
         if self.nbytes > _BLOCK_BYTES:
             return self
-        return Matrices(self._block(slice(None)))
+        return Matrices(self.with_extra(None)._block(slice(None)), extra=self.extra)

@@ -29,6 +29,8 @@ class MeasuredLoads:
     """By arc: a load that an earlier verdict found, in periods that are gone. It always binds."""
     growth: float | Matrix = 1.0
     """One factor, or one for each source × target."""
+    extra: Vector | None = None
+    """By arc: the load of the extra demands, which comes on top in every period."""
 
     @classmethod
     def of(cls, names: NDArray[np.str_], loads: Matrix, has_matrix: Mask) -> Self:
@@ -75,7 +77,8 @@ class MeasuredLoads:
         with a matrix is covered pair by pair anyway, and gets the lowest.
         """
         factors = np.where(self.has_matrix, np.min(self.growth), np.max(self.growth))
-        return self.stored[self.rows, arc] * factors
+        loads = self.stored[self.rows, arc] * factors
+        return loads if self.extra is None else loads + self.extra[arc]
 
     def likely_faults(self) -> Mask:
         """By period: the outliers among those without a matrix, by the sum of their loads."""

@@ -7,8 +7,26 @@ import numpy as np
 from caolf.arrays import Indices, Mask, Matrix, Vector
 from caolf.network.bundle import Bundle
 from caolf.network.catalogue import Catalogue
+from caolf.network.deliveries import Deliveries
 
 NO_ARC = -1
+
+
+@dataclass(frozen=True, eq=False)
+class OnOrder:
+    """Deliveries, and by arc what there is before the first of them."""
+
+    deliveries: Deliveries
+    owned: Vector
+    largest_member: Vector | None
+
+    def on_arcs(self, exists: Mask) -> "OnOrder":
+        largest = None if self.largest_member is None else self.largest_member[exists]
+        return OnOrder(self.deliveries.on_arcs(exists), self.owned[exists], largest)
+
+    def in_unit(self, factor: float) -> "OnOrder":
+        largest = None if self.largest_member is None else self.largest_member * factor
+        return OnOrder(self.deliveries.in_unit(factor), self.owned * factor, largest)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +81,10 @@ class Network:
     """The same for the capacity of the largest port that is owned."""
     bundles: tuple[Bundle | None, ...] = ()
     """By arc, if the file lists the members of some link."""
+    on_order: OnOrder | None = None
+    """If there is any, `owned` and `largest_member` are as they will be once it has all come."""
+    out_of_service: tuple[tuple[str, str, str], ...] = ()
+    """The name and the ends of each link that is down, and so has no arc."""
 
     @property
     def node_count(self) -> int:
@@ -79,6 +101,14 @@ class Network:
     @property
     def has_modules(self) -> bool:
         return self.catalogue is not None or bool(self.module_size.any())
+
+    @property
+    def owned_today(self) -> Vector:
+        return self.owned if self.on_order is None else self.on_order.owned
+
+    @property
+    def delivery_days(self) -> set[str]:
+        return set() if self.on_order is None else set(self.on_order.deliveries.days.tolist())
 
     @property
     def is_candidate(self) -> Mask:

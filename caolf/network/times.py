@@ -15,6 +15,11 @@ def period_key(name: str) -> str:
     return re.sub(r"^(\d{4}-\d\d)(?:-01|(-\d\d))(?:T00:00)?$", r"\1\2", name)
 
 
+def is_a_day(name: str) -> bool:
+    """Spelled as 2031-03-01."""
+    return len(name) == len("2031-03-01") and seconds_of(np.array([name])) is not None
+
+
 def seconds_of(names: NDArray[np.str_]) -> Vector | None:
     """Each period's time, if all their names are times."""
     if not all(map(_ISO_TIME.fullmatch, names.tolist())):

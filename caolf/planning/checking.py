@@ -36,7 +36,7 @@ def _faults(problem: Problem, order: Order) -> list[str]:
     if order.stages is not None:
         if np.any(np.diff(order.stages.capacity, axis=0) < 0):
             faults.append("a stage has less capacity than the one before")
-        if exceeds(utilisation(order.stages.needed, order.stages.capacity).max(), problem.limit):
+        if exceeds(utilisation(order.stages.needed, order.stages.in_service).max(), problem.limit):
             faults.append("a stage's loads are above the limit")
     if order.loads is not None:
         covered = order.loads.covering(problem.settings.coverage)
@@ -92,6 +92,7 @@ def _member_faults(problem: Problem, order: Order) -> list[str]:
     reached = utilisation(loads.covering(problem.settings.coverage), order.capacity).max()
     if order.stages is not None:
         assert order.stages.intact is not None
+        left = capacity_left(network, problem.failures, order.stages.in_service, largest)
         reached = max(reached, utilisation(order.stages.intact, left).max())
     if exceeds(reached, problem.limit):
         return [f"with a member down it reaches {reached:.9g}, above {problem.limit:.9g}"]

@@ -19,8 +19,10 @@ from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from caolf.arrays import Matrix, Vector
+from caolf.network.failures import AS_MEASURED, MEMBER_DOWN
 from caolf.network.members import capacity_left
 from caolf.planning.member_loads import MemberLoads
 from caolf.planning.objectives import PeriodScores
@@ -28,7 +30,15 @@ from caolf.planning.order import Order
 from caolf.planning.problem import Problem
 from caolf.planning.sizing.total_cost import TwoStageProgram
 from caolf.purchase.bundles import largest_members
-from caolf.routing.loads import FITS, PeakLoads, covering, covering_all, measured_need, utilisation
+from caolf.routing.loads import (
+    FITS,
+    PeakLoads,
+    covering,
+    covering_all,
+    first_highest,
+    measured_need,
+    utilisation,
+)
 from caolf.solvers.status import Status
 
 _FEW_SCENARIOS = 500
@@ -125,6 +135,22 @@ class Evaluation:
         return utilisation(self._equivalent.covering(self.problem.settings.coverage), self.capacity)
 
     @property
+    def worst_failures(self) -> NDArray[np.str_]:
+        """By arc: the name of the failure in which its peak is highest."""
+        loads = self.loads
+        highest = loads.peak.max(axis=0)
+        names = np.array(self.problem.failures.names)[first_highest(loads.peak)]
+        if (measured := self.problem.measured) is not None:
+            as_measured, _ = measured.exceeded_in(0)
+            names = np.where(as_measured > highest * FITS, AS_MEASURED, names)
+            highest = np.maximum(highest, as_measured)
+        if isinstance(loads, MemberLoads):
+            on_the_rest = utilisation(loads.intact.peak[0], self.left)
+            is_worst = on_the_rest > utilisation(highest, self.capacity) * FITS
+            names = np.where(is_worst, MEMBER_DOWN, names)
+        return names
+
+    @property
     def promised_limit(self) -> float:
         """Under a budget, it is what the order's own loads reach."""
         if self.problem.budget is None or self._order is None or self._order.loads is None:
@@ -134,6 +160,10 @@ class Evaluation:
     def utilisation_by_period(self, levels: Iterable[float]) -> Vector:
         """Of the worst arc in the worst failure. A period that can fit one of `levels` does."""
         return self._worst_arc(self._fitted(levels))
+
+    def utilisation_in_every_period(self) -> Matrix:
+        """Period × arc, with each period routed as well as can be."""
+        return utilisation(self._fitted([0.0]), self.capacity)
 
     def utilisation_by_period_and_arc(self) -> tuple[Vector, Matrix]:
         """By period as low as can be afforded, and period × arc as is best at the coverage."""

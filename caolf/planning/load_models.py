@@ -101,6 +101,15 @@ class LoadModel(ABC):
         loads = ecmp_loads_in_blocks(network, lengths, matrices, problem.failures.closed, rules)
         return loads.beside(problem.measured)
 
+    def loads_of(self, problem: Problem, demand: Matrix) -> Matrix:
+        """Failure × arc, of one known traffic matrix on those shortest paths."""
+        from caolf.routing.ecmp import ecmp_loads
+
+        network = problem.network
+        lengths = self.path_lengths(network, network.advance_cost)
+        rules = self.forwarding(network, lengths)
+        return ecmp_loads(network, lengths, demand[None], problem.failures.closed, rules).peak
+
     @abstractmethod
     def route(
         self, problem: Problem, capacity: Vector, enough: float = 0.0, spared: int = 0

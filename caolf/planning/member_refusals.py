@@ -12,6 +12,7 @@ from caolf.network.members import (
     stated_largest,
 )
 from caolf.planning.problem import Problem
+from caolf.purchase.on_order import as_owned
 from caolf.tables.findings import Findings
 
 _OPENING = "plan.failures: members"
@@ -30,7 +31,7 @@ def check_members(problem: Problem, findings: Findings) -> None:
             f"{_OPENING} is planned for a utilisation limit only; "
             "leave out the budget, or leave members out"
         )
-    network = problem.network
+    network = as_owned(problem.network)
 
     def names(arcs: Mask) -> str:
         return listed([repr(name) for name in network.link_names(arcs)])

@@ -21,7 +21,7 @@ from caolf.planning.order import Order
 from caolf.planning.problem import Problem
 from caolf.planning.schedule import Schedule
 from caolf.progress import Deadline
-from caolf.purchase.modules import spend_in_stages
+from caolf.purchase.modules import present_costs
 from caolf.settings import GoalName
 from caolf.solvers.status import Status
 
@@ -186,10 +186,9 @@ class PresentCost(_SizedForLoads):
 
     def faults(self, problem: Problem, order: Order) -> list[str]:
         assert self.schedule is not None
-        by_stage = spend_in_stages(problem.network, order.by_stage, order.largest_member).sum(
-            axis=1
-        )
-        return _unless_equal(float(self.schedule.weights @ by_stage), order.value)
+        weights = self.schedule.weights
+        costs = present_costs(problem.network, order.by_stage, weights, order.largest_member)
+        return _unless_equal(float(costs.sum()), order.value)
 
     def with_budget(self, budget: float | None) -> Objective:
         assert budget is None, "one budget does not say what each stage may spend"

@@ -16,18 +16,26 @@ ON_ANY_PATHS = "any-paths"
 AT_LIMIT = "at-limit"
 FOR_THE_ESTIMATE = "estimate"
 EVEN_SPLITS = "even-splits"
+WITHOUT_EXTRA = "no-extra"
 UNTUNED = "untuned"
 
 
 @dataclass(frozen=True, eq=False)
 class Stages:
-    """Both are stage × arc."""
+    """All are stage × arc."""
 
     capacity: Matrix
+    """With all that is on order."""
     needed: Matrix
-    """The load at the stage's end that the arc has to carry."""
+    """The load that the arc has to carry when it is most utilised, as a rule at the stage's end."""
     intact: Matrix | None = None
     """If members may fail: the same with nothing down, which the other members have to carry."""
+    pending: Matrix | float = 0.0
+    """What is on order, and has not come by then."""
+
+    @property
+    def in_service(self) -> Matrix:
+        return self.capacity - self.pending
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +66,8 @@ class Order:
     """How long it took to find."""
     largest_member: Matrix | None = None
     """If members may fail: stage × arc. No one load then sizes an arc, so `needed` is None."""
+    stated_cost: Vector | None = None
+    """Of a given order, by arc: what it says that it costs."""
 
     @property
     def by_stage(self) -> Matrix:

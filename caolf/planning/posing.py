@@ -4,22 +4,29 @@ from dataclasses import replace
 
 import numpy as np
 
-from caolf.errors import InputError
+from caolf.arrays import Mask, Vector
+from caolf.errors import InputError, listed
 from caolf.inputs.demands import take_demands
-from caolf.inputs.growth import read_growth
+from caolf.inputs.growth import read_growth, start_of
+from caolf.inputs.nodes import Nodes
+from caolf.inputs.outages import arcs_named
 from caolf.inputs.risk_groups import read_failures
 from caolf.inputs.sources import Sources
 from caolf.inputs.unmodelled import check_next_hops, warn_of_overloaded_routers
+from caolf.network.candidates import traffic_among
+from caolf.network.extra_demands import ExtraDemands
 from caolf.network.failures import Failures
 from caolf.network.growth import Growth
 from caolf.network.history import TrafficHistory
 from caolf.network.instance import Instance
 from caolf.network.network import Network
+from caolf.planning.commitments import extra_demands_of, last_day_of, with_orders_in_flight
 from caolf.planning.load_models import LoadModel, load_model_for
 from caolf.planning.member_refusals import check_members
 from caolf.planning.objectives import objective_type
 from caolf.planning.problem import Problem
 from caolf.planning.schedule import Schedule
+from caolf.purchase.catalogue import with_catalogue
 from caolf.purchase.limits import Limits
 from caolf.purchase.prices import assume_prices
 from caolf.settings import GoalName, PlanSettings, Study
@@ -36,13 +43,31 @@ def complete_instance(read: Instance, study: Study) -> Instance:
     return replace(instance, network=network).with_origins(*origins)
 
 
-def pose_problem(instance: Instance, study: Study, sources: Sources) -> tuple[Instance, Problem]:
-    """The instance gains the tables of shared-risk groups and of growth, and the notes on them."""
-    findings = Findings()
+def pose_problem(
+    instance: Instance, study: Study, sources: Sources, arrived: Vector | None = None
+) -> tuple[Instance, Problem]:
+    """The instance gains the tables about the future, and the notes on them.
+
+    Both still have the links of `plan.down`. `arrived` is by arc: what the network owns by now of
+    the orders in flight.
+    """
+    findings = Findings(instance.provenance.traffic_unit)
     failures = read_failures(study, sources, instance.network, findings)
     yearly = read_growth(study, sources, instance, findings)
-    problem = problem_of(study, instance.network, instance.traffic.training(), failures, yearly)
+    extra = ExtraDemands()
+    if sources.deliveries or sources.extra:
+        today = start_of(instance.traffic, findings).date().isoformat()
+        last_day = last_day_of(study, yearly)
+        instance = with_orders_in_flight(
+            instance, study, sources, findings, today, last_day, arrived
+        )
+        extra = extra_demands_of(instance.network, study, sources, findings, today)
+    history = instance.traffic.training()
+    problem = problem_of(study, instance.network, history, failures, yearly, extra)
+    instance = replace(instance, network=problem.network)
     check_members(problem, findings)
+    if study.plan.headroom:
+        _check_headroom(problem, findings)
     problem.load_model.check_size(problem)
     for role, source in sources.about_the_future().items():
         instance = instance.with_source(role, source)
@@ -59,9 +84,50 @@ def pose_problem(instance: Instance, study: Study, sources: Sources) -> tuple[In
         check_next_hops(instance.network, study.network.max_paths, findings)
     else:
         warn_of_overloaded_routers(instance.network, findings)
-    notes = [*findings.notes(), *_unused_settings(problem)]
+    if findings.traffic_unit and not instance.provenance.traffic_unit:
+        findings.doubt(
+            f"The deliveries or the extra demands are in {findings.traffic_unit}, and the other "
+            "inputs state no unit, so they count as if all were in that. State it there too."
+        )
+    notes = [note for note in findings.notes() if note not in instance.notes]
+    notes += _unused_settings(problem)
     warnings = [*findings.warnings(), *_growth_warnings(study.plan.growth)]
     return instance.noting(notes, warnings, findings.doubts()), problem
+
+
+def pairs_for_headroom(problem: Problem) -> Mask:
+    """Source × target."""
+    network = problem.network
+    asked = problem.settings.headroom
+    assert asked is not None
+    if asked == "all":
+        return np.outer(~network.is_lan, ~network.is_lan) & ~np.eye(network.node_count, dtype=bool)
+    is_wanted = np.zeros((network.node_count, network.node_count), dtype=bool)
+    source, target = asked
+    is_wanted[Nodes(network, Findings()).ends(source, target, place="headroom")] = True
+    return is_wanted
+
+
+def _check_headroom(problem: Problem, findings: Findings) -> None:
+    pairs_for_headroom(problem)
+    if not problem.load_model.has_fixed_loads:
+        raise InputError(
+            "headroom: on any paths, more traffic for one pair moves that of all others, so no one "
+            "link sets its headroom and none is computed; set --routing ecmp, or try an amount "
+            "with caolf evaluate --extra"
+        )
+    if problem.uncovered_count:
+        findings.warn(
+            "The headroom is that of the busiest period; plan.coverage has no part in it."
+        )
+
+
+def without_what_is_down(instance: Instance, problem: Problem) -> tuple[Instance, Problem]:
+    if problem.down is None:
+        return instance, problem
+    history = traffic_among(instance.traffic, ~problem.down)
+    problem = problem.without_what_is_down()
+    return replace(instance, network=problem.network, traffic=history), problem
 
 
 def problem_of(
@@ -70,15 +136,21 @@ def problem_of(
     measured: TrafficHistory,
     failures: Failures,
     yearly: Growth | None = None,
+    extra: ExtraDemands | None = None,
 ) -> Problem:
     plan = study.plan
+    extra = extra or ExtraDemands()
     budget = study.recommend.budget
     goal = plan.goal or _default_goal(plan, network, yearly)
     _refuse_combinations(study, goal, network, yearly)
     load_model = _load_model(study, goal, network, measured)
     _refuse_tuning(plan, load_model, network)
-    schedule = Schedule.of(plan, yearly) if plan.horizon and yearly else None
+    schedule = None
+    if plan.horizon and yearly:
+        schedule = Schedule.of(plan, yearly, extra.days | network.delivery_days)
+    network = _with_leases_priced(network, schedule, plan.discount)
     kind = objective_type(goal, has_budget=budget is not None, has_schedule=schedule is not None)
+    down = _arcs_down(plan, network, failures)
     problem = Problem(
         limits=Limits.of(network, study.purchase.symmetric),
         traffic=measured,
@@ -87,6 +159,9 @@ def problem_of(
         load_model=load_model,
         settings=plan.model_copy(update={"goal": goal, "routing": load_model.routing}),
         yearly=yearly,
+        extra=extra,
+        down=down,
+        taken_down=() if down is None else network.link_names(down),
     )
     if problem.has_choices:  # Otherwise a seed would only keep results from being cached.
         problem = replace(problem, seed=study.seed)
@@ -99,10 +174,36 @@ def problem_of(
     return problem.forecast(measured)
 
 
+def _with_leases_priced(network: Network, schedule: Schedule | None, discount: float) -> Network:
+    catalogue = network.catalogue
+    if catalogue is None or not catalogue.has_leases:
+        return network
+    if schedule is not None:
+        dated = replace(catalogue, months_left=schedule.months_left, discount=discount)
+        return with_catalogue(network, dated)
+    if endless := sorted(set(catalogue.names[(catalogue.monthly > 0) & (catalogue.terms == 0)])):
+        raise InputError(
+            f"purchase.catalogue: {listed([repr(str(name)) for name in endless])} has a monthly "
+            "price, and nothing says for how long it is paid; give it a term, or a --horizon"
+        )
+    return network
+
+
+def _arcs_down(plan: PlanSettings, network: Network, failures: Failures) -> Mask | None:
+    is_down = arcs_named(plan.down, network, failures) if plan.down else np.zeros(0, bool)
+    if not is_down.any():
+        return None
+    if np.all(is_down | network.is_candidate):
+        raise InputError("--down: that leaves no link in service")
+    return is_down
+
+
 def _default_goal(plan: PlanSettings, network: Network, yearly: Growth | None) -> GoalName:
     about_loads = (
         plan.utilisation is not None,
         plan.failures,
+        plan.down,
+        plan.headroom,
         plan.tune,
         yearly is not None,
         network.catalogue is not None,
@@ -140,6 +241,8 @@ def _refuse_combinations(
         return
     reasons = {
         "plan.failures: the cost of failures would need their probabilities": plan.failures,
+        "plan.down: the goal cost has no price for demands that are cut off": plan.down,
+        "plan.headroom: the goal cost has no limit to leave room under": plan.headroom,
         "purchase.catalogue: the goal cost needs linear prices": network.catalogue,
         "plan.yearly_growth: the goal cost is that of one period, and has no dates": yearly,
         "plan.tune: weights are tuned for a utilisation limit": plan.tune,

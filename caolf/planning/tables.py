@@ -6,16 +6,18 @@ These say what to buy. The analyses add what explains it.
 import numpy as np
 import pandas as pd
 
+from caolf.network.extra_demands import NEVER
+from caolf.network.growth import days_later
 from caolf.network.trend import fit_trend
 from caolf.planning.designs.tables import with_design
 from caolf.planning.objectives import Utilisation
 from caolf.planning.order import PLAN, Order
 from caolf.planning.problem import Problem
-from caolf.planning.purchase_tables import purchase_table, stage_table
+from caolf.planning.purchase_tables import purchase_table, spend_by_year, stage_table
 from caolf.planning.result import OrderResult
 from caolf.solvers.status import Status
 from caolf.store.manifest import Asked, YearlyGrowth
-from caolf.store.network_tables import arc_table, catalogue_table, node_table
+from caolf.store.network_tables import arc_table, catalogue_table, delivery_table, node_table
 from caolf.store.result_tables import PLAN_COLUMNS, Aggregate, period_table, stacked
 from caolf.store.run_tables import Tables
 
@@ -52,16 +54,26 @@ def tabulate_order(result: OrderResult) -> Aggregate:
     capacities = stacked(network, "plan_id", [PLAN], [order.capacity])
     if order.largest_member is not None:
         capacities["largest_member"] = order.largest_member[-1]
+    if order.stated_cost is not None:
+        capacities["cost"] = order.stated_cost
+    purchases = result.given_order if result.is_given else purchase_table(problem, order)
+    by_year = pd.DataFrame() if result.is_given else spend_by_year(problem, purchases)
     tables = Tables(
         plans=plan_table([own]),
         capacities=capacities,
         periods=_periods(result),
         arcs=arc_table(network),
         nodes=node_table(network),
-        order=pd.DataFrame() if result.is_given else purchase_table(problem, order),
+        order=purchases,
+        deliveries=delivery_table(network),
         stages=stage_table(problem, order),
         catalogue=catalogue_table(network),
         backtest=pd.DataFrame(columns=BACKTEST_COLUMNS),
+        others={
+            "spend_by_year": by_year,
+            "extra": _extra(problem),
+            "timeline": result.over_time,
+        },
     )
     if order.design is not None:
         tables = with_design(tables, result.asked, order)
@@ -95,10 +107,26 @@ def _periods(result: OrderResult) -> pd.DataFrame:
     return periods.assign(weight=weight)
 
 
+def _extra(problem: Problem) -> pd.DataFrame:
+    nodes = problem.network.nodes
+    rows = [
+        {
+            "source": nodes[row.source],
+            "target": nodes[row.target],
+            "demand": row.demand,
+            "from": row.starts or None,
+            "until": None if row.ends == NEVER else days_later(row.ends, -1),
+        }
+        for row in problem.extra.rows
+    ]
+    return pd.DataFrame(rows).astype({"from": "str", "until": "str"} if rows else {})
+
+
 def _asked(result: OrderResult) -> Asked:
     problem = result.problem
     history = result.instance.traffic
     widened = result.instance.provenance.irregular.among(problem.traffic.names.tolist()).widened
+    out_of_service = [name for name, _, _ in problem.network.out_of_service]
     has_growth = problem.yearly is not None or problem.settings.growth != 1
     return Asked(
         goal=problem.objective.goal,
@@ -114,6 +142,9 @@ def _asked(result: OrderResult) -> Asked:
         yearly=_yearly(problem),
         trend=fit_trend(history.training()) if has_growth else None,
         tune=result.asked.settings.tune,
+        out_of_service=out_of_service,
+        taken_down=list(problem.taken_down),
+        extra_demands=len(problem.extra),
         **problem.settings.model_dump(include={"growth", "coverage", "risk", "failures"}),
     )
 
@@ -121,6 +152,8 @@ def _asked(result: OrderResult) -> Asked:
 def _yearly(problem: Problem) -> YearlyGrowth | None:
     if (growth := problem.yearly) is None:
         return None
+    catalogue = problem.network.catalogue
+    has_leases = catalogue is not None and catalogue.has_leases
     return YearlyGrowth(
         start=growth.date(0),
         rate=growth.rate,
@@ -129,4 +162,5 @@ def _yearly(problem: Problem) -> YearlyGrowth | None:
         until=growth.date(problem.schedule.ends[-1]) if problem.schedule else None,
         discount=problem.settings.discount,
         holds_from_the_start=True,
+        months_left=problem.schedule.months_left if problem.schedule and has_leases else (),
     )

@@ -57,10 +57,12 @@ def cheapest_bundles(
     setup_cost = catalogue.setup_due(network)
     counts = np.zeros((len(weights), len(first), len(caps) - 1), np.intp)
     is_covered = np.zeros(len(first), dtype=bool)
+    costs = weights[:, None, None] * network.catalogue.present_prices(len(weights))
     for link, arc in enumerate(first.tolist()):
         program = _Link(
             name=network.links[arc],
-            offers=[offer[:2] for offer in network.catalogue.offers(arc)],
+            sizes=[offer.capacity for offer in network.catalogue.offers(arc)],
+            costs=costs[:, arc].tolist(),
             setup_cost=float(setup_cost[link]),
             room=float(room[link]),
             as_bundle=as_bundle[:, :, link].tolist(),
@@ -92,7 +94,7 @@ def _in_one_stage(
         choices.append((one, (size > 0) & (as_port <= size) & (size <= room)))
     costs = np.array(
         [
-            np.where(holds, catalogue.cost_of(network, each)[0, first], np.inf)
+            np.where(holds, catalogue.present_cost_of(network, each)[0, first], np.inf)
             for each, holds in choices
         ]
     )
@@ -109,8 +111,10 @@ _Way = tuple[float, "_Way | None", int, int]
 @dataclass(frozen=True)
 class _Link:
     name: str
-    offers: list[tuple[float, float]]
-    """The size and the price of each, by rising size."""
+    sizes: list[float]
+    """Of the offers, rising."""
+    costs: list[list[float]]
+    """Stage × offer: the present cost."""
     setup_cost: float
     room: float
     as_bundle: list[list[float]]
@@ -143,9 +147,11 @@ class _Link:
             if self._holds(stage, total, largest):
                 holding[state] = way
                 continue
-            for offer, (size, price) in enumerate(self.offers):
+            for offer, size in enumerate(self.sizes):
                 after = float(f"{total + size:.12g}"), max(largest, offer + 1)
-                cost = way[0] + weight * (price if largest else price + self.setup_cost)
+                cost = way[0] + self.costs[stage][offer]
+                if not largest:
+                    cost += weight * self.setup_cost
                 if after[0] > self.room or (after in ways and ways[after][0] <= cost):
                     continue
                 if after not in ways:
@@ -154,13 +160,13 @@ class _Link:
             if len(ways) > _MOST_STATES:
                 raise InputError(
                     f"link {self.name!r}: with --failures members, a schedule in modules from "
-                    f"{self.offers[0][0]:g} up has too many ways to count; leave the smallest "
+                    f"{self.sizes[0]:g} up has too many ways to count; leave the smallest "
                     "modules out of the catalogue, or plan without a horizon"
                 )
         return holding
 
     def _holds(self, stage: int, total: float, largest: int) -> bool:
-        is_one_module = largest > 0 and total <= self.offers[largest - 1][0] * _SLACK
+        is_one_module = largest > 0 and total <= self.sizes[largest - 1] * _SLACK
         if is_one_module and total >= self.as_port[stage]:
             return True
         return total >= self.as_bundle[largest][stage]

@@ -49,18 +49,22 @@ def modules_in(network: Network, capacity: Matrix, largest: Matrix | None = None
     """
     added = by_link(network, np.diff(capacity, axis=0, prepend=[network.owned]))
     slack = (_SLACK - 1) * by_link(network, capacity)
+    by_stage = [_from_stage(network, stage) for stage in range(len(capacity))]
     if largest is None:
-        return _making_up([network] * len(capacity), added, slack)
+        return _making_up(by_stage, added, slack)
     sizes = _offers(network).sizes[network.first_arcs()]
     before = np.vstack([largest_owned(network), largest[:-1]])
     risen = by_link(network, np.where(largest > before * _SLACK, largest, 0))
     # Where the largest member grows, one module is of just that size.
     fits = np.isclose(sizes, risen[..., None], rtol=1e-9, atol=0) & (sizes > 0)
     fits &= sizes <= (added + slack)[..., None]
-    is_set = fits & (np.cumsum(fits, axis=2) == 1)
+    prices = _offers(network).present_prices(len(capacity))[:, network.first_arcs()]
+    cheapest = np.where(fits, prices, np.inf).argmin(axis=2)
+    is_set = fits & (np.arange(sizes.shape[1]) == cheapest[..., None])
     caps = np.fmin(largest, largest[:, network.opposite()])
     smallest = _offers(network).sizes[:, 0]
-    capped = [up_to(network, np.maximum(cap, smallest)) for cap in np.nan_to_num(caps, nan=np.inf)]
+    caps = np.maximum(np.nan_to_num(caps, nan=np.inf), smallest)
+    capped = list(map(up_to, by_stage, caps))
     return is_set + _making_up(capped, added - (is_set * sizes).sum(axis=2), slack)
 
 
@@ -76,6 +80,11 @@ def largest_of(network: Network, counts: Indices) -> Matrix:
     bought = np.where(counts > 0, _offers(network).sizes[network.first_arcs()], 0).max(axis=2)
     so_far = np.maximum.accumulate(bought)[:, link_of_arc(network)]
     return np.maximum(so_far, largest_owned(network))
+
+
+def _from_stage(network: Network, stage: int) -> Network:
+    """With that stage as the first."""
+    return replace(network, catalogue=_offers(network).in_stages(slice(stage, None)))
 
 
 def _making_up(by_stage: list[Network], added: Matrix, slack: Matrix) -> Indices:
@@ -95,7 +104,17 @@ def capacity_of(network: Network, counts: Indices) -> Matrix:
 
 
 def cost_of(network: Network, counts: Indices) -> Matrix:
-    cost = (counts * _offers(network).prices[network.first_arcs()]).sum(axis=2)
+    """All that is paid for each stage's modules."""
+    return _priced(network, counts, _offers(network).total_prices(len(counts)))
+
+
+def present_cost_of(network: Network, counts: Indices) -> Matrix:
+    """The same, with monthly payments discounted to their stage's start."""
+    return _priced(network, counts, _offers(network).present_prices(len(counts)))
+
+
+def _priced(network: Network, counts: Indices, prices: Matrix) -> Matrix:
+    cost = (counts * prices[:, network.first_arcs()]).sum(axis=2)
     return (cost + setup_costs(network, counts))[:, link_of_arc(network)] * _share(network)
 
 
@@ -119,7 +138,8 @@ def largest_within(network: Network, ceiling: Vector) -> Vector:
     is_far = (smallest > 0) & (room > _FEW_MODULES * smallest)
     # Of equally cheap covers the largest wins, so at prices of 0 that is the largest that fits.
     # It lies within the smallest module of the ceiling.
-    free = replace(network, catalogue=replace(catalogue, prices=0 * catalogue.prices))
+    nothing = np.zeros_like(catalogue.sizes)
+    free = replace(network, catalogue=replace(catalogue, one_off=nothing, monthly=nothing))
     counts, _ = _covers(free, np.where(is_far, 0, room * _SLACK - smallest)[None], room, ONE_STAGE)
     return np.where(is_far[link_of_arc(network)], ceiling, capacity_of(network, counts)[0])
 
@@ -131,12 +151,13 @@ def link_of_arc(network: Network) -> Indices:
 
 def _covers(network: Network, needs: Matrix, room: Vector, weights: Vector) -> tuple[Indices, Mask]:
     first = network.first_arcs()
-    sizes, prices = _offers(network).sizes[first], _offers(network).prices[first]
+    sizes = _offers(network).sizes[first]
     if not np.any(needs > 0):
         return np.zeros((len(needs), *sizes.shape), np.intp), np.ones(len(first), bool)
 
     from caolf.solvers import covering  # It loads numba.
 
+    prices = _offers(network).present_prices(len(needs))[:, first]
     counts, outcomes = covering.cheapest_covers(sizes, prices, needs, room, weights)
     for link in np.flatnonzero(outcomes == covering.TOO_LARGE):
         raise InputError(

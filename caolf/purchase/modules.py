@@ -84,6 +84,17 @@ def spend_in_stages(network: Network, capacity: Matrix, largest: Matrix | None =
     return np.diff(network.linear_spend_by_arc(capacity), axis=0, prepend=0)
 
 
+def present_costs(
+    network: Network, capacity: Matrix, weights: Vector, largest: Matrix | None = None
+) -> Matrix:
+    """`spend_in_stages`, with each payment discounted to the first stage's start."""
+    if network.catalogue is None or not network.catalogue.has_leases:
+        return weights[:, None] * spend_in_stages(network, capacity, largest)
+    cost = catalogue.present_cost_of(network, catalogue.modules_in(network, capacity, largest))
+    cost[0] += network.fixed_costs()
+    return weights[:, None] * cost
+
+
 def sizes(network: Network) -> Matrix:
     """Arc × module, from the smallest. 0 where an arc has no such module."""
     return network.catalogue.sizes if network.catalogue else network.module_size[:, None]

@@ -1,7 +1,5 @@
 """An order on the routing that it was planned for, and on the one in the network's file."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from caolf.execution import Executor
@@ -22,10 +20,10 @@ def score_on_the_files_routing(
     """
     if not today.rollout.progress.is_pending:
         return None
-    in_service = ~asked.network.is_candidate
+    in_service = ~asked.network.is_candidate & today.rollout.exists
     problem = asked.restricted_to(in_service)
     kept = in_service[today.rollout.exists]
-    stages = today.stages and replace(today.stages, capacity=today.stages.capacity[:, kept])
+    stages = today.stages and today.stages.on_arcs(kept)
     largest = None if today.largest is None else today.largest[:, kept]
     with executor.stage("Score the file's routing"):
         found = score_in_force(executor, problem, today.capacity[kept], stages, largest)

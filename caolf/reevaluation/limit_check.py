@@ -63,7 +63,11 @@ def check_limit(
             since = scores.times(~np.isin(loads.names, list(unchanged)))
             set_aside = [] if measured else above(problem, since, problem.limit)
 
-    stage = scored.stage - 1 if scored.stage else 0
+    stage = 0
+    if len(scored.stages):
+        stage = int(scored.stages[-1])
+    elif stages is not None and scored.stage:
+        stage = int(np.searchsorted(stages.numbers, scored.stage - 1))
     capacity = left = scored.capacities[stage]
     if scored.largest is not None:
         left = capacity_left(problem.network, problem.failures, capacity, scored.largest[stage])
@@ -101,7 +105,9 @@ def check_measured_loads_alone(situation: Situation) -> LimitCheck:
     network = arrivals.instance.network
     nothing = np.zeros((0, network.node_count, network.node_count))
     traffic = TrafficHistory(np.zeros(0, str), nothing, measured=arrivals.instance.traffic.measured)
-    study = with_overrides(situation.standing.study, {"plan.horizon": None})
+    study = with_overrides(situation.standing.study, {"plan.horizon": None, "plan.down": []})
+    if network.catalogue:  # Nothing is bought, and a lease may lack the horizon.
+        network = replace(network, catalogue=network.catalogue.paid_once())
     asked = problem_of(study, network, traffic, Failures.of(network)).with_traffic(traffic)
     problem = asked.restricted_to(today.rollout.exists, today.rollout.weights)
 

@@ -33,6 +33,8 @@ class ChangeKind(Enum):
     OVERLOAD_SET = auto()
     OVERLOAD_CLEARED = auto()
     MEMBERS = auto()
+    DELIVERIES = auto()
+    EXTRA = auto()
 
 
 _COLUMNS = {
@@ -110,7 +112,10 @@ def in_unit(network: Network, factor: float) -> Network:
     prices = {name: getattr(network, name) / factor for name in PRICES}
     catalogue = network.catalogue and network.catalogue.in_unit(factor)
     largest = None if network.largest_member is None else network.largest_member * factor
-    return replace(network, **sizes, **prices, catalogue=catalogue, largest_member=largest)
+    on_order = network.on_order and network.on_order.in_unit(factor)
+    return replace(
+        network, **sizes, **prices, catalogue=catalogue, largest_member=largest, on_order=on_order
+    )
 
 
 def network_changes(then: Network, now: Network) -> list[NetworkChange]:
@@ -157,7 +162,7 @@ def _members(network: Network) -> Matrix:
 def _has_same_offers(then: Catalogue, now: Catalogue, earlier: Indices) -> Mask:
     def is_unchanged(old: int, new: int) -> bool:
         before, after = (
-            np.append(catalogue.setup_cost[arc], [offer[:2] for offer in catalogue.offers(arc)])
+            np.append(catalogue.setup_cost[arc], [(*o[:2], *o[3:]) for o in catalogue.offers(arc)])
             for catalogue, arc in ((then, old), (now, new))
         )
         return len(before) == len(after) and bool(is_same(before, after).all())

@@ -16,10 +16,11 @@ from caolf.execution import Executor
 from caolf.network.instance import Instance
 from caolf.planning.evaluation import score_capacities
 from caolf.planning.order import Order
-from caolf.planning.posing import pose_problem
+from caolf.planning.posing import pose_problem, without_what_is_down
 from caolf.planning.problem import Problem
 from caolf.planning.result import OrderResult
 from caolf.planning.steps import find_order
+from caolf.reevaluation.delivery import arrived_since, check_delivery, latest_day
 from caolf.reevaluation.file_routing import score_on_the_files_routing
 from caolf.reevaluation.ledger import ledger_rows
 from caolf.reevaluation.limit_check import (
@@ -32,7 +33,11 @@ from caolf.reevaluation.network_diff import ChangeKind
 from caolf.reevaluation.plan_in_force import largest_members_of, stages_of
 from caolf.reevaluation.review import Proposal, Review, Situation, causes
 from caolf.reevaluation.rollout import Rollout, rollout_of
-from caolf.reevaluation.scores_in_force import find_shortfalls, score_in_force
+from caolf.reevaluation.scores_in_force import (
+    find_shortfalls,
+    find_undated_shortfalls,
+    score_in_force,
+)
 from caolf.reevaluation.stages import StandingStages
 from caolf.reevaluation.verdict import Comparison, LimitCheck, Shortfall, Verdict
 from caolf.routing.loads import covering
@@ -57,6 +62,9 @@ class _Window:
     @property
     def measured(self) -> Problem:
         return self.forecast.with_traffic(self.instance.traffic)
+
+    def without_what_is_down(self) -> "_Window":
+        return _Window(self.study, *without_what_is_down(self.instance, self.forecast))
 
     def carrying(self, check: LimitCheck, factor: float) -> "_Window":
         traffic = with_carried_loads(self.instance.traffic, self.instance.network, check, factor)
@@ -87,7 +95,9 @@ def _check_the_limit(executor: Executor, situation: Situation) -> Review:
     problem = _as_planned(asked.measured, today.rollout)
     with executor.stage("Score the standing plan"):
         standing = score_in_force(executor, problem, today.capacity, today.stages, today.largest)
-        shortfalls = _shortfalls(executor, situation, problem, today.stages, today.largest)
+        shortfalls = _shortfalls(
+            executor, situation, problem, today.capacity, today.stages, today.largest
+        )
     rows = None
     if arrivals.new:
         is_new = np.isin(problem.traffic.names, arrivals.new)
@@ -98,6 +108,7 @@ def _check_the_limit(executor: Executor, situation: Situation) -> Review:
     verdict = Verdict(
         replace(check, shortfalls=shortfalls),
         on_file_routing=score_on_the_files_routing(executor, today, asked.measured),
+        delivery=check_delivery(executor, situation, asked.measured),
     )
     # A finding on an arc without capacity does not say how much a new order would need, and a new
     # order can carry a load over on its whole capacity only.
@@ -114,6 +125,7 @@ def _check_the_limit(executor: Executor, situation: Situation) -> Review:
             window = _without_shrinking(situation, asked)
         if check.carried:
             window = window.carrying(check, situation.factor)
+        window = window.without_what_is_down()
         order = find_order(executor, window.forecast)
         growth = window.study.plan.growth
         reached = [covering(standing.values, check.coverage).max() * growth]
@@ -132,7 +144,7 @@ def _without_shrinking(situation: Situation, asked: _Window) -> _Window:
     )
     study = with_overrides(asked.study, {"plan.growth": 1})
     instance = asked.instance.noting(warnings=[warning])
-    return _Window(study, *pose_problem(instance, study, situation.sources))
+    return _posed(situation, study, replace(instance, network=situation.today.file))
 
 
 def _as_planned(asked: Problem, rollout: Rollout) -> Problem:
@@ -157,13 +169,16 @@ def _open_proposal_holds(executor: Executor, situation: Situation, asked: Proble
     found = score_in_force(executor, problem, capacity, stages, largest)
     proven = proven_periods(situation.open_proposal, problem)
     check = check_limit(situation, problem, found, stages, unchanged, proven)
-    return not (check.breach or _shortfalls(executor, situation, problem, stages, largest))
+    return not (
+        check.breach or _shortfalls(executor, situation, problem, capacity, stages, largest)
+    )
 
 
 def _shortfalls(
     executor: Executor,
     situation: Situation,
     problem: Problem,
+    capacity: Vector,
     stages: StandingStages | None,
     largest: Matrix | None,
 ) -> tuple[Shortfall, ...]:
@@ -171,7 +186,7 @@ def _shortfalls(
 
     If there are none, the plan's own periods show what a changed network or growth does to it.
     """
-    if stages is None:
+    if stages is None and not problem.extra:
         return ()
     traffic = problem.traffic
     latest = traffic[~np.isin(traffic.names, list(situation.arrivals.unchanged))]
@@ -179,13 +194,16 @@ def _shortfalls(
         if situation.today.routes_as_planned and not _has_growth_changed(situation):
             return ()
         latest = traffic.times(problem.settings.growth)
-    return find_shortfalls(
-        executor, problem.with_traffic(latest), stages, situation.threshold, largest
-    )
+    problem = problem.with_traffic(latest)
+    if stages is None:
+        return find_undated_shortfalls(executor, problem, capacity, situation.threshold, largest)
+    return find_shortfalls(executor, problem, stages, situation.threshold, largest)
 
 
 def _has_growth_changed(situation: Situation) -> bool:
-    return any(change.kind == ChangeKind.GROWTH for change in situation.today.changes)
+    return any(
+        change.kind in (ChangeKind.GROWTH, ChangeKind.EXTRA) for change in situation.today.changes
+    )
 
 
 def _score_new_periods(executor: Executor, situation: Situation) -> pd.DataFrame:
@@ -205,7 +223,8 @@ def _compare(executor: Executor, situation: Situation) -> Review:
         budget = today.left_of(budget)
     asked = _pose(situation, budget, situation.arrivals.latest)
     problem = asked.forecast
-    order = find_order(executor, problem)
+    window = asked.without_what_is_down()
+    order = find_order(executor, window.forecast)
 
     def score(own: Problem, capacity: Vector, label: str) -> float:
         name = f"score {label}"
@@ -225,7 +244,8 @@ def _compare(executor: Executor, situation: Situation) -> Review:
         spent=today.spent,
     )
     on_file = score_on_the_files_routing(executor, today, asked.measured)
-    verdict = Verdict(comparison=comparison, on_file_routing=on_file)
+    delivery = check_delivery(executor, situation, asked.measured)
+    verdict = Verdict(comparison=comparison, on_file_routing=on_file, delivery=delivery)
     if not verdict.has_aged:
         return Review(None, verdict)
     proposed = situation.open_capacity
@@ -233,7 +253,7 @@ def _compare(executor: Executor, situation: Situation) -> Review:
         value = score(_as_proposed(situation.open_proposal, problem), proposed, "the proposal")
         if not comparison.improves_on(value):
             return Review(None, verdict)
-    propose = partial(_proposal, executor, asked, order, comparison.standing, comparison.new)
+    propose = partial(_proposal, executor, window, order, comparison.standing, comparison.new)
     return Review(None, verdict, propose)
 
 
@@ -249,7 +269,23 @@ def _pose(situation: Situation, budget: float | None, *groups: tuple[str, ...]) 
     asked = situation.standing.run.manifest.asked
     if asked and asked.yearly and asked.yearly.is_fitted:  # The window may be too short to fit.
         study = with_overrides(study, {"plan.yearly_growth": f"{100 * asked.yearly.rate!r}%"})
-    return _Window(study, *pose_problem(window, study, situation.sources))
+    return _posed(situation, study, window)
+
+
+def _posed(situation: Situation, study: Study, window: Instance) -> _Window:
+    """What has happened since the run is not counted twice: deliveries, and extra demands."""
+    instance, problem = pose_problem(window, study, situation.sources, arrived_since(situation))
+    today = latest_day(instance.traffic.names)
+    planned_on = latest_day(situation.standing.training["period"].to_numpy(str))
+    coming = problem.extra.where(lambda row: not planned_on <= row.starts < today)
+    if begun := len(problem.extra) - len(coming):
+        warning = (
+            f"Of the extra demands, {begun:,} started after the order was made, and count as part "
+            "of the measured traffic. If one is late, give it its new date."
+        )
+        instance = instance.noting(warnings=[warning])
+        problem = replace(problem, extra=coming).forecast(instance.traffic.training())
+    return _Window(study, instance, problem)
 
 
 def _proposal(

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from caolf.reevaluation.network_diff import NetworkChange, RolloutProgress
-from caolf.reevaluation.verdict import Verdict
+from caolf.reevaluation.verdict import Delivery, Verdict
 from caolf.report.findings import Finding
 from caolf.report.verbs import Verbs, verbs_for
 from caolf.settings import CounterMethod
@@ -55,6 +55,8 @@ class Outcome:
     measured: MeasuredScores | None = None
     links_down: dict[str, tuple[str, ...]] = field(default_factory=dict)
     """By period."""
+    traffic_unit: str = ""
+    """Of the run."""
 
     @property
     def verdict_in_force(self) -> Verdict | None:
@@ -64,14 +66,28 @@ class Outcome:
         return self.verdict
 
     @property
+    def delivery(self) -> Delivery | None:
+        """If there was nothing to judge, the last one stands."""
+        verdict = self.verdict or self.previous
+        return verdict.delivery if verdict else None
+
+    @property
+    def has_delivery_news(self) -> bool:
+        if self.verdict is None or self.verdict.delivery is None:
+            return False
+        before = self.previous.delivery if self.previous else None
+        return self.verdict.delivery.has_news_since(before)
+
+    @property
     def terms(self) -> "ReviewTerms":
-        return ReviewTerms(self.money_unit, self.counters)
+        return ReviewTerms(self.money_unit, self.counters, self.traffic_unit)
 
 
 @dataclass(frozen=True)
 class ReviewTerms:
     money_unit: str
     counters: CounterMethod | None
+    traffic_unit: str = ""
 
     @property
     def is_worst_case(self) -> bool:

@@ -1,10 +1,13 @@
 """The findings of a re-evaluation, in the order in which they are said."""
 
 from caolf.reevaluation.outcome import ReviewFinding
-from caolf.reevaluation.topics import arrivals, proposals, rollout, verdicts
+from caolf.reevaluation.topics import arrivals, delivery, proposals, rollout, verdicts
 
 OUTLINE: list[type[ReviewFinding]] = [
     arrivals.FromCounters,
+    delivery.Overdue,
+    delivery.OnWhatIsOwned,
+    delivery.OrderNow,
     rollout.WeightsPending,
     rollout.WeightsSet,
     rollout.OtherWeights,

@@ -11,10 +11,12 @@ from caolf.arrays import Matrix, Vector, is_same
 from caolf.errors import InputError
 from caolf.inputs.sources import Sources
 from caolf.network.candidates import existing, places
+from caolf.network.deliveries import AT_ONCE, Deliveries
 from caolf.network.instance import Instance, Origin
 from caolf.network.members import largest_owned
 from caolf.network.network import NO_ARC, Network
 from caolf.purchase.modules import spend_in_stages
+from caolf.purchase.on_order import as_owned
 from caolf.reevaluation.baseline import Baseline
 from caolf.reevaluation.network_diff import (
     PRICES,
@@ -51,6 +53,8 @@ class PlanInForce:
     """Of the traffic and of money."""
     inputs_digest: str
     """Of the network and the settings, to tell whether a verdict still holds for them."""
+    cost: Vector
+    """By arc: what is left to pay for the plan, beyond what is owned or was on order."""
     stages: StandingStages | None = None
     """Of a schedule, whose last stage is `capacity`."""
     largest: Matrix | None = None
@@ -63,12 +67,7 @@ class PlanInForce:
 
     @property
     def left_to_buy(self) -> float:
-        return float(self._cost.sum())
-
-    @property
-    def _cost(self) -> Vector:
-        stages = self.stages.capacity if self.stages else self.capacity[None]
-        return spend_in_stages(self.network, stages, self.largest).sum(axis=0)
+        return float(self.cost.sum())
 
     @property
     def routes_as_planned(self) -> bool:
@@ -94,7 +93,7 @@ class PlanInForce:
             standing=before,
             proposed=after,
             change=after - before,
-            cost_change=carried_over(cost, in_proposal, 0) - carried_over(self._cost, in_plan, 0),
+            cost_change=carried_over(cost, in_proposal, 0) - carried_over(self.cost, in_plan, 0),
         )
         changes = changes[(in_plan != NO_ARC) | (in_proposal != NO_ARC)]
         changes = changes.sort_values("change", key=abs, ascending=False, kind="stable")
@@ -137,18 +136,59 @@ def in_force(standing: Baseline, network: Network, factor: float) -> Vector:
     return np.maximum(carried_over(standing.capacity * factor, earlier, 0), network.owned)
 
 
+def purchases_of(run: Run, network: Network, factor: float) -> Deliveries:
+    """What a run's plan buys, on this network. Only a schedule's purchases have days."""
+    then = run.network
+    days = np.array([AT_ONCE])
+    if run.stages is None:
+        assert run.order is not None
+        by_stage = run.order["capacity"].to_numpy()[None]
+    else:
+        by_stage = run.stages
+        days = run.tables.by_stage("needed_by")[:, 0].astype(str)
+    added = np.maximum(np.diff(by_stage, axis=0, prepend=[then.owned]), 0)
+    return _carried(Deliveries(days, added, np.zeros_like(added)), then, network, factor)
+
+
+def deliveries_of(run: Run, network: Network, factor: float) -> Deliveries:
+    """What was on order when the run was made, on this network."""
+    then = run.network
+    if then.on_order is None:
+        return Deliveries.none(network.arc_count)
+    return _carried(then.on_order.deliveries, then, network, factor)
+
+
+def _carried(deliveries: Deliveries, then: Network, now: Network, factor: float) -> Deliveries:
+    earlier = earlier_arcs(then, now)
+    moved = deliveries.in_unit(factor)
+    is_new = earlier == NO_ARC
+    added, largest = (
+        np.where(is_new, 0, each[:, earlier]) for each in (moved.added, moved.largest)
+    )
+    return Deliveries(moved.days, added, largest)
+
+
 def stages_of(run: Run, network: Network, factor: float) -> StandingStages | None:
     """A run's schedule on this network, never below what is owned."""
     if run.stages is None:
         return None
+    purchases = purchases_of(run, network, factor)
+    deliveries = deliveries_of(run, network, factor)
+    starts = purchases.days.tolist()
+    days = sorted({*starts, *(day for day in deliveries.days.tolist() if day > starts[0])})
+    numbers = np.searchsorted(starts, days, side="right") - 1
     earlier = earlier_arcs(run.network, network)
-    capacity = np.array([carried_over(stage * factor, earlier, 0) for stage in run.stages])
-    needed_by, until = (run.tables.by_stage(name)[:, 0].tolist() for name in ("needed_by", "until"))
-    return StandingStages(np.maximum(capacity, network.owned), needed_by, until)
+    by_stage = np.array([carried_over(stage * factor, earlier, 0) for stage in run.stages])
+    capacity = by_stage[numbers] - [deliveries.after(day).total for day in days]
+    capacity = np.maximum(capacity, network.owned)
+    buys = np.isin(days, starts)[:, None] & (purchases.added[numbers] > 0)
+    buys &= np.diff(capacity, axis=0, prepend=capacity[:1]) > 0
+    until = [*days[1:], run.tables.by_stage("until")[-1, 0]]
+    return StandingStages(capacity, days, until, numbers, buys)
 
 
 def largest_members_of(run: Run, network: Network, factor: float) -> Matrix | None:
-    """A run's on this network. Where all that it planned is owned by now, the file says."""
+    """A run's on this network, by span. Where all is owned by now, the file says."""
     if (planned := run.largest_members) is None:
         return None
     assert run.order is not None
@@ -157,7 +197,9 @@ def largest_members_of(run: Run, network: Network, factor: float) -> Matrix | No
     largest = np.array([carried_over(stage * factor, earlier, 0) for stage in planned])
     capacity = np.array([carried_over(stage * factor, earlier, 0) for stage in capacity])
     is_owned = (capacity <= network.owned) | is_same(capacity, network.owned)
-    return np.fmax(np.where(is_owned, 0, largest), largest_owned(network))
+    largest = np.fmax(np.where(is_owned, 0, largest), largest_owned(network))
+    stages = stages_of(run, network, factor)
+    return largest if stages is None else largest[stages.numbers]
 
 
 def compare_with_the_run(standing: Baseline, sources: Sources, instance: Instance) -> PlanInForce:
@@ -168,7 +210,7 @@ def compare_with_the_run(standing: Baseline, sources: Sources, instance: Instanc
     factor = unit_factor(standing, provenance.traffic_unit)
     then = in_unit(standing.network, factor)
 
-    changes = network_changes(then, network)
+    changes = network_changes(as_owned(then), network)
     if manifest.format_version < 2:  # It stored no weights to compare with.
         changes = [change for change in changes if change.kind is not ChangeKind.WEIGHTS]
     for kind, units in [
@@ -185,6 +227,13 @@ def compare_with_the_run(standing: Baseline, sources: Sources, instance: Instanc
     growth = sources.growth
     if growth and growth.digest not in known:
         changes.append(NetworkChange(ChangeKind.GROWTH, (growth.label,)))
+
+    for kind, table in [
+        (ChangeKind.DELIVERIES, sources.deliveries),
+        (ChangeKind.EXTRA, sources.extra),
+    ]:
+        if table and table.digest not in known:
+            changes.append(NetworkChange(kind, (table.label,)))
 
     in_service = existing(file)
     now = earlier_arcs(in_service, then)
@@ -204,17 +253,46 @@ def compare_with_the_run(standing: Baseline, sources: Sources, instance: Instanc
     )
     offers = catalogue_table(file).to_csv()
     settings = study.reevaluate, study.recommend, provenance.traffic_unit, provenance.money_unit
+    tables = [each.digest for each in (sources.deliveries, sources.extra) if each]
+    stages = stages_of(standing.run, network, factor)
+    members = largest_members_of(standing.run, network, factor)
+    capacity = in_force(standing, network, factor)
     return PlanInForce(
         file=file,
         rollout=rollout,
-        capacity=in_force(standing, network, factor),
+        capacity=capacity,
         spent=float(spent),
         changes=tuple(changes),
         units=(provenance.traffic_unit, provenance.money_unit),
-        inputs_digest=_digest(arcs.to_csv(), asked, settings, offers, growth and growth.digest),
-        stages=stages_of(standing.run, network, factor),
-        largest=largest_members_of(standing.run, network, factor),
+        inputs_digest=_digest(
+            arcs.to_csv(), asked, settings, offers, growth and growth.digest, *tables
+        ),
+        cost=_left_to_pay(standing.run, network, factor, capacity, stages, members),
+        stages=stages,
+        largest=members,
     )
+
+
+def _left_to_pay(
+    run: Run,
+    network: Network,
+    factor: float,
+    capacity: Vector,
+    stages: StandingStages | None,
+    largest: Matrix | None,
+) -> Vector:
+    earlier = earlier_arcs(run.network, network)
+    paid_for = network.owned
+    if run.network.on_order is not None:
+        paid_for = np.maximum(paid_for, carried_over(run.network.owned * factor, earlier, 0))
+    by_stage = capacity[None]
+    if stages is not None:
+        assert run.stages is not None
+        by_stage = np.array([carried_over(stage * factor, earlier, 0) for stage in run.stages])
+        if largest is not None:
+            largest = largest[np.unique(stages.numbers, return_index=True)[1]]
+    priced = run.with_its_stages(replace(network, owned=paid_for))
+    return spend_in_stages(priced, np.maximum(by_stage, paid_for), largest).sum(axis=0)
 
 
 def _digest(*parts: object) -> str:

@@ -35,7 +35,9 @@ def rollout_of(run: Run, file: Network) -> Rollout:
     then = run.network
     earlier = earlier_arcs(then, file)
     is_built = _built_in(run, file)
-    exists = ~file.is_candidate | is_built
+    asked = run.manifest.asked
+    is_down = np.isin(file.links, asked.taken_down if asked else [])
+    exists = (~file.is_candidate | is_built) & ~is_down & ~is_down[file.opposite()]
 
     old = carried_over(_old_weights(run), earlier)
     new = carried_over(then.igp_weight, earlier)

@@ -1,6 +1,6 @@
 """Scoring later periods under a schedule, whose capacities depend on the date."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from caolf.arrays import Indices, Matrix, Vector
 from caolf.execution import Executor
 from caolf.planning.evaluation import Evaluation, score_capacities
 from caolf.planning.problem import Problem
+from caolf.planning.timeline import Timeline
 from caolf.reevaluation.ageing import required_capacity
 from caolf.reevaluation.stages import StandingStages
 from caolf.reevaluation.verdict import Shortfall
@@ -19,9 +20,9 @@ class InForce:
     values: Matrix
     """Period × arc: the utilisation under the capacities of each period's own date."""
     capacities: Matrix
-    """Stage × arc."""
+    """Span × arc."""
     stages: Indices
-    """By period: the one in force, counted from 0."""
+    """By period: the span in force."""
     stage: int | None = None
     """Of a schedule: the one at the latest period, counted from 1."""
     ended_on: str | None = None
@@ -60,7 +61,13 @@ def score_in_force(
             left[own] = own_left
     ended_on = stages.until[-1] if stages.until[-1] < today else None
     return InForce(
-        values, stages.capacity, in_force, int(in_force[-1]) + 1, ended_on, left, largest
+        values,
+        stages.capacity,
+        in_force,
+        int(stages.numbers[in_force[-1]]) + 1,
+        ended_on,
+        left,
+        largest,
     )
 
 
@@ -71,20 +78,35 @@ def find_shortfalls(
     threshold: float,
     largest: Matrix | None = None,
 ) -> tuple[Shortfall, ...]:
-    """The traffic grows from the latest period to the end of each stage that is left."""
-    growth = problem.yearly
-    assert growth is not None
-    required = {}
-    for stage, years in enumerate(stages.years_left(growth.date(0)).tolist()):
-        if years > 0:
-            capacity = stages.capacity[stage]
-            grown = problem.with_traffic(problem.traffic.times(growth.after(years)))
+    """The traffic grows from the latest period, and the extra demands come on their days."""
+    timeline = Timeline(replace(problem.in_one_stage(), yearly=problem.yearly))
+    required: dict[int, Vector] = {}
+    for stage, years in enumerate(stages.years_left(timeline.today).tolist()):
+        if years <= 0:
+            continue
+        capacity = stages.capacity[stage]
+        first_day = max(stages.needed_by[stage], timeline.today)
+        changes = sorted(day for day in problem.extra.days if first_day < day < stages.until[stage])
+        ends = [*map(timeline.growth.years_until, changes), years]
+        for day, end in zip([first_day, *changes], ends, strict=True):
+            grown = timeline.on(day, end)
             values, _ = _by_arc(executor, grown, capacity, _of_stage(largest, stage))
-            required[stage] = required_capacity(problem, values, capacity, threshold)
-            if largest is not None and required[stage].any():
+            needed = required_capacity(problem, values, capacity, threshold)
+            if largest is not None and needed.any():
                 enough = _first_that_holds(grown, stages.capacity[stage:], largest[stage:])
-                required[stage] = np.where(required[stage] > 0, enough, 0)
+                needed = np.where(needed > 0, enough, 0)
+            required[stage] = np.maximum(required.get(stage, 0), needed)
     return stages.shortfalls(problem.network, required)
+
+
+def find_undated_shortfalls(
+    executor: Executor, problem: Problem, capacity: Vector, threshold: float, largest: Matrix | None
+) -> tuple[Shortfall, ...]:
+    """Of an order without a schedule, once all the extra demands come on top. Their stage is 0."""
+    loaded = problem.with_traffic(problem.traffic.with_extra(problem.extra.matrix()))
+    values, _ = _by_arc(executor, loaded, capacity, _of_stage(largest, -1))
+    is_short = required_capacity(problem, values, capacity, threshold) > 0
+    return tuple(Shortfall(link, 0, "", (), False) for link in problem.network.link_names(is_short))
 
 
 def _first_that_holds(problem: Problem, capacities: Matrix, largest: Matrix) -> Vector:

@@ -1,12 +1,13 @@
 """A standing schedule against later traffic: the stage in force, and what has to come sooner."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from caolf.arrays import Indices, Matrix, Vector
+from caolf.arrays import Indices, Mask, Matrix, Vector
 from caolf.network.network import Network
 from caolf.network.times import seconds_of
 from caolf.reevaluation.verdict import Shortfall
@@ -15,10 +16,19 @@ from caolf.setting_values import DAYS_A_YEAR
 
 @dataclass(frozen=True, eq=False)
 class StandingStages:
+    """A row for each span of the schedule's timeline. A delivery divides a stage into two."""
+
     capacity: Matrix
-    """Stage × arc, on today's network."""
+    """Span × arc: what is to be in service, on today's network."""
     needed_by: list[str]
     until: list[str]
+    numbers: Indices
+    """By span: its stage, counted from 0."""
+    buys: Mask
+    """Span × arc: whether the schedule's own purchases add to it then."""
+
+    def on_arcs(self, kept: Mask) -> Self:
+        return replace(self, capacity=self.capacity[:, kept], buys=self.buys[:, kept])
 
     def in_force(self, periods: NDArray[np.str_], today: str) -> Indices:
         """By period. Earlier ones count as in the first stage, and undated ones as of today."""
@@ -38,7 +48,7 @@ class StandingStages:
         for arc in network.first_arcs():
             arcs, link = [arc, network.opposite()[arc]], network.links[arc]
             capacity = self.capacity[:, arcs]
-            buys = np.flatnonzero(np.diff(capacity, axis=0).any(axis=1)) + 1
+            buys = np.flatnonzero(self.buys[:, arcs].any(axis=1))
             moved = 0
             for stage, least in required.items():
                 holds = np.all(capacity >= least[arcs], axis=1)
@@ -46,9 +56,10 @@ class StandingStages:
                 if holds[at_hand]:
                     continue
                 moved = int(holds.argmax()) if holds.any() else len(holds) - 1
-                later = tuple((buys[(buys > at_hand) & (buys <= moved)] + 1).tolist())
+                later = tuple((self.numbers[buys[(buys > at_hand) & (buys <= moved)]] + 1).tolist())
+                number = int(self.numbers[stage]) + 1
                 date = self.needed_by[stage]
-                found[link, later] = Shortfall(link, stage + 1, date, later, bool(holds.any()))
+                found[link, later] = Shortfall(link, number, date, later, bool(holds.any()))
                 if not holds.any():
                     break
         return tuple(sorted(found.values(), key=lambda each: each.stage))

@@ -226,6 +226,7 @@ def _outcome(situation: Situation, rows: pd.DataFrame | None, verdict: Verdict |
         previous=situation.previous,
         money_unit=arrivals.instance.provenance.money_unit,
         counters=situation.standing.counter_method,
+        traffic_unit=situation.standing.run.manifest.traffic_unit,
     )
 
 

@@ -8,6 +8,7 @@ from typing import Literal
 
 from pydantic import TypeAdapter
 
+from caolf.routing.loads import FITS
 from caolf.store.manifest import FORMAT_VERSION
 from caolf.store.run_folder import check_format, stored_file
 from caolf.store.state import replacing
@@ -51,6 +52,7 @@ class Shortfall:
 
     link: str
     stage: int
+    """It is 0 for an order without a schedule, whose extra demands leave the link too small."""
     needed_by: str
     later_stages: tuple[int, ...]
     """Those whose purchases on this link have to move forward to it."""
@@ -133,6 +135,65 @@ class OnFileRouting:
 
 
 @dataclass(frozen=True)
+class Outstanding:
+    """Capacity of a link that the order counts on, and that the network's file does not own."""
+
+    link: str
+    capacity: float
+    """In the unit of the run."""
+    needed_by: str
+    order_by: str | None
+    """None for a delivery that was on order already."""
+
+
+@dataclass(frozen=True)
+class AsOwned:
+    """The capacity that the network's file owns, on its own weights and in the planned failures."""
+
+    arc: tuple[str, str, str]
+    """The most utilised."""
+    utilisation: float
+    periods: int
+    limit: float | None
+    """None under a budget."""
+    coverage: float
+    is_exact: bool
+
+    @property
+    def is_above_the_limit(self) -> bool:
+        return self.limit is not None and self.utilisation > self.limit * FITS
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """How far the order has come. It has no part in whether the order has aged."""
+
+    today: str
+    overdue: tuple[Outstanding, ...]
+    to_order: tuple[Outstanding, ...]
+    """Its order date has come, and the deliveries do not list it."""
+    as_owned: AsOwned | None
+    """None if the file owns all that was to be in service by today."""
+
+    @property
+    def is_behind(self) -> bool:
+        """Whether what holds for the order does not hold for the network."""
+        return bool(self.overdue or (self.as_owned and self.as_owned.is_above_the_limit))
+
+    def has_news_since(self, before: "Delivery | None") -> bool:
+        """Whether anything has become overdue or due, or what is owned has passed the limit."""
+        return not self._alerts <= (before._alerts if before else set())
+
+    @property
+    def _alerts(self) -> set[tuple[str, ...]]:
+        alerts: set[tuple[str, ...]] = {("overdue", e.link, e.needed_by) for e in self.overdue}
+        alerts |= {("to order", each.link, each.needed_by) for each in self.to_order}
+        if self.as_owned and self.as_owned.is_above_the_limit:
+            alerts.add(("above the limit",))
+        return alerts
+
+
+@dataclass(frozen=True)
 class Verdict:
     check: LimitCheck | None = None
     comparison: Comparison | None = None
@@ -148,6 +209,7 @@ class Verdict:
     proposed_weights: tuple[str, ...] = ()
     proposed_links: tuple[str, ...] = ()
     """The links that the proposal gives new weights, and those that it builds."""
+    delivery: Delivery | None = None
 
     @property
     def breach(self) -> Breach | None:

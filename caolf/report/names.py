@@ -1,6 +1,7 @@
 """What a report calls failures, rules and norms."""
 
 from caolf.network.failures import AS_MEASURED, INTACT
+from caolf.store.manifest import Asked
 
 _RULES = {
     "peak": "each arc's peak",
@@ -12,10 +13,14 @@ _RULES = {
 }
 
 
-def in_failure(failure: str) -> str:
+def nothing_down(asked: Asked | None) -> str:
+    return "nothing else down" if asked and asked.out_of_service else "nothing down"
+
+
+def in_failure(failure: str, asked: Asked | None) -> str:
     if failure == AS_MEASURED:
         return AS_MEASURED
-    return "with nothing down" if failure == INTACT else f"with {failure} down"
+    return f"with {nothing_down(asked)}" if failure == INTACT else f"with {failure} down"
 
 
 def rule_name(method: str) -> str:

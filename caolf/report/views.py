@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from caolf.arrays import Matrix, Vector
-from caolf.report.names import in_failure
+from caolf.report.names import in_failure, nothing_down
 from caolf.report.weather_map import Geometry, WeatherMap, bands_for
 from caolf.routing.loads import FITS, utilisation
 from caolf.store.run_folder import Run
-from caolf.words import amount, arc_name, percent
+from caolf.words import amount, arc_name, percent, sentence_case
 
 _MOST_NUMBERS = 250_000
 """Failures × arcs in one page. Beyond that, it has the most harmful failures only."""
@@ -40,7 +40,7 @@ class Views:
             mean, self.first = loads["mean_load"].to_numpy()[: network.arc_count], MEAN
             self.shares = {
                 "planned": utilisation(mean, capacity),
-                "today": utilisation(mean, network.owned),
+                "today": utilisation(mean, network.owned_today),
             }
 
         self.bands = bands_for(limit)
@@ -48,8 +48,8 @@ class Views:
             network, capacity[np.isfinite(capacity)].max(), run.manifest.traffic_unit
         )
         self.planned = geometry.drawn(capacity, self.shares["planned"], self.bands)
-        self._before = geometry.drawn(network.owned, self.shares["today"], self.bands)
-        self.today: WeatherMap | None = self._before if network.owned.any() else None
+        self._before = geometry.drawn(network.owned_today, self.shares["today"], self.bands)
+        self.today: WeatherMap | None = self._before if network.owned_today.any() else None
 
     @property
     def sentence(self) -> str:
@@ -96,7 +96,9 @@ class Views:
         unit = self._run.manifest.traffic_unit
         views = []
         load, capacities = tables.by_stage("load"), tables.by_stage("capacity")
-        planned, owned = utilisation(load, capacities), utilisation(load, network.owned)
+        if "pending" in tables.stages:
+            capacities = capacities - tables.by_stage("pending")
+        planned, owned = utilisation(load, capacities), utilisation(load, network.owned_today)
         if "utilisation" in tables.stages:  # With a member down, less capacity carries less load.
             planned, owned = tables.by_stage("utilisation"), tables.by_stage("utilisation_today")
         for end, capacity, shares, today in zip(
@@ -121,7 +123,7 @@ class Views:
         if key == MEAN:
             arc = int(self.shares["planned"].argmax())
             words = {
-                "when": "With nothing down and mean loads",
+                "when": f"With {nothing_down(self._run.manifest.asked)} and mean loads",
                 "where": self._name(arc),
                 "lost": "",
             }
@@ -136,15 +138,17 @@ class Views:
         volumes = (
             lost.loc[lost["failure"] == failure, "volume"] if len(lost) and key != WORST else []
         )
-        when = f"in the worst case, {in_failure(failure)}" if key == WORST else in_failure(failure)
         asked = self._run.manifest.asked
+        when = in_failure(failure, asked)
+        if key == WORST:
+            when = f"in the worst case, {when}"
         if asked and asked.yearly and asked.yearly.until and asked.yearly.may_shrink:
             when = f"on {asked.yearly.until}, {when}"  # The loads were higher before.
         return {
             **{side: _compact(each[rows].max(axis=0)) for side, each in self._shares.items()},
             "closed": np.flatnonzero(self._closed[rows].all(axis=0)).tolist(),
             "arc": arc,
-            "when": when[0].upper() + when[1:],
+            "when": sentence_case(when),
             "where": f"{self._name(arc)} in period {period}",
             "lost": "".join(
                 f" Up to {amount(volume, unit)} of traffic is cut off." for volume in volumes

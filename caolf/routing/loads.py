@@ -103,6 +103,11 @@ def covering(by_period: Matrix, share: float) -> Vector:
     return np.array([np.partition(column, rank)[rank] for column in by_period.T])
 
 
+def first_highest(peak: Matrix) -> Indices:
+    """By arc: its worst failure. One is blamed only if it adds more than rounding does."""
+    return (peak >= peak.max(axis=0) * (1 - 1e-12)).argmax(axis=0)
+
+
 def covered_count(share: float, periods: int) -> int:
     return max(int(np.ceil(share * periods - 1e-9)), 1)
 

@@ -35,7 +35,11 @@ class OrderRun(PendingRun):
         return table in self.explanation.failed_tables
 
     def new_weights(self) -> pd.DataFrame:
-        return self._given_weights if self.result.is_given else self._order_alone.tables.weights
+        if self.result.is_given:
+            return self._given_weights
+        weights = self._order_alone.tables.weights
+        has_dates = len(weights) and self.result.problem.schedule
+        return self.aggregate(["weights"]).tables.weights if has_dates else weights
 
     def aggregate(self, wanted: Collection[str] | None = None) -> Aggregate:
         self.explanation.run(analysis_types(wanted))

@@ -13,7 +13,7 @@ from caolf.network.irregular_periods import UnevenHashing
 from caolf.network.trend import Trend
 from caolf.settings import CounterMethod, GoalName, QuestionName, RoutingName
 
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 MANIFEST = "manifest.json"
 SWEEP = "sweep.json"
 MANIFESTS = (MANIFEST, SWEEP)
@@ -49,6 +49,8 @@ class YearlyGrowth(BaseModel):
     discount: float
     holds_from_the_start: bool = False
     """Whether shrinking traffic fits throughout a stage. In older runs it fits only at its end."""
+    months_left: tuple[float, ...] = ()
+    """By stage: for how long a lease that starts then is paid, unless its term is longer."""
 
     @property
     def may_shrink(self) -> bool:
@@ -82,6 +84,11 @@ class Asked(BaseModel):
     trend: Trend | None = None
     tune: int | Literal["all"] = 0
     """The most links whose weights may change."""
+    out_of_service: list[str] = []
+    """The links that are down in every scenario, by the network's file or by `plan.down`."""
+    taken_down: list[str] = []
+    """Those of them that `plan.down` names."""
+    extra_demands: int = 0
 
 
 class Manifest(BaseModel):

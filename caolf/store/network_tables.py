@@ -11,8 +11,10 @@ import pandas as pd
 
 from caolf.arrays import Matrix, Vector
 from caolf.network.catalogue import Catalogue, Offer
+from caolf.network.deliveries import Deliveries
 from caolf.network.network import NO_ARC, Network
 from caolf.purchase.modules import module_count, spend_in_stages
+from caolf.purchase.on_order import as_owned
 from caolf.tables.text import as_cell
 
 _AMOUNTS = [
@@ -34,6 +36,8 @@ def arc_labels(network: Network) -> pd.DataFrame:
 
 
 def arc_table(network: Network) -> pd.DataFrame:
+    """Without what is on order, which is in the `delivery_table`."""
+    network = as_owned(network)
     amounts = {name: getattr(network, name) for name in _AMOUNTS}
     if network.catalogue:
         amounts["setup_cost"] = network.catalogue.setup_cost
@@ -63,16 +67,40 @@ def catalogue_table(network: Network) -> pd.DataFrame:
     if (catalogue := network.catalogue) is None:
         return pd.DataFrame()
     arcs, offers = np.nonzero(catalogue.sizes)
-    return (
-        arc_labels(network)
-        .iloc[arcs]
-        .assign(
-            arc=arcs,
-            module=catalogue.names[arcs, offers],
-            capacity=catalogue.sizes[arcs, offers],
-            price=catalogue.prices[arcs, offers],
-        )
+    table = arc_labels(network).iloc[arcs]
+    table = table.assign(
+        arc=arcs,
+        module=catalogue.names[arcs, offers],
+        capacity=catalogue.sizes[arcs, offers],
+        price=catalogue.one_off[arcs, offers],
     )
+    if not catalogue.has_leases:
+        return table
+    return table.assign(
+        monthly_price=catalogue.monthly[arcs, offers], term=catalogue.terms[arcs, offers]
+    )
+
+
+def delivery_table(network: Network) -> pd.DataFrame:
+    if network.on_order is None:
+        return pd.DataFrame()
+    deliveries = network.on_order.deliveries
+    days, arcs = np.nonzero(deliveries.added)
+    table = arc_labels(network).iloc[arcs]
+    return table.assign(
+        arc=arcs,
+        needed_by=deliveries.days[days],
+        add=deliveries.added[days, arcs],
+        largest_module=deliveries.largest[days, arcs],
+    )
+
+
+def deliveries_from(table: pd.DataFrame, arc_count: int) -> Deliveries:
+    if table.empty:
+        return Deliveries.none(arc_count)
+    is_own = table["arc"].to_numpy()[:, None] == np.arange(arc_count)
+    added, largest = (is_own * table[[name]].to_numpy() for name in ("add", "largest_module"))
+    return Deliveries.of(table["needed_by"].to_numpy(str), added, largest)
 
 
 def _catalogue_from(offers: pd.DataFrame | None, arcs: pd.DataFrame) -> Catalogue | None:
@@ -80,7 +108,8 @@ def _catalogue_from(offers: pd.DataFrame | None, arcs: pd.DataFrame) -> Catalogu
         return None
     by_arc: list[list[Offer]] = [[] for _ in arcs.index]
     for row in offers.itertuples():
-        by_arc[row.arc].append(Offer(row.capacity, row.price, row.module))
+        lease = (row.monthly_price, row.term) if "term" in offers else ()
+        by_arc[row.arc].append(Offer(row.capacity, row.price, row.module, *lease))
     return Catalogue.of(by_arc, arcs["setup_cost"].to_numpy(dtype=float))
 
 
@@ -119,7 +148,10 @@ def order_table(
     by_stage = capacity[None] if stages is None else stages
     cost = spend_in_stages(network, by_stage, largest).sum(axis=0)
     add = np.maximum(capacity - network.owned, 0)
-    order = arc_labels(network).assign(capacity=capacity, cost=cost, owned=network.owned, add=add)
+    order = arc_labels(network).assign(capacity=capacity, cost=cost, owned=network.owned_today)
+    if network.on_order is not None:
+        order["on_order"] = network.on_order.deliveries.total
+    order["add"] = add
     if network.module_size.any():
         count = pd.Series(module_count(network, capacity))
         order["modules"] = count.where(count < 2**53).astype("Int64")  # Floats count no further.
@@ -176,7 +208,7 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 def as_csv(table: pd.DataFrame) -> str:
     """Numbers in full, and names that no spreadsheet will run as formulas."""
-    names = table.select_dtypes(exclude="number").columns
+    names = table.select_dtypes(exclude=["number", "bool"]).columns
     safe = table.assign(**{column: table[column].fillna("").map(as_cell) for column in names})
     # Quoting keeps a name whole in spreadsheets that split lines at semicolons.
     quoting = (

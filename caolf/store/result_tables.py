@@ -129,12 +129,13 @@ def load_table(
     It has millions of rows on a large network, so its names are categories until it is stored.
     """
     labels = arc_labels(network).astype("category")
+    owned = network.owned_today if owned is None else owned
     return repeated(labels, "failure", failures.names, "category").assign(
         closed=failures.closed.ravel(),
         load=load.ravel(),
         period=period,
         utilisation=utilisation(load, capacity).ravel(),
-        utilisation_today=utilisation(today, network.owned if owned is None else owned).ravel(),
+        utilisation_today=utilisation(today, owned).ravel(),
     )
 
 

@@ -7,7 +7,7 @@ import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -20,11 +20,13 @@ from caolf.addresses import address_of, resolved
 from caolf.arrays import Matrix
 from caolf.errors import InputError
 from caolf.network.network import Network
+from caolf.purchase.on_order import with_deliveries
 from caolf.settings import Study
 from caolf.store.manifest import FORMAT_VERSION, MANIFEST, Manifest
 from caolf.store.migrations import migrate_manifest, migrate_tables
 from caolf.store.mirror import local_path, mirrored, scratch_folder
 from caolf.store.network_tables import (
+    deliveries_from,
     network_from,
     order_table,
     with_units,
@@ -38,6 +40,7 @@ from caolf.tables.files import shown
 
 STUDY, PLAN, ORDER, REPORT = "study.yaml", "plan.csv", "order.csv", "report.html"
 WEIGHTS = "weights.csv"
+HEADROOM = "headroom.csv"
 LINKS = "links.csv"
 INSTANCE = "instance.yaml"
 _ROWS_AT_A_TIME = 2**19
@@ -51,8 +54,18 @@ class Run:
 
     @property
     def network(self) -> Network:
+        """With what was on order, and with its leases priced for the run's stages."""
         tables = self.tables
-        return network_from(self.manifest.network, tables.nodes, tables.arcs, tables.catalogue)
+        network = network_from(self.manifest.network, tables.nodes, tables.arcs, tables.catalogue)
+        network = self.with_its_stages(network)
+        return with_deliveries(network, deliveries_from(tables.deliveries, network.arc_count))
+
+    def with_its_stages(self, network: Network) -> Network:
+        yearly = self.manifest.asked.yearly if self.manifest.asked else None
+        if network.catalogue is None or yearly is None or not yearly.months_left:
+            return network
+        dated = replace(network.catalogue, months_left=yearly.months_left, discount=yearly.discount)
+        return replace(network, catalogue=dated)
 
     @property
     def stages(self) -> Matrix | None:
@@ -78,6 +91,8 @@ class Run:
             return None
         capacity = self.tables.capacity(plan["plan_id"])
         order = order_table(self.network, capacity, self.stages, self.largest_members)
+        if "cost" in self.tables.capacities:  # A given order says what it costs.
+            order["cost"] = self.tables.capacities["cost"].to_numpy()
         return with_units(order, self.manifest.traffic_unit, self.manifest.money_unit)
 
     @property
@@ -182,12 +197,16 @@ def write_run(folder: Path, run: Run, order: pd.DataFrame | None) -> None:
         write_csv(run.purchases, folder / ORDER)
     if len(run.tables.weights.columns):
         write_weights(run.tables.weights, folder)
+    if len(headroom := run.tables["headroom"]):
+        write_csv(with_units(headroom, run.manifest.traffic_unit, ""), folder / HEADROOM)
     (folder / STUDY).write_text(run.study_text, encoding="utf-8")
     (folder / MANIFEST).write_text(run.manifest.model_dump_json(indent=2) + "\n", encoding="utf-8")
 
 
 def write_weights(weights: pd.DataFrame, folder: Path) -> None:
-    """Routers take whole weights without a decimal point."""
+    """In the order of their steps. Routers take whole weights without a decimal point."""
+    if "step" in weights:
+        weights = weights.sort_values("step", kind="stable")
     write_csv(weights.convert_dtypes(), folder / WEIGHTS)
 
 

@@ -38,6 +38,7 @@ class Tables:
     # Of `caolf plan`:
     order: pd.DataFrame = field(default_factory=pd.DataFrame)
     stages: pd.DataFrame = field(default_factory=pd.DataFrame)
+    deliveries: pd.DataFrame = field(default_factory=pd.DataFrame)
     catalogue: pd.DataFrame = field(default_factory=pd.DataFrame)
     utilisation: pd.DataFrame = field(default_factory=pd.DataFrame)
     cut_off: pd.DataFrame = field(default_factory=pd.DataFrame)

@@ -40,8 +40,11 @@ _PATHS = (
     "network.interfaces",
     "network.links",
     "purchase.catalogue",
+    "purchase.deliveries",
+    "demands.extra",
     "plan.growth_by",
 )
+_ONLY_FOR_A_PLAN = ("plan.", "purchase.catalogue", "purchase.deliveries", "demands.extra")
 _PLAN_KEYS_OF_VERSION_2 = {
     *("goal", "routing", "growth", "utilisation", "failures", "coverage"),
     *("risk", "window", "gap", "time_limit", "backtest"),
@@ -102,7 +105,7 @@ def load_either(study: str | Path | None, overrides: Mapping[str, object]) -> St
     An override of a key of `plan` asks that question, whatever the file says.
     """
     changes = flattened(overrides)
-    overrides_plan = any(key.startswith(("plan.", "purchase.catalogue")) for key in changes)
+    overrides_plan = any(key.startswith(_ONLY_FOR_A_PLAN) for key in changes)
     if overrides_plan and not changes.get("question"):
         changes["question"] = "plan"
     settings = load_study(
@@ -112,11 +115,12 @@ def load_either(study: str | Path | None, overrides: Mapping[str, object]) -> St
 
 
 def _implied_question(study: Study) -> QuestionName:
-    """Of a file that names none: `plan` if it has counters, a catalogue or a key of `plan`.
+    """Of a file that names none: `plan` if it has counters, or a key that only that uses.
 
     Format version 2 stored all the keys of its day at their defaults in a study of `caolf run`.
     """
-    if study.plan != PlanSettings() or study.counters.source or study.purchase.catalogue:
+    tables = study.purchase.catalogue, study.purchase.deliveries, study.demands.extra
+    if study.plan != PlanSettings() or study.counters.source or any(tables):
         return "plan"
     given = study.plan.model_fields_set
     return "plan" if given and given != _PLAN_KEYS_OF_VERSION_2 else "run"
@@ -167,9 +171,11 @@ def input_overrides(
     network: object,
     demands: object,
     counters: object,
-    capacities: object,
-    budget: float | None,
+    capacities: object = None,
+    budget: float | None = None,
     catalogue: object = None,
+    deliveries: object = None,
+    extra: object = None,
     **plan: object,
 ) -> dict[str, object]:
     """The settings that the short flags and the flows' parameters stand for."""
@@ -180,6 +186,8 @@ def input_overrides(
         "capacities.source": capacities,
         "recommend.budget": budget,
         "purchase.catalogue": catalogue,
+        "purchase.deliveries": deliveries,
+        "demands.extra": extra,
     }
     given |= {f"plan.{key}": value for key, value in plan.items()}
     return {key: value for key, value in given.items() if value is not None}

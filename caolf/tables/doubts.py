@@ -1,4 +1,4 @@
-"""What is in doubt about a link table, a catalogue or a table of growth.
+"""What is in doubt about a link table, a catalogue, an order or a forecast.
 
 Each decides an order, and has too few rows for a misreading to show in its values. So whatever is
 not understood is in doubt: a column that is not used, and a unit beside one that is.
@@ -13,7 +13,14 @@ from caolf.tables.headers import Header
 from caolf.tables.numbers import has_no_value
 from caolf.tables.table import Table
 from caolf.tables.text import clean_name
-from caolf.tables.units import kilometres, price_unit, speed_unit, traffic_unit
+from caolf.tables.units import (
+    kilometres,
+    months,
+    price_unit,
+    speed_unit,
+    traffic_unit,
+    without_per_month,
+)
 
 _TRUTH_VALUES = {"true", "false", "yes", "no", "y", "n", "x"}
 _YEARLY = re.compile(
@@ -85,6 +92,10 @@ def _is_understood(role: str, unit: str) -> bool:
         return _YEARLY.fullmatch(unit.lower()) is not None
     if role in ("length", "max_length"):
         return kilometres(unit) is not None
+    if role == "term":
+        return months(unit) is not None
+    if role == "monthly_price" and not (unit := without_per_month(unit)):
+        return True
     if role == "price_per_km" and kilometres(unit):
         return True
     if "cost" not in role and "price" not in role:

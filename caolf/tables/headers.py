@@ -8,7 +8,7 @@ from caolf.tables.counter_words import COUNTER_WORDS
 from caolf.tables.network_words import NETWORK_WORDS
 from caolf.tables.purchase_words import PURCHASE_WORDS
 from caolf.tables.traffic_words import TRAFFIC_WORDS, names_a_running_total
-from caolf.tables.units import is_unit, traffic_unit
+from caolf.tables.units import is_unit, traffic_unit, without_per_month
 
 SYNONYMS = NETWORK_WORDS | TRAFFIC_WORDS | COUNTER_WORDS | PURCHASE_WORDS
 """For each column, the other names it goes by, the likeliest first."""
@@ -63,6 +63,8 @@ class Header:
 
     def rank(self, column: str) -> int | None:
         """0 for the column's own name, more for another that it goes by, and else None."""
+        if self.word in _RANKS["price"] and without_per_month(self.unit) != self.unit:
+            return _BY_PATTERN if column == "monthly_price" else None
         if self.word in _RANKS[column]:
             return _RANKS[column][self.word]
         if column in _END and len(self.word) < 30 and not self.word.isdigit():

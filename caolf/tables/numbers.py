@@ -14,11 +14,12 @@ from caolf.arrays import Indices, Vector
 from caolf.errors import InputError
 from caolf.tables.sheets import Sheet, UnsavedFormula, is_blank
 from caolf.tables.text import Context
-from caolf.tables.units import is_unit, price_unit
+from caolf.tables.units import is_unit, kilometres, price_unit, speed_unit
 
 # Beyond these sizes, squares and products leave the range of a float.
 _LARGEST, _SMALLEST = 1e100, 1e-100
 _GROUPING = re.compile(r"(?<=\d)[ \xa0\u202f\u2009'’](?=\d{3}(?!\d))")
+_WITH_SUFFIX = re.compile(r"(.*[\d.,])\s*([^\W\d_]{1,12})")
 _DECORATED = re.compile(r"\s*([€$£¥])?\s*(.*[\d.,])\s*([^\d.,\s][^\d.,]*)?")
 _PLAIN = re.compile(r"[0-9.eE+-]*")
 _NO_VALUE = {"null", "nan", "none", "n/a", "na", "#n/a", "-", "–", "—", "undefined", "no data"}
@@ -184,3 +185,11 @@ def _bare(text: str) -> tuple[str, str]:
     match = _DECORATED.fullmatch(_GROUPING.sub("", text.strip("\x1a \t\xa0")).replace("−", "-"))
     unit = (match[1] or match[3] or "").strip() if match else ""
     return (match[2], unit) if match and (not unit or is_unit(unit)) else (text, "")
+
+
+def split_unit(cell: object) -> tuple[object, str]:
+    """A cell's number, and any length's unit or shorthand for a speed after it."""
+    match = _WITH_SUFFIX.fullmatch(cell.strip()[:400]) if isinstance(cell, str) else None
+    if match and not unit_beside(cell) and (kilometres(match[2]) or speed_unit(match[2])):
+        return match[1], match[2]
+    return cell, ""

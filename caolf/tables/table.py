@@ -14,10 +14,10 @@ from caolf.tables.files import File
 from caolf.tables.grids import sheets
 from caolf.tables.header_doubts import doubt_hidden_role, doubt_words
 from caolf.tables.headers import SYNONYMS, Header, is_total
-from caolf.tables.numbers import BadNumberError, NumberReader, has_no_value, is_number
+from caolf.tables.numbers import BadNumberError, NumberReader, has_no_value, is_number, split_unit
 from caolf.tables.sheets import Block, Sheet, UnsavedFormula, is_blank
 from caolf.tables.text import Context, clean_name
-from caolf.tables.units import is_any_unit, traffic_unit
+from caolf.tables.units import is_any_unit, speed_unit, traffic_unit
 
 _CELLS_A_BLOCK = 2**18
 TOO_MANY_CELLS = "more cells than the header has; is a comma unquoted?"
@@ -218,6 +218,20 @@ class TableRow:
             unit = clean_name(self.cell("unit")) or in_header or self.table.only_unit
         try:
             return self.table.numbers(self.cell(column), self.line, unit)
+        except BadNumberError as error:
+            raise InputError(f"{self.place}: the {column} {error}") from None
+
+    def size(self, column: str) -> float:
+        """An amount of traffic or capacity, which may be written as 200G."""
+        number, suffix = split_unit(self.cell(column))
+        in_header = self.table.units[self.table.columns[column][0]]
+        stated = suffix or clean_name(self.cell("unit")) or in_header or self.table.only_unit
+        if suffix and not speed_unit(suffix):
+            raise InputError(f"{self.place}: {suffix!r} is no unit for the {column}")
+        if self.overflows:
+            raise InputError(f"{self.place}: {TOO_MANY_CELLS}")
+        try:
+            return self.table.numbers(number, self.line, speed_unit(stated))
         except BadNumberError as error:
             raise InputError(f"{self.place}: the {column} {error}") from None
 

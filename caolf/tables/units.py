@@ -19,6 +19,8 @@ _KILOMETRES = {
     r"mi|miles?": 1.609344,
     r"ft|foot|feet": 0.0003048,
 }
+_MONTHS = {r"|m|mos?|mths?|months?": 1.0, r"y|yrs?|years?": 12.0}
+_PER_MONTH = re.compile(r"\s*((/|\bper |\ba )\s*(months?|mo|mth)|\bmonthly)\.?$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,17 @@ def kilometres(text: str) -> float | None:
     """The size of a unit of length; None if the text is no such unit."""
     sizes = (size for unit, size in _KILOMETRES.items() if re.fullmatch(unit, text.lower()))
     return next(sizes, None)
+
+
+def months(text: str) -> float | None:
+    """The length of a unit of a contract's term, which is a month if it has none."""
+    sizes = (size for unit, size in _MONTHS.items() if re.fullmatch(unit, text.lower()))
+    return next(sizes, None)
+
+
+def without_per_month(text: str) -> str:
+    """EUR, of EUR/month."""
+    return _PER_MONTH.sub("", text)
 
 
 def price_unit(text: str) -> tuple[str, TrafficUnit | None] | None:

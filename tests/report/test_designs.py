@@ -15,8 +15,9 @@ from pytest import approx
 from caolf.cli.running import print_summary
 from caolf.planning.designs.design import Obstacle
 from caolf.report.page import write_report
-from caolf.report.planning.topics.designs import MakeChanges, Saving
+from caolf.report.planning.topics.designs import Saving
 from caolf.report.planning.topics.proof import ExactForTheRouting, Optimality
+from caolf.report.planning.topics.steps import MakeChanges
 from caolf.report.presenting import present
 from caolf.store.run_folder import read_run
 from caolf.words import amount, amount_down, percent

@@ -6,12 +6,10 @@ from collections.abc import Collection, Mapping
 from caolf.errors import InputError
 from caolf.tables.headers import Header
 from caolf.tables.network_words import SECOND_CHOICES
-from caolf.tables.numbers import unit_beside
 from caolf.tables.text import Context, clean_name
 from caolf.tables.units import kilometres, price_unit, speed_unit
 
 SIZES = ("owned", "minimum", "maximum", "module_size", "largest_member")
-_WITH_SUFFIX = re.compile(r"(.*[\d.,])\s*([^\W\d_]{1,12})")
 _LENGTH_NAME = re.compile(r"(?:.*(?:length|distance|dist)(?:in)?)?(.*)")
 _UNIT_NAME = re.compile(r"(.+?)(?:units?|uom)|units?(?:of)?(.+)")
 _WEIGHT_OR_PRICE = re.compile(r"(?:cost|weight|metric|price)s?$|^(?:cost|weight|metric|price)")
@@ -59,14 +57,6 @@ def explain_unused(name: str, is_numeric: bool, label: str, context: Context) ->
             label,
         )
     return False
-
-
-def split_unit(cell: object) -> tuple[object, str]:
-    """A cell's number, and any length's unit or shorthand for a speed after it."""
-    match = _WITH_SUFFIX.fullmatch(cell.strip()[:400]) if isinstance(cell, str) else None
-    if match and not unit_beside(cell) and (kilometres(match[2]) or speed_unit(match[2])):
-        return match[1], match[2]
-    return cell, ""
 
 
 class Scales:

@@ -20,7 +20,6 @@ from caolf.inputs.formats.attributes import (
     explain_unused,
     is_ignored,
     is_second_choice,
-    split_unit,
 )
 from caolf.inputs.formats.bundles import lag_of
 from caolf.inputs.formats.candidates import (
@@ -36,7 +35,7 @@ from caolf.network.topology import Link, Topology, check_node_count
 from caolf.tables.doubts import starts_with_number
 from caolf.tables.files import File
 from caolf.tables.headers import Header
-from caolf.tables.numbers import BadNumberError, plain_amount, unit_beside
+from caolf.tables.numbers import BadNumberError, plain_amount, split_unit, unit_beside
 from caolf.tables.text import Context, clean_name
 from caolf.tables.units import speed_unit
 

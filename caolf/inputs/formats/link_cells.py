@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from caolf.errors import InputError
-from caolf.inputs.formats.attributes import SIZES, Scales, is_ignored, split_unit
-from caolf.tables.numbers import BadNumberError, NumberReader, is_number, unit_beside
+from caolf.inputs.formats.attributes import SIZES, Scales, is_ignored
+from caolf.tables.numbers import BadNumberError, NumberReader, is_number, split_unit, unit_beside
 from caolf.tables.table import Table, TableRow
 from caolf.tables.text import clean_name
 from caolf.tables.units import is_in_thousands, price_unit, speed_unit, traffic_unit

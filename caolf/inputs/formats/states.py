@@ -26,7 +26,8 @@ _DOWN = _any_of(
     "not_(?:in_service|in_use|connect|connected|present|active) disconnected unavailable "
     "planned planning proposed future ordered on_order pending staged provisioning "
     "under_construction decom decommission(?:ed|ing) deprovision(?:ed|ing) retired removed "
-    "deleted cancell?ed ceased terminated suspended drained"
+    "deleted cancell?ed ceased terminated suspended drained "
+    "(?:(?:in|under|planned|scheduled)_)?maint(?:enance)?(?:_mode)?"
 )
 _WHOSE = _any_of(
     "is link circuit edge node device router site interface intf if port line protocol service "

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from caolf.errors import CaolfError
+from caolf.network.extra_demands import ExtraDemands
 from caolf.planning.analysis import Analysis, Contribution
 from caolf.planning.checking import check_order
 from caolf.planning.evaluation import Evaluation
@@ -16,6 +17,7 @@ from caolf.planning.order import (
     EVEN_SPLITS,
     FOR_THE_ESTIMATE,
     ON_ANY_PATHS,
+    WITHOUT_EXTRA,
     WITHOUT_FAILURES,
     Order,
 )
@@ -129,6 +131,9 @@ def _relaxations(problem: Problem) -> dict[str, Problem]:
         found[AT_LIMIT] = _briefly(problem).with_budget(None)
     if problem.failures.count(problem.network):
         found[WITHOUT_FAILURES] = _briefly(problem).intact()
+    if problem.extra:
+        without = replace(_briefly(problem), extra=ExtraDemands())
+        found[WITHOUT_EXTRA] = without.with_traffic(problem.traffic.with_extra(None))
     if problem.load_model.is_worst_case:
         estimate = Ecmp(is_estimate=True, imbalance=problem.load_model.imbalance)
         found[FOR_THE_ESTIMATE] = replace(problem, load_model=estimate)

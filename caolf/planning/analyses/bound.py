@@ -18,6 +18,7 @@ from caolf.planning.order import ON_ANY_PATHS, PLAN
 from caolf.planning.problem import Problem
 from caolf.planning.result import OrderResult
 from caolf.planning.solver import design_and_order
+from caolf.planning.timeline import Timeline
 from caolf.progress import Deadline, interrupted
 from caolf.routing.multicommodity.memory import most_scenarios
 from caolf.solvers.status import Status, checked_bound
@@ -62,19 +63,19 @@ def bound_on_any_paths(problem: Problem) -> float | None:
     if schedule is None:
         return design_and_order(free, deadline, is_rough=True).lower_bound
 
-    at_the_start = 0.0
+    # As in `multi_period`, from the last checkpoint back, while there is time and a bound.
+    timeline = Timeline(replace(rough, load_model=free.load_model))
+    checkpoints = list(enumerate(schedule.checkpoints))
+    bounds = np.zeros(len(checkpoints))
     if schedule.shrinks:
-        today = free.with_traffic(problem.traffic.times(schedule.share_at(0)))
-        order = design_and_order(today, Deadline(deadline.seconds_left / 2), is_rough=True)
-        at_the_start = order.lower_bound or 0
-
-    # As in `multi_period`, from the last stage back, for as long as there is time and a bound.
-    bounds = np.zeros(len(schedule))
-    for stage in reversed(range(len(schedule))):
-        seconds = deadline.seconds_left / min(stage + 1, 2)
-        at_its_end = free.with_traffic(problem.traffic.times(schedule.share(stage)))
-        order = design_and_order(at_its_end, Deadline(seconds), is_rough=True)
-        bounds[stage] = order.lower_bound or 0
-        if not bounds[stage] or not deadline.seconds_left:
+        _, (day, time, _) = checkpoints.pop(0)
+        seconds = deadline.seconds_left / 2
+        order = design_and_order(timeline.on(day, time), Deadline(seconds), is_rough=True)
+        bounds[0] = order.lower_bound or 0
+    for left, (at, (day, time, _)) in reversed(list(enumerate(checkpoints, start=1))):
+        seconds = deadline.seconds_left / min(left, 2)
+        order = design_and_order(timeline.on(day, time), Deadline(seconds), is_rough=True)
+        bounds[at] = order.lower_bound or 0
+        if not bounds[at] or not deadline.seconds_left:
             break
-    return schedule.least_present_cost(np.maximum(bounds, at_the_start))
+    return schedule.least_present_cost(schedule.highest_so_far(bounds), problem.network.catalogue)

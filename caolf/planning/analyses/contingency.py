@@ -31,7 +31,8 @@ from caolf.planning.order import PLAN, Order
 from caolf.planning.problem import Problem
 from caolf.planning.result import OrderResult
 from caolf.progress import Deadline
-from caolf.routing.loads import FITS, PeakLoads, utilisation
+from caolf.purchase.on_order import as_owned
+from caolf.routing.loads import FITS, PeakLoads, first_highest, utilisation
 from caolf.routing.multicommodity.memory import is_small_flow_problem
 from caolf.solvers.status import Status
 from caolf.store.network_tables import arc_labels
@@ -123,7 +124,7 @@ class Contingency(Analysis):
                 "loads": _by_failure_and_arc(evaluation, scope, peaks),
                 "cut_off": _cut_off(problem, scope),
             },
-            columns={"plans": _overall(evaluation), "periods": _by_period(evaluation)},
+            columns={"plans": _overall(evaluation, self.order), "periods": _by_period(evaluation)},
             notes=tuple(notes),
         )
 
@@ -132,8 +133,7 @@ class Contingency(Analysis):
         capacity = self.order.capacity
         planned = peaks.load[: len(problem.failures)]
         highest = planned.max(axis=0)
-        # A failure is blamed only if it adds more than rounding does.
-        worst = (planned >= highest * (1 - 1e-12)).argmax(axis=0)
+        worst = first_highest(planned)
         failure = np.array(problem.failures.names)[worst]
         period = problem.traffic.names[peaks.period[worst, np.arange(len(worst))]]
         if measured := peaks.measured:
@@ -183,7 +183,7 @@ def _scope(problem: Problem) -> _Scope:
     return _Scope(
         wanted,
         adds_link_failures=only_intact,
-        routes_today=bool(network.owned.any()),
+        routes_today=bool(network.owned_today.any()),
         routes_every_period=len(wanted) * len(problem.traffic) <= _SCENARIOS_FOR_A_GLANCE,
     )
 
@@ -209,7 +209,8 @@ def _peaks(evaluation: Evaluation, scope: _Scope) -> _Peaks:
         load = np.minimum(load, search.peaks().peak)
     today = load
     if scope.routes_today:
-        today = model.route(glance.with_failures(scope.failures), problem.network.owned).loads.peak
+        owned = problem.network.owned_today
+        today = model.route(glance.with_failures(scope.failures), owned).loads.peak
     return _Peaks(load, period, today, len(shown), _measured_peaks(problem, load))
 
 
@@ -239,10 +240,12 @@ def _by_failure_and_arc(evaluation: Evaluation, scope: _Scope, peaks: _Peaks) ->
         period = pd.api.types.union_categoricals([period, pd.Categorical(measured.period)])
     network = problem.network
     capacity: Matrix = evaluation.capacity
-    owned: Matrix = network.owned
+    owned: Matrix = network.owned_today
     if isinstance(evaluation.loads, MemberLoads):
         intact = evaluation.loads.intact
-        owned_left = capacity_left(network, problem.failures, owned, largest_owned(network))
+        owned_left = capacity_left(
+            network, problem.failures, owned, largest_owned(as_owned(network))
+        )
         capacity = np.vstack([np.broadcast_to(capacity, load.shape), evaluation.left])
         owned = np.vstack([np.broadcast_to(owned, load.shape), owned_left])
         closed = np.vstack([failures.closed, failures.closed[0]])
@@ -266,12 +269,15 @@ def _cut_off(problem: Problem, scope: _Scope) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[field.name for field in fields(CutOff)])
 
 
-def _overall(evaluation: Evaluation) -> pd.DataFrame:
+def _overall(evaluation: Evaluation, order: Order) -> pd.DataFrame:
     problem = evaluation.problem
     own = {
         "utilisation": evaluation.utilisation,
         "utilisation_lower_bound": evaluation.least_utilisation,
     }
+    if order.status == Status.GIVEN and order.loads is not None:  # An earlier day may be worse.
+        own["utilisation"] = max(own["utilisation"], order.value)
+        own["utilisation_lower_bound"] = max(evaluation.least_utilisation, order.least_utilisation)
     if not problem.load_model.has_fixed_loads:
         ecmp = Ecmp(imbalance=problem.load_model.imbalance)
         under_ecmp = Evaluation(replace(problem, load_model=ecmp), evaluation.capacity)

@@ -45,6 +45,8 @@ class Outages(Analysis):
     def of(cls, result: OrderResult) -> Iterator[Self]:
         instance = result.asked_instance
         irregular = instance.provenance.irregular
+        if result.problem.taken_down:  # Its network is not the one that was measured.
+            return
         if irregular.links_down and instance.traffic.measured is not None:
             problem = result.problem
             seconds = min(problem.settings.time_limit, _SECONDS)

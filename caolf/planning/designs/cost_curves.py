@@ -18,11 +18,12 @@ from caolf.arrays import Indices, Mask, Matrix, Vector
 from caolf.network.failures import Failures
 from caolf.network.members import capacity_left, may_be_single
 from caolf.planning.problem import Problem
+from caolf.planning.timeline import Timeline
 from caolf.progress import Deadline
 from caolf.purchase.bundles import cover_in_bundles, needs_of
 from caolf.purchase.catalogue import ONE_STAGE
 from caolf.purchase.limits import Limits
-from caolf.purchase.modules import cover_in_stages, spend_in_stages
+from caolf.purchase.modules import cover_in_stages, present_costs, spend_in_stages
 from caolf.routing.local_search.cost_table import CostTable
 
 _LEAST_GROWTH = 1 / 100
@@ -89,7 +90,7 @@ def _in_stages(problem: Problem, limits: Limits, shares: Matrix, required: Vecto
     is_covered = np.isfinite(by_stage.max(axis=0))
     by_stage = np.where(is_covered, by_stage, limits.lower)
     filled = (by_stage / shares).min(axis=0)
-    return filled, weights @ spend_in_stages(network, by_stage), is_covered
+    return filled, present_costs(network, by_stage, weights).sum(axis=0), is_covered
 
 
 def _in_bundles(
@@ -151,6 +152,6 @@ def _totals(problem: Problem) -> Vector:
     schedule = problem.schedule
     if schedule is None:
         return np.ones(1)
-    last = problem.traffic[-1:].demand[0]
-    totals = [np.sum(last * schedule.share_at(time)) for time in schedule.checkpoints]
-    return np.array(totals) / last.sum()
+    timeline = Timeline(problem.with_traffic(problem.traffic[-1:]))
+    totals = [timeline.on(day, time).traffic.totals()[0] for day, time, _ in schedule.checkpoints]
+    return np.array(totals) / totals[-1]

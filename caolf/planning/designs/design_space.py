@@ -44,6 +44,8 @@ class DesignSpace:
         self.has_demand: Mask = np.any(
             [block.any(axis=0) for _, block in self.traffic.matrices.blocks()], axis=0
         )
+        for row in problem.extra.rows:
+            self.has_demand[row.source, row.target] = True
         self.connectivity = Connectivity(
             network, problem.failures.closed, self.has_demand, problem.load_model.connects
         )

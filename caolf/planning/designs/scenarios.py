@@ -163,4 +163,6 @@ class ScenarioPool:
             worst, _ = self._programs[first].solve(
                 shares * growth, int(np.searchsorted(alike, period))
             )
-            self._matrices.append((worst * growth).reshape(network.node_count, -1))
+            matrix = (worst * growth).reshape(network.node_count, -1)
+            extra = self._designs.traffic.matrices.extra
+            self._matrices.append(matrix if extra is None else matrix + extra)

@@ -5,28 +5,46 @@
 u: the limit. q: the coverage. m_a: the largest member. The links are independent, and
 `purchase.bundles` solves each exactly. From counters, the loads that are known to be attained give
 the lower bound.
+
+Before a delivery, the margin is already that of the bundle that it will make. That asks for too
+much if it brings a larger member, or a port's second, so the lower bound has no margin there.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from caolf.arrays import Matrix, Vector
+from caolf.arrays import Mask, Matrix, Vector
 from caolf.errors import InputError
-from caolf.network.members import may_be_single
+from caolf.network.members import (
+    capacity_left,
+    has_no_modules,
+    is_single_port,
+    largest_owned,
+    may_be_single,
+)
 from caolf.planning.member_loads import MemberLoads
 from caolf.planning.order import Order, Stages
 from caolf.planning.problem import Problem
 from caolf.planning.sizing.refusals import NoOrderFoundError
 from caolf.planning.sizing.utilisation import status_of
+from caolf.planning.timeline import Timeline
 from caolf.progress import Deadline
 from caolf.purchase.bundles import cover_in_bundles, needs_of
 from caolf.purchase.catalogue import ONE_STAGE
-from caolf.purchase.modules import spend_in_stages
-from caolf.routing.loads import covering_all
+from caolf.purchase.modules import present_costs
+from caolf.purchase.on_order import in_service_on
+from caolf.routing.loads import covering_all, utilisation
 
-_Checkpoint = tuple[MemberLoads, float]
-"""Loads, and the multiple of them that has to be carried at some time."""
+
+class _Checkpoint(NamedTuple):
+    loads: MemberLoads
+    share: float = 1.0
+    """The multiple of them that has to be carried."""
+    pending: Vector | float = 0.0
+    """By arc: the capacity that is on order, and has not come yet."""
+    has_margin: Mask | bool = True
 
 
 def size_for_member_failures(problem: Problem, deadline: Deadline) -> Order:
@@ -40,7 +58,7 @@ def order_for_member_loads(
     problem: Problem, loads: MemberLoads, deadline: Deadline
 ) -> Order | None:
     """In one stage. None if the maximums leave none."""
-    return _order(problem, [(loads, 1.0)], deadline)
+    return _order(problem, [_Checkpoint(loads)], deadline)
 
 
 def rules_with_a_spare_member(problem: Problem) -> dict[str, tuple[Vector, Vector]]:
@@ -60,35 +78,65 @@ def rules_with_a_spare_member(problem: Problem) -> dict[str, tuple[Vector, Vecto
 def _checkpoints(problem: Problem, deadline: Deadline) -> list[_Checkpoint]:
     last = MemberLoads.of(problem, deadline)
     if (schedule := problem.schedule) is None:
-        return [(last, 1.0)]
-    shares = [schedule.share_at(time) for time in schedule.checkpoints]
-    if schedule.growth.by_pair is None:
-        return [(last, float(share)) for share in shares]
-    earlier = (problem.with_traffic(problem.traffic.times(share)) for share in shares[:-1])
-    return [*((MemberLoads.of(each, deadline), 1.0) for each in earlier), (last, 1.0)]
+        return [_Checkpoint(last)]
+    timeline = Timeline(problem)
+    found = []
+    for day, time, _ in schedule.checkpoints[:-1]:
+        pending = timeline.pending_on(day)
+        if schedule.growth.by_pair is None and not problem.extra:
+            found.append(_Checkpoint(last, float(schedule.share_at(time)), pending))
+        else:
+            found.append(_Checkpoint(MemberLoads.of(timeline.on(day, time), deadline), 1, pending))
+    return [*found, _Checkpoint(last)]
 
 
 def _order(problem: Problem, checkpoints: list[_Checkpoint], deadline: Deadline) -> Order | None:
     capacity, largest, value = _cover(problem, checkpoints)
     if not np.isfinite(value):
         return None
-    loads, _ = checkpoints[-1]
+    loads = checkpoints[-1].loads
     lower = value
-    if loads.attained is not None:
-        lower = min(_cover(problem, _least(checkpoints))[2], value)
+    if loads.attained is not None or problem.network.on_order is not None:
+        lower = min(_cover(problem, _least(problem, checkpoints))[2], value)
     status = status_of(problem, value, lower, deadline)
     order = Order(capacity[-1], value, lower, status, loads=loads, largest_member=largest)
     if problem.schedule is None:
         return order
+    return replace(order, stages=_stages(problem, checkpoints, capacity, largest))
+
+
+def _stages(
+    problem: Problem, checkpoints: list[_Checkpoint], capacity: Matrix, largest: Matrix
+) -> Stages:
+    assert problem.schedule is not None
     coverage = problem.settings.coverage
-    ends = checkpoints[-len(capacity) :]
-    needed = [share * each.covering(coverage) for each, share in ends]
-    intact = [share * each.intact.beside(None).covering(coverage) for each, share in ends]
-    return replace(order, stages=Stages(capacity, np.array(needed), np.array(intact)))
+    arcs = np.arange(problem.network.arc_count)
+    needed = np.array([c.share * c.loads.covering(coverage) for c in checkpoints])
+    intact = np.array(
+        [c.share * c.loads.intact.beside(None).covering(coverage) for c in checkpoints]
+    )
+    pending = np.array([c.pending + np.zeros(len(arcs)) for c in checkpoints])
+    stage = [each.stage for each in problem.schedule.checkpoints]
+    in_service = capacity[stage] - pending
+    left = capacity_left(problem.network, problem.failures, in_service, largest[stage])
+    reached = np.maximum(utilisation(needed, in_service), utilisation(intact, left))
+    at = problem.schedule.highest_within(reached), arcs
+    return Stages(capacity, needed[at], intact[at], pending[at])
 
 
-def _least(checkpoints: list[_Checkpoint]) -> list[_Checkpoint]:
-    return [(loads.least(), share) for loads, share in checkpoints]
+def _least(problem: Problem, checkpoints: list[_Checkpoint]) -> list[_Checkpoint]:
+    """A relaxation: the loads that are attained, and only the margins that are certain."""
+    least = [each._replace(loads=each.loads.least()) for each in checkpoints]
+    if problem.schedule is None or problem.network.on_order is None:
+        return least
+    network = problem.network
+    for at, checkpoint in enumerate(problem.schedule.checkpoints):
+        then = in_service_on(network, checkpoint.day)
+        largest = largest_owned(then)
+        is_alike = (largest == largest_owned(network)) & ~is_single_port(then, then.owned, largest)
+        is_certain = is_alike | has_no_modules(network) | (then.owned == network.owned)
+        least[at] = least[at]._replace(has_margin=is_certain)
+    return least
 
 
 def _cover(problem: Problem, checkpoints: list[_Checkpoint]) -> tuple[Matrix, Matrix, float]:
@@ -97,18 +145,18 @@ def _cover(problem: Problem, checkpoints: list[_Checkpoint]) -> tuple[Matrix, Ma
     schedule = problem.schedule
     coverage = problem.settings.coverage
 
-    def need(
-        loads: MemberLoads, share: float, factor: Vector | float, margin: Vector | float
-    ) -> Vector:
+    def need(checkpoint: _Checkpoint, factor: Vector | float, margin: Vector | float) -> Vector:
+        loads, share, pending, has_margin = checkpoint
         envelope, intact = loads.envelope, loads.intact.envelope
         if coverage == 1:
             envelope, intact = envelope.max(axis=0)[None], intact.max(axis=0)[None]
         scale = share / problem.limit
-        with_margin = np.where(intact > 0, factor * intact + margin / scale, 0)
-        return scale * covering_all(np.maximum(envelope, with_margin), loads.measured, coverage)
+        with_margin = np.where((intact > 0) & has_margin, factor * intact + margin / scale, 0)
+        covered = covering_all(np.maximum(envelope, with_margin), loads.measured, coverage)
+        return scale * covered + pending
 
     def needs(factor: Vector | float, margin: Vector | float) -> Matrix:
-        found = np.array([need(loads, share, factor, margin) for loads, share in checkpoints])
+        found = np.array([need(each, factor, margin) for each in checkpoints])
         return found if schedule is None else schedule.highest_so_far(found)
 
     weights = ONE_STAGE if schedule is None else schedule.weights
@@ -116,14 +164,13 @@ def _cover(problem: Problem, checkpoints: list[_Checkpoint]) -> tuple[Matrix, Ma
     capacity, largest = cover_in_bundles(problem.modular_limits, singles, needs, weights)
     if not np.isfinite(capacity).all():
         return capacity, largest, np.inf
-    spend = spend_in_stages(network, capacity, largest).sum(axis=1)
-    return capacity, largest, float(weights @ spend)
+    return capacity, largest, float(present_costs(network, capacity, weights, largest).sum())
 
 
 def _maximums_too_low(problem: Problem, checkpoints: list[_Checkpoint]) -> InputError:
     """Upper bounds on the loads prove nothing, so the loads that are attained are tried first."""
     ceiling = problem.modular_limits.upper
-    capacity, _, value = _cover(problem, _least(checkpoints))
+    capacity, _, value = _cover(problem, _least(problem, checkpoints))
     is_proven = not np.isfinite(value)
     if not is_proven:
         capacity, _, _ = _cover(problem, checkpoints)

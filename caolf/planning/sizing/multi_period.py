@@ -14,8 +14,12 @@ on the spend for stage k alone, and Σ_k (δ_k − δ_(k+1)) L_k bounds the pres
 If some traffic shrinks, time 0 is a checkpoint beside the stages' ends, and the first stage gets
 the larger of its two loads. If all of it shrinks alike, time 0 alone decides.
 
+Deliveries and extra demands add checkpoints within the stages. Each is solved with what is in force
+on its day, and what is still on order then comes on top of the capacity that it needs.
+
 Once the time is up, the loads of the remaining stages are interpolated between those that are
-known. Traffic is convex in time, so that mix of two routings carries it.
+known. Traffic is convex in time, so that mix of two routings carries it. Extra demands are not,
+so with them every checkpoint is solved.
 """
 
 from abc import ABC, abstractmethod
@@ -32,10 +36,11 @@ from caolf.planning.order import Order, Stages
 from caolf.planning.problem import Problem
 from caolf.planning.sizing.targets import LeastSpend
 from caolf.planning.sizing.utilisation import status_of
+from caolf.planning.timeline import Timeline
 from caolf.progress import Deadline
 from caolf.purchase.limits import Limits
-from caolf.purchase.modules import cover_in_stages, spend_in_stages
-from caolf.routing.loads import PeakLoads, covering_all
+from caolf.purchase.modules import cover_in_stages, present_costs
+from caolf.routing.loads import PeakLoads, covering_all, utilisation
 from caolf.solvers.status import Status
 
 
@@ -43,17 +48,20 @@ class _MultiPeriod(ABC):
     def __init__(self, problem: Problem) -> None:
         assert problem.schedule is not None
         self._schedule = problem.schedule
-        self._times = problem.schedule.checkpoints
+        self._checkpoints = problem.schedule.checkpoints
+        self._times = np.array([each.time for each in self._checkpoints])
+        self._timeline = Timeline(problem)
+        self._pending = np.array([self._timeline.pending_on(c.day) for c in self._checkpoints])
+        self._network = problem.network
         self._problem = problem.in_one_stage()
-        self._traffic = problem.traffic
-        self._target = LeastSpend(problem.modular_limits, problem.limit)
-        self._is_uniform = problem.schedule.growth.by_pair is None
+        self._target = LeastSpend(self._problem.modular_limits, problem.limit)
+        self._is_uniform = problem.schedule.growth.by_pair is None and not problem.extra
 
     def solve(self, deadline: Deadline) -> Order:
         found = self._search(deadline)
         if found is None:
-            # Traffic that shrinks is at its highest at the start, which then says why.
-            self._alone(self._problem, 0, deadline.seconds_left)
+            for at in range(len(self._checkpoints)):  # The first that has no order says why.
+                self._alone(at, deadline.seconds_left)
             raise SolverError("no schedule within the maximums was found; raise plan.time_limit")
         if found.lower_bound is None:
             return replace(found, status=Status.UNPROVEN)
@@ -70,20 +78,21 @@ class _MultiPeriod(ABC):
         """By checkpoint. They take about this share of the time, in even parts."""
         kept = (1 - share) * deadline.seconds_left
         count = len(self._times)
-        first_end = count - len(self._schedule)
+        first_end = int(np.argmax(self._times > 0))
         orders: dict[int, Order] = {}
         for at in reversed(range(count)):
-            if deadline.seconds_left or at <= first_end or not orders:
+            if deadline.seconds_left or at <= first_end or not orders or self._problem.extra:
                 seconds = max(deadline.seconds_left - kept, 0) / (at + 1)
-                orders[at] = self._alone(self._problem, at, seconds)
+                orders[at] = self._alone(at, seconds)
         return orders
 
-    def _alone(self, problem: Problem, checkpoint: int, seconds: float) -> Order:
-        traffic = self._traffic_at(checkpoint)
-        return problem.load_model.size(problem.with_traffic(traffic), Deadline(seconds))
+    def _alone(self, checkpoint: int, seconds: float) -> Order:
+        problem = self._problem_at(checkpoint)
+        return problem.load_model.size(problem, Deadline(seconds))
 
-    def _traffic_at(self, checkpoint: int) -> TrafficHistory:
-        return self._traffic.times(self._schedule.share_at(self._times[checkpoint]))
+    def _problem_at(self, checkpoint: int) -> Problem:
+        day, time, _ = self._checkpoints[checkpoint]
+        return self._timeline.on(day, time)
 
     def _needs(self, orders: dict[int, Order]) -> Matrix:
         """Checkpoint × arc, interpolated where there is no order."""
@@ -94,10 +103,11 @@ class _MultiPeriod(ABC):
                 continue
             before = max(known for known in orders if known < at)
             after = min(known for known in orders if known > at)
-            way = (time - self._times[before]) / (self._times[after] - self._times[before])
+            apart = self._times[after] - self._times[before]
+            way = (time - self._times[before]) / apart if apart else 0.0
             envelope = _loads(orders[before]).envelope
             envelope = envelope + way * (_loads(orders[after]).envelope - envelope)
-            measured = self._problem.with_traffic(self._traffic_at(at)).measured
+            measured = self._problem_at(at).measured
             coverage = self._problem.settings.coverage
             needs.append(covering_all(envelope, measured, coverage))
         return np.array(needs)
@@ -105,8 +115,8 @@ class _MultiPeriod(ABC):
     def _at_the_peak(self, deadline: Deadline) -> Order:
         """At one rate for all: sized for the highest traffic, with the last stage's loads."""
         if not self._schedule.shrinks:
-            return self._alone(self._problem, -1, deadline.seconds_left)
-        first = self._alone(self._problem, 0, deadline.seconds_left)
+            return self._alone(-1, deadline.seconds_left)
+        first = self._alone(0, deadline.seconds_left)
         factor = 1 / float(self._schedule.share_at(0))
         loads = _loads(first)
         loads = replace(
@@ -124,17 +134,20 @@ class _MultiPeriod(ABC):
 
     def _cover(self, needed: Matrix, last: Order) -> Order | None:
         """The best schedule for loads by checkpoint, of which the last are those of `last`."""
-        network, weights = self._problem.network, self._schedule.weights
-        required, spends = zip(*map(self._target.order, needed), strict=True)
+        network = self._network
+        schedule = self._schedule
+        with_the_pending = needed + self._problem.limit * self._pending
+        required, spends = zip(*map(self._target.order, with_the_pending), strict=True)
         if not np.isfinite(spends).all():
             return None
-        capacity = cover_in_stages(
-            network, self._schedule.highest_so_far(np.array(required)), weights
-        )
+        so_far = schedule.highest_so_far(np.array(required))
+        capacity = cover_in_stages(network, so_far, schedule.weights)
         if not np.isfinite(capacity).all():
             return None
-        value = float(weights @ spend_in_stages(network, capacity).sum(axis=1))
-        stages = Stages(capacity, needed[-len(capacity) :])
+        value = float(present_costs(network, capacity, schedule.weights).sum())
+        in_service = capacity[[each.stage for each in self._checkpoints]] - self._pending
+        at = schedule.highest_within(utilisation(needed, in_service)), np.arange(network.arc_count)
+        stages = Stages(capacity, needed[at], pending=self._pending[at])
         return replace(last, capacity=capacity[-1], value=value, stages=stages, inequality=None)
 
 
@@ -178,16 +191,18 @@ class OnAnyPaths(_MultiPeriod):
         status = Status.TIME_LIMIT if was_cut_short else Status.OPTIMAL
         return best and replace(best, lower_bound=lower, status=status)
 
-    def _traffic_at(self, checkpoint: int) -> TrafficHistory:
-        """Where pairs grow apart, the start is solved together with the first stage's end.
+    def _problem_at(self, checkpoint: int) -> Problem:
+        """Where pairs grow apart, the start is solved together with the next checkpoint.
 
         One purchase serves both. A coverage below 1 counts the periods of each on their own.
         """
-        traffic = super()._traffic_at(checkpoint)
+        problem = super()._problem_at(checkpoint)
         if self._times[checkpoint] or self._is_uniform or self._problem.uncovered_count:
-            return traffic
-        demand = np.concatenate([traffic.demand, super()._traffic_at(1).demand])
-        return TrafficHistory(np.tile(traffic.names, 2), demand, measured=traffic.measured)
+            return problem
+        traffic = problem.traffic
+        demand = np.concatenate([traffic.demand, super()._problem_at(1).traffic.demand])
+        both = TrafficHistory(np.tile(traffic.names, 2), demand, measured=traffic.measured)
+        return problem.with_traffic(both)
 
     def _lower_bound(self, alone: dict[int, Order]) -> float | None:
         bounds = np.zeros(len(self._times))
@@ -195,18 +210,20 @@ class OnAnyPaths(_MultiPeriod):
             if order.lower_bound is None:
                 return None
             bounds[at] = order.lower_bound
-        return self._schedule.least_present_cost(self._schedule.highest_so_far(bounds))
+        by_stage = self._schedule.highest_so_far(bounds)
+        return self._schedule.least_present_cost(by_stage, self._network.catalogue)
 
     def _stage_by_stage(self, first: Order, deadline: Deadline) -> Order | None:
-        problem = self._problem
         orders = [first]
         for at in range(1, len(self._times)):
             if not deadline.seconds_left:
                 return None
-            network = replace(problem.network, owned=orders[-1].capacity)
+            problem = self._problem_at(at)
+            delivered = self._pending[at - 1] - self._pending[at]
+            network = replace(problem.network, owned=orders[-1].capacity + delivered)
             on_top = replace(problem, limits=Limits.of(network, problem.limits.symmetric))
             seconds = deadline.seconds_left / (len(self._times) - at)
-            orders.append(self._alone(on_top, at, seconds))
+            orders.append(problem.load_model.size(on_top, Deadline(seconds)))
         return self._cover(np.array(list(map(_needed, orders))), orders[-1])
 
 

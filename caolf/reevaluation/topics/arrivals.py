@@ -38,6 +38,8 @@ _CHANGES = {
     ChangeKind.OVERLOAD_SET: "routers that have set the overload bit",
     ChangeKind.OVERLOAD_CLEARED: "routers that have cleared the overload bit",
     ChangeKind.MEMBERS: "members of bundles",
+    ChangeKind.DELIVERIES: "the table of deliveries",
+    ChangeKind.EXTRA: "the table of extra demands",
 }
 _FROM_COUNTERS = {
     "robust": "The figures are upper bounds over all the traffic that the counters allow, "
@@ -124,11 +126,12 @@ class Mismatch(ReviewFinding):
 @dataclass(frozen=True)
 class MeasuredOnly(ReviewFinding):
     scores: MeasuredScores
+    is_delivered: bool = True
 
     @classmethod
     def find(cls, facts: Outcome) -> Iterator[Self]:
         if facts.measured:
-            yield cls(facts.measured)
+            yield cls(facts.measured, not (facts.delivery and facts.delivery.as_owned))
 
     def sentence(self, terms: ReviewTerms) -> str:
         scores = self.scores
@@ -137,7 +140,8 @@ class MeasuredOnly(ReviewFinding):
         if math.isinf(scores.highest):
             highest = f"{arc} was measured with traffic and has no capacity"
         periods = counted(scores.count, "new period")
-        return f"In {periods} without a traffic matrix, {highest} in period {scores.period}."
+        basis = "" if self.is_delivered else " and if the ordered capacity were in service"
+        return f"In {periods} without a traffic matrix{basis}, {highest} in period {scores.period}."
 
 
 @dataclass(frozen=True)
@@ -185,11 +189,13 @@ class NoNewPeriod(ReviewFinding):
 class Scored(ReviewFinding):
     scores: NewScores
     is_rollout_pending: bool
+    is_delivered: bool = True
 
     @classmethod
     def find(cls, facts: Outcome) -> Iterator[Self]:
         if facts.scores:
-            yield cls(facts.scores, facts.progress.is_pending)
+            is_delivered = not (facts.delivery and facts.delivery.as_owned)
+            yield cls(facts.scores, facts.progress.is_pending, is_delivered)
 
     def sentence(self, terms: ReviewTerms) -> str:
         scores = self.scores
@@ -205,10 +211,13 @@ class Scored(ReviewFinding):
         scores = self.scores
         money = terms.money_unit
         opening = "Without growth" if terms.counters else "As measured"
+        if not self.is_delivered:
+            opening = "If the ordered capacity were in service"
         if (highest := scores.highest.get("utilisation")) is not None:
             routing = "" if scores.has_fixed_loads else ROUTING_FOUND
             at_most = "at most " if terms.is_worst_case else ""
-            reached = f"the highest utilisation is {at_most}{percent(highest)}{routing}"
+            verb = "is" if self.is_delivered else "would be"
+            reached = f"the highest utilisation {verb} {at_most}{percent(highest)}{routing}"
             if math.isinf(highest):
                 reached = f"traffic meets a link without capacity{routing and ', even' + routing}"
             yield f"{opening}, {reached}."

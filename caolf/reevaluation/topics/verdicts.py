@@ -103,13 +103,16 @@ class LimitKept(ReviewFinding):
     check: LimitCheck
     had_aged: bool
     is_rollout_pending: bool
+    is_behind: bool = False
+    """Whether capacity is overdue, or what is owned passes the limit."""
 
     @classmethod
     def find(cls, facts: Outcome) -> Iterator[Self]:
         verdict = facts.verdict_in_force
         if verdict and verdict.check and not verdict.check.breach:
             had_aged = bool(facts.previous and facts.previous.has_aged)
-            yield cls(verdict.check, had_aged, verdict.on_file_routing is not None)
+            is_behind = bool(verdict.delivery and verdict.delivery.is_behind)
+            yield cls(verdict.check, had_aged, verdict.on_file_routing is not None, is_behind)
 
     def sentence(self, terms: ReviewTerms) -> str:
         check = self.check
@@ -120,6 +123,8 @@ class LimitKept(ReviewFinding):
         as_planned = " on the planned routing" if self.is_rollout_pending else ""
         if not check.periods:
             return "The order is not confirmed, as there is no traffic to try its failures on."
+        if self.is_behind:
+            return f"Once the missing capacity is in service{as_planned}, {holds}."
         if check.shortfalls:
             return f"So far, {holds}{as_planned}."
         if check.set_aside or check.is_in_doubt:
@@ -168,6 +173,8 @@ class TrafficAhead(ReviewFinding):
         opening = "Traffic runs ahead of the plan."
         if self.has_network_changed:
             opening = "With these changes, traffic runs ahead of the planned capacity."
+        if not self.shortfalls[0].stage:
+            return f"{opening} With the extra demands on top of the latest periods:"
         return f"{opening} If it grows as planned from the latest period:"
 
     def details(self, terms: ReviewTerms) -> Iterator[str]:
@@ -250,6 +257,8 @@ def _breach(check: LimitCheck, breach: Breach, terms: ReviewTerms) -> str:
 
 
 def _shortfall(found: Shortfall) -> str:
+    if not found.stage:
+        return f"{found.link}: needs more than the order has."
     stage = f"stage {found.stage} (from {found.needed_by})"
     if not found.later_stages:
         return f"{found.link}: needs more in {stage} than the whole schedule orders."

@@ -8,6 +8,7 @@ import pandas as pd
 
 from caolf.network.network import NO_ARC
 from caolf.planning.designs.design import Obstacle
+from caolf.planning.designs.sequence import Sequencing
 from caolf.planning.load_models import load_model_for
 from caolf.planning.objectives import TotalCost, Utilisation, objective_type
 from caolf.planning.order import PLAN
@@ -47,7 +48,27 @@ class OrderFacts:
     @property
     def is_from_a_catalogue(self) -> bool:
         has_rows = len(self.tables.catalogue) and len(self.tables.order)
-        return bool(has_rows and self.order["add"].any())
+        return bool(has_rows and not self.is_given and self.order["add"].any())
+
+    @property
+    def is_priced(self) -> bool:
+        """Whether the study's prices have a part in any figure."""
+        if self.objective is TotalCost:
+            return True
+        return bool(self.order["add"].any()) and "cost" not in self.tables.capacities
+
+    @property
+    def is_owned_today(self) -> bool:
+        """Of given capacities: whether the network's file has all that counts on the first day."""
+        spans = self.tables["timeline"]
+        capacity = spans["capacity"][: len(self.order)] if len(spans) else self.order["capacity"]
+        return bool(np.allclose(capacity, self.order["owned"], rtol=1e-9, atol=0))
+
+    @cached_property
+    def spans(self) -> pd.DataFrame:
+        """Of given capacities: the most utilised arc between one change and the next."""
+        table = self.tables["timeline"]
+        return table.loc[table.groupby("from")["utilisation"].idxmax()] if len(table) else table
 
     @cached_property
     def order(self) -> pd.DataFrame:
@@ -131,6 +152,7 @@ class DesignFacts:
         tables = run.tables
         self.row = tables.design.iloc[0]
         self.today = outcome_of(self.row["value_today"], self.row["obstacle_today"])
+        self.sequencing = Sequencing(self.row["sequence"]) if "sequence" in self.row else None
         self.needed_today = _links(tables.candidates, "is_needed_today")
         self.built = _links(tables.candidates, "is_built")
         is_open = {"weights": run.manifest.asked.tune, "links": len(tables.candidates)}

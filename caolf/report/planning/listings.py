@@ -6,12 +6,12 @@ from typing import Any
 import pandas as pd
 
 from caolf.network.network import NO_ARC
-from caolf.report.names import in_failure
 from caolf.report.planning.facts import OrderFacts
 from caolf.report.planning.terms import OrderTerms
 from caolf.report.screen import Paragraph
+from caolf.routing.loads import FITS
 from caolf.store.run_folder import Run
-from caolf.words import amount, arc_name, counted, percent
+from caolf.words import amount, arc_name, counted, percent, percent_up
 
 _ARCS_SHOWN = 5
 _ROWS_A_STAGE = 3
@@ -86,6 +86,8 @@ class Listings:
             what = f"+{amount(row['add'], self._terms.traffic_unit)}"
         else:
             what = f"{row['count']:,} × {row['module']}"
+        if row.get("monthly_cost"):
+            what += f" ({row['months']} months at {self._terms.money(row['monthly_cost'])})"
         is_both = row.get("directions", "both") == "both"
         name = arc_name(row["link"], row["source"], row["target"], both=is_both)
         if is_set_up_only(row):
@@ -103,20 +105,59 @@ class Listings:
             dates = f"{arc.worst_passes_on}"
             if self._facts.asked.failure_count:
                 intact = "not in sight" if pd.isna(arc.intact_passes_on) else arc.intact_passes_on
-                dates += f" in its worst failure, and {intact} with nothing down"
+                dates += f" in its worst failure, and {intact} with {self._terms.nothing_down}"
             lines.append(f"  {arc_name(arc.link, arc.source, arc.target)}: {dates}")
         return Paragraph.of(lines, "The first to be above the limit:")
 
     def most_utilised(self) -> Paragraph:
         lines = [
             f"  {arc_name(arc.link, arc.source, arc.target)}: "
-            f"{percent(arc.worst)} {in_failure(arc.failure)}, in period {arc.period}"
+            f"{percent(arc.worst)} {self._terms.in_failure(arc.failure)}, in period {arc.period}"
             for arc in _top(self._facts.order, "worst").itertuples()
         ]
         routing = "" if self._facts.loads.has_fixed_loads else ", in the routing found"
         if self._facts.loads.is_worst_case:
             routing = " that the counters allow"
-        return Paragraph.of(lines, f"The highest peaks{routing}:")
+        yearly = self._facts.asked.yearly
+        when = f" with {self._terms.on_top}" if self._terms.on_top else ""
+        if yearly and yearly.until:
+            when = f", by {yearly.until}"
+        return Paragraph.of(lines, f"The highest peaks{routing}{when}:")
+
+    def by_span(self) -> Paragraph:
+        spans = self._facts.spans
+        lines = [
+            f"  {row['from']} to {row['until']}: {percent(row['utilisation'])}, on "
+            f"{arc_name(row['link'], row['source'], row['target'])}"
+            + (self._terms.at_coverage or f" {self._terms.in_failure(row['failure'])}")
+            for row in spans.to_dict("records")
+        ]
+        return Paragraph.of(lines if len(lines) > 1 else [], "The highest utilisation, by date:")
+
+    def by_weekday(self) -> Paragraph:
+        """It is shown whole or not at all, as the question may be about any day."""
+        table = self._run.tables["hours"]
+        if table.empty:
+            return Paragraph([])
+        lines = ["By day of the week:"]
+        for weekday, rows in table.groupby("weekday", sort=False):
+            within = rows.loc[rows["utilisation"] <= self._facts.asked.limit * FITS, "hour"]
+            worst = rows.loc[rows["utilisation"].idxmax()]
+            holds = (
+                f"within the limit {_hours(within.tolist())}"
+                if len(within)
+                else "never within the limit"
+            )
+            peak = f"{percent_up(worst['utilisation'])} at {worst['hour']:02}:00"
+            lines.append(f"  {weekday}: up to {peak}; {holds}")
+        return Paragraph([lines])
+
+
+def _hours(hours: list[int]) -> str:
+    """Consecutive ones as one range, as in 00–06."""
+    starts = [hour for hour in hours if hour - 1 not in hours]
+    ends = [hour + 1 for hour in hours if hour + 1 not in hours]
+    return ", ".join(f"{start:02}–{end:02}" for start, end in zip(starts, ends, strict=True)) + " h"
 
 
 def _top(order: pd.DataFrame, column: str) -> pd.DataFrame:

@@ -20,17 +20,28 @@ from caolf.report.planning.topics import (
     purchase,
     routers,
     sensitivity,
+    steps,
     traffic_engineering,
+    verdict,
+    what_if,
 )
 
 SECTIONS: dict[str, list[type[OrderFinding]]] = {
     # The spend, what it holds against, and how close to the best it is.
     "headline": [
+        what_if.PairHeadroom,
+        verdict.Verdict,
+        verdict.TodaysFigure,
+        what_if.SafestWindow,
         purchase.LinearPurchase,
         purchase.ModulePurchase,
+        purchase.Leased,
+        purchase.OnOrder,
         counters.BusiestHasNoMatrix,
         dates.InStages,
-        designs.MakeChanges,
+        dates.SpendByYear,
+        what_if.PriceOfExtra,
+        steps.MakeChanges,
         designs.NothingWorthChanging,
         designs.Saving,
         promise.CostReached,
@@ -38,7 +49,7 @@ SECTIONS: dict[str, list[type[OrderFinding]]] = {
         promise.UtilisationReached,
         counters.MeasuredLoadsCount,
         promise.WholeNetworkHolds,
-        promise.Headroom,
+        promise.RoomForGrowth,
         dates.FirstPassed,
         proof.Optimality,
         proof.ExactForTheRouting,
@@ -50,6 +61,8 @@ SECTIONS: dict[str, list[type[OrderFinding]]] = {
     # What could change the decision.
     "warnings": [
         dates.LateOrders,
+        dates.UntilDelivery,
+        steps.NoSafeOrder,
         backtest.Overfit,
         designs.SearchCutShort,
         designs.NeedsWideMetrics,
@@ -67,6 +80,7 @@ SECTIONS: dict[str, list[type[OrderFinding]]] = {
     ],
     "prices": [inputs.PriceSources],
     "assumptions": [inputs.StoredNote],
+    "steps": [steps.RoutingStep],
     "changes": [designs.ChangeWorth],
     "stretch": [designs.WorstStretch, designs.NoStretch],
     "what_if": [

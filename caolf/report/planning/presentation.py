@@ -65,6 +65,9 @@ class OrderPresentation:
                 [*said["prices"], *(f"Note: {note}" for note in said["assumptions"])],
                 self._warnings(),
                 [*said["headline"], *said["stretch"], *said["what_if"]],
+                self._listings.by_weekday().whole,
+                self._listings.by_span().whole,
+                self._steps().whole,
                 self._changes().whole,
                 said["routers"],
                 [*said["causes"], *said["money"], *said["further"]],
@@ -77,7 +80,10 @@ class OrderPresentation:
     def screen(self, rows: int) -> list[str]:
         said = self._said
         details = [
+            self._listings.by_weekday(),
+            self._listings.by_span(),
             self._largest(),
+            self._steps(),
             self._changes(),
             Paragraph.of([*said["stretch"], *said["what_if"], *said["further"]]),
             Paragraph.of(said["routers"]),
@@ -125,6 +131,7 @@ class OrderPresentation:
             "headline": self._said["headline"],
             "said": self._said,
             "peaks": self.run.tables.utilisation,
+            "spans": facts.spans,
             "outages": self._listings.outage_peaks(),
             "views": views,
             "charts": charts,
@@ -165,6 +172,8 @@ class OrderPresentation:
             sheets["changes"] = with_units(changes, "", currency)
         if len(tables.weights):
             sheets["weights"] = tables.weights
+        if len(tables["spend_by_year"]):
+            sheets["years"] = with_units(tables["spend_by_year"], "", manifest.money_unit)
         with replacing(folder / WORKBOOK) as draft:
             write_workbook(sheets, draft)
 
@@ -182,6 +191,12 @@ class OrderPresentation:
     def _largest(self) -> Paragraph:
         listings = self._listings
         return listings.most_utilised() if self._facts.is_given else listings.purchases()
+
+    def _steps(self) -> Paragraph:
+        lines = [f"  {line}" for line in self._said["steps"]]
+        return Paragraph.of(
+            lines[:_CHANGES_SHOWN], "The steps, in a safe order:" if len(lines) > 1 else ""
+        )
 
     def _changes(self) -> Paragraph:
         lines = [f"  {line}" for line in self._said["changes"]]

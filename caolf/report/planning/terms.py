@@ -4,8 +4,10 @@ import math
 from dataclasses import dataclass
 from pathlib import PurePath
 
+from caolf.errors import listed
 from caolf.planning.load_models import LoadModel
 from caolf.planning.objectives import Objective, PresentCost
+from caolf.report.names import in_failure, nothing_down
 from caolf.report.quantity import Certainty, Quantity, in_words
 from caolf.report.verbs import Verbs, verbs_for
 from caolf.store.manifest import Asked
@@ -43,6 +45,31 @@ class OrderTerms:
         if not self.chosen:
             return sentence
         return f"For {self.design}, {sentence[0].lower()}{sentence[1:]}"
+
+    @property
+    def out_of_service(self) -> str:
+        links = self.asked.out_of_service
+        return f"link{'s' * (len(links) > 1)} {listed(links, 3)} out of service" if links else ""
+
+    @property
+    def nothing_down(self) -> str:
+        return nothing_down(self.asked)
+
+    def in_failure(self, failure: str) -> str:
+        return in_failure(failure, self.asked)
+
+    @property
+    def on_top(self) -> str:
+        """What is added to the measured traffic at once."""
+        parts = [f"traffic {self._growth}"] if self._growth else []
+        if self.asked.extra_demands:
+            parts.append(counted(self.asked.extra_demands, "extra demand"))
+        return " and ".join(parts)
+
+    @property
+    def _growth(self) -> str:
+        growth = self.asked.growth
+        return "" if growth == 1 else f"{'up' if growth > 1 else 'down'} {share(abs(growth - 1))}"
 
     @property
     def at_coverage(self) -> str:
@@ -90,7 +117,7 @@ class OrderTerms:
 
     @property
     def routing_and_growth(self) -> str:
-        routing, growth = _PATHS[self.asked.routing], self.asked.growth
+        routing = _PATHS[self.asked.routing]
         if self.loads.has_fixed_loads and self.asked.imbalance:
             routing += f" with next hops up to {share(self.asked.imbalance)} off their even shares"
         if self.loads.is_worst_case:
@@ -100,9 +127,7 @@ class OrderTerms:
             routing = f"for every traffic matrix that fits the counters within {within}, {routing}"
         elif self.asked.counters:
             routing = f"for the estimated traffic, {routing}"
-        changes = []
-        if growth != 1:
-            changes.append(f"{'up' if growth > 1 else 'down'} {share(abs(growth - 1))}")
+        changes = [self._growth] if self._growth else []
         if self.asked.yearly and self.is_scheduled:
             until = self.asked.yearly.until
             # Traffic that shrinks is higher within a stage than at its end.
@@ -110,15 +135,21 @@ class OrderTerms:
             is_for_the_end = yearly.may_shrink and not yearly.holds_from_the_start
             when = " (judged at the end of a stage)" if is_for_the_end else ""
             changes.append(f"{self.yearly_growth} to {until}{when}")
-        return f"{routing} and with traffic {joined(changes)}" if changes else routing
+        if changes:
+            routing += f" and with traffic {joined(changes)}"
+        if self.asked.extra_demands:
+            routing += f", with {counted(self.asked.extra_demands, 'extra demand')} on top"
+        return routing
 
     def conditions(self, periods: int) -> str:
         count = self.asked.failure_count
         kinds = ", ".join(PurePath(each).name for each in self.asked.failures)
         if count == 0:
-            failures = "with nothing down"
+            failures = f"with {self.nothing_down}"
         elif count == 1:
             failures = f"with or without the one failure ({kinds})"
         else:
             failures = f"with any one of {count:,} failures ({kinds})"
+        if self.out_of_service:
+            failures = f"with {self.out_of_service} and {failures}"
         return f"Over {counted(periods, 'period')}, {failures}, {self.routing_and_growth}"

@@ -1,14 +1,15 @@
 """The integer covering knapsack problem over several stages.
 
-    min  Σ_k δ_k Σ_m p_m n_km    subject to  need_k ≤ Σ_(j ≤ k) Σ_m s_m n_jm ≤ room,  n whole
+    min  Σ_k δ_k Σ_m p_km n_km    subject to  need_k ≤ Σ_(j ≤ k) Σ_m s_m n_jm ≤ room,  n whole
 
 n_km: how many items of kind m are bought in stage k. s: their sizes. p: their prices. δ_k: the
-stages' weights, which never rise. The needs never fall.
+stages' weights. Neither the weights nor the prices rise, and the needs never fall.
 
 Two exact methods take turns, each with more work allowed than before. Dynamic programming
 (`dominance`) is quick where large items are cheaper by the unit, or the sizes make few totals.
 Branch and bound (`branching`) is quick where the linear relaxation is tight, as it is with prices
-in proportion to the sizes, and where the room is hardly more than the need.
+in proportion to the sizes, and where the room is hardly more than the need. It takes only prices
+that are the same in every stage.
 """
 
 import numpy as np
@@ -30,13 +31,17 @@ def cheapest_covers(
 ) -> tuple[Indices, Indices]:
     """Many problems at once: n as stage × problem × kind, and each problem's outcome.
 
-    `sizes` and `prices` are problem × kind, by rising size, and then 0 for kinds that do not exist.
-    `needs` is stage × problem. Of equally cheap answers, it gives the one with the largest total,
-    and of those the one whose last items are the largest.
+    `sizes` are problem × kind, by rising size, and then 0 for kinds that do not exist. `prices` are
+    like them, or stage × problem × kind. `needs` is stage × problem. Of equally cheap answers, it
+    gives the one with the largest total, and of those the one whose last items are the largest.
     """
+    by_stage = np.broadcast_to(prices, (len(weights), *sizes.shape))
+    are_prices_constant = np.all(by_stage == by_stage[0])
+    costs = (weights[:, None, None] * by_stage).transpose(1, 0, 2)
     # One memory layout, so that the kernels are compiled once.
-    sizes, prices, needs, room, weights = (
-        np.array(each, float, order="C") for each in (sizes, prices, needs.T, room, weights)
+    sizes, prices, costs, needs, room, weights = (
+        np.array(each, float, order="C")
+        for each in (sizes, by_stage[0], costs, needs.T, room, weights)
     )
     sizes[sizes > room[:, None]] = 0
     last = needs[:, -1]
@@ -45,9 +50,10 @@ def cheapest_covers(
     counts = np.zeros((len(sizes), len(weights), sizes.shape[1]), dtype=np.intp)
     for effort in _EFFORTS:
         if TOO_LARGE in outcomes:
-            dominance.solve_each(sizes, prices, needs, room, weights, effort, counts, outcomes)
+            dominance.solve_each(sizes, costs, needs, room, effort, counts, outcomes)
         if TOO_LARGE not in outcomes:
             break
-        nodes = _NODES_A_TOTAL * effort
-        branching.solve_each(sizes, prices, needs, room, weights, nodes, counts, outcomes)
+        if are_prices_constant:
+            nodes = _NODES_A_TOTAL * effort
+            branching.solve_each(sizes, prices, needs, room, weights, nodes, counts, outcomes)
     return counts.transpose(1, 0, 2), outcomes

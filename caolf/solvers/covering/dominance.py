@@ -23,15 +23,14 @@ _FIRST_MARGIN = 1 / 64
 @kernel
 def solve_each(
     sizes: Matrix,
-    prices: Matrix,
+    costs: Matrix,
     needs: Matrix,
     room: Vector,
-    weights: Vector,
     space: int,
     counts: Indices,
     outcomes: Indices,
 ) -> None:
-    """Those that were too large so far. `counts` is problem × stage × kind."""
+    """Those that were too large so far. `costs` and `counts` are problem × stage × kind."""
     total = np.empty(space)
     cost = np.empty(space)
     before = np.empty(space, np.intp)
@@ -42,13 +41,7 @@ def solve_each(
         margin = 0.0
         while outcomes[problem] == TOO_LARGE:
             best, relaxed, has_dropped = _shortest_path(
-                sizes[problem],
-                prices[problem],
-                needs[problem],
-                room[problem],
-                weights,
-                margin,
-                states,
+                sizes[problem], costs[problem], needs[problem], room[problem], margin, states
             )
             if relaxed == np.inf:
                 break
@@ -60,7 +53,7 @@ def solve_each(
             elif not has_dropped:
                 outcomes[problem] = INFEASIBLE
             else:
-                margin = max(2 * margin, _FIRST_MARGIN * prices[problem].max())
+                margin = max(2 * margin, _FIRST_MARGIN * costs[problem].max())
                 if best:
                     margin = min(margin, cost[best] - relaxed)
 
@@ -68,10 +61,9 @@ def solve_each(
 @kernel
 def _shortest_path(
     sizes: Vector,
-    prices: Vector,
+    costs: Matrix,
     need: Vector,
     room: float,
-    weights: Vector,
     margin: float,
     states: tuple[Vector, Vector, Indices, Indices, Indices],
 ) -> tuple[int, float, bool]:
@@ -105,7 +97,7 @@ def _shortest_path(
             at = extends[kind]
             if sizes[kind] == 0 or at == short:
                 continue
-            this_way = cost[at] + weights[stage[at]] * prices[kind]
+            this_way = cost[at] + costs[stage[at], kind]
             if total[at] + sizes[kind] > lowest * _EQUAL:
                 of_larger = min(of_larger, this_way)
                 continue

@@ -1,5 +1,6 @@
 """Time: a schedule's stages, order dates, exhaust dates, and the trend of the traffic."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
@@ -7,10 +8,11 @@ from typing import Self
 import pandas as pd
 
 from caolf.network.trend import Trend
-from caolf.planning.analyses.exhaust_dates import YEARS_AHEAD
+from caolf.planning.over_time import YEARS_AHEAD
 from caolf.report.planning.facts import OrderFacts, spend_by_stage
 from caolf.report.planning.finding import OrderFinding
 from caolf.report.planning.terms import OrderTerms
+from caolf.routing.loads import FITS
 from caolf.words import arc_name, counted, joined, percent, share
 
 
@@ -32,6 +34,66 @@ class InStages(OrderFinding):
             f"It is bought in {self.stages_with_purchases:,} of {counted(self.stages, 'stage')}. "
             f"At a discount of {share(terms.asked.yearly.discount)} a year, "
             f"its present cost is {terms.money(self.present_cost)}."
+        )
+
+
+@dataclass(frozen=True)
+class SpendByYear(OrderFinding):
+    years: tuple[tuple[int, float, float], ...]
+    """Each with its one-off and its recurring spend."""
+
+    @classmethod
+    def find(cls, facts: OrderFacts) -> Iterator[Self]:
+        table = facts.tables["spend_by_year"]
+        if len(table) and table["total"].any():
+            rows = table.loc[table["total"] > 0, ["year", "one_off", "recurring"]]
+            yield cls(tuple(rows.itertuples(index=False, name=None)))
+
+    def sentence(self, terms: OrderTerms) -> str:
+        has_leases = any(recurring for _, _, recurring in self.years)
+        parts = []
+        for year, one_off, recurring in self.years:
+            kinds = {"one-off": one_off, "recurring": recurring}
+            amounts = [f"{terms.money(size)} {kind}" for kind, size in kinds.items() if size]
+            spend = " and ".join(amounts) if has_leases else terms.money(one_off)
+            parts.append(f"{spend} in {year}")
+        years = "; ".join(parts) if has_leases else joined(parts)
+        return f"By calendar year, the spend is {years}."
+
+
+@dataclass(frozen=True)
+class UntilDelivery(OrderFinding):
+    """The highest utilisation before anything that is ordered now can come."""
+
+    day: str
+    arc: tuple[str, str, str]
+    utilisation: float
+    failure: str
+    others_above: int
+
+    @classmethod
+    def find(cls, facts: OrderFacts) -> Iterator[Self]:
+        table = facts.tables["until_delivery"]
+        if len(table):
+            worst = table.loc[table["utilisation"].idxmax()]
+            above = int((table["utilisation"] > facts.asked.limit * FITS).sum())
+            arc = worst["link"], worst["source"], worst["target"]
+            yield cls(
+                worst["until"], arc, worst["utilisation"], worst["failure"], max(above - 1, 0)
+            )
+
+    def sentence(self, terms: OrderTerms) -> str:
+        reached = f"{terms.verbs.reaches} {percent(self.utilisation)}"
+        if math.isinf(self.utilisation):
+            reached = f"{terms.verbs.has} traffic and no capacity"
+        when = terms.at_coverage or f" {terms.in_failure(self.failure)}"
+        routing = " and on today's routing" if terms.chosen else ""
+        others = ""
+        if self.others_above:
+            others = f" Further link directions above the limit: {self.others_above:,}."
+        return (
+            f"Nothing that is ordered now comes before {self.day}. Until then{routing}, "
+            f"{arc_name(*self.arc)} {reached}{when}.{others}"
         )
 
 
@@ -96,7 +158,7 @@ class FirstPassed(OrderFinding):
         assert terms.asked.yearly is not None
         opening = "In the worst failure"
         if self.is_intact:
-            opening = f"With traffic {terms.yearly_growth} and nothing down"
+            opening = f"With traffic {terms.yearly_growth} and {terms.nothing_down}"
         if not terms.loads.has_fixed_loads:
             opening += ", in the routing found"
         limit = share(terms.asked.limit)

@@ -18,7 +18,6 @@ from caolf.store.network_tables import building_costs
 from caolf.words import (
     amount,
     arc_name,
-    counted,
     percent,
 )
 
@@ -30,32 +29,6 @@ _OBSTACLES = {
     Obstacle.STRETCH: "a path is longer than plan.max_stretch allows",
     Obstacle.NO_TIME: "no order was found in time",
 }
-
-
-@dataclass(frozen=True)
-class MakeChanges(OrderFinding):
-    reweighted_links: int
-    built: tuple[str, ...]
-
-    @classmethod
-    def find(cls, facts: OrderFacts) -> Iterator[Self]:
-        if facts.design and facts.changes_the_routing:
-            yield cls(facts.design.reweighted_links, facts.design.built)
-
-    def sentence(self, terms: OrderTerms) -> str:
-        steps = []
-        if self.built:
-            steps.append(
-                f"build the link{'s' if len(self.built) > 1 else ''} {listed(self.built, _NAMED)}"
-            )
-        if self.reweighted_links:
-            links = counted(self.reweighted_links, "link")
-            steps.append(f"change the IGP weights of {links} (weights.csv)")
-        task = ", and ".join(steps)
-        condition = "That must be in place before the capacity suffices."
-        if terms.has_budget:
-            condition = "The utilisation below counts on that being in place."
-        return f"{task[0].upper()}{task[1:]}. {condition}"
 
 
 @dataclass(frozen=True)
@@ -266,4 +239,4 @@ class NoStretch(OrderFinding):
             yield cls()
 
     def sentence(self, terms: OrderTerms) -> str:
-        return "With nothing down, no pair's longest path gets longer."
+        return f"With {terms.nothing_down}, no pair's longest path gets longer."

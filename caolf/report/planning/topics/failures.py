@@ -45,11 +45,14 @@ class NoPathWhenIntact(OrderFinding):
                 yield cls(Loss(INTACT, row.volume, row.share), facts.run.network.overloaded)
 
     def sentence(self, terms: OrderTerms) -> str:
+        opening = (
+            f"With {terms.out_of_service}" if terms.out_of_service else "Even with nothing down"
+        )
         cause = ""
         if self.overloaded:
             cause = f" The overload bit keeps them from passing {listed(self.overloaded)}."
         return (
-            f"Even with nothing down, demands have no path ({_size(self.loss, terms)}), and get "
+            f"{opening}, demands have no path ({_size(self.loss, terms)}), and get "
             f"no capacity.{cause}"
         )
 

@@ -58,7 +58,7 @@ class AssumedPrice(OrderFinding):
 
     @classmethod
     def find(cls, facts: OrderFacts) -> Iterator[Self]:
-        if detail := _assumed(facts).get("advance cost"):
+        if facts.is_priced and (detail := _assumed(facts).get("advance cost")):
             yield cls(detail)
 
     def sentence(self, terms: OrderTerms) -> str:
@@ -90,6 +90,8 @@ class PriceSources(OrderFinding):
 
     @classmethod
     def find(cls, facts: OrderFacts) -> Iterator[Self]:
+        if facts.is_given and not facts.is_priced:
+            return
         subjects: dict[str, list[str]] = {}
         for origin in facts.run.manifest.provenance:
             if origin.subject in ("advance cost", "flow cost", "rental cost"):

@@ -124,7 +124,7 @@ class WholeNetworkHolds(OrderFinding):
 
 
 @dataclass(frozen=True)
-class Headroom(OrderFinding):
+class RoomForGrowth(OrderFinding):
     """How given capacities stand to the limit."""
 
     utilisation: Quantity
@@ -134,7 +134,7 @@ class Headroom(OrderFinding):
     @classmethod
     def find(cls, facts: OrderFacts) -> Iterator[Self]:
         asked = facts.asked
-        if not facts.is_given or facts.objective is PresentCost:
+        if not facts.is_given or facts.objective is PresentCost or asked.extra_demands:
             return
         arcs = facts.tables.utilisation
         covered = arcs["worst"] if asked.coverage == 1 else arcs.get("covered")
@@ -151,7 +151,8 @@ class Headroom(OrderFinding):
         if reached.value == 0:
             return f"{limit} holds at any growth."
         growth = asked.growth * asked.limit / reached.value
-        at = f"{growth:.4g} times the measured traffic (a growth of {growth - 1:z.1%})"
+        change = f"a growth of {growth - 1:.1%}" if growth >= 1 else f"{1 - growth:.1%} less"
+        at = f"{growth:.4g} times the measured traffic ({change})"
         is_tight = reached.gap < 1e-4
         if reached.value <= asked.limit * FITS:
             if is_tight:
@@ -165,6 +166,9 @@ class Headroom(OrderFinding):
         where = ""
         if self.arcs_over is not None:
             where = f" on {counted(self.arcs_over, 'link direction')}"
+        if growth < 1:
+            less = percent_up(1 - growth)
+            return f"{limit} is passed{where}. Measured traffic {less} lower would keep it."
         if is_tight:
             return f"{limit} is passed{where}, first at {at}."
         return f"{limit} is passed{where}. It holds up to at least {at}."

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
+from caolf.errors import listed
 from caolf.report.planning.facts import OrderFacts
 from caolf.report.planning.finding import OrderFinding
 from caolf.report.planning.terms import OrderTerms
@@ -26,6 +27,8 @@ class LinearPurchase(OrderFinding):
         if facts.is_from_a_catalogue:
             return
         added = facts.order["add"]
+        if facts.is_given and not added.any():
+            return
         yield cls(
             added=added.sum(),
             arcs_bought=int((added > 0).sum()),
@@ -40,11 +43,7 @@ class LinearPurchase(OrderFinding):
         if not self.arcs_bought and self.building and not self.is_given:
             return f"Order no capacity, and spend {_spend(self, terms)}."
         if not self.arcs_bought:
-            return (
-                "These capacities are all owned."
-                if self.is_given
-                else "Order nothing: the spend is 0."
-            )
+            return "Order nothing: the spend is 0."
         purchase = (
             f"{amount(self.added, terms.traffic_unit or 'units')} of capacity on "
             f"{self.arcs_bought:,} of {counted(self.arcs, 'link direction')}"
@@ -83,6 +82,44 @@ class ModulePurchase(OrderFinding):
         return (
             f"Order {counted(self.modules, 'module')} on {self.links_bought:,} of "
             f"{counted(self.links, 'link')}, for {_spend(self, terms)}."
+        )
+
+
+@dataclass(frozen=True)
+class Leased(OrderFinding):
+    recurring: float
+    """The part of the spend that is paid by the month."""
+    one_off: float
+
+    @classmethod
+    def find(cls, facts: OrderFacts) -> Iterator[Self]:
+        order = facts.tables.order
+        if "months" in order and (recurring := (order["monthly_cost"] * order["months"]).sum()):
+            one_off = facts.plan["spend"] - recurring
+            yield cls(recurring, one_off if one_off > 1e-9 * recurring else 0.0)
+
+    def sentence(self, terms: OrderTerms) -> str:
+        until = "the end of their terms"
+        if terms.is_scheduled:
+            until = "the horizon, or to the end of a term that lasts longer"
+        part = f"Of that, {terms.money(self.recurring)}" if self.one_off else "All of that"
+        return f"{part} is paid by the month for leases, up to {until}."
+
+
+@dataclass(frozen=True)
+class OnOrder(OrderFinding):
+    links: tuple[str, ...]
+
+    @classmethod
+    def find(cls, facts: OrderFacts) -> Iterator[Self]:
+        network = facts.run.network
+        if network.on_order is not None:
+            yield cls(network.link_names(network.on_order.deliveries.total > 0))
+
+    def sentence(self, terms: OrderTerms) -> str:
+        return (
+            f"That counts on the deliveries that are on order for {listed(self.links, 3)}, which "
+            "cost nothing more."
         )
 
 

@@ -1,0 +1,43 @@
+"""The days in the columns of a table."""
+
+from collections.abc import Sequence
+
+from caolf.errors import InputError
+from caolf.network.times import is_a_day
+from caolf.tables.period_names import standard_names
+from caolf.tables.sheets import is_blank
+from caolf.tables.table import Table, TableRow
+
+
+class Days:
+    """All the columns are read in one order of day and month."""
+
+    def __init__(self, table: Table, columns: Sequence[str]) -> None:
+        places: dict[str, str] = {}
+        for row in table.rows():
+            for column in columns:
+                if not is_blank(row.cell(column)):
+                    places.setdefault(row.name(column), row.place)
+        # One by one, a month stays a month beside the days of other cells.
+        months = {text: text for text in places if is_a_day(f"{text}-01")}
+        others = {text: place for text, place in places.items() if text not in months}
+        self._names = standard_names(others, table.context) | months
+
+    def first_of(self, row: TableRow, column: str) -> str:
+        """As 2031-03-01, or nothing for a blank cell. A month stands for its first day."""
+        name = self._name(row, column)
+        return f"{name}-01" if len(name) == len("2031-03") else name
+
+    def is_a_month(self, row: TableRow, column: str) -> bool:
+        return len(self._name(row, column)) == len("2031-03")
+
+    def _name(self, row: TableRow, column: str) -> str:
+        if is_blank(row.cell(column)):
+            return ""
+        name = self._names[row.name(column)][:10]
+        if not (is_a_day(name) or is_a_day(f"{name}-01")):
+            raise InputError(
+                f"{row.place}: the {column} is no date (it is {row.name(column)!r}); "
+                "write it as 2031-03-01"
+            )
+        return name

@@ -1,0 +1,125 @@
+"""The changes to the routing that an order rests on, and in which order they are safe."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+from caolf.errors import listed
+from caolf.planning.designs.sequence import Sequencing
+from caolf.report.planning.facts import OrderFacts
+from caolf.report.planning.finding import OrderFinding
+from caolf.report.planning.terms import OrderTerms
+from caolf.words import arc_name, counted, joined, percent, percent_up, sentence_case
+
+_NAMED = 3
+
+
+@dataclass(frozen=True)
+class MakeChanges(OrderFinding):
+    reweighted_links: int
+    built: tuple[str, ...]
+    stages: tuple[int, ...]
+    """Those of the steps, if they are safe one by one."""
+    highest: float
+    """After any of those steps."""
+
+    @classmethod
+    def find(cls, facts: OrderFacts) -> Iterator[Self]:
+        if not (facts.design and facts.changes_the_routing):
+            return
+        stages: tuple[int, ...] = ()
+        highest = 0.0
+        if facts.design.sequencing is Sequencing.SAFE:
+            steps = facts.tables["steps"]
+            stages = tuple(sorted(set(steps["stage"])))
+            highest = steps["utilisation"].max()
+        yield cls(facts.design.reweighted_links, facts.design.built, stages, highest)
+
+    def sentence(self, terms: OrderTerms) -> str:
+        tasks = []
+        if self.built:
+            tasks.append(
+                f"build the link{'s' * (len(self.built) > 1)} {listed(self.built, _NAMED)}"
+            )
+        if self.reweighted_links:
+            links = counted(self.reweighted_links, "link")
+            tasks.append(f"change the IGP weights of {links} (weights.csv)")
+        task = sentence_case(", and ".join(tasks))
+        if not self.reweighted_links:
+            return f"{task}. The utilisation below counts on that."
+        if not self.stages:
+            return f"{task}. Do not change a weight before {arrival(1, terms)}."
+        if self.stages == (0,):
+            when = "All of them can be made now"
+        elif self.stages[0]:
+            when = f"None may be made before {arrival(self.stages[0], terms)}"
+        else:
+            when = f"Some have to wait until {arrival(self.stages[1], terms)}"
+        return (
+            f"{task}. Keep to the order of the steps. {when}, and none takes a link above "
+            f"{percent_up(self.highest)}."
+        )
+
+
+@dataclass(frozen=True)
+class NoSafeOrder(OrderFinding):
+    ceiling: float
+    is_proven: bool
+
+    @classmethod
+    def find(cls, facts: OrderFacts) -> Iterator[Self]:
+        design = facts.design
+        if design and design.sequencing in (Sequencing.IMPOSSIBLE, Sequencing.NOT_FOUND):
+            yield cls(design.row["step_ceiling"], design.sequencing is Sequencing.IMPOSSIBLE)
+
+    def sentence(self, terms: OrderTerms) -> str:
+        order = "order in which the changes to the routing, made one link at a time, keep"
+        opening = f"There is no {order}" if self.is_proven else f"The search found no {order}"
+        return (
+            f"{opening} every link within {percent(self.ceiling)}. Make them all together in a "
+            f"quiet hour, once {arrival(1, terms)}."
+        )
+
+
+@dataclass(frozen=True)
+class RoutingStep(OrderFinding):
+    number: int
+    stage: int
+    date: str | None
+    changes: tuple[str, ...]
+    utilisation: float
+
+    @classmethod
+    def find(cls, facts: OrderFacts) -> Iterator[Self]:
+        steps = facts.tables["steps"]
+        for number, rows in steps.groupby("step") if len(steps) else ():
+            first = rows.iloc[0]
+            changes = tuple(_change(row) for row in rows.to_dict("records"))
+            yield cls(number, first["stage"], first.get("date"), changes, first["utilisation"])
+
+    def when(self, terms: OrderTerms) -> str:
+        if not self.stage:
+            return "now"
+        return f"once {arrival(self.stage, terms)}" + (f", on {self.date}" if self.date else "")
+
+    def sentence(self, terms: OrderTerms) -> str:
+        changes = joined(self.changes) if len(self.changes) <= 2 else listed(self.changes, 2)
+        return (
+            f"Step {self.number}, {self.when(terms)}: {changes}. "
+            f"Then {terms.reaching(self.utilisation)}."
+        )
+
+
+def arrival(stage: int, terms: OrderTerms) -> str:
+    if terms.is_scheduled:
+        return f"the capacity of stage {stage} is in service"
+    return "the ordered capacity is in service"
+
+
+def _change(row: dict[str, object]) -> str:
+    place = arc_name(str(row["link"]), str(row["source"]), str(row["target"]))
+    if row.get("interface"):
+        place = f"{row['source']} {row['interface']} (to {row['target']})"
+    if row["is_new_link"]:
+        return f"bring up {place} at weight {row['new']:.10g}"
+    return f"{place} from {row['old']:.10g} to {row['new']:.10g}"

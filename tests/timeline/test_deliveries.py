@@ -1,0 +1,99 @@
+"""Re-evaluation judges what is owned too, and names what is overdue or has to be ordered."""
+
+import pandas as pd
+from pytest import approx
+
+import caolf
+from caolf.reevaluation.topics.verdicts import TrafficAhead
+from tests.inline import review
+from tests.support import write
+
+LINKS = "source,target,igp_weight,owned (Gbit/s)\nA,B,10,{}\n"
+
+
+def measured(**by_day):
+    rows = "".join(f"{day[1:].replace('_', '-')},A,B,{size}\n" for day, size in by_day.items())
+    write("d.csv", f"period,source,target,demand (Gbit/s)\n{rows}")
+
+
+def planned(demand, overrides=None, **arguments):
+    write("links.csv", LINKS.format(100))
+    write("cat.csv", "module,capacity (Gbit/s),price (EUR)\n100G,100,14000\n")
+    measured(d2030_06_02=demand)
+    study = {"network": "links.csv", "demands": "d.csv", "catalogue": "cat.csv"}
+    return caolf.plan(**study, **arguments, overrides=overrides).save("order")
+
+
+def test_an_overdue_module_is_named_until_it_is_owned():
+    folder = planned(78, horizon="1y", yearly_growth="60%")
+    measured(d2030_06_02=78, d2030_12_20=99)
+    found = review(folder)
+    assert found.outcome.has_delivery_news
+    assert not found.outcome.verdict.has_aged
+    assert "100 Gbit/s on A-B, due on 2030-06-02" in found.lines[0]
+    assert "A → B reaches 99.0%, above the limit" in found.lines[1]
+    assert not any(text in found.text for text in ("still holds", "As measured"))
+
+    again = review(folder)
+    assert again.lines[:2] == found.lines[:2]
+    assert not again.outcome.has_delivery_news
+
+    write("links.csv", LINKS.format(200))
+    delivered = review(folder)
+    assert delivered.outcome.delivery is None
+    assert "still holds" in delivered.text
+
+
+def test_a_stage_is_to_be_ordered_once_its_order_date_has_come():
+    folder = planned(66, {"plan.lead_time": "3mo"}, horizon="2y", yearly_growth="20%")
+    measured(d2030_06_02=66, d2031_03_01=70)
+    assert review(folder).outcome.delivery is None
+    measured(d2030_06_02=66, d2031_03_01=70, d2031_03_02=70)
+    found = review(folder)
+    assert found.outcome.has_delivery_news
+    assert "Order now, unless it is on order: 100 Gbit/s on A-B, needed by 2031-06-02" in found.text
+    assert "still holds" in found.text
+
+
+def test_an_undated_order_is_judged_on_what_is_owned_too():
+    folder = planned(78, growth=1.5)
+    measured(d2030_06_02=78, d2030_07_01=90)
+    found = review(folder)
+    assert found.outcome.delivery.as_owned.utilisation == approx(0.9)
+    assert not found.outcome.delivery.overdue
+    assert "still holds" not in found.text
+
+
+def test_a_delivery_counts_from_its_day_and_only_once():
+    write("coming.csv", "link,module,count,needed_by\nA-B,100G,1,2030-10-01\n")
+    folder = planned(70, horizon="1y", yearly_growth="30%", deliveries="coming.csv")
+    assert caolf.load(folder).spend == 0
+    measured(d2030_06_02=70, d2030_09_01=85)
+    assert review(folder).outcome.verdict.breach.utilisation == approx(0.85)
+
+    write("links.csv", LINKS.format(200))
+    measured(d2030_06_02=70, d2030_11_01=170)
+    proposal = caolf.load(review(folder).proposal)
+    assert proposal.capacities["capacity"].tolist() == [300, 300]
+    assert proposal.spend == 14_000
+
+
+def test_an_extra_demand_counts_until_the_measured_traffic_has_it():
+    extra = pd.DataFrame({"source": ["A"], "target": ["B"], "demand": [30], "from": ["2030-09-01"]})
+    folder = planned(40, horizon="1y", yearly_growth="0%", extra=extra)
+    measured(d2030_06_02=40, d2030_08_01=60)
+    assert TrafficAhead in review(folder).kinds
+    measured(d2030_06_02=40, d2030_08_01=60, d2030_10_01=70)
+    assert TrafficAhead not in review(folder).kinds
+
+
+def test_an_order_for_a_link_that_is_down_is_judged_without_it():
+    links = "link,source,target,igp_weight,owned\nAB,A,B,1,100\nAC,A,C,1,50\nCB,C,B,1,50\n"
+    write("links.csv", links)
+    measured(d2030_06_02=30)
+    folder = caolf.plan(network="links.csv", demands="d.csv", down="AB").save("order")
+    measured(d2030_06_02=30, d2030_07_01=45)
+    found = review(folder)
+    assert found.outcome.verdict.breach.utilisation == approx(0.9)
+    assert not found.outcome.changes
+    assert set(caolf.load(found.proposal).order["link"]) == {"AC", "CB"}
