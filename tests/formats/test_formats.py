@@ -5,7 +5,9 @@ figures, and with `/example` as the inputs' folder. A name that ends in -order i
 One in -schedule is of the example's counters and catalogue instead, and one in -design also tunes
 two weights and has a candidate link. One in -own has a metric of the user's, distorted constants
 and no ledger, and one in -sweep is a sweep of that study. One in -routers has its own inputs, with
-bundles, an overload bit, uneven hashing and an outage.
+bundles, an overload bit, uneven hashing and an outage. One in -timeline has its own too, with a
+lease, a delivery, an extra demand and new weights, and one in -headroom evaluates that with a link
+down.
 """
 
 import json
@@ -18,6 +20,7 @@ from pytest import approx
 
 from caolf import load
 from caolf.reevaluation.ledger import read_ledger
+from caolf.reevaluation.verdict import read_verdict
 from caolf.report.page import render_page
 from caolf.report.presenting import present
 from caolf.store.manifest import FORMAT_VERSION
@@ -163,3 +166,33 @@ def test_an_order_from_routers_opens_and_is_found_again():
     now = read_run(plan_capacity(study))
     assert now.manifest.asked.imbalance == then.manifest.asked.imbalance > 0
     pd.testing.assert_frame_equal(now.order, then.order)
+
+
+def with_its_own_inputs(name):
+    inputs = shutil.copytree(
+        Path(__file__).with_name("v7-timeline") / "inputs", Path("in").resolve()
+    )
+    folder = shutil.copytree(Path(__file__).with_name(name), Path("run").resolve())
+    write(
+        folder / "study.yaml",
+        (folder / "study.yaml").read_text().replace("/example/", f"{inputs}/"),
+    )
+    run = read_run(folder)
+    assert set(run.tables.present()) == {p.stem for p in folder.glob("*.parquet")} - {"ledger"}
+    return folder, run
+
+
+def test_a_schedule_with_dates_opens_and_costs_what_it_did():
+    folder, then = with_its_own_inputs("v7-timeline")
+    stored = pd.read_csv(folder / "plan.csv")
+    for column in ("cost", "owned", "on_order"):
+        assert then.order[column].tolist() == approx(stored[column].tolist())
+    assert "paid by the month" in " ".join(present(then).console())
+    assert read_verdict(folder).delivery.overdue
+    assert reevaluate(folder) is None
+
+
+def test_an_evaluation_with_headroom_and_hours_opens():
+    _, then = with_its_own_inputs("v7-headroom")
+    text = " ".join(present(then).console())
+    assert all(part in text for part in ("headroom", "The safest window", "out of service"))
