@@ -46,6 +46,7 @@ def main() -> None:
         "periods": processes.more_periods,
         "nodes": processes.more_nodes,
         "evaluate": library.evaluations,
+        "headroom": library.headroom,
         "lp": orders.against_one_program,
         "ecmp": orders.against_netgraph,
         "plans": orders.whole_plans,

@@ -176,9 +176,9 @@ class Delivery:
     """None if the file owns all that was to be in service by today."""
 
     @property
-    def is_behind(self) -> bool:
-        """Whether what holds for the order does not hold for the network."""
-        return bool(self.overdue or (self.as_owned and self.as_owned.is_above_the_limit))
+    def is_needed_now(self) -> bool:
+        """Whether the network passes the limit on what it owns."""
+        return self.as_owned is not None and self.as_owned.is_above_the_limit
 
     def has_news_since(self, before: "Delivery | None") -> bool:
         """Whether anything has become overdue or due, or what is owned has passed the limit."""
@@ -188,7 +188,7 @@ class Delivery:
     def _alerts(self) -> set[tuple[str, ...]]:
         alerts: set[tuple[str, ...]] = {("overdue", e.link, e.needed_by) for e in self.overdue}
         alerts |= {("to order", each.link, each.needed_by) for each in self.to_order}
-        if self.as_owned and self.as_owned.is_above_the_limit:
+        if self.is_needed_now:
             alerts.add(("above the limit",))
         return alerts
 

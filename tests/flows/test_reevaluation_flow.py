@@ -20,6 +20,7 @@ from caolf.store.cache import cache_entries
 from tests.inline import ledger
 from tests.reevaluation.test_changes import links, order, traffic
 from tests.support import http_server, wait_for, write
+from tests.timeline.test_deliveries import measured, planned
 
 
 @pytest.fixture
@@ -52,6 +53,19 @@ def test_a_proposal_and_a_failure_each_emit_their_event(said):
         reevaluate(standing)
     assert any(line.startswith("Not scored") and "traffic.csv, line 5" in line for line in said)
     wait_for_event("caolf.reevaluation.failed", "Nowhere")
+
+
+def test_an_overdue_delivery_emits_its_event_once(monkeypatch, server):
+    events = []
+    monkeypatch.setattr(
+        "caolf.flows.reevaluation.emit", lambda *args, **sent: events.append((args[0], sent))
+    )
+    standing = planned(78, horizon="1y", yearly_growth="60%")
+    measured(d2030_06_02=78, d2030_12_20=99)
+    assert reevaluate(standing) is None
+    assert reevaluate(standing) is None
+    ((name, payload),) = events
+    assert (name, payload["overdue"][0]["link"]) == ("caolf.delivery.due", "A-B")
 
 
 def test_a_failure_without_a_message_still_names_its_cause(monkeypatch):

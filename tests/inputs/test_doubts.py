@@ -96,7 +96,7 @@ def test_an_unknown_word_in_a_used_header_stops_the_run_or_is_in_doubt(column, w
         ("growth", "growth", "growth (% per year)", True),
         ("growth", "growth", "growth (% per month)", False),
         ("catalogue", "price", "price (EUR)", True),
-        ("catalogue", "price", "price (EUR/month)", False),
+        ("catalogue", "price", "price (EUR/year)", False),
     ],
 )
 def test_a_period_in_a_header(name, role, header, is_understood):

@@ -103,7 +103,7 @@ def test_evaluate_says_what_breaks_and_at_which_growth(routing, intact):
     rows = pd.read_parquet(folder / "utilisation.parquet").set_index(["source", "target"])
     assert rows.loc["a", "b"]["intact"] == approx(intact)
     assert rows.loc["c", "b"].tolist()[2:4] == [approx(1.6), "link ab"]
-    assert "first at 0.5 times the measured traffic" in console(folder)
+    assert "Measured traffic 50.0% lower would keep it" in console(folder)
     assert "c → b (bc): 160.0% with link ab down, in period 2031-01-01" in console(folder)
     assert read_run(evaluate_plan(folder / "plan.csv", folder / "study.yaml")).manifest.asked
 

@@ -126,6 +126,6 @@ def test_a_row_of_totals_is_no_module():
 def test_a_missing_column_names_its_setting():
     write("catalogue.csv", "module,capacity\nS,10\n")
     with pytest.raises(
-        InputError, match=r"expected a header with module, capacity, price.*catalogue.columns"
+        InputError, match=r"no column for the price or the monthly_price.*catalogue.columns"
     ):
         case_of(SCHEDULE)

@@ -48,8 +48,14 @@ def test_each_method_finds_the_cheapest_and_breaks_ties_alike(method):
         room = needs[-1] + rng.choice([0, 1, 4, np.inf])
         counts = np.zeros((1, len(needs), len(sizes)), np.intp)
         outcomes = np.array([covering.TOO_LARGE])
-        problem = sizes[None] / 4, prices[None], needs[None] / 4, np.array([room / 4]), weights
-        method.solve_each(*problem, 10**5 if method is dominance else 10**8, counts, outcomes)
+        limits = needs[None] / 4, np.array([room / 4])
+        if method is dominance:
+            costs = np.outer(weights, prices)[None]
+            method.solve_each(sizes[None] / 4, costs, *limits, 10**5, counts, outcomes)
+        else:
+            method.solve_each(
+                sizes[None] / 4, prices[None], *limits, weights, 10**8, counts, outcomes
+            )
         expected = by_table(sizes, prices, needs, room, weights)
         if expected is None:
             assert outcomes[0] == covering.INFEASIBLE

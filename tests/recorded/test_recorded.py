@@ -15,6 +15,7 @@ import os
 import shutil
 import tempfile
 from dataclasses import replace
+from datetime import UTC, datetime
 from pathlib import Path
 
 import pandas as pd
@@ -24,11 +25,12 @@ from pytest import approx
 import caolf
 from caolf import flows
 from caolf.gamma.methods.exact import ExactMethod
-from caolf.planning.analyses import alternatives, bound
+from caolf.planning.analyses import alternatives, bound, lead_time
 from caolf.purchase.rounding import search_roundings
 from caolf.report.presenting import present
 from caolf.settings import Exact
 from caolf.store.run_folder import read_run
+from caolf.store.run_tables import Tables
 from tests.recorded.studies import STUDIES
 from tests.support import EXAMPLE
 
@@ -45,6 +47,11 @@ ROUGH_PLANS = r"any-paths|budget-[\d.]+|no-budget"
 def no_hurry(monkeypatch):
     """On a busy machine, the search for a bound on any paths would be cut short."""
     monkeypatch.setattr("caolf.planning.analyses.bound._SECONDS", 300)
+    monkeypatch.setattr(lead_time, "_now", on_the_day_of_the_run)
+
+
+def on_the_day_of_the_run():
+    return datetime.fromisoformat(DAY_OF_THE_RUN).replace(tzinfo=UTC)
 
 
 def run_of(name):
@@ -163,10 +170,11 @@ def with_recorded_searches(run, recorded):
     # A gap limits a plan's value, and says nothing of any one capacity.
     is_of_rough = recorded["capacities"]["plan_id"].str.fullmatch(ROUGH_PLANS)
     take("capacities", is_of_rough, ["capacity"], abs=math.inf)
-    return replace(run, tables=replace(run.tables, **tables))
+    return replace(run, tables=Tables.of(tables))
 
 
 def record():
+    lead_time._now = on_the_day_of_the_run
     for name in STUDIES:
         run = run_of(name)
         (HERE / f"{name}.csv.gz").write_bytes(gzip.compress(tables_as_text(run).encode(), mtime=0))

@@ -165,8 +165,8 @@ def test_each_claim_about_weights_and_links_under_ecmp():
     assert f"for {amount(spend)}, of which 120 sets up new links." in text
     assert spend == approx(857.5)  # By trying two weights up to 12. Several choices reach it.
     links = {1: "1 link", 2: "2 links"}[len(weights)]
-    assert f"Build the links EF, BD, and change the IGP weights of {links} (weights.csv). " in text
-    assert "must be in place before the capacity suffices" in text
+    assert f"Build the links EF, BD, and change the IGP weights of {links} (weights.csv); " in text
+    assert "; the order counts on that." in text
     assert (
         f"That saves {amount(today - spend)} ({percent(1 - spend / today)}) against "
         f"{amount(today)} on today's routing (with EF built to keep demand connected)."
@@ -252,11 +252,11 @@ def test_under_a_budget_the_value_is_a_utilisation(tune, proof):
         for each in (case.network, run.network)
     )
     links = run.tables.weights["link"].nunique()
-    assert f"Change the IGP weights of {links} links (weights.csv)." in text
+    assert f"Change the IGP weights of {links} links (weights.csv);" in text
     assert f"lowers the utilisation to {tuned:.1%}, from {today:.1%} on today's routing." in text
     assert f"The order is exact for the routing found{proof}" in text.replace("149.99", "150.00")
     assert "is missed. For the chosen weights, meeting it costs" in text
-    assert "The utilisation below counts on that being in place." in text
+    assert "(weights.csv); the order counts on that." in text
     assert text.count("; without it, the utilisation is ") == len(findings(run, "changes"))
 
 

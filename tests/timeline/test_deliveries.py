@@ -61,7 +61,7 @@ def test_an_undated_order_is_judged_on_what_is_owned_too():
     found = review(folder)
     assert found.outcome.delivery.as_owned.utilisation == approx(0.9)
     assert not found.outcome.delivery.overdue
-    assert "still holds" not in found.text
+    assert "still holds, but only once it is delivered" in found.text
 
 
 def test_a_delivery_counts_from_its_day_and_only_once():

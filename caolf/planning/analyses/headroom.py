@@ -52,6 +52,7 @@ class PairHeadroom(Analysis):
             found = _table(evaluation, is_wanted, deadline)
             if day:
                 found["date"] = day
+                found["headroom_today"] = table.get("headroom_today", found["headroom"])
             if len(table):
                 found = found.where(found["headroom"] < table["headroom"], table, axis=0)
             table = found
@@ -59,13 +60,13 @@ class PairHeadroom(Analysis):
         return Contribution({"headroom": table})
 
     def _evaluations(self) -> Iterator[tuple[str, Evaluation]]:
-        """Each with the day that its traffic has grown to."""
+        """Each with the day that its traffic has grown to. Today's is the first."""
         if (timeline := self.timeline) is None:
             yield "", Evaluation(self.problem, self.order.capacity, self.order)
             return
         assert self.problem.schedule is not None
         for span in timeline.spans(float(self.problem.schedule.ends[-1])):
-            if timeline.growth.shrinks:
+            if timeline.growth.shrinks or not span.start:
                 yield span.first_day, in_service(timeline.on(span.first_day, span.start))
             yield span.until, in_service(timeline.on(span.first_day, span.end))
 

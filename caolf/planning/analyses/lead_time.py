@@ -33,9 +33,7 @@ class UntilDelivery(Analysis):
         if result.is_given or schedule is None or not schedule.lead_time:
             return
         growth = schedule.growth
-        earliest = (
-            later(max(growth.start, datetime.now(UTC)), schedule.lead_time).date().isoformat()
-        )
+        earliest = later(max(growth.start, _now()), schedule.lead_time).date().isoformat()
         added = np.diff(result.order.by_stage, axis=0, prepend=[result.problem.network.owned])
         is_late = np.array([growth.date(start) < earliest for start in schedule.starts])
         if added[is_late].any():
@@ -48,3 +46,7 @@ class UntilDelivery(Analysis):
         highest = spans.loc[spans.groupby(arcs)["utilisation"].idxmax()]
         table = highest.drop(columns="from").assign(until=self.day)
         return Contribution({"until_delivery": table.reset_index(drop=True)})
+
+
+def _now() -> datetime:
+    return datetime.now(UTC)

@@ -11,6 +11,7 @@ from caolf.reevaluation.outcome import ROUTING_FOUND, Outcome, ReviewFinding, Re
 from caolf.reevaluation.verdict import (
     Breach,
     Comparison,
+    Delivery,
     LimitCheck,
     Shortfall,
 )
@@ -103,16 +104,16 @@ class LimitKept(ReviewFinding):
     check: LimitCheck
     had_aged: bool
     is_rollout_pending: bool
-    is_behind: bool = False
-    """Whether capacity is overdue, or what is owned passes the limit."""
+    delivery: Delivery | None = None
 
     @classmethod
     def find(cls, facts: Outcome) -> Iterator[Self]:
         verdict = facts.verdict_in_force
         if verdict and verdict.check and not verdict.check.breach:
             had_aged = bool(facts.previous and facts.previous.has_aged)
-            is_behind = bool(verdict.delivery and verdict.delivery.is_behind)
-            yield cls(verdict.check, had_aged, verdict.on_file_routing is not None, is_behind)
+            yield cls(
+                verdict.check, had_aged, verdict.on_file_routing is not None, verdict.delivery
+            )
 
     def sentence(self, terms: ReviewTerms) -> str:
         check = self.check
@@ -123,8 +124,10 @@ class LimitKept(ReviewFinding):
         as_planned = " on the planned routing" if self.is_rollout_pending else ""
         if not check.periods:
             return "The order is not confirmed, as there is no traffic to try its failures on."
-        if self.is_behind:
-            return f"Once the missing capacity is in service{as_planned}, {holds}."
+        if self.delivery and self.delivery.overdue:
+            return f"Once the overdue capacity is in service{as_planned}, {holds}."
+        if self.delivery and self.delivery.is_needed_now:
+            as_planned += ", but only once it is delivered"
         if check.shortfalls:
             return f"So far, {holds}{as_planned}."
         if check.set_aside or check.is_in_doubt:

@@ -134,11 +134,10 @@ class Listings:
         ]
         return Paragraph.of(lines if len(lines) > 1 else [], "The highest utilisation, by date:")
 
-    def by_weekday(self) -> Paragraph:
-        """It is shown whole or not at all, as the question may be about any day."""
+    def by_weekday(self) -> list[str]:
         table = self._run.tables["hours"]
         if table.empty:
-            return Paragraph([])
+            return []
         lines = ["By day of the week:"]
         for weekday, rows in table.groupby("weekday", sort=False):
             within = rows.loc[rows["utilisation"] <= self._facts.asked.limit * FITS, "hour"]
@@ -150,7 +149,7 @@ class Listings:
             )
             peak = f"{percent_up(worst['utilisation'])} at {worst['hour']:02}:00"
             lines.append(f"  {weekday}: up to {peak}; {holds}")
-        return Paragraph([lines])
+        return lines
 
 
 def _hours(hours: list[int]) -> str:

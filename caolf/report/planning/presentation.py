@@ -65,7 +65,7 @@ class OrderPresentation:
                 [*said["prices"], *(f"Note: {note}" for note in said["assumptions"])],
                 self._warnings(),
                 [*said["headline"], *said["stretch"], *said["what_if"]],
-                self._listings.by_weekday().whole,
+                self._listings.by_weekday(),
                 self._listings.by_span().whole,
                 self._steps().whole,
                 self._changes().whole,
@@ -80,7 +80,6 @@ class OrderPresentation:
     def screen(self, rows: int) -> list[str]:
         said = self._said
         details = [
-            self._listings.by_weekday(),
             self._listings.by_span(),
             self._largest(),
             self._steps(),
@@ -92,7 +91,7 @@ class OrderPresentation:
         if len(self.run.tables.backtest):
             details.append(Paragraph.of(said["backtest"]))
         return one_screen(
-            headline=said["headline"],
+            headline=[*said["headline"], *self._listings.by_weekday()],
             warnings=self._warnings(),
             details=details,
             notes=len(said["assumptions"]),

@@ -118,8 +118,8 @@ class OnOrder(OrderFinding):
 
     def sentence(self, terms: OrderTerms) -> str:
         return (
-            f"That counts on the deliveries that are on order for {listed(self.links, 3)}, which "
-            "cost nothing more."
+            f"The deliveries that are on order for {listed(self.links, 3)} are counted, and cost "
+            "nothing more."
         )
 
 

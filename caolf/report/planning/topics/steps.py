@@ -6,7 +6,7 @@ from typing import Self
 
 from caolf.errors import listed
 from caolf.planning.designs.sequence import Sequencing
-from caolf.report.planning.facts import OrderFacts
+from caolf.report.planning.facts import NOTICEABLE, OrderFacts
 from caolf.report.planning.finding import OrderFinding
 from caolf.report.planning.terms import OrderTerms
 from caolf.words import arc_name, counted, joined, percent, percent_up, sentence_case
@@ -44,9 +44,9 @@ class MakeChanges(OrderFinding):
         if self.reweighted_links:
             links = counted(self.reweighted_links, "link")
             tasks.append(f"change the IGP weights of {links} (weights.csv)")
-        task = sentence_case(", and ".join(tasks))
+        task = sentence_case(f"{', and '.join(tasks)}; the order counts on that")
         if not self.reweighted_links:
-            return f"{task}. The utilisation below counts on that."
+            return f"{task}."
         if not self.stages:
             return f"{task}. Do not change a weight before {arrival(1, terms)}."
         if self.stages == (0,):
@@ -55,10 +55,10 @@ class MakeChanges(OrderFinding):
             when = f"None may be made before {arrival(self.stages[0], terms)}"
         else:
             when = f"Some have to wait until {arrival(self.stages[1], terms)}"
-        return (
-            f"{task}. Keep to the order of the steps. {when}, and none takes a link above "
-            f"{percent_up(self.highest)}."
-        )
+        highest = percent_up(self.highest)
+        if self.highest > terms.asked.limit * NOTICEABLE and not terms.has_budget:
+            highest += ", which is no more than today"
+        return f"{task}. Follow the steps in turn. {when}, and none takes a link above {highest}."
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,8 @@ class SafestWindow(OrderFinding):
     utilisation: float
     hours_within: int
     hours_measured: int
+    highest_intact: float
+    """In any hour, if nothing else fails."""
 
     @classmethod
     def find(cls, facts: OrderFacts) -> Iterator[Self]:
@@ -44,7 +46,8 @@ class SafestWindow(OrderFinding):
                 start = int(np.nanargmin(worst))
                 within = int((table["utilisation"] <= facts.asked.limit * FITS).sum())
                 day, hour = divmod(start, 24)
-                yield cls(WEEKDAYS[day], hour, hours, float(worst[start]), within, len(table))
+                window = WEEKDAYS[day], hour, hours, float(worst[start])
+                yield cls(*window, within, len(table), table["intact"].max())
                 return
 
     def sentence(self, terms: OrderTerms) -> str:
@@ -58,6 +61,10 @@ class SafestWindow(OrderFinding):
             f"The limit holds in {self.hours_within} of the {self.hours_measured} hours of the "
             "week that have measurements."
         )
+
+    def details(self, terms: OrderTerms) -> Iterator[str]:
+        if terms.asked.failure_count:
+            yield f"If nothing else fails, {terms.reaching(self.highest_intact)} in the worst hour."
 
 
 @dataclass(frozen=True)
@@ -85,7 +92,9 @@ class PairHeadroom(OrderFinding):
             pair += f", on every day until {yearly.until},"
         limit = share(terms.asked.limit)
         arc = arc_name(row["link"], row["link_source"], row["link_target"])
-        when = terms.in_failure(row["failure"]) + (f" by {row['date']}" if "date" in row else "")
+        when = terms.in_failure(row["failure"])
+        if "date" in row:
+            when = f"by {row['date']} and {when}"
         if not row["headroom"] and row["is_exact"]:
             return (
                 f"There is no headroom {pair.rstrip(',')}: {arc} {terms.verbs.is_} at {limit} or "
@@ -97,6 +106,9 @@ class PairHeadroom(OrderFinding):
         return f"The headroom {pair} is {size}: {arc} then {terms.verbs.reaches} {limit}, {when}."
 
     def details(self, terms: OrderTerms) -> Iterator[str]:
+        if "headroom_today" in self.row:
+            today = amount_down(self.row["headroom_today"], terms.traffic_unit)
+            yield f"Today, that pair has a headroom of {today}."
         if self.pairs > 1:
             yield (
                 f"That is the least of {counted(self.pairs, 'pair')}, of which "
