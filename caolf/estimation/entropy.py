@@ -16,16 +16,18 @@ Far more matrices fit the counters than this one, so it proves nothing.
 
 import numpy as np
 
-from caolf.arrays import Indices, Matrix, Vector
+from caolf.arrays import Indices, Matrix, Sparse, Vector
 from caolf.estimation.measurements import Measurements
 from caolf.kernels import kernel
 from caolf.network.network import Network
+from caolf.routing.journal import unsigned
 from caolf.threads import in_parallel
 
 _MOST_STEPS = 100
 _LARGEST_STEP = 2.0
 """In the logarithm of any pair's traffic, upwards."""
 _PERIODS_AT_ONCE = 256
+_HESSIAN_ENTRIES = 2**18
 
 
 def estimate(measurements: Measurements) -> Matrix:
@@ -34,8 +36,7 @@ def estimate(measurements: Measurements) -> Matrix:
     network = counters.network
     counter_count = network.arc_count + 2 * network.node_count
     rows = measurements.counted[measurements.counted < counter_count]
-    matrix = measurements.even[: len(rows)].tocsc()
-    entries = matrix.indptr.astype(np.intp), matrix.indices.astype(np.intp), matrix.data
+    matrix = measurements.even[: len(rows)].tocsc().sorted_indices()
     softening = max(counters.tolerance / 50, 1e-8)
     by_row = softening + measurements.imbalance**2 * measurements.is_tied[: len(rows)]
     demand = np.zeros((len(counters), network.node_count**2))
@@ -49,8 +50,7 @@ def estimate(measurements: Measurements) -> Matrix:
             period, flow = np.nonzero(~np.isnan(values[:, counter_count:]))
             prior[period, counters.pairs[flow]] = values[period, counter_count + flow]
             freedom[period, counters.pairs[flow]] = softening
-            _newton(*entries, np.ascontiguousarray(values[:, rows]), freedom, by_row, prior)
-            demand[batch] = prior
+            demand[batch] = _newton(matrix, values[:, rows], freedom, by_row, prior)
 
     in_parallel(fit, np.arange(len(counters)), matrix.nnz)
     return demand
@@ -71,67 +71,71 @@ def _gravity(network: Network, values: Matrix) -> Matrix:
     return (entering[:, :, None] * (leaving / total)[:, None, :]).reshape(len(values), -1)
 
 
-@kernel
 def _newton(
+    shares: Sparse, values: Matrix, freedom: Matrix, softening: Vector, prior: Matrix
+) -> Matrix:
+    """`shares` is A, by columns. The periods take their steps together, until each one fits."""
+    is_counted = values > 0  # A counter that is missing or 0 keeps a dual of 0.
+    demand = np.where((values == 0) @ shares > 0, 0, prior)
+    values = np.where(is_counted, values, 0)
+    slack = softening * values
+    duals = np.zeros_like(values)
+    periods = np.arange(len(values))
+    for _ in range(_MOST_STEPS):
+        residual = values[periods] - slack[periods] * duals[periods] - demand[periods] @ shares.T
+        residual *= is_counted[periods]
+        is_open = np.any(np.abs(residual) > slack[periods], axis=1)
+        periods = periods[is_open]
+        if not len(periods):
+            break
+        step = _steps(shares, freedom[periods] * demand[periods], slack[periods], residual[is_open])
+        change = np.where(demand[periods] > 0, freedom[periods] * (step @ shares), 0)
+        damping = _LARGEST_STEP / change.max(axis=1, keepdims=True, initial=_LARGEST_STEP)
+        duals[periods] += damping * step
+        demand[periods] *= np.exp(damping * change)
+    return demand
+
+
+def _steps(shares: Sparse, curvature: Matrix, slack: Matrix, residual: Matrix) -> Matrix:
+    """Δλ of each period."""
+    entries = unsigned(shares.indptr), unsigned(shares.indices), shares.data
+    count = residual.shape[1]
+    at_once = max(_HESSIAN_ENTRIES // max(count, 1) ** 2, 1)
+    steps = np.empty_like(residual)
+    for start in range(0, len(steps), at_once):
+        few = slice(start, start + at_once)
+        hessians = np.zeros((len(steps[few]), count, count))
+        _fill_hessians(
+            *entries,
+            np.ascontiguousarray(curvature[few]),
+            np.ascontiguousarray(slack[few]),
+            hessians,
+        )
+        steps[few] = np.linalg.solve(hessians, residual[few, :, None])[:, :, 0]
+    return steps
+
+
+@kernel
+def _fill_hessians(
     starts: Indices,
     rows: Indices,
     shares: Vector,
-    values: Matrix,
-    freedom: Matrix,
-    softening: Vector,
-    demand: Matrix,
+    curvature: Matrix,
+    slack: Matrix,
+    hessians: Matrix,
 ) -> None:
-    """A is given by columns. `demand` is period × pair; it holds the prior, and then the result."""
-    count = values.shape[1]
-    for period in range(len(values)):
-        y, d, kappa = values[period], demand[period], freedom[period]
-        for pair in range(len(d)):
+    """A diag(curvature) Aᵀ + diag(slack), with a row of the identity where there is no slack."""
+    for period in range(len(hessians)):
+        hessian = hessians[period]
+        for pair in range(len(starts) - 1):
             for at in range(starts[pair], starts[pair + 1]):
-                if y[rows[at]] == 0:
-                    d[pair] = 0
-        duals = np.zeros(count)
-        change = np.zeros(len(d))
-        for _ in range(_MOST_STEPS):
-            residual = np.zeros(count)
-            for pair in range(len(d)):
-                for at in range(starts[pair], starts[pair + 1]):
-                    residual[rows[at]] -= shares[at] * d[pair]
-            error = 0.0
-            for row in range(count):
-                if y[row] > 0:
-                    residual[row] += y[row] * (1 - softening[row] * duals[row])
-                    error = max(error, abs(residual[row]) / y[row] / softening[row])
-                else:  # A counter that is missing or 0 keeps a dual of 0.
-                    residual[row] = 0
-            if not error > 1:
-                break
-
-            hessian = np.zeros((count, count))
-            for pair in range(len(d)):
-                for at in range(starts[pair], starts[pair + 1]):
-                    curvature = shares[at] * kappa[pair] * d[pair]
-                    for other in range(starts[pair], at + 1):
-                        hessian[rows[at], rows[other]] += curvature * shares[other]
-            for row in range(count):
-                for other in range(row):
-                    entry = hessian[row, other] + hessian[other, row]
-                    entry = entry if y[row] > 0 and y[other] > 0 else 0.0
-                    hessian[row, other] = entry
-                    hessian[other, row] = entry
-                diagonal = hessian[row, row] + softening[row] * y[row]
-                hessian[row, row] = diagonal if y[row] > 0 else 1.0
-
-            step = np.linalg.solve(hessian, residual)
-            largest = _LARGEST_STEP
-            for pair in range(len(d)):
-                change[pair] = 0
-                for at in range(starts[pair], starts[pair + 1]):
-                    change[pair] += kappa[pair] * shares[at] * step[rows[at]]
-                if d[pair] > 0:
-                    largest = max(largest, change[pair])
-            damping = _LARGEST_STEP / largest
-            for row in range(count):
-                duals[row] += damping * step[row]
-            for pair in range(len(d)):
-                if d[pair] > 0:
-                    d[pair] *= np.exp(damping * change[pair])
+                weight = shares[at] * curvature[period, pair]
+                for other in range(starts[pair], at + 1):
+                    hessian[rows[at], rows[other]] += weight * shares[other]
+        for row in range(len(hessian)):
+            is_counted = slack[period, row] > 0
+            for other in range(row):
+                if not (is_counted and slack[period, other] > 0):
+                    hessian[row, other] = 0
+                hessian[other, row] = hessian[row, other]
+            hessian[row, row] = hessian[row, row] + slack[period, row] if is_counted else 1

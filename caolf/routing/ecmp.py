@@ -27,6 +27,7 @@ from caolf.routing.journal import (
     unsigned_graph,
 )
 from caolf.routing.loads import PeakLoads
+from caolf.routing.uneven_hashing import Hashing, new_hashing
 from caolf.workers import on_workers, worker_count
 
 _CANCELLED = 1e-12
@@ -112,6 +113,7 @@ class Routed:
     """Target × source × period."""
     paths: Paths
     journal: Journal
+    hashing: Hashing | None
     load: Matrix
     """Arc × period."""
 
@@ -126,7 +128,8 @@ class Routed:
             weight=np.full(len(weight), np.inf),
             by_target=by_target,
             paths=no_paths(graph, targets, periods),
-            journal=new_journal(graph, rules, periods),
+            journal=new_journal(graph, periods),
+            hashing=new_hashing(graph, rules),
             load=np.zeros((len(weight), periods)),
         )
         unrouted.change_to(weight)
@@ -153,6 +156,7 @@ class Routed:
             self.by_target,
             self.paths,
             self.journal,
+            self.hashing,
             change,
             keep,
         )
@@ -169,18 +173,21 @@ def _reroute_each(
     by_target: Matrix,
     paths: Paths,
     journal: Journal,
+    hashing: Hashing | None,
     change: Matrix,
     keep: bool,
 ) -> None:
     """Case c changes the arcs `changed[first_changed[c] : first_changed[c + 1]]`."""
     for row in range(len(by_target)):
-        note_splits(graph, rules, paths, row, journal)
+        note_splits(graph, rules, paths, row, hashing)
         for case in range(len(weights)):
             arcs = changed[first_changed[case] : first_changed[case + 1]]
             weight = weights[case]
             if is_affected(graph, weight, arcs, paths, row):
                 demand = by_target[row]
-                reroute(graph, rules, weight, arcs, demand, paths, row, journal, change[case])
+                reroute(
+                    graph, rules, weight, arcs, demand, paths, row, journal, hashing, change[case]
+                )
                 if not keep:
                     undo(paths, row, journal)
 

@@ -33,6 +33,7 @@ from caolf.routing.compiled import Graph, pop_least, push
 from caolf.routing.forwarding import TIE, Forwarding, hops_over
 from caolf.routing.journal import AT_TARGET, FLIPPED, HEAP, MOVED, SHARED, Journal, Paths
 from caolf.routing.uneven_hashing import (
+    Hashing,
     add_change,
     find_splits_after,
     find_splits_before,
@@ -62,6 +63,7 @@ def reroute(
     paths: Paths,
     row: int,
     journal: Journal,
+    hashing: Hashing | None,
     load: Matrix,
 ) -> int:
     """Update one row after `arcs` got their `weight`, and count the work in nodes visited.
@@ -87,8 +89,7 @@ def reroute(
     for number in range(counts[FLIPPED]):
         journal.is_flipped[journal.flipped[number]] = False
     work = counts[MOVED] + counts[SHARED]
-    if rules.imbalance and counts[FLIPPED]:
-        hashing = journal.hashing
+    if hashing is not None and counts[FLIPPED]:
         flipped = journal.flipped[: counts[FLIPPED]]
         entries = find_splits_after(graph, rules, distance, is_hop, flipped, hashing)
         add_change(hashing, shares, journal.shared[: counts[SHARED]], journal.old_share, load)
@@ -97,10 +98,12 @@ def reroute(
 
 
 @subroutine
-def note_splits(graph: Graph, rules: Forwarding, paths: Paths, row: int, journal: Journal) -> None:
+def note_splits(
+    graph: Graph, rules: Forwarding, paths: Paths, row: int, hashing: Hashing | None
+) -> None:
     """Once before any number of changes that are each taken back."""
-    if rules.imbalance:
-        find_splits_before(graph, rules, paths.distance[row], paths.is_hop[row], journal.hashing)
+    if hashing is not None:
+        find_splits_before(graph, rules, paths.distance[row], paths.is_hop[row], hashing)
 
 
 @subroutine

@@ -8,8 +8,6 @@ from caolf.arrays import Indices, Mask, Matrix, Vector
 from caolf.kernels import subroutine
 from caolf.network.network import Network
 from caolf.routing.compiled import Graph
-from caolf.routing.forwarding import Forwarding
-from caolf.routing.uneven_hashing import Hashing, new_hashing
 
 AT_TARGET = 1e-200
 """The target's own distance. It is above 0, so that a relative tolerance works there too."""
@@ -42,7 +40,6 @@ class Journal(NamedTuple):
     is_queued: Mask
     heap_keys: Vector
     heap_nodes: Indices
-    hashing: Hashing
 
 
 def unsigned(indices: Indices) -> Indices:
@@ -63,7 +60,7 @@ def no_paths(graph: Graph, targets: Indices, periods: int) -> Paths:
     return Paths(distance, is_hop, share=np.zeros((rows, nodes, periods)))
 
 
-def new_journal(graph: Graph, rules: Forwarding, periods: int) -> Journal:
+def new_journal(graph: Graph, periods: int) -> Journal:
     nodes = len(graph.first_leaving) - 1
     arcs = len(graph.source)
     return Journal(
@@ -78,7 +75,6 @@ def new_journal(graph: Graph, rules: Forwarding, periods: int) -> Journal:
         is_queued=np.zeros(nodes, bool),
         heap_keys=np.zeros(nodes + 2 * arcs + 1),
         heap_nodes=np.zeros(nodes + 2 * arcs + 1, np.uint32),
-        hashing=new_hashing(graph, rules),
     )
 
 

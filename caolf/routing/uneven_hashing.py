@@ -52,16 +52,19 @@ class Scratch(NamedTuple):
 
 
 class Hashing(NamedTuple):
-    """The splits before and after a change of weights. Without imbalance, it is all empty."""
+    """The splits before and after a change of weights."""
 
     before: Splits
     after: Splits
     scratch: Scratch
 
 
-def new_hashing(graph: Graph, rules: Forwarding) -> Hashing:
-    nodes = len(graph.first_leaving) - 1 if rules.imbalance else 0
-    arcs = len(graph.source) if rules.imbalance else 0
+def new_hashing(graph: Graph, rules: Forwarding) -> Hashing | None:
+    """None without imbalance, so that numba leaves this module out of the kernels."""
+    if not rules.imbalance:
+        return None
+    nodes = len(graph.first_leaving) - 1
+    arcs = len(graph.source)
     behind = np.where(rules.is_lan, np.diff(graph.first_leaving.astype(np.intp)), 1)
     most_hops = int(np.bincount(graph.source, behind[graph.target]).max(initial=1))
 

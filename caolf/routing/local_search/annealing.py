@@ -65,7 +65,7 @@ class Landscape:
     neighbourhood: Neighbourhood
 
     def compile(self, start: Vector) -> None:
-        """The kernels take seconds on their first use, which is no time spent on searching."""
+        """Once, before any workers would each do so."""
         self.anneal(Chain(start, (0,), hottest=1.0, coldest=1.0, moves=1, work=1.0, seconds=np.inf))
 
     def anneal(self, chain: Chain) -> Annealed:

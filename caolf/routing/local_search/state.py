@@ -15,6 +15,7 @@ from caolf.routing.forwarding import Forwarding
 from caolf.routing.incremental import is_affected, note_splits, reroute
 from caolf.routing.journal import Journal, Paths, new_journal, newly_cut_off, no_paths, undo
 from caolf.routing.stretch import longest_paths
+from caolf.routing.uneven_hashing import Hashing, new_hashing
 
 _DRIFT = 1e-10
 """Of the largest demand: what the rounding of many moves may leave on an arc without load."""
@@ -46,6 +47,7 @@ class State(NamedTuple):
     paths: Paths
     """A row for each failure × target."""
     journal: Journal
+    hashing: Hashing | None
     load: Matrix
     """Failure × arc × period."""
     change: Matrix
@@ -67,7 +69,8 @@ def unrouted(scenarios: Scenarios) -> State:
         weight=np.full(arcs, np.inf),
         open_weight=np.full((failures, arcs), np.inf),
         paths=no_paths(scenarios.graph, np.tile(np.arange(nodes), failures), periods),
-        journal=new_journal(scenarios.graph, scenarios.rules, periods),
+        journal=new_journal(scenarios.graph, periods),
+        hashing=new_hashing(scenarios.graph, scenarios.rules),
         load=np.zeros((failures, arcs, periods)),
         change=np.zeros((failures, arcs, periods)),
         envelope=np.zeros((arcs, periods)),
@@ -86,6 +89,7 @@ def apply_move(
     graph = scenarios.graph
     paths = state.paths
     journal = state.journal
+    hashing = state.hashing
     nodes = len(scenarios.by_target)
     work = 0
     cut_off = 0
@@ -100,9 +104,9 @@ def apply_move(
             if not is_affected(graph, weight, arcs, paths, row):
                 continue
             demand = scenarios.by_target[target]
-            note_splits(graph, scenarios.rules, paths, row, journal)
+            note_splits(graph, scenarios.rules, paths, row, hashing)
             work += reroute(
-                graph, scenarios.rules, weight, arcs, demand, paths, row, journal, change
+                graph, scenarios.rules, weight, arcs, demand, paths, row, journal, hashing, change
             )
             cut_off += newly_cut_off(paths, row, journal, scenarios.has_demand[target])
             if not keep:
