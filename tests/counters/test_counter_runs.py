@@ -97,11 +97,32 @@ def test_the_stored_estimate_is_a_valid_input(values):
     assert second.tables.capacity("plan") == approx(first.tables.capacity("plan"))
 
 
-def test_the_advised_flow_export_saves_what_was_said(values):
-    advice = read_run(plan()).tables.flow_export
+SCHEDULE = {"plan__horizon": "2y", "plan__step": "6mo", "plan__discount": "20%"}
+
+
+@pytest.mark.parametrize(
+    "asked",
+    [
+        {},
+        {"plan__growth": 1.5, "demands__extra": "extra.csv"},
+        SCHEDULE | {"plan__yearly_growth": "40%"},
+        SCHEDULE | {"plan__yearly_growth": "-20%"},
+        SCHEDULE | {"plan__growth_by": "growth.csv", "demands__extra": "extra.csv"},
+    ],
+)
+def test_the_advised_flow_export_saves_what_was_said(network, values, asked):
+    first, second, *_ = network.nodes
+    Path("extra.csv").write_text(f"source,target,demand\n{first},{second},20\n")
+    Path("growth.csv").write_text(
+        f"source,target,growth\n{second},{first},20%\n{first},{second},80%\n"
+    )
+    tables = read_run(plan(**asked)).tables
+    advice = tables.flow_export
     flows = pd.read_parquet("out/demands.parquet")
     flows[flows["source"].isin(advice["node"])].to_csv("flows.csv", index=False)
-    measured = read_run(plan("measured", demands__source="flows.csv")).tables.recommended
+    measured = read_run(plan("measured", demands__source="flows.csv", **asked)).tables.recommended
+    value = tables.recommended["value"]
+    assert value - measured["value"] == approx(value - advice["value"].iloc[0], rel=0.15)
     assert measured["value"] == approx(advice["value"].iloc[0], rel=0.02)
 
 

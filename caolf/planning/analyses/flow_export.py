@@ -3,7 +3,8 @@
 Each arc that is bought has a premium: its worst-case load less the estimate's, at its price. That
 is shared among the sources whose traffic its deciding failure adds, by how much more the counters
 allow them than the estimate has. The sources with the largest sums are chosen. The worst case is
-then found again in the deciding periods, as if their flows had been measured as estimated.
+then found again in the deciding periods, as if their flows had been measured as estimated. In a
+schedule that is done for the last stage, and each arc's load in the others falls by the same share.
 """
 
 from collections.abc import Iterator
@@ -22,8 +23,10 @@ from caolf.planning.load_models import WorstCaseEcmp
 from caolf.planning.order import Order
 from caolf.planning.problem import Problem
 from caolf.planning.result import OrderResult
+from caolf.planning.sizing.targets import LeastSpend
 from caolf.planning.sizing.utilisation import target_of
 from caolf.progress import Deadline, interrupted
+from caolf.purchase.modules import cover_in_stages, present_costs
 from caolf.routing.loads import measured_need
 
 _NODES = 3
@@ -35,6 +38,7 @@ _NOTICEABLE = 1e-3
 class FlowExport(Analysis):
     subject = "the advice on flow export"
     tables = ("flow_export",)
+    is_optional = True
 
     problem: Problem
     order: Order
@@ -42,8 +46,8 @@ class FlowExport(Analysis):
     @classmethod
     def of(cls, result: OrderResult) -> Iterator[Self]:
         problem = result.problem
-        is_for_one_load = problem.schedule is None and result.order.needed is not None
-        if problem.load_model.is_worst_case and is_for_one_load and not result.is_given:
+        has_plain_loads = result.order.needed is not None and not problem.failures.members
+        if problem.load_model.is_worst_case and has_plain_loads and not result.is_given:
             yield cls(problem, result.order)
 
     def run(self) -> Contribution:
@@ -85,8 +89,11 @@ def advise_flow_export(problem: Problem, order: Order, deadline: Deadline) -> Ad
     count = problem.network.node_count
     sources, targets = np.divmod(np.arange(count**2), count)
     pairs = np.flatnonzero(np.isin(sources, nodes) & (sources != targets))
-    flows = few.demand.reshape(len(few), -1)[:, pairs]
-    measured = replace(few, counters=few.counters.with_flows(pairs, flows))
+    flows = few.with_extra(None).demand
+    if few.counters.growth is not None:  # The counters are from before it.
+        flows = flows / few.counters.growth
+    counters = few.counters.with_flows(pairs, flows.reshape(len(few), -1)[:, pairs])
+    measured = replace(few, demand=few.matrices, counters=counters)
     search = WorstCaseEcmp.search(problem.with_traffic(measured), deadline)
     loads = search.loads(1, problem.settings.gap)
     if problem.settings.coverage == 1:
@@ -94,11 +101,28 @@ def advise_flow_export(problem: Problem, order: Order, deadline: Deadline) -> Ad
     else:
         needed = loads.envelope[period_of_arc, np.arange(len(period_of_arc))]
     needed = np.maximum(needed, measured_need(problem.measured, problem.settings.coverage))
-    target = target_of(problem)
-    _, value = target.order(np.minimum(needed, order.needed), problem.has_modules)
+    share = np.divide(needed, order.needed, out=np.ones_like(needed), where=needed < order.needed)
+    saving = _value_at(problem, order, np.ones_like(share)) - _value_at(problem, order, share)
+    value = order.value - saving
     if not value < order.value * (1 - _NOTICEABLE):
         return None
     return Advice(tuple(nodes.tolist()), value)
+
+
+def _value_at(problem: Problem, order: Order, share: Vector) -> float:
+    """Of the best order for this share of each arc's load."""
+    assert order.needed is not None
+    schedule = problem.schedule
+    if schedule is None:
+        return target_of(problem).order(share * order.needed, problem.has_modules)[1]
+    stages = order.stages
+    assert stages is not None
+    target = LeastSpend(problem.in_one_stage().modular_limits, problem.limit)
+    at_the_start = np.min(schedule.share_at(0)) * order.needed
+    needed = share * np.maximum(stages.needed, at_the_start) + problem.limit * stages.pending
+    required = np.maximum.accumulate([target.order(each)[0] for each in needed])
+    capacity = cover_in_stages(problem.network, required, schedule.weights)
+    return float(present_costs(problem.network, capacity, schedule.weights).sum())
 
 
 def _premium_by_source(
