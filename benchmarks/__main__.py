@@ -29,6 +29,7 @@ def main() -> None:
         library,
         long_series,
         modules,
+        network_loading,
         orders,
         processes,
         prometheus,
@@ -60,7 +61,8 @@ def main() -> None:
         "imbalance": counters.with_uneven_hashing,
         "year": long_series.a_year_of_counters,
         "prometheus": prometheus.a_month_and_a_night,
-        "loading": modules.against_one_milp,
+        "loading": network_loading.against_one_milp,
+        "optimum": network_loading.against_an_optimum,
         "stages": modules.many_stages,
         "pruning": counters.against_every_program,
     }
