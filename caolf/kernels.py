@@ -27,6 +27,8 @@ from numba.core import event
 from numba.core.caching import IndexDataCacheFile
 from numba.extending import register_jitable
 
+from caolf.progress import CLOCK, LISTENER
+
 _Function = TypeVar("_Function", bound=Callable[..., object])
 _CHECKSUM_BYTES = 4
 # numba would not notice a change in one file from the kernels of another that call into it,
@@ -38,6 +40,7 @@ NO_CACHE = (
     "no folder can hold the compiled kernels, so each process compiles them again; "
     "set NUMBA_CACHE_DIR to a folder that can be written"
 )
+_COMPILING = "Compiling the solvers for this machine. Only the first run waits for that."
 KERNELS: list[Any] = []
 """Those of the modules that have been imported."""
 
@@ -81,26 +84,42 @@ def _is_intact(path: str) -> bool:
     return bool(content) and stored[-_CHECKSUM_BYTES:] == _checksum(content)
 
 
-class _WarnsOnce(event.Listener):  # type: ignore[misc]
+class _Compilations(event.Listener):  # type: ignore[misc]
+    """Stops the clock of the time limits, and tells the user why nothing else happens.
+
+    numba compiles one function at a time, with those that it calls nested inside.
+    """
+
     def __init__(self) -> None:
         self.uncached: set[object] = set()
+        self._depth = 0
         self._has_warned = False
+        self._has_told = False
 
     def on_start(self, compilation: event.Event) -> None:
-        if compilation.data["dispatcher"] in self.uncached and not self._has_warned:
+        self._depth += 1
+        CLOCK.stop()
+        compiled = compilation.data["dispatcher"]
+        if compiled in self.uncached and not self._has_warned:
             self._has_warned = True
             print(f"warning: {NO_CACHE}", file=sys.stderr, flush=True)
+        listener = LISTENER.get()
+        if listener and compiled in KERNELS and can_cache() and not self._has_told:
+            self._has_told = True
+            listener.say(_COMPILING)
 
     def on_end(self, compilation: event.Event) -> None:
-        pass
+        self._depth -= 1
+        if not self._depth:
+            CLOCK.go_on()
 
 
-_LISTENER = _WarnsOnce()
-event.register("numba:compile", _LISTENER)
+_COMPILATIONS = _Compilations()
+event.register("numba:compile", _COMPILATIONS)
 
 
 def can_cache() -> bool:
-    return not _LISTENER.uncached
+    return not _COMPILATIONS.uncached
 
 
 def kernel(function: _Function) -> _Function:
@@ -109,7 +128,7 @@ def kernel(function: _Function) -> _Function:
     try:
         compiled.enable_caching()
     except RuntimeError:  # There is no place to keep it.
-        _LISTENER.uncached.add(compiled)
+        _COMPILATIONS.uncached.add(compiled)
     else:
         compiled._cache._cache_file.__class__ = _ChecksummedFiles
     KERNELS.append(compiled)

@@ -28,28 +28,83 @@ STOP_SIGNALS: ContextVar[tuple[signal.Signals, ...]] = ContextVar(
 _REPORT_SECONDS = 5.0
 
 
+class _Clock:
+    """It stands still while a kernel is compiled, so a first run searches as far as later ones."""
+
+    def __init__(self) -> None:
+        self._lost = 0.0
+        self._stopped_at: float | None = None
+
+    def now(self) -> float:
+        return self._stopped_at or time.monotonic() - self._lost
+
+    def stop(self) -> None:
+        self._stopped_at = self.now()
+
+    def go_on(self) -> None:
+        self._lost = time.monotonic() - self.now()
+        self._stopped_at = None
+
+
+CLOCK = _Clock()
+
+
+class OutOfTimeError(Exception):
+    """Work that cannot stop with an answer has used up its `Allowance`."""
+
+
+class Allowance:
+    """The time for one piece of work, which ends every `Deadline` in it."""
+
+    def __init__(self, seconds: float) -> None:
+        self.end = CLOCK.now() + seconds
+        self.has_ended_a_search = False
+        """Whether a deadline in it was found to have passed, so that time decided a result."""
+
+
+_ALLOWANCE: ContextVar[Allowance | None] = ContextVar("allowance", default=None)
+
+
+@contextmanager
+def within(seconds: float) -> Iterator[Allowance]:
+    allowance = Allowance(seconds)
+    token = _ALLOWANCE.set(allowance)
+    try:
+        yield allowance
+    finally:
+        _ALLOWANCE.reset(token)
+
+
+def stop_if_out_of_time() -> None:
+    allowance = _ALLOWANCE.get()
+    if allowance and CLOCK.now() > allowance.end:
+        raise OutOfTimeError
+
+
 class Deadline:
     """One solve's time limit. With a `label`, it reports the gap every few seconds."""
 
     def __init__(self, time_limit: float, label: str = "") -> None:
-        self._started = self._reported = time.monotonic()
-        self._time_limit, self._label = time_limit, label
+        self._started = self._reported = CLOCK.now()
+        self._time_limit = time_limit
+        self._label = label
+        self._allowance = _ALLOWANCE.get() or Allowance(math.inf)
 
     @property
     def seconds_left(self) -> float:
-        return 0.0 if interrupted() else max(self._started + self._time_limit - time.monotonic(), 0)
-
-    @contextmanager
-    def paused(self) -> Iterator[None]:
-        paused_at = time.monotonic()
-        yield
-        self._time_limit += time.monotonic() - paused_at
+        if interrupted():
+            return 0.0
+        end = min(self._started + self._time_limit, self._allowance.end)
+        left = max(end - CLOCK.now(), 0)
+        if self._time_limit and not left:
+            self._allowance.has_ended_a_search = True
+        return left
 
     def report(self, upper: float, lower: float) -> None:
         self.say(_state(upper, lower))
 
     def say(self, state: str) -> None:
-        now, listener = time.monotonic(), LISTENER.get()
+        now, listener = CLOCK.now(), LISTENER.get()
         if listener and self._label and now - self._reported >= _REPORT_SECONDS:
             self._reported = now
             listener.say(f"  {self._label}: {state} after {now - self._started:.0f} s")

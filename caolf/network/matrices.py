@@ -14,6 +14,7 @@ import numpy as np
 
 from caolf.arrays import Indices, Mask, Matrix, Vector
 from caolf.memory import require_memory
+from caolf.progress import stop_if_out_of_time
 
 _BLOCK_BYTES = 2**23
 _MOST_BLOCKS = 64
@@ -102,6 +103,8 @@ class Matrices:
         """Consecutive periods with their matrices, which are not to be changed."""
         step = max(_BLOCK_BYTES // max(self._bytes_a_period, 1), len(self) // _MOST_BLOCKS, 1)
         for start in range(0, len(self), step):
+            if start:
+                stop_if_out_of_time()
             periods = slice(start, start + step)
             yield periods, self._block(periods)
 

@@ -4,6 +4,7 @@ To add one, put a module with a subclass of `Analysis` into `analyses/`. Nothing
 Its sentence is a `Finding` in `report/planning/topics/`, which reads its table.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -12,7 +13,7 @@ from typing import ClassVar, Self
 import pandas as pd
 
 from caolf.planning.result import OrderResult
-from caolf.progress import interrupted
+from caolf.progress import OutOfTimeError, interrupted, within
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,8 @@ class Analysis(ABC):
     tables: ClassVar[tuple[str, ...]]
     """Those that it adds to. The library runs it when one of them is first asked for."""
     runs_after_interruption: ClassVar[bool] = False
+    is_optional: ClassVar[bool] = False
+    """Whether it only explains the order. Those that do share one allowance of time."""
 
     @classmethod
     @abstractmethod
@@ -62,14 +65,23 @@ class Analysis(ABC):
         return False
 
 
-def run_analysis(analysis: Analysis) -> Contribution:
+def run_analysis(analysis: Analysis, seconds: float = math.inf) -> Contribution:
+    """If the time decides anything, a note says so."""
     if interrupted() and not analysis.runs_after_interruption:  # It was queued before that.
         return Contribution()
-    found = analysis.run()
+    try:
+        with within(seconds) as allowance:
+            found = analysis.run()
+    except OutOfTimeError:
+        note = f"There was no time for {analysis.title}; a longer plan.time_limit gives it more."
+        return Contribution(notes=(note,))
     if not isinstance(found, Contribution):
         raise TypeError(f"{type(analysis).__name__}.run returned no Contribution")
     rows = {
         name: table.reset_index() if any(table.index.names) else table
         for name, table in found.rows.items()
     }
+    if allowance.has_ended_a_search:
+        note = f"The time limit ended a search for {analysis.title}, so another run may differ."
+        found = replace(found, notes=(*found.notes, note))
     return replace(found, rows=rows)

@@ -1,5 +1,6 @@
 """Running an order's analyses, each once, and joining what they add to its tables."""
 
+import math
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 
@@ -16,6 +17,8 @@ from caolf.solvers.status import Status
 from caolf.store.result_tables import Aggregate
 from caolf.store.run_tables import Tables
 
+_AFTER_A_LONG_SEARCH = 0.2
+"""Of the time limit, so that a whole command takes little more than that."""
 _MOST_BYTES_SIDE_BY_SIDE = 2**29
 """Of traffic matrices. Each analysis of a longer series holds several arrays of period × arc."""
 
@@ -41,18 +44,21 @@ class Explanation:
         kinds = [kind for kind in kinds if kind not in self._found]
         if not kinds:
             return
-        jobs: dict[Analysis, Job[Contribution]] = {}
+        parts: list[Analysis] = []
         stage = "Try the failures" if is_brief or self._result.is_given else "Explain and backtest"
         with executor.stage(stage):
             for kind in kinds:
                 if is_brief and not kind.runs_after_interruption:
                     continue
                 try:
-                    for part in kind.of(self._result):
-                        jobs[part] = self._start(part)
+                    parts += kind.of(self._result)
                 except Exception as error:
                     executor.omit(kind.subject, error)
                     self.failed_tables.update(kind.tables)
+            share = self._seconds / self._turns(sum(part.is_optional for part in parts))
+            jobs = {
+                part: self._start(part, share if part.is_optional else math.inf) for part in parts
+            }
             outcomes = executor.attempts_by_key(jobs)
 
         found: dict[type[Analysis], list[Contribution]] = {kind: [] for kind in kinds}
@@ -66,9 +72,24 @@ class Explanation:
                 self.failed_tables.update(part.tables)
         self._found |= found
 
-    def _start(self, part: Analysis) -> Job[Contribution]:
-        job = self._executor.submit(run_analysis, part, name=part.title)
-        if self._result.problem.traffic.matrices.nbytes <= _MOST_BYTES_SIDE_BY_SIDE:
+    @property
+    def _seconds(self) -> float:
+        """For all that only explains the order."""
+        limit = self._result.asked.settings.time_limit
+        return limit * (_AFTER_A_LONG_SEARCH if self._result.order.seconds > limit / 4 else 1)
+
+    @property
+    def _is_long(self) -> bool:
+        return self._result.problem.traffic.matrices.nbytes > _MOST_BYTES_SIDE_BY_SIDE
+
+    def _turns(self, count: int) -> int:
+        """How many of so many analyses may have to follow each other."""
+        side_by_side = 1 if self._is_long else min(self._executor.worker_count(), 2)
+        return max(math.ceil(count / side_by_side), 1)
+
+    def _start(self, part: Analysis, seconds: float) -> Job[Contribution]:
+        job = self._executor.submit(run_analysis, part, seconds, name=part.title)
+        if not self._is_long:
             return job
         outcome = job.outcome()
         release_free_memory()

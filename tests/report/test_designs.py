@@ -370,7 +370,7 @@ def test_everything_at_once_on_the_screen_and_the_page(capsys):
     whole = said(run)
     assert "the old weights, which they cannot confirm; the order is proven under the new" in whole
     assert "The order is exact for the routing found, which is not proven the best" in whole
-    assert "the lower bound for the estimate on any paths" in whole
+    assert "no lower bound on other routings is known" in whole
     assert "For the chosen weights and links, an order for the estimate alone" in whole
     assert "of present cost against" in whole
     by_stage = run.tables.stages.groupby("stage")["cost"].sum()

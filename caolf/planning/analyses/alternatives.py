@@ -43,6 +43,7 @@ _BUDGET_SHARES = (0, 0.25, 0.5, 0.75)
 class Alternative(Analysis):
     subject = "the plans that explain the order"
     tables = ("plans", "capacities")
+    is_optional = True
 
     name: str
     problem: Problem

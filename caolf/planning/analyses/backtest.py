@@ -26,14 +26,19 @@ from caolf.planning.result import OrderResult
 from caolf.planning.sizing.member_failures import rules_with_a_spare_member
 from caolf.planning.solver import design_and_order
 from caolf.planning.tables import BACKTEST_COLUMNS
-from caolf.progress import Deadline, interrupted
+from caolf.progress import Deadline, OutOfTimeError, interrupted
 from caolf.purchase.modules import spend_in_stages
+from caolf.solvers.status import Status
+
+_WIDEST_GAP = 0.5
+"""An order that the time limit left further from its bound would not show the method."""
 
 
 @dataclass(frozen=True, eq=False)
 class BacktestFold(Analysis):
     subject = "the backtest"
     tables = ("backtest",)
+    is_optional = True
 
     number: int
     problem: Problem
@@ -91,6 +96,8 @@ def run_fold(problem: Problem, test: TrafficHistory) -> list[Trial]:
     later = problem.forecast(test).in_one_stage()
     time_limit = problem.settings.time_limit
     order = design_and_order(earlier, Deadline(time_limit), is_rough=True)
+    if order.status == Status.TIME_LIMIT and (order.gap or 0) > _WIDEST_GAP:
+        raise OutOfTimeError
     if order.design is None:
         return _trials(later, {PLAN: _of(order)} | _rules(earlier))
 

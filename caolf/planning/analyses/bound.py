@@ -1,7 +1,7 @@
 """A lower bound for a tuned order: the best order under multi-commodity flow.
 
-No weights and no choice of candidates do better than that. From counters it is the bound for the
-estimate, which is one of the matrices that they allow.
+No weights and no choice of candidates do better than that. A robust order gets no bound: one for
+the estimate alone lies so far below the worst case that it says nothing of the weights.
 """
 
 from collections.abc import Iterator
@@ -31,13 +31,14 @@ _GAP = 0.01
 class BoundOnAnyPaths(Analysis):
     subject = f"the lower bound of {ON_ANY_PATHS}"
     tables = ("plans",)
+    is_optional = True
 
     asked: Problem
     value: float
 
     @classmethod
     def of(cls, result: OrderResult) -> Iterator[Self]:
-        if result.order.status == Status.TUNED:
+        if result.order.status == Status.TUNED and not result.problem.load_model.is_worst_case:
             yield cls(result.asked, result.order.value)
 
     def run(self) -> Contribution:

@@ -44,6 +44,7 @@ _MOST_SECONDS = 30.0
 class Sensitivity(Analysis):
     subject = "the orders at other limits and coverages"
     tables = ("plans",)
+    is_optional = True
 
     problem: Problem
     order: Order

@@ -78,8 +78,7 @@ class Tuning:
         landscape = self._landscape(tunes=True)
         if not self._has_time():
             return
-        with self._deadline.paused():
-            landscape.compile(self._designs.open_weights(self._moves))
+        landscape.compile(self._designs.open_weights(self._moves))
         if self._designs.builds:
             self._search_candidates()
         if self._problem.settings.tune:
