@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 import numpy as np
 from numpy.typing import NDArray
 
-from caolf.arrays import Vector
+from caolf.arrays import Matrix, Vector
 from caolf.execution import Executor
 from caolf.network.deliveries import AT_ONCE, Deliveries
 from caolf.network.members import largest_owned
@@ -19,9 +19,11 @@ from caolf.network.times import seconds_of
 from caolf.planning.evaluation import score_capacities
 from caolf.planning.objectives import TotalCost
 from caolf.planning.problem import Problem
-from caolf.reevaluation.network_diff import carried_over, earlier_arcs
+from caolf.purchase.on_order import in_service_on
+from caolf.reevaluation.network_diff import ChangeKind, carried_over, earlier_arcs
 from caolf.reevaluation.plan_in_force import deliveries_of, purchases_of
 from caolf.reevaluation.review import Situation
+from caolf.reevaluation.stages import StandingStages
 from caolf.reevaluation.verdict import AsOwned, Delivery, Outstanding
 from caolf.routing.loads import covering, measured_need, utilisation
 
@@ -69,6 +71,25 @@ def arrived_since(situation: Situation) -> Vector | None:
     table = situation.sources.deliveries
     then = situation.standing.run.manifest.inputs.get("deliveries")
     return _gained(situation) if table and then and table.digest == then.digest else None
+
+
+def as_now_expected(
+    situation: Situation, network: Network
+) -> tuple[StandingStages | None, Matrix | None]:
+    """The schedule and its largest members, less the deliveries that were put off or cancelled.
+
+    `network` has the arcs of the standing plan, and the deliveries that their table lists by now.
+    """
+    today = situation.today
+    is_edited = any(change.kind is ChangeKind.DELIVERIES for change in today.changes)
+    if today.stages is None or not is_edited:
+        return today.stages, today.largest
+    purchases = purchases_of(situation.standing.run, today.network, situation.factor)
+    stages, spans = today.stages.capped(
+        network.delivery_days,
+        lambda day: in_service_on(network, day).owned + purchases.until(day).total,
+    )
+    return stages, None if today.largest is None else today.largest[spans]
 
 
 def latest_day(periods: NDArray[np.str_]) -> str:

@@ -20,7 +20,7 @@ from caolf.planning.posing import pose_problem, without_what_is_down
 from caolf.planning.problem import Problem
 from caolf.planning.result import OrderResult
 from caolf.planning.steps import find_order
-from caolf.reevaluation.delivery import arrived_since, check_delivery, latest_day
+from caolf.reevaluation.delivery import arrived_since, as_now_expected, check_delivery, latest_day
 from caolf.reevaluation.file_routing import score_on_the_files_routing
 from caolf.reevaluation.ledger import ledger_rows
 from caolf.reevaluation.limit_check import (
@@ -95,9 +95,8 @@ def _check_the_limit(executor: Executor, situation: Situation) -> Review:
     problem = _as_planned(asked.measured, today.rollout)
     with executor.stage("Score the standing plan"):
         standing = score_in_force(executor, problem, today.capacity, today.stages, today.largest)
-        shortfalls = _shortfalls(
-            executor, situation, problem, today.capacity, today.stages, today.largest
-        )
+        expected = as_now_expected(situation, problem.network)
+        shortfalls = _shortfalls(executor, situation, problem, today.capacity, *expected)
     rows = None
     if arrivals.new:
         is_new = np.isin(problem.traffic.names, arrivals.new)
@@ -191,7 +190,7 @@ def _shortfalls(
     traffic = problem.traffic
     latest = traffic[~np.isin(traffic.names, list(situation.arrivals.unchanged))]
     if not len(latest):
-        if situation.today.routes_as_planned and not _has_growth_changed(situation):
+        if situation.today.routes_as_planned and not _has_the_future_changed(situation):
             return ()
         latest = traffic.times(problem.settings.growth)
     problem = problem.with_traffic(latest)
@@ -200,10 +199,9 @@ def _shortfalls(
     return find_shortfalls(executor, problem, stages, situation.threshold, largest)
 
 
-def _has_growth_changed(situation: Situation) -> bool:
-    return any(
-        change.kind in (ChangeKind.GROWTH, ChangeKind.EXTRA) for change in situation.today.changes
-    )
+def _has_the_future_changed(situation: Situation) -> bool:
+    kinds = ChangeKind.GROWTH, ChangeKind.EXTRA, ChangeKind.DELIVERIES
+    return any(change.kind in kinds for change in situation.today.changes)
 
 
 def _score_new_periods(executor: Executor, situation: Situation) -> pd.DataFrame:

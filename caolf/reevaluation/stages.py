@@ -1,6 +1,6 @@
 """A standing schedule against later traffic: the stage in force, and what has to come sooner."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -29,6 +29,16 @@ class StandingStages:
 
     def on_arcs(self, kept: Mask) -> Self:
         return replace(self, capacity=self.capacity[:, kept], buys=self.buys[:, kept])
+
+    def capped(self, days: Iterable[str], most_on: Callable[[str], Vector]) -> tuple[Self, Indices]:
+        """Divided on those days too, and with the span that each new one is a part of."""
+        inner = (day for day in days if self.needed_by[0] < day < self.until[-1])
+        starts = sorted({*self.needed_by, *inner})
+        spans = np.searchsorted(self.needed_by, starts, side="right") - 1
+        capacity = np.minimum(self.capacity[spans], [most_on(day) for day in starts])
+        buys = self.buys[spans] & np.isin(starts, self.needed_by)[:, None]
+        until = [*starts[1:], self.until[-1]]
+        return type(self)(capacity, starts, until, self.numbers[spans], buys), spans
 
     def in_force(self, periods: NDArray[np.str_], today: str) -> Indices:
         """By period. Earlier ones count as in the first stage, and undated ones as of today."""

@@ -1,6 +1,7 @@
 """Re-evaluation judges what is owned too, and names what is overdue or has to be ordered."""
 
 import pandas as pd
+import pytest
 from pytest import approx
 
 import caolf
@@ -97,3 +98,20 @@ def test_an_order_for_a_link_that_is_down_is_judged_without_it():
     assert found.outcome.verdict.breach.utilisation == approx(0.9)
     assert not found.outcome.changes
     assert set(caolf.load(found.proposal).order["link"]) == {"AC", "CB"}
+
+
+@pytest.mark.parametrize(
+    ("row", "finding"),
+    [
+        ("A-B,100G,1,2030-11-01", "still holds"),
+        ("A-B,100G,1,2031-05-01", "A-B: needs its delivery sooner"),
+        ("", "A-B: needs more in stage 1"),
+    ],
+)
+def test_a_delivery_that_is_put_off_or_cancelled_is_not_counted_on(row, finding):
+    write("coming.csv", "link,module,count,needed_by\nA-B,100G,1,2030-10-01\n")
+    folder = planned(70, horizon="1y", yearly_growth="30%", deliveries="coming.csv")
+    write("coming.csv", f"link,module,count,needed_by\n{row}\n")
+    found = review(folder)
+    assert finding in found.text
+    assert (found.proposal is None) == (finding == "still holds")

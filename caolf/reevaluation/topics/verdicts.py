@@ -263,6 +263,8 @@ def _shortfall(found: Shortfall) -> str:
     if not found.stage:
         return f"{found.link}: needs more than the order has."
     stage = f"stage {found.stage} (from {found.needed_by})"
+    if not found.later_stages and found.is_enough:
+        return f"{found.link}: needs its delivery sooner, or more capacity, in {stage}."
     if not found.later_stages:
         return f"{found.link}: needs more in {stage} than the whole schedule orders."
     later = (
