@@ -103,10 +103,13 @@ def _from_an_order(plan: GivenPlan, network: Network, context: Context) -> Plann
         quiet = Context("capacities", TableFormat(), Findings(context.findings.traffic_unit))
         with suppress(InputError):  # The network has other links by now, or it is the user's own.
             then = read_owned_then(plan.capacities, network, quiet)
-            arrived = np.clip(network.owned_today - then, 0, order.deliveries.total)
+            arrived = np.clip(network.owned - then, 0, order.deliveries.total)
     if links := network.link_names(arrived > _ROUNDING * network.owned):
+        gainer = "network's file has"
+        if network.on_order is not None:
+            gainer = "network's file and the deliveries have"
         context.findings.note(
-            f"The network's file has gained capacity on {listed(links)} since the order was made. "
+            f"The {gainer} gained capacity on {listed(links)} since the order was made. "
             "That counts as the order's first deliveries."
         )
     purchases = order.deliveries.without_arrived(arrived)

@@ -64,12 +64,17 @@ def read_plan(
 
 
 def read_owned_then(source: Input, network: Network, context: Context) -> Vector:
-    """What a run's plan.csv says was owned when it was made."""
+    """What a run's plan.csv says was owned or on order when it was made."""
     table, periods = _plan_table(source, context)
-    as_capacity = replace(table.context, format=TableFormat(columns={"capacity": "owned"}))
-    return _read(
-        replace(table, context=as_capacity), network, periods, np.ones(network.arc_count, bool)
-    )[_ALL]
+    is_optional = np.ones(network.arc_count, bool)
+
+    def column(name: str, otherwise: Vector) -> Vector:
+        as_capacity = replace(table.context, format=TableFormat(columns={"capacity": name}))
+        own = replace(table, context=as_capacity)
+        return _read(own, replace(network, owned=otherwise), periods, is_optional)[_ALL]
+
+    owned = column("owned", network.owned)
+    return owned + column("on_order", 0 * owned) if "on_order" in table.header else owned
 
 
 def read_largest_members(source: Input, network: Network, context: Context) -> Vector | None:

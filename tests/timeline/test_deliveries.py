@@ -115,3 +115,17 @@ def test_a_delivery_that_is_put_off_or_cancelled_is_not_counted_on(row, finding)
     found = review(folder)
     assert finding in found.text
     assert (found.proposal is None) == (finding == "still holds")
+
+
+def test_an_order_that_is_in_flight_by_now_is_evaluated_once():
+    folder = planned(70, horizon="1y", yearly_growth="30%")
+    order = folder / "order.csv"
+    assert caolf.evaluate(order, folder / "study.yaml", deliveries=order).value == approx(91 / 200)
+
+
+def test_an_earlier_delivery_that_has_come_is_no_part_of_the_evaluated_order():
+    write("coming.csv", "link,module,count,needed_by\nA-B,100G,1,2030-07-01\n")
+    folder = planned(70, horizon="1y", yearly_growth="150%", deliveries="coming.csv")
+    write("links.csv", LINKS.format(200))
+    write("coming.csv", "link,module,count,needed_by\n")
+    assert caolf.evaluate(folder / "order.csv", folder / "study.yaml").value == approx(175 / 300)
