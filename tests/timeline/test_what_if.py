@@ -224,3 +224,12 @@ def test_a_pairs_paths_are_all_the_shortest_ones_with_their_loads(seed):
         for link, load in loads.items():
             uses = [link in links.split(", ") for links in rows["links"]]
             assert rows.loc[uses, "share"].sum() == approx(load)
+
+
+def test_the_verdict_and_the_safest_window_say_that_demands_are_cut_off():
+    write("links.csv", "source,target,igp_weight,owned\nA,B,1,100\nB,C,1,100\n")
+    write("d.csv", "period,source,target,demand\n2031-03-01T20:00,A,B,9\n2031-03-01T20:00,A,C,9\n")
+    result = caolf.evaluate(network="links.csv", demands="d.csv", failures="links", down="B-C")
+    text = console(result.save("run"))
+    assert "some demands have no path. For the others, the limit of 80% holds today." in text
+    assert "one more failure can cut demands off" in text

@@ -10,6 +10,7 @@ from caolf.planning.over_time import YEARS_AHEAD
 from caolf.report.planning.facts import OrderFacts
 from caolf.report.planning.finding import OrderFinding
 from caolf.report.planning.terms import OrderTerms
+from caolf.report.planning.topics.failures import NoPathWhenIntact
 from caolf.report.quantity import Quantity
 from caolf.routing.loads import FITS
 from caolf.words import arc_name, percent, sentence_case, share
@@ -37,6 +38,8 @@ class Verdict(OrderFinding):
     first_passed: str | None
     is_owned: bool
     """Whether the network's file has all the capacity that is judged today."""
+    loses_traffic: bool
+    """Whether some demands have no path even if nothing fails. They load no link."""
 
     @classmethod
     def find(cls, facts: OrderFacts) -> Iterator[Self]:
@@ -50,11 +53,14 @@ class Verdict(OrderFinding):
             as_asked=Holds.of(facts.utilisation, facts.asked.limit),
             first_passed=min(dates, default=None),
             is_owned=facts.is_owned_today,
+            loses_traffic=any(NoPathWhenIntact.find(facts)),
         )
 
     def sentence(self, terms: OrderTerms) -> str:
         today = "today" if self.is_owned else "with today's traffic"
         opening = f"the limit of {share(terms.asked.limit)}{terms.at_coverage}"
+        if self.loses_traffic:
+            opening = f"some demands have no path. For the others, {opening}"
         if terms.out_of_service:
             opening = f"with {terms.out_of_service}, {opening}"
         if self.today is Holds.YES:

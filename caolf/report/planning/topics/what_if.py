@@ -12,6 +12,7 @@ from caolf.planning.order import WITHOUT_EXTRA
 from caolf.report.planning.facts import OrderFacts, least_of
 from caolf.report.planning.finding import OrderFinding
 from caolf.report.planning.terms import OrderTerms
+from caolf.report.planning.topics.failures import NetworkSplits
 from caolf.report.quantity import Certainty, Quantity, in_words
 from caolf.routing.loads import FITS
 from caolf.store.run_folder import HEADROOM
@@ -32,6 +33,8 @@ class SafestWindow(OrderFinding):
     hours_measured: int
     highest_intact: float
     """In any hour, if nothing else fails."""
+    can_split: bool
+    """Whether one more failure can cut off traffic between nodes that are up."""
 
     @classmethod
     def find(cls, facts: OrderFacts) -> Iterator[Self]:
@@ -47,7 +50,8 @@ class SafestWindow(OrderFinding):
                 within = int((table["utilisation"] <= facts.asked.limit * FITS).sum())
                 day, hour = divmod(start, 24)
                 window = WEEKDAYS[day], hour, hours, float(worst[start])
-                yield cls(*window, within, len(table), table["intact"].max())
+                can_split = any(NetworkSplits.find(facts))
+                yield cls(*window, within, len(table), table["intact"].max(), can_split)
                 return
 
     def sentence(self, terms: OrderTerms) -> str:
@@ -65,6 +69,8 @@ class SafestWindow(OrderFinding):
     def details(self, terms: OrderTerms) -> Iterator[str]:
         if terms.asked.failure_count:
             yield f"If nothing else fails, {terms.reaching(self.highest_intact)} in the worst hour."
+        if self.can_split:
+            yield "In any hour, one more failure can cut demands off, which no utilisation shows."
 
 
 @dataclass(frozen=True)
