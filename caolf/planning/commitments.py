@@ -39,7 +39,7 @@ def with_orders_in_flight(
     context = Context.of_own("deliveries", study.deliveries, study.network, findings)
     order = read_order(sources.deliveries, instance.network, context)
     if last_day is not None and (later := len(order.rows) - len(order.until(last_day).rows)):
-        findings.note(f"{counted(later, 'row')} for after {last_day} have no part.", label)
+        findings.note(f"what comes after {last_day} has no part: {counted(later, 'row')}.", label)
         order = order.until(last_day)
 
     deliveries = order.deliveries
@@ -79,7 +79,12 @@ def _with_new_links(order: OrderTable, today: str, label: str) -> Network:
 
 
 def extra_demands_of(
-    network: Network, study: Study, sources: Sources, findings: Findings, today: str
+    network: Network,
+    study: Study,
+    sources: Sources,
+    findings: Findings,
+    today: str,
+    last_day: str | None,
 ) -> ExtraDemands:
     """Without those that have ended."""
     if sources.extra is None:
@@ -89,11 +94,17 @@ def extra_demands_of(
     read = read_extra_demands(sources.extra.file(), network, context, study.demands.both_ways)
     extra = read.where(lambda row: row.ends > today)
     if ended := len(read) - len(extra):
-        findings.note(f"{counted(ended, 'demand')} ended before {today}, and have no part.", label)
+        findings.note(f"what ended before {today} has no part: {counted(ended, 'demand')}.", label)
     if any("" < row.starts < today for row in extra.rows):
         findings.warn(
             f"some demands started before the last period, {today}, and count on top of the "
             "history. Remove the rows of those that the history has already.",
+            label,
+        )
+    if last_day is not None and (later := len(extra.where(lambda row: row.starts > last_day))):
+        findings.warn(
+            f"the horizon ends on {last_day}, before the start of {counted(later, 'demand')}. "
+            "The spend and the utilisations leave that traffic out; give a longer --horizon.",
             label,
         )
     return extra

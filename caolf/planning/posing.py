@@ -61,7 +61,7 @@ def pose_problem(
         instance = with_orders_in_flight(
             instance, study, sources, findings, today, last_day, arrived
         )
-        extra = extra_demands_of(instance.network, study, sources, findings, today)
+        extra = extra_demands_of(instance.network, study, sources, findings, today, last_day)
     history = instance.traffic.training()
     problem = problem_of(study, instance.network, history, failures, yearly, extra)
     instance = replace(instance, network=problem.network)

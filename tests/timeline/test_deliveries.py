@@ -129,3 +129,9 @@ def test_an_earlier_delivery_that_has_come_is_no_part_of_the_evaluated_order():
     write("links.csv", LINKS.format(200))
     write("coming.csv", "link,module,count,needed_by\n")
     assert caolf.evaluate(folder / "order.csv", folder / "study.yaml").value == approx(175 / 300)
+
+
+def test_an_extra_demand_after_the_horizon_is_not_silently_free():
+    write("sale.csv", "source,target,demand,from\nA,B,200G,2031-09\n")
+    result = caolf.load(planned(40, horizon="1y", yearly_growth="0%", extra="sale.csv"))
+    assert any("before the start of 1 demand" in warning for warning in result.warnings)
