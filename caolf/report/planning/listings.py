@@ -121,7 +121,7 @@ class Listings:
         yearly = self._facts.asked.yearly
         when = f" with {self._terms.on_top}" if self._terms.on_top else ""
         if yearly and yearly.until:
-            when = f", by {yearly.until}"
+            when = f" at the horizon, {yearly.until}"
         return Paragraph.of(lines, f"The highest peaks{routing}{when}:")
 
     def by_span(self) -> Paragraph:
