@@ -1,7 +1,7 @@
 """Reading what `caolf evaluate` is given: a table of capacities, or an order with its dates."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,7 @@ from caolf.arrays import Vector
 from caolf.errors import InputError, listed
 from caolf.inputs.capacities import read_largest_members, read_owned_then, read_plan
 from caolf.inputs.new_weights import weights_beside
-from caolf.inputs.orders import OrderTable, is_an_order, read_order
+from caolf.inputs.orders import OrderTable, has_capacities_too, is_an_order, read_order
 from caolf.inputs.sources import Input, mirror_order_beside
 from caolf.network.deliveries import Deliveries
 from caolf.network.network import Network
@@ -77,7 +77,10 @@ def read_planned(
     findings = context.findings
     members = problem is not None and problem.failures.members
     if is_an_order(plan.table, context):
-        return _from_an_order(plan, network, context)
+        if not has_capacities_too(plan.table, context):
+            return _from_an_order(plan, network, context)
+        plan = replace(plan, order=plan.table)
+        _warn_if_the_sheets_differ(plan.table, network, findings)
     capacity = read_plan(plan.table, network, context, None if problem is None else problem.down)
     largest = read_largest_members(plan.table, network, context) if members else None
     order = _dated_order_beside(plan, network, findings)
@@ -114,6 +117,20 @@ def _from_an_order(plan: GivenPlan, network: Network, context: Context) -> Plann
         )
     purchases = order.deliveries.without_arrived(arrived)
     return Planned(network.owned + purchases.total, purchases, order)
+
+
+def _warn_if_the_sheets_differ(workbook: Input, network: Network, findings: Findings) -> None:
+    quiet = Context("capacities", TableFormat(), Findings(findings.traffic_unit))
+    with suppress(InputError):  # Reading the plan itself says what matters of it.
+        then = read_owned_then(workbook, network, quiet)
+        ordered = then + read_order(workbook, network, quiet).deliveries.total
+        capacity = read_plan(workbook, network, quiet, np.ones(network.arc_count, bool))
+        if links := network.link_names(~np.isclose(ordered, capacity, rtol=1e-6, atol=0)):
+            findings.warn(
+                f"the sheets order and capacities differ on {listed(links)}, and the capacities "
+                "count. To try other modules, edit and evaluate order.csv.",
+                workbook.label,
+            )
 
 
 def _dated_order_beside(plan: GivenPlan, network: Network, findings: Findings) -> OrderTable | None:

@@ -117,6 +117,11 @@ def is_an_order(source: Input, context: Context) -> bool:
     )
 
 
+def has_capacities_too(source: Input, context: Context) -> bool:
+    """As a run's workbook has, on the sheet after its order."""
+    return any(sheet.title == "capacities" for sheet in sheets(source.file().unpacked(), context))
+
+
 def read_order(source: Input, network: Network, context: Context) -> OrderTable:
     if not (tables := _tables(source, context)):
         file = source.file().unpacked()

@@ -135,3 +135,19 @@ def test_an_extra_demand_after_the_horizon_is_not_silently_free():
     write("sale.csv", "source,target,demand,from\nA,B,200G,2031-09\n")
     result = caolf.load(planned(40, horizon="1y", yearly_growth="0%", extra="sale.csv"))
     assert any("before the start of 1 demand" in warning for warning in result.warnings)
+
+
+def test_a_workbook_is_judged_by_its_capacities_also_once_they_are_owned_or_edited():
+    folder = planned(90)
+    path, study = folder / "plan.xlsx", folder / "study.yaml"
+    book = pd.read_excel(path, sheet_name=None)
+    write("links.csv", LINKS.format(200))
+    assert caolf.evaluate(path, study).value == approx(90 / 200)
+
+    book["capacities"]["capacity"] = 400
+    with pd.ExcelWriter(path) as writer:
+        for name, sheet in book.items():
+            sheet.to_excel(writer, sheet_name=name, index=False)
+    edited = caolf.evaluate(path, study)
+    assert edited.value == approx(90 / 400)
+    assert any("order and capacities differ on A-B" in warning for warning in edited.warnings)
