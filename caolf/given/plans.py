@@ -108,13 +108,17 @@ def _from_an_order(plan: GivenPlan, network: Network, context: Context) -> Plann
             then = read_owned_then(plan.capacities, network, quiet)
             arrived = np.clip(network.owned - then, 0, order.deliveries.total)
     if links := network.link_names(arrived > _ROUNDING * network.owned):
-        gainer = "network's file has"
-        if network.on_order is not None:
-            gainer = "network's file and the deliveries have"
-        context.findings.note(
-            f"The {gainer} gained capacity on {listed(links)} since the order was made. "
-            "That counts as the order's first deliveries."
+        gained = (
+            f"gained capacity on {listed(links)} since the order was made. That counts as the "
+            "order's first deliveries, and the spend still has their cost."
         )
+        if network.on_order is None:
+            context.findings.note(f"The network's file has {gained}")
+        else:
+            context.findings.warn(
+                f"The network's file and the deliveries have {gained} If the order comes on top "
+                "of them, copy it to another folder."
+            )
     purchases = order.deliveries.without_arrived(arrived)
     return Planned(network.owned + purchases.total, purchases, order)
 
