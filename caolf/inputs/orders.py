@@ -1,5 +1,6 @@
 """Tables in the form of order.csv: an order to evaluate, or the orders that are in flight."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -171,6 +172,7 @@ def _order_row(row: TableRow, network: Network, named: list[int], days: Days) ->
     module = clean_name(row.cell("module"))
     if not is_blank(row.cell("add")):
         added = row.size("add")
+        _refuse_two_amounts(row, network, arc, count, added)
     elif np.isnan(count):
         raise InputError(f"{row.place}: gives neither the capacity to add nor a count of modules")
     else:
@@ -181,6 +183,26 @@ def _order_row(row: TableRow, network: Network, named: list[int], days: Days) ->
         row.table.context.findings.factor(clean_name(row.cell("currency")), row.place)
         cost = row.amount("cost", unit=row.table.units[row.table.columns["cost"][0]])
     return OrderRow(arcs, module, count, added, cost, days.first_of(row, "needed_by"))
+
+
+def _refuse_two_amounts(
+    row: TableRow, network: Network, arc: int, count: float, added: float
+) -> None:
+    """As when only one of the two was edited. Without a catalogue, a module is named by its size."""
+    module = clean_name(row.cell("module"))
+    size = np.nan
+    if network.catalogue is not None:
+        offers = network.catalogue.offers(arc)
+        size = next((offer.capacity for offer in offers if offer.module == module), np.nan)
+    elif module and network.module_size[arc]:
+        with suppress(InputError):
+            if np.isclose(row.size("module"), network.module_size[arc]):
+                size = network.module_size[arc]
+    if abs(count * size - added) > 1e-6 * size:
+        raise InputError(
+            f"{row.place}: {count:g} × the module {module!r} is {count * size:g}, but the row adds "
+            f"{added:g}; make the count and add agree, or leave one of them blank"
+        )
 
 
 def _module_size(row: TableRow, network: Network, arc: int, module: str) -> float:

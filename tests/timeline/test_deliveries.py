@@ -151,3 +151,11 @@ def test_a_workbook_is_judged_by_its_capacities_also_once_they_are_owned_or_edit
     edited = caolf.evaluate(path, study)
     assert edited.value == approx(90 / 400)
     assert any("order and capacities differ on A-B" in warning for warning in edited.warnings)
+
+
+def test_a_count_that_was_edited_without_its_amount_is_refused():
+    write("links.csv", "source,target,igp_weight,owned (Gbit/s),module_size\nA,B,10,100,40\n")
+    measured(d2030_06_02=90)
+    write("edited.csv", "link,module,count,add\nA-B,40.0,3,40.0\n")
+    with pytest.raises(caolf.InputError, match=r"line 2: 3 × the module '40\.0' is 120"):
+        caolf.evaluate("edited.csv", network="links.csv", demands="d.csv", utilisation=0.8)
