@@ -168,12 +168,16 @@ def _on_its_network(
         changes = changes[reweighting.old != reweighting.new]
 
     if problem.down is not None:
+        if links := _link_names(whole, problem.down & (capacity > whole.owned)):
+            notes.append(f"The spend leaves out what the plan buys on what is down: {links}.")
         exists &= ~problem.down
     weights = None if reweighting is None else reweighting.new
     instance, problem = on_arcs(instance, problem, exists, weights)
     capacity = capacity[exists]
     largest = None if planned.largest is None else planned.largest[exists]
-    warnings = problem.limits.breaches(capacity, study.recommend.budget)
+    stated = None if planned.order is None else planned.order.cost
+    spend = None if stated is None else float(stated[exists].sum())
+    warnings = problem.limits.breaches(capacity, study.recommend.budget, spend)
     if planned.order is None:
         warnings += _broken_modules(problem.network, capacity)
     purchases = planned.purchases.on_arcs(exists)

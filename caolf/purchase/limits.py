@@ -135,8 +135,13 @@ class Limits:
         """What the minimums cost."""
         return rounded_up(self.spend(self.lower) * (1 - ROUNDING / 2), 9)
 
-    def breaches(self, capacity: Vector, budget: float | None) -> list[str]:
-        """What capacities from outside do not respect. They are scored all the same."""
+    def breaches(
+        self, capacity: Vector, budget: float | None, spend: float | None = None
+    ) -> list[str]:
+        """What capacities from outside do not respect. They are scored all the same.
+
+        `spend` is what they cost, if their order states it.
+        """
         outside = {
             "below what is owned or the minimum": capacity < self.lower * (1 - 1e-9),
             "above the maximum": capacity > self.upper * (1 + 1e-9),
@@ -147,10 +152,10 @@ class Limits:
             for how, arcs in outside.items()
             if arcs.any()
         ]
-        if budget is not None and self.spend(capacity) > budget * (1 + 1e-9):
-            notes.append(
-                f"The plan costs {self.spend(capacity):.9g}, over the budget of {budget:.9g}."
-            )
+        if budget is not None:
+            spend = self.spend(capacity) if spend is None else spend
+            if spend > budget * (1 + 1e-9):
+                notes.append(f"The plan costs {spend:.9g}, over the budget of {budget:.9g}.")
         return notes
 
     def feasible_set(self, budget: float) -> Polyhedron:

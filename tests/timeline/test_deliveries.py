@@ -159,3 +159,10 @@ def test_a_count_that_was_edited_without_its_amount_is_refused():
     write("edited.csv", "link,module,count,add\nA-B,40.0,3,40.0\n")
     with pytest.raises(caolf.InputError, match=r"line 2: 3 × the module '40\.0' is 120"):
         caolf.evaluate("edited.csv", network="links.csv", demands="d.csv", utilisation=0.8)
+
+
+def test_an_order_is_held_against_the_budget_at_its_own_cost():
+    study = planned(90) / "study.yaml"
+    write("quote.csv", "link,module,count,cost\nA-B,100G,1,19000\n")
+    result = caolf.evaluate("quote.csv", study, budget=15_000)
+    assert "The plan costs 19000, over the budget of 15000." in result.warnings
