@@ -56,7 +56,8 @@ class UnderEcmp(OrderFinding):
             yield cls(facts.plan["utilisation_ecmp"])
 
     def sentence(self, terms: OrderTerms) -> str:
-        return f"Under ECMP, {reaching(self.utilisation)}{terms.at_coverage}."
+        when = " at the horizon" if terms.is_scheduled else ""
+        return f"Under ECMP, {reaching(self.utilisation)}{terms.at_coverage}{when}."
 
 
 class NeedsEngineering(UnderEcmp):
