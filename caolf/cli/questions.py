@@ -10,6 +10,7 @@ from caolf.given.paths import path_table
 from caolf.inputs.outages import arcs_named
 from caolf.network.failures import AS_MEASURED, INTACT, Failures
 from caolf.report.names import in_failure
+from caolf.report.planning.facts import NOTICEABLE
 from caolf.routing.path_listing import MOST_PATHS
 from caolf.store.run_folder import Run
 from caolf.words import amount, arc_name, counted, percent, sentence_case
@@ -26,6 +27,8 @@ def why(run: Run, link: str) -> list[str]:
             "this run does not list the pairs on its links. Orders and evaluations under ECMP do; "
             "on any paths, no pair has a share of its own"
         )
+    if link.strip().removeprefix("link ") in asked.out_of_service:
+        return [f"{link} is out of service in this run, and carries nothing."]
     network = run.network
     names = network.arc_names()
     is_named = arcs_named([link], network, Failures.of(network), place="link")
@@ -36,6 +39,7 @@ def why(run: Run, link: str) -> list[str]:
     for arc, peak in peaks.iterrows():
         rows = table[(table[["link", "source", "target"]] == names[arc]).all(axis=1)]
         lines += _one_direction(run, names[arc], peak["worst"], rows)
+        lines += _higher_before(run, names[arc], peak["worst"])
     if asked.counters == "robust":
         lines.append(
             "The pairs are those of the worst traffic matrix that fits the counters. They were not "
@@ -63,6 +67,23 @@ def _one_direction(
         pair = "all other pairs" if pd.isna(row["from"]) else f"{row['from']} to {row['to']}"
         lines.append(f"  {pair}: {amount(row['load'], unit)} ({percent(row['load'] / total)})")
     return lines
+
+
+def _higher_before(run: Run, name: tuple[str, str, str], utilisation: float) -> list[str]:
+    """The pairs are the last day's, which need not be what the capacity is there for."""
+    spans = run.tables["timeline"]
+    if spans.empty:
+        spans = run.tables["stages"].rename(columns={"needed_by": "from"})
+    if "utilisation" not in spans:
+        return []
+    spans = spans[(spans[["link", "source", "target"]] == name).all(axis=1)]
+    worst = spans.loc[spans["utilisation"].idxmax()]
+    if worst["utilisation"] <= utilisation * NOTICEABLE:
+        return []
+    return [
+        f"  It is higher earlier: {percent(worst['utilisation'])} between {worst['from']} and "
+        f"{worst['until']}."
+    ]
 
 
 def paths(run: Run, source: str, target: str, down: Sequence[str]) -> list[str]:

@@ -13,6 +13,7 @@ from caolf.network.instance import Instance
 from caolf.network.members import largest_owned
 from caolf.network.weights import Reweighting
 from caolf.planning.objectives import PresentCost, TotalCost
+from caolf.planning.over_time import YEARS_AHEAD
 from caolf.planning.problem import Problem
 from caolf.planning.schedule import Schedule
 from caolf.planning.timeline import Timeline
@@ -31,7 +32,7 @@ def dated(
 ) -> tuple[Instance, Problem, Timeline | None]:
     """There is no timeline if nothing grows and nothing has a date after today.
 
-    Without a horizon, the problem gets one that takes in the last of those dates.
+    Without a horizon, the problem gets one that takes in the last of those dates in sight.
     """
     if isinstance(problem.objective, TotalCost):
         return instance, problem, None
@@ -40,11 +41,13 @@ def dated(
     timeline = _timeline(replace(problem, yearly=growth), capacity, largest, purchases, reweighting)
     days = timeline.days_of_change()
     if problem.schedule is None and days:
-        schedule = Schedule.up_to(days_later(days[-1], 1), growth)
+        end = min(days_later(days[-1], 1), growth.date(YEARS_AHEAD))
+        schedule = Schedule.up_to(end, growth)
         problem = replace(problem, yearly=growth, objective=PresentCost(schedule=schedule))
         problem = problem.forecast(instance.traffic.training())
         timeline = _timeline(problem, capacity, largest, purchases, reweighting)
-        findings.note("Without --horizon, the capacities are judged up to the last change of date.")
+        span = "up to the last change of date" if days[-1] < end else f"for {YEARS_AHEAD} years"
+        findings.note(f"Without --horizon, the capacities are judged {span}.")
     is_past = (purchases.days != AT_ONCE) & (purchases.days < timeline.today)
     if links := problem.network.link_names(purchases[is_past].total > 0):
         warning = (

@@ -31,7 +31,10 @@ def path_table(run: Run, source: str, target: str, down: Sequence[str]) -> pd.Da
         del routings["new"]
     states = {"": np.zeros(network.arc_count, dtype=bool)}
     if down:
-        states[", ".join(down)] = arcs_named(down, network, _failures(run))
+        up = [
+            name for name in down if name.strip().removeprefix("link ") not in asked.out_of_service
+        ]
+        states[", ".join(down)] = arcs_named(up, network, _failures(run))
 
     rows = []
     for routing, weights in routings.items():

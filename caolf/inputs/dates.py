@@ -1,5 +1,6 @@
 """The days in the columns of a table."""
 
+import re
 from collections.abc import Sequence
 
 from caolf.errors import InputError
@@ -7,6 +8,11 @@ from caolf.network.times import is_a_day
 from caolf.tables.period_names import standard_names
 from caolf.tables.sheets import is_blank
 from caolf.tables.table import Table, TableRow
+
+_CLOCK = re.compile(r"T\d\d:\d\d(:\d\d(\.\d+)?)?$")
+_DAY_OR_YEAR = re.compile(r"[^\W\d]+\W+([0-2]\d|3[01])")
+"""As Sep 30, which may be in any year, or in 2030."""
+_YEARS = range(1900, 2200)
 
 
 class Days:
@@ -31,13 +37,23 @@ class Days:
     def is_a_month(self, row: TableRow, column: str) -> bool:
         return len(self._name(row, column)) == len("2031-03")
 
+    def is_never(self, row: TableRow, column: str) -> bool:
+        """Whether it is blank, or in the year 9999, as databases write an open end."""
+        return is_blank(row.cell(column)) or bool(re.search(r"\b9999\b", row.name(column)))
+
     def _name(self, row: TableRow, column: str) -> str:
         if is_blank(row.cell(column)):
             return ""
-        name = self._names[row.name(column)][:10]
+        text = row.name(column)
+        name = _CLOCK.sub("", self._names[text])
         if not (is_a_day(name) or is_a_day(f"{name}-01")):
-            raise InputError(
-                f"{row.place}: the {column} is no date (it is {row.name(column)!r}); "
-                "write it as 2031-03-01"
-            )
-        return name
+            fault = "is no date"
+        elif _DAY_OR_YEAR.fullmatch(text):
+            fault = "ends in a number that may be a day or a year"
+        elif int(name[:4]) not in _YEARS:
+            fault = f"is not between the years {_YEARS[0]} and {_YEARS[-1]}"
+        else:
+            return name
+        raise InputError(
+            f"{row.place}: the {column} {fault} (it is {text!r}); write it as 2031-03-01"
+        )

@@ -11,18 +11,25 @@ from caolf.tables.doubts import doubt_units, doubt_unused
 from caolf.tables.files import File
 from caolf.tables.findings import Findings
 from caolf.tables.table import TableRow, find_table
-from caolf.tables.text import Context
+from caolf.tables.text import Context, clean_name
 
 _SCHEMA = Schema(
     required=("source", "target", "demand"), optional=("from", "until", "unit"), numeric=("demand",)
 )
+_TELLING_WORDS = {"both", "bidirectional", "duplex", "symmetric", "cancelled", "canceled"}
+"""In a column that is not read, they say that a row does not count as it stands."""
 
 
 def read_extra_demands(
     file: File, network: Network, context: Context, both_ways: bool
 ) -> ExtraDemands:
     table = find_table(file, _SCHEMA, context)
-    table.explain(doubt_unused(table, table.ignored, Nodes(network, Findings()).has))
+    is_a_node = Nodes(network, Findings()).has
+
+    def matters(cell: object) -> bool:
+        return is_a_node(cell) or clean_name(cell).casefold() in _TELLING_WORDS
+
+    table.explain(doubt_unused(table, table.ignored, matters))
     doubt_units(table, named=context.format.columns)
     nodes = Nodes(network, context.findings)
     days = Days(table, ("from", "until"))
@@ -47,12 +54,10 @@ def read_extra_demands(
 def _demand_of(row: TableRow, nodes: Nodes, days: Days) -> ExtraDemand:
     source, target = nodes.ends(row.cell("source"), row.cell("target"), row.place)
     starts = days.first_of(row, "from")
-    last = days.first_of(row, "until")
     after = NEVER
-    if days.is_a_month(row, "until"):
-        after = month_after(last)
-    elif last and last < NEVER:
-        after = days_later(last, 1)
+    if not days.is_never(row, "until"):
+        last = days.first_of(row, "until")
+        after = month_after(last) if days.is_a_month(row, "until") else days_later(last, 1)
     if after <= starts:
         raise InputError(f"{row.place}: the demand ends before it starts")
     return ExtraDemand(source, target, row.size("demand"), starts, after)

@@ -1,6 +1,7 @@
 """Tables in the form of order.csv: an order to evaluate, or the orders that are in flight."""
 
 from contextlib import suppress
+import re
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -129,7 +130,8 @@ def read_order(source: Input, network: Network, context: Context) -> OrderTable:
         otherwise = ", or with module and count"
         raise no_header(file, sheets(file, context), _SCHEMAS[0], context, otherwise)
     table = only_table(tables, context)
-    arcs = ArcFinder(network, table, read_too=doubt_unused(table, table.ignored))
+    arcs = ArcFinder(network, table, read_too=doubt_unused(table, table.ignored, _is_a_state))
+    _doubt_missing_dates(table)
     doubt_units(table, named=context.format.columns)
     days = Days(table, ["needed_by"])
     problems = Complaints()
@@ -154,6 +156,25 @@ def _tables(source: Input, context: Context) -> list[Table]:
     return [by_sheet["order"]] if "order" in by_sheet else list(by_sheet.values())
 
 
+def _is_a_state(cell: object) -> bool:
+    """One in which a row is no longer to come."""
+    return clean_name(cell).casefold() in ("cancelled", "canceled", "delivered", "installed")
+
+
+def _doubt_missing_dates(table: Table) -> None:
+    timed = [
+        name
+        for name in map(clean_name, table.header)
+        if re.fullmatch(r"stage|order[ _-]?by", name, re.IGNORECASE)
+    ]
+    if timed and "needed_by" not in table.columns:
+        table.context.findings.doubt(
+            f"{timed[0]!r} does not say when a row is in service, so all count from the start. "
+            "Give those days in a column needed_by.",
+            table.sheet.label,
+        )
+
+
 def _order_row(row: TableRow, network: Network, named: list[int], days: Days) -> OrderRow:
     arc = named[0]
     directions = clean_name(row.cell("directions")).casefold()
@@ -172,6 +193,12 @@ def _order_row(row: TableRow, network: Network, named: list[int], days: Days) ->
     module = clean_name(row.cell("module"))
     if not is_blank(row.cell("add")):
         added = row.size("add")
+        size = _sizes(network, arc).get(module, np.nan)
+        if abs(count * size - added) > 1e-6 * added:
+            raise InputError(
+                f"{row.place}: {count:g} × {module} is {count * size:g} by the catalogue, but the "
+                f"add is {added:g}; correct one of them, or leave the add blank"
+            )
         _refuse_two_amounts(row, network, arc, count, added)
     elif np.isnan(count):
         raise InputError(f"{row.place}: gives neither the capacity to add nor a count of modules")
@@ -188,7 +215,7 @@ def _order_row(row: TableRow, network: Network, named: list[int], days: Days) ->
 def _refuse_two_amounts(
     row: TableRow, network: Network, arc: int, count: float, added: float
 ) -> None:
-    """As when only one of the two was edited. Without a catalogue, a module is named by its size."""
+    """As when only one of them was edited. Without a catalogue, a module is named by its size."""
     module = clean_name(row.cell("module"))
     size = np.nan
     if network.catalogue is not None:
@@ -205,6 +232,11 @@ def _refuse_two_amounts(
         )
 
 
+def _sizes(network: Network, arc: int) -> dict[str, float]:
+    offers = () if network.catalogue is None else network.catalogue.offers(arc)
+    return {offer.module: offer.capacity for offer in offers}
+
+
 def _module_size(row: TableRow, network: Network, arc: int, module: str) -> float:
     if network.catalogue is None:
         if not module and network.module_size[arc]:
@@ -213,7 +245,7 @@ def _module_size(row: TableRow, network: Network, arc: int, module: str) -> floa
             f"{row.place}: the size of the module {module!r} is not known; give the --catalogue "
             "that lists it, or its capacity in a column add"
         )
-    sizes = {offer.module: offer.capacity for offer in network.catalogue.offers(arc)}
+    sizes = _sizes(network, arc)
     if module not in sizes:
         raise InputError(
             f"{row.place}: the catalogue has no module {module!r} for link {network.links[arc]!r}"

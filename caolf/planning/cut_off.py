@@ -1,12 +1,15 @@
 """The demands that each failure leaves without a path."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import groupby
+from operator import attrgetter
 
 import numpy as np
 
 from caolf.arrays import Mask, Matrix
 from caolf.network.failures import Failures
 from caolf.planning.problem import Problem
+from caolf.planning.timeline import Timeline
 from caolf.routing.paths import is_connected
 
 
@@ -24,6 +27,27 @@ class CutOff:
 
 
 def cut_off(problem: Problem, failures: Failures) -> list[CutOff]:
+    """The most on any day, since an extra demand may end before the horizon."""
+    found = _on_one_day(problem, failures)
+    if problem.schedule is None or not problem.extra:
+        return found
+    timeline = Timeline(problem)
+    for span in timeline.spans(float(problem.schedule.ends[-1])):
+        if span.until in problem.extra.days:
+            found += _on_one_day(timeline.on(span.first_day, span.end), failures)
+    by_failure = groupby(sorted(found, key=attrgetter("failure")), attrgetter("failure"))
+    return [_most(list(days)) for _, days in by_failure]
+
+
+def _most(days: list[CutOff]) -> CutOff:
+    return replace(
+        max(days, key=attrgetter("volume")),
+        pairs=max(day.pairs for day in days),
+        volume_of_others=max(day.volume_of_others for day in days),
+    )
+
+
+def _on_one_day(problem: Problem, failures: Failures) -> list[CutOff]:
     network = problem.network
     matrices = problem.traffic.matrices
     is_up = ~failures.nodes_down(network)

@@ -67,6 +67,18 @@ class OrderTerms:
         return " and ".join(parts)
 
     @property
+    def on_top_from_the_start(self) -> str:
+        """In a schedule, the extra demands have their own dates."""
+        if self.is_scheduled:
+            return self._growth and f"traffic {self._growth}"
+        return self.on_top
+
+    @property
+    def at_the_horizon(self) -> str:
+        """For a figure of the last day alone, which an earlier day may exceed."""
+        return " at the horizon" if self.is_scheduled else ""
+
+    @property
     def _growth(self) -> str:
         growth = self.asked.growth
         return "" if growth == 1 else f"{'up' if growth > 1 else 'down'} {share(abs(growth - 1))}"

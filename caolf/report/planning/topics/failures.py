@@ -119,13 +119,15 @@ class UnplannedFailures(OrderFinding):
         reached = self.utilisation
         effects = []
         if self.worst:
-            effects.append(f"with {self.worst} down, {terms.reaching(reached)}")
+            effects.append(
+                f"with {self.worst} down, {terms.reaching(reached)}{terms.at_the_horizon}"
+            )
         if self.cutting_off:
             effects.append(f"{counted(self.cutting_off, 'link failure')} would cut off demands")
         if not effects:
             return (
                 "Failures are not planned for, but with any one link down the peak stays at "
-                f"{in_words(reached, percent_up)} or below."
+                f"{in_words(reached, percent_up)} or below{terms.at_the_horizon}."
             )
         return (
             f"Failures are not planned for: {', and '.join(effects)}. "
@@ -158,7 +160,8 @@ class MemberDown(OrderFinding):
             )
         return (
             f"If a bundle loses its largest member, no route changes, and the most utilised is "
-            f"{arc}, with a peak of {in_words(self.utilisation, percent)} of what is left."
+            f"{arc}, with a peak of {in_words(self.utilisation, percent)} of what is left"
+            f"{terms.at_the_horizon}."
         )
 
 

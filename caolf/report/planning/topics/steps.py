@@ -57,7 +57,10 @@ class MakeChanges(OrderFinding):
             when = f"Some have to wait until {arrival(self.stages[1], terms)}"
         highest = percent_up(self.highest)
         if self.highest > terms.asked.limit * NOTICEABLE and not terms.has_budget:
-            highest += ", which is no more than today"
+            if on_top := terms.on_top_from_the_start:
+                highest += f" with {on_top}, which is no more than today's network would reach"
+            else:
+                highest += ", which is no more than today"
         return f"{task}. Follow the steps in turn. {when}, and none takes a link above {highest}."
 
 
@@ -104,9 +107,10 @@ class RoutingStep(OrderFinding):
 
     def sentence(self, terms: OrderTerms) -> str:
         changes = joined(self.changes) if len(self.changes) <= 2 else listed(self.changes, 2)
+        on_top = terms.on_top_from_the_start and f", with {terms.on_top_from_the_start}"
         return (
             f"Step {self.number}, {self.when(terms)}: {changes}. "
-            f"Then {terms.reaching(self.utilisation)}."
+            f"Then {terms.reaching(self.utilisation)}{on_top}."
         )
 
 

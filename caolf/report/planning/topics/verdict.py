@@ -72,7 +72,7 @@ class Verdict(OrderFinding):
         yearly = terms.asked.yearly
         holds = self.as_asked is Holds.YES
         if holds and yearly and yearly.until:
-            return f" and on every day until {yearly.until}"
+            return f" and on every day before {yearly.until}"
         if yearly is None or (self.first_passed == yearly.start and terms.on_top):
             if not terms.on_top:
                 return ""

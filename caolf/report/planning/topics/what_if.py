@@ -95,7 +95,7 @@ class PairHeadroom(OrderFinding):
             return f"No path leads {pair}, so that pair has no headroom."
         yearly = terms.asked.yearly
         if yearly and yearly.until:
-            pair += f", on every day until {yearly.until},"
+            pair += f", on every day before {yearly.until},"
         limit = share(terms.asked.limit)
         arc = arc_name(row["link"], row["link_source"], row["link_target"])
         when = terms.in_failure(row["failure"])
