@@ -1,7 +1,7 @@
 """Tables in the form of order.csv: an order to evaluate, or the orders that are in flight."""
 
-from contextlib import suppress
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -193,12 +193,6 @@ def _order_row(row: TableRow, network: Network, named: list[int], days: Days) ->
     module = clean_name(row.cell("module"))
     if not is_blank(row.cell("add")):
         added = row.size("add")
-        size = _sizes(network, arc).get(module, np.nan)
-        if abs(count * size - added) > 1e-6 * added:
-            raise InputError(
-                f"{row.place}: {count:g} × {module} is {count * size:g} by the catalogue, but the "
-                f"add is {added:g}; correct one of them, or leave the add blank"
-            )
         _refuse_two_amounts(row, network, arc, count, added)
     elif np.isnan(count):
         raise InputError(f"{row.place}: gives neither the capacity to add nor a count of modules")
@@ -215,7 +209,7 @@ def _order_row(row: TableRow, network: Network, named: list[int], days: Days) ->
 def _refuse_two_amounts(
     row: TableRow, network: Network, arc: int, count: float, added: float
 ) -> None:
-    """As when only one of them was edited. Without a catalogue, a module is named by its size."""
+    """As when only one of them was edited. Without a catalogue, a module's name is its size."""
     module = clean_name(row.cell("module"))
     size = np.nan
     if network.catalogue is not None:
@@ -232,11 +226,6 @@ def _refuse_two_amounts(
         )
 
 
-def _sizes(network: Network, arc: int) -> dict[str, float]:
-    offers = () if network.catalogue is None else network.catalogue.offers(arc)
-    return {offer.module: offer.capacity for offer in offers}
-
-
 def _module_size(row: TableRow, network: Network, arc: int, module: str) -> float:
     if network.catalogue is None:
         if not module and network.module_size[arc]:
@@ -245,7 +234,7 @@ def _module_size(row: TableRow, network: Network, arc: int, module: str) -> floa
             f"{row.place}: the size of the module {module!r} is not known; give the --catalogue "
             "that lists it, or its capacity in a column add"
         )
-    sizes = _sizes(network, arc)
+    sizes = {offer.module: offer.capacity for offer in network.catalogue.offers(arc)}
     if module not in sizes:
         raise InputError(
             f"{row.place}: the catalogue has no module {module!r} for link {network.links[arc]!r}"
