@@ -37,7 +37,7 @@ def why(run: Run, link: str) -> list[str]:
     if asked.yearly and asked.yearly.until:
         lines.append(f"The traffic and the capacities are those of {asked.yearly.until}.")
     for arc, peak in peaks.iterrows():
-        rows = table[(table[["link", "source", "target"]] == names[arc]).all(axis=1)]
+        rows = _of_arc(table, names[arc])
         lines += _one_direction(run, names[arc], peak["worst"], rows)
         lines += _higher_before(run, names[arc], peak["worst"])
     if asked.counters == "robust":
@@ -48,6 +48,10 @@ def why(run: Run, link: str) -> list[str]:
     elif asked.counters:
         lines.append("The pairs are an estimate from the counters. They were not measured.")
     return lines
+
+
+def _of_arc(table: pd.DataFrame, name: tuple[str, str, str]) -> pd.DataFrame:
+    return table[(table[["link", "source", "target"]] == list(name)).all(axis=1)]
 
 
 def _one_direction(
@@ -74,9 +78,11 @@ def _higher_before(run: Run, name: tuple[str, str, str], utilisation: float) -> 
     spans = run.tables["timeline"]
     if spans.empty:
         spans = run.tables["stages"].rename(columns={"needed_by": "from"})
-    if "utilisation" not in spans:
+    if spans.empty:
         return []
-    spans = spans[(spans[["link", "source", "target"]] == name).all(axis=1)]
+    spans = _of_arc(spans, name)
+    if "utilisation" not in spans:
+        spans = spans.assign(utilisation=(spans["load"] / spans["capacity"]).fillna(0))
     worst = spans.loc[spans["utilisation"].idxmax()]
     if worst["utilisation"] <= utilisation * NOTICEABLE:
         return []

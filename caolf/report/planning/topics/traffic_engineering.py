@@ -56,7 +56,7 @@ class UnderEcmp(OrderFinding):
             yield cls(facts.plan["utilisation_ecmp"])
 
     def sentence(self, terms: OrderTerms) -> str:
-        when = " at the horizon" if terms.is_scheduled else ""
+        when = terms.at_the_horizon
         return f"Under ECMP, {reaching(self.utilisation)}{terms.at_coverage}{when}."
 
 
