@@ -158,7 +158,7 @@ def test_the_safest_window_is_four_measured_hours_and_may_span_sunday_night():
     traffic = pd.DataFrame({"period": names, "source": "A", "target": "C", "demand": demand})
     study = triangle() | {"demands": traffic, "overrides": {"history.outliers": "keep"}}
     folder = caolf.evaluate(**study, down="A-C").save("out")
-    assert SafestWindow("Sunday", 22, 4, 0.3, 5, 168, 0.9) in findings(folder)
+    assert SafestWindow("Sunday", 22, 4, 0.3, 5, 168, 0.9, can_split=False) in findings(folder)
     assert "Wednesday: up to 90.0% at 00:00; within the limit 02–03 h" in console(folder)
 
 
