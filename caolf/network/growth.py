@@ -31,6 +31,11 @@ class Growth:
     def date(self, years: float) -> str:
         return later(self.start, years).date().isoformat()
 
+    def day_reached(self, years: float) -> str:
+        """Like `date`, but never outside the whole months around it, which follow the calendar."""
+        months = math.floor(12 * years)
+        return min(max(self.date(years), self.date(months / 12)), self.date((months + 1) / 12))
+
     def years_until(self, day: str) -> float:
         """The time at which `date` gives that day."""
         start = self.start.date()

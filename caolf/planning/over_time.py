@@ -114,7 +114,7 @@ class OverTime:
             years = self._years_within(span, is_open)
             last_day = days_later(span.until, -1)
             for arc in np.flatnonzero(is_open & np.isfinite(years)).tolist():
-                days[arc] = min(max(self._growth.date(years[arc]), span.first_day), last_day)
+                days[arc] = min(max(self._growth.day_reached(years[arc]), span.first_day), last_day)
         return days
 
     def _years_within(self, span: Span, is_wanted: NDArray[np.bool_]) -> Vector:

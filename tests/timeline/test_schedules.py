@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from pytest import approx
 from scipy.optimize import LinearConstraint, milp
 
@@ -133,6 +133,7 @@ def test_it_is_the_cheapest_and_holds_in_every_month(seed):
 
 
 @given(seeds)
+@example(1)  # It is passed within hours after a month ends.
 def test_the_first_day_above_the_limit_lies_in_the_first_such_month(seed):
     case = dated_study(seed)
     months = monthly(case)
