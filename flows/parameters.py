@@ -6,8 +6,9 @@ from typing import Annotated, Any, TypeAlias
 
 from pydantic import BaseModel, Field, WithJsonSchema
 
+from caolf.input_settings import NonNegative
 from caolf.metrics import METRICS
-from caolf.settings import NonNegative, NormName, Study
+from caolf.settings import NormName, Study
 from caolf.studies.loading import bundled_studies
 
 KEYS = {

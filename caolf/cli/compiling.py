@@ -32,6 +32,14 @@ def _weights() -> None:
     caolf.plan("example", failures="links", tune=1, overrides=_FEW_PERIODS).tables["weights"]
 
 
+def _uneven_hashing() -> None:
+    caolf.plan("example", tune=1, overrides=_FEW_PERIODS | {"plan.imbalance": 0.1})
+
+
+def _headroom() -> None:
+    caolf.headroom("example", overrides=_FEW_PERIODS)
+
+
 def _counters() -> None:
     caolf.plan("backbone", overrides=_FEW_PERIODS | {"plan.tune": 0})
 
@@ -50,6 +58,8 @@ STEPS = {
     "the routing of the paper's study": _routing,
     "orders on any paths": _any_paths,
     "ECMP and the search for weights": _weights,
+    "uneven hashing": _uneven_hashing,
+    "headroom": _headroom,
     "the estimate and the worst case from counters": _counters,
     "the choice of modules": _catalogues,
 }

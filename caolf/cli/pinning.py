@@ -7,7 +7,8 @@ import yaml
 
 from caolf.cli.checking import Check, check_study
 from caolf.errors import InputError
-from caolf.settings import Study, TableFormat
+from caolf.input_settings import TableFormat
+from caolf.settings import Study
 from caolf.studies.loading import with_overrides
 from caolf.studies.template import write_new
 from caolf.tables.headers import SYNONYMS

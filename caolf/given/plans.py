@@ -9,6 +9,7 @@ import numpy as np
 from caolf.addresses import address_of, resolved
 from caolf.arrays import Vector
 from caolf.errors import InputError, listed
+from caolf.input_settings import TableFormat
 from caolf.inputs.capacities import read_largest_members, read_owned_then, read_plan
 from caolf.inputs.new_weights import weights_beside
 from caolf.inputs.orders import OrderTable, has_capacities_too, is_an_order, read_order
@@ -16,7 +17,6 @@ from caolf.inputs.sources import Input, mirror_order_beside
 from caolf.network.deliveries import Deliveries
 from caolf.network.network import Network
 from caolf.planning.problem import Problem
-from caolf.settings import TableFormat
 from caolf.store.mirror import mirrored
 from caolf.store.run_folder import ORDER, PLAN, WEIGHTS
 from caolf.store.uploads import is_unfinished

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from caolf.arrays import Indices, Vector
-from caolf.settings import DemandInput
+from caolf.input_settings import DemandInput
 from caolf.tables.numbers import NumberReader, unit_beside
 from caolf.tables.running_totals import lost_digits
 from caolf.tables.sheets import Cells

@@ -8,11 +8,11 @@ import numpy as np
 
 from caolf.arrays import Mask, Vector
 from caolf.errors import Complaints, InputError, suggestion
+from caolf.input_settings import TableFormat
 from caolf.inputs.nodes import Nodes
 from caolf.inputs.sources import Input
 from caolf.network.network import Network
 from caolf.network.times import period_key
-from caolf.settings import TableFormat
 from caolf.tables.columns import Schema
 from caolf.tables.files import File, check_period_count
 from caolf.tables.period_names import standard_names

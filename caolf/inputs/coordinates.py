@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from caolf.errors import Complaints, InputError, listed
+from caolf.input_settings import NetworkInput, TableFormat
 from caolf.inputs.nodes import Nodes
 from caolf.inputs.sources import Input
 from caolf.network.network import Network
-from caolf.settings import NetworkInput, TableFormat
 from caolf.tables.columns import Schema
 from caolf.tables.findings import Findings
 from caolf.tables.headers import Header

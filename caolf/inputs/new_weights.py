@@ -7,12 +7,12 @@ import numpy as np
 
 from caolf.arrays import is_same
 from caolf.errors import InputError
+from caolf.input_settings import TableFormat
 from caolf.inputs.capacities import ArcFinder
 from caolf.inputs.dates import Days
 from caolf.inputs.sources import Input
 from caolf.network.network import Network
 from caolf.network.weights import Reweighting
-from caolf.settings import TableFormat
 from caolf.tables.columns import Schema
 from caolf.tables.files import File
 from caolf.tables.findings import Findings

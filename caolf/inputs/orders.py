@@ -10,12 +10,12 @@ import pandas as pd
 
 from caolf.arrays import Mask, Vector
 from caolf.errors import Complaints, InputError, listed, suggestion
+from caolf.input_settings import TableFormat
 from caolf.inputs.capacities import ArcFinder
 from caolf.inputs.dates import Days
 from caolf.inputs.sources import Input
 from caolf.network.deliveries import Deliveries
 from caolf.network.network import NO_ARC, Network
-from caolf.settings import TableFormat
 from caolf.tables.columns import Schema
 from caolf.tables.doubts import doubt_units, doubt_unused
 from caolf.tables.grids import sheets

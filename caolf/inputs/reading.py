@@ -10,6 +10,7 @@ import numpy as np
 
 from caolf.arrays import Matrix, Vector
 from caolf.errors import Complaints, InputError
+from caolf.input_settings import TableFormat
 from caolf.inputs.capacities import read_capacities, read_plan
 from caolf.inputs.coordinates import with_coordinates
 from caolf.inputs.counters.measured_arcs import measured_arcs
@@ -31,7 +32,7 @@ from caolf.network.network import Network
 from caolf.network.times import gap_notes
 from caolf.network.topology import Link
 from caolf.setting_values import seconds_in
-from caolf.settings import GRAVITY, Study, TableFormat
+from caolf.settings import GRAVITY, Study
 from caolf.tables.findings import Findings
 from caolf.tables.text import Context
 

@@ -6,13 +6,14 @@ import numpy as np
 
 from caolf.arrays import Mask
 from caolf.errors import Complaints, InputError
+from caolf.input_settings import TableFormat
 from caolf.inputs.capacities import ArcFinder
 from caolf.inputs.document import Document
 from caolf.inputs.networks import format_of
 from caolf.inputs.sources import Sources
 from caolf.network.failures import KINDS, MEMBERS, Failures
 from caolf.network.network import Network
-from caolf.settings import Study, TableFormat
+from caolf.settings import Study
 from caolf.tables.columns import Schema
 from caolf.tables.files import File
 from caolf.tables.findings import Findings

@@ -66,6 +66,13 @@ class Deliveries:
         kept = replace(self, added=left, largest=np.where(left > 0, self.largest, 0))
         return kept[left.sum(axis=1) > 0]
 
+    def up_to(self, most: Vector) -> Self:
+        """The earliest of them, as far as they add no more than this to each arc."""
+        before = np.cumsum(self.added, axis=0) - self.added
+        added = np.clip(most - before, 0, self.added)
+        kept = replace(self, added=added, largest=np.where(added > 0, self.largest, 0))
+        return kept[added.sum(axis=1) > 0]
+
     def on_arcs(self, exists: Mask) -> Self:
         return replace(self, added=self.added[:, exists], largest=self.largest[:, exists])
 

@@ -27,14 +27,16 @@ class CutOff:
 
 
 def cut_off(problem: Problem, failures: Failures) -> list[CutOff]:
-    """The most on any day, since an extra demand may end before the horizon."""
+    """The most on any day, since traffic may shrink, and an extra demand may end."""
     found = _on_one_day(problem, failures)
-    if problem.schedule is None or not problem.extra:
+    if problem.schedule is None:
         return found
     timeline = Timeline(problem)
     for span in timeline.spans(float(problem.schedule.ends[-1])):
         if span.until in problem.extra.days:
             found += _on_one_day(timeline.on(span.first_day, span.end), failures)
+        if problem.schedule.shrinks and (not span.start or span.first_day in problem.extra.days):
+            found += _on_one_day(timeline.on(span.first_day, span.start), failures)
     by_failure = groupby(sorted(found, key=attrgetter("failure")), attrgetter("failure"))
     return [_most(list(days)) for _, days in by_failure]
 

@@ -21,6 +21,7 @@ import numpy as np
 
 from caolf.arrays import Indices, Mask, Matrix, Vector
 from caolf.errors import InputError
+from caolf.input_settings import CounterMethod
 from caolf.network.network import Network
 from caolf.planning.order import FOR_THE_ESTIMATE, Order
 from caolf.planning.problem import Problem
@@ -28,7 +29,7 @@ from caolf.progress import Deadline
 from caolf.routing.loads import FITS, PeakLoads, utilisation
 from caolf.routing.multicommodity.memory import check_failures_fit
 from caolf.routing.paths import connected, connected_by_routers
-from caolf.settings import CounterMethod, RoutingName
+from caolf.settings import RoutingName
 from caolf.solvers.status import Status
 
 if TYPE_CHECKING:

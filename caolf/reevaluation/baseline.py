@@ -7,9 +7,10 @@ import pandas as pd
 
 from caolf.arrays import Vector
 from caolf.errors import InputError
+from caolf.input_settings import CounterMethod
 from caolf.network.history import TrafficHistory
 from caolf.network.network import Network
-from caolf.settings import CounterMethod, Study
+from caolf.settings import Study
 from caolf.store.run_folder import STUDY, Run, read_run
 from caolf.studies.loading import load_study, with_overrides
 from caolf.tables.files import shown

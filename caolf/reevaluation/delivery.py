@@ -38,19 +38,21 @@ def check_delivery(executor: Executor, situation: Situation, asked: Problem) -> 
     if not file.owned.any() or isinstance(asked.objective, TotalCost):
         return None
     today = latest_day(asked.traffic.names)
+    listed = _listed(asked.network)
+    earlier = deliveries_of(run, file, situation.factor)
     purchases = purchases_of(run, file, situation.factor)
-    expected = deliveries_of(run, file, situation.factor) + purchases
-    missing = expected.without_arrived(_gained(situation))
-    in_flight = np.zeros(file.arc_count)
-    if asked.network.on_order is not None:
-        in_flight = asked.network.on_order.deliveries.total
+    gained = _gained(situation)
+    missing = (earlier + purchases).without_arrived(gained)
+    if _are_deliveries_edited(situation):  # Their table has their days, and lacks the cancelled.
+        missing = listed.up_to(earlier.without_arrived(gained).total)
+        missing += purchases.without_arrived(np.maximum(gained - earlier.total, 0))
 
     is_dated = missing.days != AT_ONCE
     overdue = missing[is_dated & (missing.days < today)]
     order_by = {}
     if run.stages is not None:
         order_by = dict(run.tables.stages[["needed_by", "order_by"]].itertuples(index=False))
-    unordered = missing.without_arrived(in_flight)
+    unordered = missing.without_arrived(listed.total)
     is_due = [today <= day and order_by.get(day, day) <= today for day in unordered.days.tolist()]
     to_order = unordered[np.array(is_due, dtype=bool)]
     if not len(missing.until(today)) and not len(to_order):
@@ -81,8 +83,7 @@ def as_now_expected(
     `network` has the arcs of the standing plan, and the deliveries that their table lists by now.
     """
     today = situation.today
-    is_edited = any(change.kind is ChangeKind.DELIVERIES for change in today.changes)
-    if today.stages is None or not is_edited:
+    if today.stages is None or not _are_deliveries_edited(situation):
         return today.stages, today.largest
     purchases = purchases_of(situation.standing.run, today.network, situation.factor)
     stages, spans = today.stages.capped(
@@ -92,11 +93,31 @@ def as_now_expected(
     return stages, None if today.largest is None else today.largest[spans]
 
 
+def cost_in_flight(situation: Situation, network: Network) -> float:
+    """Of the part of the standing plan that the deliveries of the file's `network` list by now."""
+    today = situation.today
+    earlier = deliveries_of(situation.standing.run, today.file, situation.factor)
+    outstanding = earlier.without_arrived(_gained(situation)).total
+    ordered = np.maximum(_listed(network).total - outstanding, 0)[today.rollout.exists]
+    left = today.capacity - (today.file.owned + outstanding)[today.rollout.exists]
+    share = np.divide(ordered, left, out=np.zeros_like(left), where=left > 0)
+    return float(today.cost @ np.minimum(share, 1))
+
+
 def latest_day(periods: NDArray[np.str_]) -> str:
     """The day of the run, if they are not named by times."""
     seconds = seconds_of(periods)
     time = datetime.now(UTC) if seconds is None else datetime.fromtimestamp(seconds.max(), UTC)
     return time.date().isoformat()
+
+
+def _listed(network: Network) -> Deliveries:
+    on_order = network.on_order
+    return Deliveries.none(network.arc_count) if on_order is None else on_order.deliveries
+
+
+def _are_deliveries_edited(situation: Situation) -> bool:
+    return any(change.kind is ChangeKind.DELIVERIES for change in situation.today.changes)
 
 
 def _gained(situation: Situation) -> Vector:

@@ -20,7 +20,13 @@ from caolf.planning.posing import pose_problem, without_what_is_down
 from caolf.planning.problem import Problem
 from caolf.planning.result import OrderResult
 from caolf.planning.steps import find_order
-from caolf.reevaluation.delivery import arrived_since, as_now_expected, check_delivery, latest_day
+from caolf.reevaluation.delivery import (
+    arrived_since,
+    as_now_expected,
+    check_delivery,
+    cost_in_flight,
+    latest_day,
+)
 from caolf.reevaluation.file_routing import score_on_the_files_routing
 from caolf.reevaluation.ledger import ledger_rows
 from caolf.reevaluation.limit_check import (
@@ -220,6 +226,10 @@ def _compare(executor: Executor, situation: Situation) -> Review:
     if budget is not None:
         budget = today.left_of(budget)
     asked = _pose(situation, budget, situation.arrivals.latest)
+    in_flight = cost_in_flight(situation, asked.measured.network)
+    if budget is not None and in_flight:  # A new order gets it for nothing.
+        budget = max(budget - in_flight, 0.0)
+        asked = _pose(situation, budget, situation.arrivals.latest)
     problem = asked.forecast
     window = asked.without_what_is_down()
     order = find_order(executor, window.forecast)
@@ -239,7 +249,7 @@ def _compare(executor: Executor, situation: Situation) -> Review:
         coverage=problem.settings.coverage,
         is_exact=problem.load_model.has_fixed_loads,
         budget=budget,
-        spent=today.spent,
+        spent=today.spent + in_flight,
     )
     on_file = score_on_the_files_routing(executor, today, asked.measured)
     delivery = check_delivery(executor, situation, asked.measured)

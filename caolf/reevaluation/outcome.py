@@ -3,11 +3,11 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from caolf.input_settings import CounterMethod
 from caolf.reevaluation.network_diff import NetworkChange, RolloutProgress
 from caolf.reevaluation.verdict import Delivery, Verdict
 from caolf.report.findings import Finding
 from caolf.report.verbs import Verbs, verbs_for
-from caolf.settings import CounterMethod
 
 ROUTING_FOUND = " with the best routing found"
 

@@ -8,10 +8,11 @@ from typing import Literal
 from pydantic import BaseModel
 
 from caolf import __version__
+from caolf.input_settings import CounterMethod
 from caolf.network.instance import Origin, Source
 from caolf.network.irregular_periods import UnevenHashing
 from caolf.network.trend import Trend
-from caolf.settings import CounterMethod, GoalName, QuestionName, RoutingName
+from caolf.settings import GoalName, QuestionName, RoutingName
 
 FORMAT_VERSION = 7
 MANIFEST = "manifest.json"

@@ -13,6 +13,7 @@ from pydantic_core import ErrorDetails
 from caolf.addresses import address_of, is_address, redacted, resolved
 from caolf.errors import Complaints, InputError, suggestion
 from caolf.gamma.methods import METHODS
+from caolf.input_settings import TableFormat
 from caolf.inputs.prometheus.address import PROMETHEUS, server_of
 from caolf.inputs.prometheus.windows import settings_of
 from caolf.inputs.sources import MEMORY, bundle, is_path
@@ -20,7 +21,7 @@ from caolf.metrics import METRICS
 from caolf.network.failures import FAILURE_NAMES
 from caolf.network.instance import Source
 from caolf.own_code import names_a_class
-from caolf.settings import OWN_MODULES, PlanSettings, QuestionName, Study, TableFormat
+from caolf.settings import OWN_MODULES, PlanSettings, QuestionName, Study
 from caolf.store import objects
 from caolf.store.mirror import local_path, mirrored
 from caolf.studies.relocation import moved_inputs

@@ -10,8 +10,9 @@ from pydantic import BaseModel
 
 from caolf.addresses import is_collapsed
 from caolf.errors import InputError
+from caolf.input_settings import TableFormat
 from caolf.inputs.sources import bundle
-from caolf.settings import Study, TableFormat
+from caolf.settings import Study
 
 BACKBONE = "backbone"
 """The bundled study that uses every step of `caolf plan`. Its tables' names start with its own."""

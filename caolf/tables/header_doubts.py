@@ -6,7 +6,7 @@ would have been used, so that its unit, its state or its sampling rate is passed
 
 from collections.abc import Collection, Mapping, Sequence
 
-from caolf.settings import DemandInput
+from caolf.input_settings import DemandInput
 from caolf.tables.columns import Schema
 from caolf.tables.header_words import phrases_of, unknown_words, words_of
 from caolf.tables.text import Context, clean_name

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from caolf.errors import InputError
-from caolf.settings import TableFormat
+from caolf.input_settings import TableFormat
 from caolf.tables.files import File, reading
 from caolf.tables.findings import Findings
 

@@ -12,12 +12,13 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from caolf import InputError
+from caolf.input_settings import TableFormat
 from caolf.inputs.capacities import read_capacities, read_plan
 from caolf.inputs.networks import read_network
 from caolf.inputs.sources import Input
 from caolf.network.assembly import assemble_network
 from caolf.network.topology import Link, Topology, to_arcs
-from caolf.settings import Purchase, TableFormat
+from caolf.settings import Purchase
 from caolf.store.network_tables import (
     arc_table,
     network_from,

@@ -166,3 +166,31 @@ def test_an_order_is_held_against_the_budget_at_its_own_cost():
     write("quote.csv", "link,module,count,cost\nA-B,100G,1,19000\n")
     result = caolf.evaluate("quote.csv", study, budget=15_000)
     assert "The plan costs 19000, over the budget of 15000." in result.warnings
+
+
+@pytest.mark.parametrize(
+    ("row", "overdue"),
+    [("A-B,100G,1,2030-10-15", ["2030-10-15"]), ("A-B,100G,1,2031-01-01", []), ("", [])],
+)
+def test_a_delivery_is_overdue_by_the_day_that_is_listed_now(row, overdue):
+    write("coming.csv", "link,module,count,needed_by\nA-B,100G,1,2030-10-01\n")
+    folder = planned(70, horizon="1y", yearly_growth="30%", deliveries="coming.csv")
+    write("coming.csv", f"link,module,count,needed_by\n{row}\n")
+    measured(d2030_06_02=70, d2030_11_01=70)
+    delivery = review(folder).outcome.delivery
+    assert [each.needed_by for each in (delivery.overdue if delivery else ())] == overdue
+
+
+def test_a_budget_is_not_spent_again_once_its_order_is_in_flight():
+    write("coming.csv", "link,module,count,needed_by\n")
+    folder = planned(90, budget=14_000, deliveries="coming.csv")
+    write("coming.csv", "link,module,count,needed_by\nA-B,100G,1,2030-10-01\n")
+    measured(d2030_06_02=90, d2030_07_01=90)
+    found = review(folder)
+    assert found.proposal is None
+    assert found.outcome.verdict.comparison.budget == 0
+
+
+def test_the_most_traffic_that_is_cut_off_is_todays_if_it_shrinks():
+    folder = planned(70, horizon="2y", yearly_growth="-30%", failures="links")
+    assert caolf.load(folder).tables["cut_off"]["volume"].max() == approx(70)

@@ -15,7 +15,7 @@ from caolf.planning.designs.sequence import Sequencer, Sequencing
 from caolf.planning.order import Order, Stages
 from caolf.progress import Deadline
 from caolf.solvers.status import Status
-from tests.support import case_of, seeds
+from tests.support import case_of, order_for, seeds, write
 from tests.timeline.support import LIMIT, arguments, demand_table, month, peak_loads, ring
 
 
@@ -125,3 +125,25 @@ def test_changes_wait_for_a_later_stage_only_if_the_stage_before_holds_without_t
     assert level.steps[-1].stage == 2
     growing = sequenced(case, changes, weights, stages, horizon="2y", yearly_growth="60%")
     assert growing.outcome is Sequencing.IMPOSSIBLE
+
+
+def test_a_member_that_is_still_to_come_cannot_fail():
+    links = "source,target,igp_weight,owned,members\nA,B,10,80,2\nB,C,10,80,2\nA,C,10,80,2\n"
+    inputs = {
+        "network": write("links.csv", links),
+        "demands": write("traffic.csv", "period,source,target,demand\n2030-01-01,A,B,20\n"),
+        "purchase.catalogue": write("modules.csv", "module,capacity,price\nsmall,40,1\nbig,50,2\n"),
+        "purchase.deliveries": write(
+            "coming.csv", "link,module,count,needed_by\nA-B,big,1,2030-09\n"
+        ),
+        "plan.failures": "members",
+        "plan.horizon": "1y",
+        "plan.yearly_growth": "0%",
+    }
+    problem = case_of(inputs).problem
+    network = problem.network
+    order = order_for(problem)
+    everywhere = np.ones(network.arc_count, bool)
+    design = Design(everywhere, network.igp_weight, (), 0.0, ~everywhere)
+    _, largest = Sequencer(problem, replace(order, design=design))._in_service(1, "2030-01-01")
+    assert (order.largest_member.max(), largest.max()) == (50, 40)

@@ -11,6 +11,7 @@ import numpy as np
 
 from caolf.arrays import Indices, Vector
 from caolf.errors import InputError
+from caolf.input_settings import CounterInput
 from caolf.inputs.counters.names import CounterKind, Hop, Key, Port
 from caolf.inputs.counters.port_states import state_values
 from caolf.inputs.counters.sample_store import Samples, SampleStore
@@ -20,7 +21,6 @@ from caolf.inputs.samples import Stamps
 from caolf.memory import release_free_memory, require_memory
 from caolf.network.network import Network
 from caolf.setting_values import seconds_in
-from caolf.settings import CounterInput
 from caolf.tables import headers
 from caolf.tables.columns import is_passed_over
 from caolf.tables.doubts import doubt_traffic_unit

@@ -7,6 +7,7 @@ import numpy as np
 
 from caolf.arrays import Indices, Matrix, Vector
 from caolf.errors import Complaints, InputError, listed
+from caolf.input_settings import CounterInput
 from caolf.inputs.counters.conservation import without_impossible_readings
 from caolf.inputs.counters.matching import Matching, match_hops, match_lans, match_ports
 from caolf.inputs.counters.measured_arcs import network_of
@@ -24,7 +25,6 @@ from caolf.network.counters import HELLOS, Counters, Interface, node_imbalance, 
 from caolf.network.network import Network
 from caolf.network.times import period_key
 from caolf.network.topology import Link
-from caolf.settings import CounterInput
 from caolf.tables.files import members
 from caolf.tables.findings import Findings
 from caolf.tables.text import Context, clean_name

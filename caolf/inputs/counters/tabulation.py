@@ -12,6 +12,7 @@ import numpy as np
 
 from caolf.arrays import Indices, Mask, Matrix, Vector
 from caolf.errors import InputError, listed
+from caolf.input_settings import CounterInput
 from caolf.inputs.counters.far_ends import far_ends, routers_of
 from caolf.inputs.counters.line_rates import LineRate, set_aside_above_line_rate
 from caolf.inputs.counters.names import Hop, Key, Port, Side
@@ -25,7 +26,7 @@ from caolf.inputs.samples import Periods, SampleTable, Trend, check_falls, check
 from caolf.memory import require_memory
 from caolf.network.network import Network
 from caolf.setting_values import seconds_in
-from caolf.settings import MOST_BYTES, CounterInput
+from caolf.settings import MOST_BYTES
 from caolf.tables.running_totals import Rates
 from caolf.tables.text import Context
 

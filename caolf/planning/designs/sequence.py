@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from caolf.arrays import Matrix, Vector
-from caolf.network.members import largest_owned
+from caolf.network.members import has_no_modules, largest_owned
 from caolf.planning.evaluation import Evaluation
 from caolf.planning.order import Order
 from caolf.planning.problem import Problem
@@ -184,7 +184,13 @@ class Sequencer:
             return owned.owned, None if self._largest is None else largest_owned(owned)
         then = in_service_on(network, day) if day else network
         capacity = self._capacity[stage - 1] - (network.owned - then.owned)
-        return capacity, None if self._largest is None else self._largest[stage - 1]
+        if self._largest is None:
+            return capacity, None
+        # The order's largest member may be a delivery that is still to come.
+        bought = self._capacity[stage - 1] - network.owned
+        most = np.maximum(largest_owned(then), bought)
+        most[has_no_modules(network) & (bought > 0)] = np.inf
+        return capacity, np.minimum(self._largest[stage - 1], most)
 
     def _on_all_arcs(self, by_stage: Matrix) -> Matrix:
         whole = np.zeros((len(by_stage), len(self._design.exists)))

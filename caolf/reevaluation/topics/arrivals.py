@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from caolf.errors import listed
+from caolf.input_settings import CounterMethod
 from caolf.reevaluation.network_diff import ChangeKind, NetworkChange
 from caolf.reevaluation.outcome import (
     ROUTING_FOUND,
@@ -15,7 +16,6 @@ from caolf.reevaluation.outcome import (
     ReviewFinding,
     ReviewTerms,
 )
-from caolf.settings import CounterMethod
 from caolf.words import amount, arc_name, change, counted, percent
 
 _MOST_PROBLEMS = 10
@@ -83,7 +83,9 @@ class NetworkChanged(ReviewFinding):
             yield f"  {_CHANGES[each.kind]}: {names}"
         left = "Nothing of it is left to buy."
         if self.left_to_buy:
-            left = f"What is left to buy of it costs {amount(self.left_to_buy, terms.money_unit)}."
+            left = f"What is left to buy of it costs {amount(self.left_to_buy, terms.money_unit)}"
+            is_listed = any(each.kind is ChangeKind.DELIVERIES for each in self.changes)
+            left += ", with any part that is on order by now." if is_listed else "."
         yield (
             "The standing plan counts on the links that remain, and never below what is owned. "
             f"{left}"

@@ -108,6 +108,8 @@ class OrderTerms:
         yearly = self.asked.yearly
         assert yearly is not None
         exceptions = ", or as plan.growth_by says," if yearly.has_exceptions else ""
+        if not yearly.rate and not exceptions:
+            return f"not growing from {yearly.start}"
         return f"growing {share(yearly.rate)} a year{exceptions} from {yearly.start}"
 
     @property

@@ -71,6 +71,7 @@ class SafestWindow(OrderFinding):
             yield f"If nothing else fails, {terms.reaching(self.highest_intact)} in the worst hour."
         if self.can_split:
             yield "In any hour, one more failure can cut demands off, which no utilisation shows."
+        yield "The hours are those of the periods' names, and in UTC if these have a time zone."
 
 
 @dataclass(frozen=True)
@@ -94,18 +95,19 @@ class PairHeadroom(OrderFinding):
         if not row["link"]:
             return f"No path leads {pair}, so that pair has no headroom."
         yearly = terms.asked.yearly
-        if yearly and yearly.until:
-            pair += f", on every day before {yearly.until},"
+        lasting = f" on every day before {yearly.until}" if yearly and yearly.until else ""
         limit = share(terms.asked.limit)
         arc = arc_name(row["link"], row["link_source"], row["link_target"])
         when = terms.in_failure(row["failure"])
         if "date" in row:
             when = f"by {row['date']} and {when}"
         if not row["headroom"] and row["is_exact"]:
+            pair += lasting and f" that holds{lasting}"
             return (
-                f"There is no headroom {pair.rstrip(',')}: {arc} {terms.verbs.is_} at {limit} or "
+                f"There is no headroom {pair}: {arc} {terms.verbs.is_} at {limit} or "
                 f"above already, {when}."
             )
+        pair += lasting and f",{lasting},"
         size = amount_down(row["headroom"], terms.traffic_unit)
         if not row["is_exact"]:
             return f"The headroom {pair} is at least {size}; plan.time_limit ended the search."
