@@ -24,7 +24,13 @@ FOR_TUNING = {
 """The search's constants were chosen on these, which are every second one by name."""
 _OPTIMUM = 628_490
 """Of germany50 with each demand both ways, by MIPLIB 2017."""
-_ASKED = {"plan.routing": "any", "plan.utilisation": 1, "plan.time_limit": SECONDS}
+_ASKED = {
+    "plan.routing": "any",
+    "plan.utilisation": 1,
+    "plan.time_limit": SECONDS,
+    "plan.gap": 1e-4,
+}
+"""The gap is the one at which the MILP stops too."""
 
 
 def settings_of(path: Path) -> dict[str, object]:

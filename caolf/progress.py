@@ -68,11 +68,14 @@ _ALLOWANCE: ContextVar[Allowance | None] = ContextVar("allowance", default=None)
 @contextmanager
 def within(seconds: float) -> Iterator[Allowance]:
     allowance = Allowance(seconds)
+    outer = _ALLOWANCE.get() or Allowance(math.inf)
+    allowance.end = min(allowance.end, outer.end)
     token = _ALLOWANCE.set(allowance)
     try:
         yield allowance
     finally:
         _ALLOWANCE.reset(token)
+        outer.has_ended_a_search |= allowance.has_ended_a_search
 
 
 def stop_if_out_of_time() -> None:

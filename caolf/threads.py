@@ -2,13 +2,17 @@
 
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
-from functools import cache
+from functools import cache, partial
+from typing import ParamSpec, TypeVar
 
 import numpy as np
 
 from caolf.arrays import Indices
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
 WORTH_A_THREAD = 20_000
 """Arcs to visit, below which handing work to another thread takes longer than doing it."""
@@ -28,6 +32,16 @@ def in_parallel(work: Callable[[Indices], object], items: Indices, arcs_each: in
     work(items[::parts].copy())
     for other in others:
         other.result()
+
+
+def in_the_background(
+    work: Callable[_Arguments, _Result], *args: _Arguments.args, **kwargs: _Arguments.kwargs
+) -> Future[_Result]:
+    """In a thread of its own, also on one core, so that it never waits for other work to end."""
+    thread = ThreadPoolExecutor(1)
+    future = thread.submit(copy_context().run, partial(work, *args, **kwargs))
+    thread.shutdown(wait=False)
+    return future
 
 
 def core_count() -> int:

@@ -75,6 +75,21 @@ def up_to(network: Network, cap: Vector) -> Network:
     return replace(network, catalogue=replace(offers, sizes=sizes))
 
 
+def undominated(network: Network) -> Network:
+    """Without the modules whose very size smaller ones make up for no more money."""
+    offers = _offers(network)
+    first = network.first_arcs()
+    sizes = offers.sizes.copy()
+    for offer in range(1, sizes.shape[1]):
+        size = sizes[first, offer]
+        smaller = np.where(np.arange(sizes.shape[1]) < offer, sizes, 0)
+        others = replace(network, catalogue=replace(offers, sizes=smaller))
+        counts, is_made_up = _covers(others, size[None] / _SLACK, size * _SLACK, ONE_STAGE)
+        is_no_dearer = (counts[0] * offers.prices[first]).sum(axis=1) <= offers.prices[first, offer]
+        sizes[(is_made_up & is_no_dearer)[link_of_arc(network)], offer] = 0
+    return replace(network, catalogue=replace(offers, sizes=sizes))
+
+
 def largest_of(network: Network, counts: Indices) -> Matrix:
     """Stage × arc: the largest member, owned or bought so far."""
     bought = np.where(counts > 0, _offers(network).sizes[network.first_arcs()], 0).max(axis=2)

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from caolf.arrays import Indices, Matrix, Sparse, Vector
 from caolf.errors import SolverError
+from caolf.progress import Deadline
 
 _ModelStatus = highspy.HighsModelStatus
 # Parallelism comes from running several programs at once, which keeps answers reproducible.
@@ -133,17 +134,37 @@ class LinearProgram:
         value = self._highs.getObjectiveValue() if self._solved() else self.solve()
         return value if value < cutoff else None
 
-    def search(self, **options: float) -> tuple[Vector | None, float]:
-        """Of an integer program: the best point within these limits, if any, and a lower bound."""
-        for name, value in options.items():
+    def search(
+        self,
+        deadline: Deadline,
+        start: tuple[Indices, Vector] | None = None,
+        **options: float,
+    ) -> tuple[Vector | None, float]:
+        """Of an integer program: the best point within these limits, if any, and a lower bound.
+
+        `start` has the columns and the values of a known point. HiGHS finds its other columns.
+        """
+
+        def stop_if_asked(event: highspy.HighsCallbackEvent) -> None:
+            event.interrupt(not deadline.seconds_left)
+
+        for name, value in (options | {"time_limit": deadline.seconds_left}).items():
             self.set_option(name, value)
         self._highs.clearSolver()
-        self._run()
+        if start is not None:
+            columns, values = start
+            self._highs.setSolution(len(columns), columns.astype(np.int32), values)
+        self._highs.cbMipInterrupt.subscribe(stop_if_asked)
+        try:
+            self._run()
+        finally:
+            self._highs.cbMipInterrupt.clear()
         status = self._highs.getModelStatus()
         if status not in (
             _ModelStatus.kOptimal,
             _ModelStatus.kSolutionLimit,
             _ModelStatus.kTimeLimit,
+            _ModelStatus.kInterrupt,
         ):
             raise SolverError(
                 f"HiGHS stopped with status {self._highs.modelStatusToString(status)!r}"

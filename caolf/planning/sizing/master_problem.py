@@ -29,7 +29,8 @@ from caolf.gap import is_within_gap
 from caolf.network.failures import Failures
 from caolf.planning.metric_inequality import MetricInequality
 from caolf.planning.sizing.design_admm import DesignAdmm
-from caolf.planning.sizing.network_loading.search import ROUGH_GAP, search_modules
+from caolf.planning.sizing.network_loading.one_program import ROUGH_GAP
+from caolf.planning.sizing.network_loading.search import search_modules
 from caolf.planning.sizing.targets import LeastSpend, Target, objective
 from caolf.progress import Deadline
 from caolf.routing.loads import FITS, utilisation

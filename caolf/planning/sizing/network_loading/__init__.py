@@ -6,7 +6,7 @@
 n: the numbers of modules, from a catalogue or of each arc's one size (`purchases`). x: the
 capacities. u: the utilisation limit. The scenarios are those that `master_problem` holds.
 
-With few scenarios it is one program (`whole_model`), strengthened by cut-set inequalities
-(`cutsets`). HiGHS's branch and bound gives its lower bound and solves small ones; a large
-neighbourhood search (`diving`) improves the rest. With many scenarios, `benders` decomposes it.
+With few scenarios it is one program (`whole_model`), strengthened by the inequalities of `cutsets`
+and `partitions`. `one_program` solves it by branch and cut, with the heuristics of `rerouting` and
+`diving`. With many scenarios, `benders` decomposes it.
 """

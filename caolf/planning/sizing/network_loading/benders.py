@@ -23,11 +23,13 @@ network optimization problems with general step cost functions", Oper. Res. Lett
 """
 
 import numpy as np
+from scipy import sparse
 
-from caolf.arrays import Matrix, Vector
+from caolf.arrays import Matrix, Sparse, Vector
 from caolf.errors import SolverError
 from caolf.gap import is_within_gap
 from caolf.planning.metric_inequality import MetricInequality
+from caolf.planning.sizing.network_loading.partitions import Partitions
 from caolf.planning.sizing.network_loading.purchases import Purchases
 from caolf.planning.sizing.targets import LeastSpend
 from caolf.progress import Deadline
@@ -35,12 +37,14 @@ from caolf.purchase import modules
 from caolf.routing.loads import FITS
 from caolf.routing.multicommodity.balancing import Balance, Effort
 from caolf.routing.multicommodity.flows import Flows
+from caolf.solvers.highs import LinearProgram
 
 _GAP = 0.005
 _MOST_PROPOSALS = 60
 # Limits on nodes and sweeps, unlike limits on time, do not depend on the machine's speed.
 _MOST_NODES = 30
 _MOST_SWEEPS = 120
+_CUT_ROUNDS = 20
 _MOST_REPAIRED_SPEND = 1.03
 """As a multiple of the incumbent's. Above 1, since trimming may win some of it back."""
 
@@ -52,6 +56,7 @@ def decompose(
     load: Matrix,
     inequality: MetricInequality,
     deadline: Deadline,
+    partitions: Partitions | None = None,
 ) -> tuple[Matrix, float]:
     """Loads that fit the best order found, and a spend that no order in whole modules beats.
 
@@ -67,7 +72,7 @@ def decompose(
         if not deadline.seconds_left or is_within_gap(search.spend, lower, _GAP):
             break
         try:
-            proposal, bound = search.solve_master()
+            proposal, bound = search.solve_master(partitions)
         except SolverError:
             break
         lower = max(lower, bound)
@@ -124,6 +129,7 @@ class _ModuleSearch:
         self.capacity, self.spend = target.order(load.max(axis=0), in_modules=True)
         self.load = load
         self._cuts = _FeasibilityCuts(inequality, target.limit)
+        self._partition_rows: list[tuple[Sparse, Vector]] = []
         self._failed: set[bytes] = set()
         self._last_utilisation = np.zeros(len(self._size))
         """By arc, in the last subproblem."""
@@ -132,7 +138,7 @@ class _ModuleSearch:
         """Whether the scenarios were routed on these capacities before, and did not fit."""
         return capacity.tobytes() in self._failed
 
-    def solve_master(self) -> tuple[Vector, float]:
+    def solve_master(self, partitions: Partitions | None) -> tuple[Vector, float]:
         """The cheapest order that meets the cuts, as far as a short search finds, and its bound."""
         cuts = self._cuts
         purchases = Purchases.of(self._limits.affordable(self.spend))
@@ -144,13 +150,34 @@ class _ModuleSearch:
         program.add_rows(
             rows[binds] / scale[binds, None], required[binds], required[binds] + np.inf
         )
+        if partitions is not None:
+            self._add_partition_inequalities(program, partitions)
         program.require_integers(np.flatnonzero(purchases.is_whole))
-        counts, bound = program.search(
-            time_limit=self._deadline.seconds_left, mip_max_nodes=_MOST_NODES, mip_rel_gap=_GAP
-        )
+        counts, bound = program.search(self._deadline, mip_max_nodes=_MOST_NODES, mip_rel_gap=_GAP)
         if counts is None:
             raise SolverError("the master problem has no proposal")
         return purchases.capacity(counts), purchases.spend_for(bound)
+
+    def _add_partition_inequalities(self, program: LinearProgram, partitions: Partitions) -> None:
+        """Those that bound an earlier master problem, and some that its relaxation violates."""
+        first = program.row_count
+        found = self._partition_rows
+        for rows, required in found:
+            program.add_rows(rows, required, required + np.inf)
+        for _ in range(_CUT_ROUNDS):
+            program.solve()
+            rows, required = partitions.violated_by(program.values())
+            if not len(required) or not self._deadline.seconds_left:
+                break
+            program.add_rows(rows, required, required + np.inf)
+            found.append((rows, required))
+        program.solve()
+        is_slack = np.abs(program.duals()[first:]) < 1e-9
+        program.delete_rows(first + np.flatnonzero(is_slack))
+        if found:
+            rows = sparse.vstack([each for each, _ in found], format="csr")
+            required = np.concatenate([each for _, each in found])
+            self._partition_rows = [(rows[np.flatnonzero(~is_slack)], required[~is_slack])]
 
     def repair(self, capacity: Vector) -> Vector | None:
         """Add the module with the most relief for its price until all scenarios fit, or give up."""

@@ -1,11 +1,11 @@
-"""Cut-set inequalities, strengthened by mixed-integer rounding (MIR).
+"""A pool of cut-set inequalities, strengthened by mixed-integer rounding (MIR).
 
 What a set of nodes sends to the others has to fit the open arcs that leave it:  a · n ≥ b.  With a
 module size s, f = the fractional part of b / s, and φ(t) = ⌊t⌋ + min(t − ⌊t⌋, f) / f, also
 
-    Σ_j φ(a_j / s) n_j ≥ ⌈b / s⌉,     with a_j / (s f) in place of φ where n_j need not be whole.
+    Σ_j min(φ(a_j / s), ⌈b / s⌉) n_j ≥ ⌈b / s⌉,   with a_j / (s f) where n_j need not be whole.
 
-The sets are the connected ones, from the smallest up, as many as a pool of fixed size takes.
+The pool starts with the connected sets, from the smallest up, as many as a fixed size takes.
 """
 
 import itertools
@@ -21,10 +21,11 @@ from caolf.planning.sizing.network_loading.purchases import Purchases
 _MOST_ROWS = 12_000
 _MOST_SETS = 3_000
 _MOST_DIVISORS = 3
-_ROUNDING = 1e-7
+ROUNDING = 1e-7
 """In modules. It is taken off b / s, so that noise in the demands rounds nothing up."""
-_LEAST_VIOLATION = 0.03
-_ROWS_AT_ONCE = 8
+_QUICK = 0.03, 8
+_THOROUGH = 0.001, 30
+"""The least violation that counts, and the most rows at once."""
 
 
 class Cutsets:
@@ -52,31 +53,43 @@ class Cutsets:
             shortfall = ((inside @ matrix) * ~inside).sum(axis=1) - crossing @ purchases.base
             gain = sparse.csr_array(crossing @ purchases.adds)
             for size in divisors:
-                rounded, least = _rounded(gain / size, shortfall / size, purchases.is_whole)
-                rows.append(rounded)
-                required.append(least)
+                found, least = rounded(gain / size, shortfall / size, purchases.is_whole)
+                rows.append(found[np.flatnonzero(least)])
+                required.append(least[least > 0])
         self._rows = sparse.vstack(rows, format="csr")
         self._required = np.concatenate(required)
-        self._norms = np.sqrt(self._rows.power(2).sum(axis=1)) + 1e-9
+        self._norms = _norms(self._rows)
 
-    def violated_by(self, counts: Vector) -> tuple[Sparse, Vector]:
+    def add(self, rows: Sparse, required: Vector) -> None:
+        self._rows = sparse.vstack([self._rows, rows], format="csr")
+        self._required = np.append(self._required, required)
+        self._norms = np.append(self._norms, _norms(rows))
+
+    def violated_by(self, counts: Vector, is_thorough: bool = False) -> tuple[Sparse, Vector]:
         """The few that are furthest from holding, as rows and their right-hand sides."""
+        least, most = _THOROUGH if is_thorough else _QUICK
         violation = (self._required - self._rows @ counts) / self._norms
-        found = np.flatnonzero(violation > _LEAST_VIOLATION)
-        worst = found[np.argsort(-violation[found], kind="stable")[:_ROWS_AT_ONCE]]
+        found = np.flatnonzero(violation > least)
+        worst = found[np.argsort(-violation[found], kind="stable")[:most]]
         return self._rows[worst], self._required[worst]
 
 
-def _rounded(rows: Sparse, required: Vector, is_whole: Mask) -> tuple[Sparse, Vector]:
-    required = required - _ROUNDING * np.maximum(required, 1)
+def rounded(rows: Sparse, required: Vector, is_whole: Mask) -> tuple[Sparse, Vector]:
+    """The MIR inequality of each row. One that has none becomes 0 ≥ 0."""
+    required = required - ROUNDING * np.maximum(required, 1)
     fraction = required - np.floor(required)
-    gains = (required > 0) & (fraction > 10 * _ROUNDING) & (fraction < 1 - _LEAST_VIOLATION)
-    rows = rows[np.flatnonzero(gains)]
-    fraction = np.repeat(fraction[gains], np.diff(rows.indptr))
+    gains = (required > 0) & (fraction > 10 * ROUNDING)
+    ceiling = np.where(gains, np.ceil(required), 0)
+    row = np.repeat(np.arange(len(required)), np.diff(rows.indptr))
+    fraction = np.where(gains, fraction, np.inf)[row]
     floor = np.floor(rows.data)
-    for_whole = floor + np.minimum(rows.data - floor, fraction) / fraction
-    rows.data = np.where(is_whole[rows.indices], for_whole, rows.data / fraction)
-    return rows, np.ceil(required[gains])
+    for_whole = np.minimum(floor + np.minimum((rows.data - floor) / fraction, 1), ceiling[row])
+    data = np.where(is_whole[rows.indices], for_whole, rows.data / fraction)
+    return sparse.csr_array((data, rows.indices, rows.indptr), shape=rows.shape), ceiling
+
+
+def _norms(rows: Sparse) -> Vector:
+    return np.sqrt(rows.power(2).sum(axis=1)) + 1e-9
 
 
 def _connected_sets(network: Network) -> Iterator[Mask]:

@@ -3,23 +3,17 @@
 A dive fixes the purchase that is cheapest to round, solves the relaxation again, and goes on until
 all are whole; at a dead end it backtracks a few times. Each step of the search frees the links
 around a random node, holds the others, and dives. As in simulated annealing, it accepts a slightly
-costlier order.
-
-Two walks run side by side, and after each round both go on from the better one's order. They are
-seeded, and their number does not depend on the cores.
+costlier order. It is seeded.
 """
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from caolf.arrays import Indices, Mask, Vector
+from caolf.arrays import Mask, Vector
 from caolf.planning.sizing.network_loading.whole_model import WholeModel
 from caolf.progress import Deadline
-from caolf.threads import in_parallel
 
-_WALKS = 2
-_STEPS_A_ROUND = 10
 _BACKTRACKS = 3
 _FREED_SHARE = 0.17, 0.5
 """Of the arcs: the least and the most."""
@@ -33,42 +27,18 @@ _MOST_CUTS = 150
 
 class NeighbourhoodSearch:
     def __init__(self, model: WholeModel, deadline: Deadline) -> None:
-        self._deadline = deadline
-        self._purchases = model.purchases
-        self._walks = [_Walk(model, seed, deadline) for seed in range(_WALKS)]
-        self.best: Vector | None = None
-
-    def cost(self, counts: Vector | None) -> float:
-        return np.inf if counts is None else float(self._purchases.price @ counts)
-
-    def offer(self, counts: Vector | None) -> None:
-        if self.cost(counts) < self.cost(self.best) * (1 - 1e-9):
-            self.best = counts
-            for walk in self._walks:
-                walk.current = counts
-
-    def run_a_round(self) -> bool:
-        """Whether it found a better order."""
-
-        def walk_each(numbers: Indices) -> None:
-            for number in numbers:
-                self._walks[number].take_steps(_STEPS_A_ROUND)
-
-        before = self.best
-        in_parallel(walk_each, np.arange(_WALKS), arcs_each=10**6)
-        self.offer(min((walk.best for walk in self._walks), key=self.cost))
-        return self.best is not before
-
-
-class _Walk:
-    def __init__(self, model: WholeModel, seed: int, deadline: Deadline) -> None:
         self._purchases = model.purchases
         self._relaxation = model.relaxation(short_paths_only=True)
         self._cost = model.purchases.price / np.median(model.purchases.price)
-        self._rng = np.random.default_rng(seed)
+        self._rng = np.random.default_rng(0)
         self._deadline = deadline
         self.current: Vector | None = None
         self.best: Vector | None = None
+
+    def dive_once(self) -> None:
+        """From nothing, and without going back far."""
+        most = self._purchases.most
+        self.current = self.best = self._dive(np.zeros(len(most)), most, np.inf, _BACKTRACKS)
 
     def take_steps(self, count: int) -> None:
         purchases = self._purchases

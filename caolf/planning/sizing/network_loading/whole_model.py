@@ -17,7 +17,9 @@ from caolf.arrays import Mask, Matrix, Vector
 from caolf.errors import SolverError
 from caolf.network.network import NO_ARC
 from caolf.planning.sizing.network_loading.cutsets import Cutsets
+from caolf.planning.sizing.network_loading.partitions import Partitions
 from caolf.planning.sizing.network_loading.purchases import Purchases
+from caolf.progress import Deadline
 from caolf.purchase.catalogue import link_of_arc
 from caolf.routing.multicommodity.flows import Flows
 from caolf.routing.paths import PathFinder
@@ -26,6 +28,10 @@ from caolf.solvers.highs import LinearProgram
 _LONGEST_DETOUR = 2.5
 """In median arcs, by price."""
 _MOST_CUT_ROUNDS = 50
+_MOST_CUTS_AT_THE_ROOT = 200
+_PATIENCE = 5
+_LEAST_GAIN = 1.0005
+"""In so many rounds of cuts."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +43,12 @@ class WholeModel:
     """Scenario × origin × target: what is routed, divided by the limit."""
     is_mirrored: bool
     cutsets: Cutsets
+    partitions: Partitions
 
     @classmethod
-    def of(cls, purchases: Purchases, flows: Flows, limit: float) -> Self:
+    def of(cls, purchases: Purchases, flows: Flows, demand: Matrix) -> Self:
         limits = purchases.limits
         network = limits.network
-        demand = flows.routed_demand() / limit
         is_mirrored = (
             limits.symmetric
             and NO_ARC not in network.reverse
@@ -51,7 +57,8 @@ class WholeModel:
         )
         cutsets = Cutsets(purchases, demand, flows.closed, is_mirrored)
         routed = np.array(list(map(_one_way, demand))) if is_mirrored else demand
-        return cls(purchases, flows, routed, is_mirrored, cutsets)
+        partitions = Partitions(purchases, demand, flows.closed)
+        return cls(purchases, flows, routed, is_mirrored, cutsets, partitions)
 
     def relaxation(self, *, short_paths_only: bool = False) -> "Relaxation":
         """On short paths only it is smaller, and its optimum is no lower bound."""
@@ -105,6 +112,7 @@ class Relaxation:
 
     def __init__(self, program: LinearProgram, model: WholeModel) -> None:
         self.program = program
+        self._model = model
         self._cutsets = model.cutsets
         self._purchases = np.arange(len(model.purchases))
         self._own_rows = program.row_count
@@ -129,6 +137,25 @@ class Relaxation:
                 break
             program.add_rows(rows, required, required + np.inf)
         return counts
+
+    def tighten(self, deadline: Deadline) -> None:
+        """Solve it with partition inequalities too, which join the pool, until they gain little."""
+        program = self.program
+        values = [program.solve()]
+        while len(values) < _MOST_CUT_ROUNDS and deadline.seconds_left:
+            counts = program.values()[self._purchases]
+            self._cutsets.add(*self._model.partitions.violated_by(counts))
+            rows, required = self._cutsets.violated_by(counts, is_thorough=True)
+            if not len(required):
+                break
+            if self.cut_count > _MOST_CUTS_AT_THE_ROOT:
+                self.drop_slack_cuts()
+            program.add_rows(rows, required, required + np.inf)
+            values.append(program.solve())
+            if len(values) > _PATIENCE and values[-1] <= values[-1 - _PATIENCE] * _LEAST_GAIN:
+                break
+        self.value = values[-1]
+        self.drop_slack_cuts()
 
     @property
     def cut_count(self) -> int:
