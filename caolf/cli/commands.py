@@ -22,6 +22,11 @@ app = typer.Typer(
 )
 
 
+def _begin(line: str) -> None:
+    """Before the imports, which take seconds."""
+    print(line, flush=True)
+
+
 def _show_version(wanted: bool) -> None:
     if wanted:
         print(f"caolf {__version__}")
@@ -52,6 +57,7 @@ def run(
     verbose: flags.Verbose = False,
 ) -> None:
     """Compare plans by how much worse any past period gets."""
+    _begin("Running the study.")
     from caolf import flows
     from caolf.cli.running import answer, check_early, flow_session
 
@@ -87,6 +93,7 @@ def sweep(
     verbose: flags.Verbose = False,
 ) -> None:
     """Repeat either study over seeds and settings, and compare."""
+    _begin("Running the sweep.")
     from caolf import flows
     from caolf.cli.running import answer, flow_session
 
@@ -127,6 +134,7 @@ def plan(
     verbose: flags.Verbose = False,
 ) -> None:
     """Find the cheapest order for the coming traffic."""
+    _begin("Planning the order.")
     from caolf import flows
     from caolf.cli.running import answer, check_early, flow_session
 
@@ -162,6 +170,8 @@ def check(
     write_links: flags.WriteLinks = None,
 ) -> None:
     """Say what was read, what will be generated and what is ignored."""
+    if not as_json:
+        _begin("Reading the inputs.")
     from caolf.cli.checking import check_study, describe, write_link_table
     from caolf.cli.pinning import save_reading
     from caolf.studies.loading import load_either
@@ -208,6 +218,7 @@ def evaluate(
     verbose: flags.Verbose = False,
 ) -> None:
     """Score any capacities: what breaks, or else their γ."""
+    _begin("Evaluating the capacities.")
     from caolf.cli.running import console_session, score
 
     with console_session(verbose):
@@ -245,6 +256,7 @@ def headroom(
     verbose: flags.Verbose = False,
 ) -> None:
     """Find the most that a pair can send on top of all other traffic."""
+    _begin("Finding the headroom.")
     from caolf.cli.running import console_session, score
 
     with console_session(verbose):
@@ -263,6 +275,7 @@ def headroom(
 @app.command()
 def why(run_dir: flags.RunDir, link: Annotated[str, typer.Argument(metavar="LINK")]) -> None:
     """Say which failure, period and pairs fill a link of a run."""
+    _begin("Reading the run.")
     from caolf.cli import questions
     from caolf.store.run_folder import read_run, run_folder_at
 
@@ -277,6 +290,7 @@ def paths(
     down: flags.Down = None,
 ) -> None:
     """List a pair's paths in a run, before and after its new weights."""
+    _begin("Reading the run.")
     from caolf.cli import questions
     from caolf.store.run_folder import read_run, run_folder_at
 
@@ -286,6 +300,7 @@ def paths(
 @app.command()
 def report(run_dir: flags.RunDir) -> None:
     """Draw the report of a run or a sweep again."""
+    _begin("Drawing the report.")
     from caolf.report.page import write_report
     from caolf.report.presenting import draw_sweep, pictures_of, present
     from caolf.report.sweep.presentation import SweepPresentation
@@ -308,6 +323,7 @@ def report(run_dir: flags.RunDir) -> None:
 @app.command()
 def reevaluate(run_dir: flags.RunDir, verbose: flags.Verbose = False) -> None:
     """Score a plan on new traffic, and propose a better one."""
+    _begin("Re-evaluating the plan.")
     from caolf import flows
     from caolf.cli.running import flow_session
 
@@ -330,6 +346,7 @@ def serve(
     verbose: flags.Verbose = False,
 ) -> None:
     """Serve run, sweep and plan, and re-evaluate on a schedule."""
+    _begin("Starting to serve.")
     from caolf.cli.serving import serve_deployments
 
     serve_deployments(study, run_dir, cron, timezone, port, verbose)
@@ -342,6 +359,7 @@ def notify(
     ],
 ) -> None:
     """Be notified of each proposal and each failed re-evaluation."""
+    _begin("Asking the Prefect server.")
     from caolf.flows.notifications import AUTOMATION, notify_through
 
     notify_through(block)
@@ -394,6 +412,7 @@ def cache(
 @app.command("compile")
 def compile_ahead() -> None:
     """Compile the numerical kernels now, as when building an image."""
+    _begin("Loading the solvers.")
     from caolf.cli.compiling import compile_kernels
 
     compile_kernels()

@@ -29,6 +29,9 @@ from caolf.library.in_memory import is_table
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
 _IS_PRIVATE = ContextVar("private server", default=False)
+_SLOW_IMPORTS = dict.fromkeys(
+    ("caolf-study", "caolf-sweep"), ("pyomo.core", "scipy.optimize", "matplotlib.figure")
+)
 _LIBRARY_FUNCTIONS = {
     "caolf-study": "run",
     "caolf-plan": "plan",
@@ -69,12 +72,13 @@ def is_watched() -> bool:
 
 
 @contextmanager
-def prefect_server() -> Iterator[None]:
+def prefect_server(modules: Iterable[str] = ()) -> Iterator[None]:
+    """`modules` are those that the flow's tasks will import."""
     if FlowRunContext.get() or configured_server():
         yield
         return
     server = private_server()
-    _load_meanwhile()
+    _load_meanwhile(modules)
     api = f"{server.address}/api"
     # The user's default storage block, if there is one, is on another server.
     with temporary_settings(
@@ -92,12 +96,12 @@ def prefect_server() -> Iterator[None]:
             _IS_PRIVATE.reset(token)
 
 
-def _load_meanwhile() -> None:
+def _load_meanwhile(modules: Iterable[str]) -> None:
     """What tasks would be slow to load fills the wait for the private server."""
     from caolf.routing.compiled import warm_up
 
     warm_up()
-    for module in ("pyomo.core", "scipy.optimize", "matplotlib.figure"):
+    for module in modules:
         import_module(module)
 
 
@@ -120,7 +124,7 @@ def _check_parameters(flow: str, arguments: Iterable[object]) -> None:
 class _ConnectedFlow(Flow[_Parameters, _Result]):
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         _check_parameters(self.name, [*args, *kwargs.values()])
-        with prefect_server():
+        with prefect_server(_SLOW_IMPORTS.get(self.name, ())):
             # On the private server, nobody could ask for the result later.
             flow = self.with_options(persist_result=False) if _IS_PRIVATE.get() else self
             return Flow.__call__(flow, *args, **kwargs)
