@@ -84,7 +84,10 @@ def undominated(network: Network) -> Network:
         size = sizes[first, offer]
         smaller = np.where(np.arange(sizes.shape[1]) < offer, sizes, 0)
         others = replace(network, catalogue=replace(offers, sizes=smaller))
-        counts, is_made_up = _covers(others, size[None] / _SLACK, size * _SLACK, ONE_STAGE)
+        try:
+            counts, is_made_up = _covers(others, size[None] / _SLACK, size * _SLACK, ONE_STAGE)
+        except InputError:  # The smaller ones are too many to count.
+            continue
         is_no_dearer = (counts[0] * offers.prices[first]).sum(axis=1) <= offers.prices[first, offer]
         sizes[(is_made_up & is_no_dearer)[link_of_arc(network)], offer] = 0
     return replace(network, catalogue=replace(offers, sizes=sizes))
