@@ -35,6 +35,7 @@ def main() -> None:
         prometheus,
         solvers,
         sweeps,
+        waiting,
     )
     from benchmarks.measuring import DATA, run_study
 
@@ -44,6 +45,7 @@ def main() -> None:
         "sweep": sweeps.ten_seeds,
         "black-box": few_evaluations.against_optuna_and_pymoo,
         "start": processes.start_up,
+        "waiting": waiting.small_questions,
         "periods": processes.more_periods,
         "nodes": processes.more_nodes,
         "evaluate": library.evaluations,
@@ -58,6 +60,7 @@ def main() -> None:
         "tuning": designs.tuned_orders,
         "weeks": orders.following_weeks,
         "counters": counters.whole_plans,
+        "flow-export": counters.advised_flow_export,
         "imbalance": counters.with_uneven_hashing,
         "year": long_series.a_year_of_counters,
         "prometheus": prometheus.a_month_and_a_night,

@@ -1,6 +1,7 @@
 """The robust order from counters: on long series, on large networks, and against plain LPs."""
 
 import tempfile
+from collections.abc import Sequence
 from operator import itemgetter
 from pathlib import Path
 
@@ -14,12 +15,19 @@ from benchmarks.orders import timed
 from caolf.estimation.measurements import Measurements
 from caolf.network.history import TrafficHistory
 from caolf.network.network import Network
+from caolf.planning.analyses.flow_export import advise_flow_export
+from caolf.progress import Deadline
 from caolf.routing.ecmp_matrix import routing_matrix
 from tests.support import case_of, order_for
 
 _PLANNING = DATA / "planning"
 _LINKS = {"plan.failures": "links"}
 _SAMPLE = 300
+_FOR_FLOW_EXPORT = {
+    "GÉANT": ("geant/links.csv", "geant/afternoons.csv"),
+    "germany50": ("germany50/links.csv", "germany50/noon.csv"),
+    "rf1755": ("repetita/rf1755.graph", "repetita/rf1755.demands"),
+}
 
 
 def whole_plans() -> None:
@@ -75,6 +83,53 @@ def against_every_program() -> None:
         f"germany50: ours {ours:.1f} s; {len(programs):,} plain LPs {theirs:.0f} s, "
         f"from a sample of {_SAMPLE}: {theirs / ours:.0f}×"
     )
+
+
+def advised_flow_export() -> None:
+    """The saving that the advice predicts, and the one that the true flows of its nodes bring."""
+    schedule = {"plan.horizon": "3y", "plan.yearly_growth": "30%", "plan.discount": "10%"}
+    for name, (network, demands) in _FOR_FLOW_EXPORT.items():
+        settings = {"network.source": _PLANNING / network} | _LINKS
+        true = case_of(settings | {"demands.source": _PLANNING / demands})
+        with tempfile.TemporaryDirectory() as folder:
+            settings["counters.source"] = Path(folder, "counters.parquet")
+            counters = _counters(true.problem.network, true.grown)
+            counters.assign(period=counters["period"].map(_as_dates(true.grown))).to_parquet(
+                Path(folder, "counters.parquet")
+            )
+            for kind, asked in (("one stage", settings), ("a schedule", settings | schedule)):
+                problem = case_of(asked).problem
+                order = order_for(problem)
+                advice = advise_flow_export(problem, order, Deadline(300))
+                if advice is None:
+                    print(f"{name}, {kind}: no advice")
+                    continue
+                flows = Path(folder, "flows.csv")
+                _flows_from(advice.nodes, problem.network, true.grown).to_csv(flows, index=False)
+                informed = order_for(case_of(asked | {"demands.source": flows}).problem)
+                print(
+                    f"{name}, {kind}: {len(advice.nodes)} nodes were to save "
+                    f"{1 - advice.value / order.value:.1%}, and their true flows save "
+                    f"{1 - informed.value / order.value:.1%}",
+                    flush=True,
+                )
+
+
+def _as_dates(traffic: TrafficHistory) -> dict[str, str]:
+    """By name. A schedule counts from the last period's date."""
+    hours = pd.date_range("2030-01-01", periods=len(traffic), freq="h").strftime("%Y-%m-%dT%H:%M")
+    return dict(zip(traffic.names, hours, strict=True))
+
+
+def _flows_from(sources: Sequence[int], network: Network, traffic: TrafficHistory) -> pd.DataFrame:
+    rows = [
+        (date, network.nodes[source], network.nodes[target], matrix[source, target])
+        for date, matrix in zip(_as_dates(traffic).values(), traffic.demand, strict=True)
+        for source in sources
+        for target in range(network.node_count)
+        if source != target
+    ]
+    return pd.DataFrame(rows, columns=["period", "source", "target", "demand"])
 
 
 def with_uneven_hashing() -> None:

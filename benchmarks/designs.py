@@ -1,20 +1,10 @@
-"""Tuning IGP weights, and the incremental ECMP kernel beside routing every failure afresh."""
+"""Tuning IGP weights, and ECMP in all link failures of large networks."""
 
-import io
-import shutil
-import subprocess
-import sys
-import tarfile
 import tempfile
 from pathlib import Path
 
-import numpy as np
-
 from benchmarks.large_flows import gabriel_links, write_links
-from benchmarks.measuring import DATA, require, run_study
-
-AFRESH = "53b811f"
-"""The last release that ran Dijkstra's algorithm for every failure and target."""
+from benchmarks.measuring import DATA, run_study
 
 
 def tuned_orders() -> None:
@@ -48,20 +38,11 @@ def tuned_orders() -> None:
 
 def many_failures() -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        old = _checked_out(Path(scratch))
-        _order(gabriel_study(25), old)  # It compiles.
-        theirs, their_seconds = _order(gabriel_study(500), old)
-        ours, our_seconds = _order(gabriel_study(500))
-        require(np.isclose(ours, theirs, rtol=1e-9), "the spend")
-        print(
-            f"500 nodes: {AFRESH} {their_seconds:.1f} s, ours {our_seconds:.2f} s, "
-            f"{their_seconds / our_seconds:.0f}×",
-            flush=True,
-        )
         links = write_links(Path(scratch, "links.csv"), gabriel_links(1000))
-        measured = run_study(gabriel_study(500) | {"network.source": links}, verb="plan")
-        seconds = measured.run.tables.plans["seconds"][0]
-        print(f"1,000 nodes: the order {seconds:.1f} s; {measured}")
+        for nodes, network in ((500, {}), (1000, {"network.source": links})):
+            measured = run_study(gabriel_study(500) | network, verb="plan")
+            seconds = measured.run.tables.plans["seconds"][0]
+            print(f"{nodes:,} nodes: the order {seconds:.1f} s; {measured}", flush=True)
 
 
 def gabriel_study(nodes: int) -> dict[str, object]:
@@ -71,18 +52,3 @@ def gabriel_study(nodes: int) -> dict[str, object]:
         "plan.failures": "links",
         "plan.routing": "ecmp",
     }
-
-
-def _order(settings: dict[str, object], code: str = "") -> tuple[float, float]:
-    plan = run_study(settings, verb="plan", code=code).run.tables.plans.iloc[0]
-    return plan["value"], plan["seconds"]
-
-
-def _checked_out(folder: Path) -> str:
-    command = ["git", "-C", str(Path(__file__).parents[1]), "archive", AFRESH]
-    with tarfile.open(fileobj=io.BytesIO(subprocess.check_output(command))) as archive:
-        archive.extractall(folder / "release", filter="data")
-    for part in ("conf", "flows", "tasks"):
-        shutil.move(folder / "release" / part, folder / "release" / "caolf")
-    subprocess.run([sys.executable, "-m", "compileall", "-q", folder / "release"], check=True)
-    return str(folder / "release")

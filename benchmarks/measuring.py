@@ -1,20 +1,26 @@
 """Running a command as a user would, with its time and its peak memory."""
 
 import contextlib
+import functools
+import http.server
+import io
 import itertools
 import json
 import os
+import shutil
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import psutil
 
 from caolf.store.run_folder import Run, read_run
+from tests.support import http_server
 
 DATA = Path(os.environ.get("CAOLF_TEST_DATA") or Path(__file__).parents[2] / "shared" / "data")
 CORES = 2
@@ -84,6 +90,30 @@ def run_study(
 def caolf(*arguments: str, settings: dict[str, object]) -> list[str]:
     sets = [("--set", f"{key}={json.dumps(value, default=str)}") for key, value in settings.items()]
     return [sys.executable, "-P", "-m", "caolf", *arguments, *itertools.chain(*sets)]
+
+
+def checked_out(commit: str, folder: Path) -> str:
+    """That release, laid out as it installs, for `run_study`."""
+    command = ["git", "-C", str(Path(__file__).parents[1]), "archive", commit]
+    with tarfile.open(fileobj=io.BytesIO(subprocess.check_output(command))) as archive:
+        archive.extractall(folder / "release", filter="data")
+    for part in ("conf", "flows", "tasks"):
+        shutil.move(folder / "release" / part, folder / "release" / "caolf")
+    subprocess.run([sys.executable, "-m", "compileall", "-q", folder / "release"], check=True)
+    return str(folder / "release")
+
+
+@contextlib.contextmanager
+def sndlib_mirror() -> Iterator[dict[str, object]]:
+    """The settings with which a study downloads from a server on this machine."""
+    handler = functools.partial(_Quiet, directory=str(DATA / "sndlib"))
+    with http_server(handler) as address:
+        yield {"sndlib.base_url": address, "sndlib.verify": False}
+
+
+class _Quiet(http.server.SimpleHTTPRequestHandler):
+    def log_message(self, *_: object) -> None:
+        pass
 
 
 def require(agreed: object, what: str) -> None:

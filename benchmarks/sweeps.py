@@ -1,27 +1,18 @@
 """Ten seeds of the paper's first experiment as a sweep, against one whole run of it."""
 
-import functools
-import http.server
 import statistics
 import tempfile
-import threading
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measuring import CORES, DATA, caolf, require, run_study, watch
+from benchmarks.measuring import CORES, caolf, require, run_study, sndlib_mirror, watch
 from caolf.store.sweep_folder import read_sweep
 
 
 def ten_seeds() -> None:
     """Each has an empty cache, and downloads its data from a mirror on this machine."""
-    handler = functools.partial(_Quiet, directory=str(DATA / "sndlib"))
-    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler) as mirror:
-        threading.Thread(target=mirror.serve_forever, daemon=True).start()
-        settings: dict[str, object] = {
-            "sndlib.base_url": f"http://127.0.0.1:{mirror.server_port}",
-            "sndlib.verify": False,
-        }
+    with sndlib_mirror() as settings:
         runs = [run_study(settings | {"seed": 0}, "paper-mccf")]
         with tempfile.TemporaryDirectory() as scratch:
             arguments = "sweep", "paper-mccf", "--vary", "seed=0..9", "--out", f"{scratch}/sweep"
@@ -29,7 +20,6 @@ def ten_seeds() -> None:
             usage = watch(command, CAOLF_DATA_DIR=scratch)
             plans = read_sweep(Path(scratch, "sweep"))["plans"]
         runs += [run_study(settings | {"seed": seed}, "paper-mccf") for seed in (1, 2)]
-        mirror.shutdown()
     for seed, alone in enumerate(runs):
         swept = plans.loc[plans["seed"] == seed, "gamma_realised"]
         require(np.array_equal(swept, alone.run.tables.plans["gamma_realised"]), "the realised γ")
@@ -39,8 +29,3 @@ def ten_seeds() -> None:
         f"ten seeds: {usage.seconds:.1f} s and {usage.megabytes:.0f} MB, "
         f"{usage.seconds / statistics.median(seconds):.1f}× one run"
     )
-
-
-class _Quiet(http.server.SimpleHTTPRequestHandler):
-    def log_message(self, *_: object) -> None:
-        pass
