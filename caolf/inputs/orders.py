@@ -3,10 +3,9 @@
 import re
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from caolf.arrays import Mask, Vector
 from caolf.errors import Complaints, InputError, listed, suggestion
@@ -22,6 +21,9 @@ from caolf.tables.grids import sheets
 from caolf.tables.sheets import is_blank
 from caolf.tables.table import Table, TableRow, no_header, only_table, tables_in
 from caolf.tables.text import Context, clean_name
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _COLUMNS = (
     *("link", "source", "target", "directions", "module", "count", "add"),
@@ -93,7 +95,9 @@ class OrderTable:
                 f"{today} to count it as there, or remove its rows"
             )
 
-    def as_table(self) -> pd.DataFrame:
+    def as_table(self) -> "pd.DataFrame":
+        import pandas as pd  # `caolf check` does without.
+
         names = self.network.arc_names()
         rows = [
             (

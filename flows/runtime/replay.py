@@ -23,6 +23,7 @@ from caolf.progress import LISTENER
 from caolf.settings import Execution, Study
 from caolf.store.cache import trim_cache
 from caolf.tasks.cache import NotCachedError, cached_result
+from caolf.threads import core_count
 
 _Parameters = ParamSpec("_Parameters")
 _Arguments = TypeVarTuple("_Arguments")
@@ -68,7 +69,8 @@ class _Replayer(Runner):
                     listener.say(line)
 
     def worker_count(self) -> int:
-        return 1
+        """As in the run that is replayed, since it has a part in the tasks' time limits."""
+        return self._execution.workers or core_count()
 
     def say(self, line: str) -> None:
         self._lines.append(line)

@@ -51,7 +51,7 @@ def test_a_cached_run_needs_no_server_and_writes_the_same(serverless, flow, sett
     assert again.manifest.tasks.cached == counts.computed + counts.cached
     for name, table in first.tables.present().items():
         timeless = table.columns.drop("seconds", errors="ignore")
-        pd.testing.assert_frame_equal(getattr(again.tables, name)[timeless], table[timeless])
+        pd.testing.assert_frame_equal(again.tables[name][timeless], table[timeless])
     assert sum(line.startswith("Get the data") for line in said) == 1
     page = (folder / "report.html").read_bytes()
     assert write_report(folder, present(again), {}).read_bytes() == page

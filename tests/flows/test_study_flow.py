@@ -56,7 +56,7 @@ def test_the_run_folder_of_the_example():
     assert not (order["capacity"] % 10).any()
     assert (order.groupby("link")["capacity"].nunique() == 1).all()
     manifest = json.loads((folder / "manifest.json").read_text())
-    assert manifest["format_version"] == 6
+    assert manifest["format_version"] == 7
     assert all(origin["measured"] for origin in manifest["provenance"])
 
 

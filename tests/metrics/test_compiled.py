@@ -12,7 +12,7 @@ from caolf.cli.compiling import compile_kernels
 @pytest.fixture(autouse=True)
 def cache_in_a_fresh_folder(monkeypatch, tmp_path):
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(kernels._LISTENER, "uncached", set())
+    monkeypatch.setattr(kernels._COMPILATIONS, "uncached", set())
 
 
 def new_kernel():
@@ -83,7 +83,7 @@ def test_a_subroutine_runs_without_reference_counting():
 
 
 def test_kernels_without_a_cache_say_so_once(monkeypatch, capsys):
-    monkeypatch.setattr(kernels._LISTENER, "_has_warned", False)
+    monkeypatch.setattr(kernels._COMPILATIONS, "_has_warned", False)
     new_kernel()(2)
     assert kernels.can_cache()
     assert not capsys.readouterr().err

@@ -108,7 +108,7 @@ def test_the_changes_come_into_force_one_by_one(standing):
     found = review(standing)
     text = found.text
     assert "All the order's new IGP weights are in the network's file." in text
-    assert "The order still holds: each arc" in text
+    assert "The order still holds, but only once it is delivered: each arc" in text
     assert not found.kinds & {JudgedAsPlanned, OnTheFilesRouting}
     assert not found.outcome.changes
 
@@ -407,7 +407,7 @@ def test_counters_catalogue_horizon_tuning_candidates_and_failures_together():
     proposal, text = tick(folder)
     assert proposal is None
     assert "A → B (AB) was measured at 105.0% in period 2031-03-03" in text
-    assert "not confirmed on the planned routing, although each arc stays within" in text
+    assert "Once the overdue capacity is in service on the planned routing, each arc" in text
     assert "now stage 1" in text
     assert "in these failures: link EF" in text
     assert ledger(folder).iloc[-1] == approx(worst_utilisation(old, values, planned, first_stage))
@@ -415,7 +415,9 @@ def test_counters_catalogue_horizon_tuning_candidates_and_failures_together():
     assert read_verdict(folder).on_file_routing.utilisation == approx(on_the_file)
     assert on_the_file > 0.8
 
-    edit_links(FD=BUILT, **{link: {"igp_weight": new} for link, new in weights.items()})
+    edit_links(
+        FD=BUILT | {"owned": 40}, **{link: {"igp_weight": new} for link, new in weights.items()}
+    )
     new = in_service()
     values = collector.poll(new, demand)
     found = review(folder)
@@ -425,7 +427,7 @@ def test_counters_catalogue_horizon_tuning_candidates_and_failures_together():
     assert "in service: FD" in text
     assert "was measured at 105.0% in period 2031-03-03" in text  # It is still in the window.
     assert "The order is not confirmed" in text
-    assert not found.outcome.changes
+    assert [(each.kind.name, each.names) for each in found.outcome.changes] == [("OWNED", ("FD",))]
     reached = worst_utilisation(new, values, planned, first_stage)
     assert ledger(folder).iloc[-1] == approx(reached)
     collector.poll(new, demand)

@@ -136,7 +136,8 @@ def check(finding, truth, order):
         case promise.LimitHolds() if truth.coverage == 1:
             assert by_period.max() <= 0.8 * (1 + 1e-6)
         case (
-            promise.UtilisationReached(utilisation=reached) | promise.Headroom(utilisation=reached)
+            promise.UtilisationReached(utilisation=reached)
+            | promise.RoomForGrowth(utilisation=reached)
         ):
             if truth.coverage == 1:
                 assert reached.least * (1 - 1e-6) <= by_period.max() <= reached.value * (1 + 1e-6)

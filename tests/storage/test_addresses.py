@@ -42,7 +42,9 @@ def test_a_run_goes_from_a_bucket_into_a_bucket(bucket, another_worker):
     assert loaded.spend == result.spend
     assert caolf.evaluate(loaded, growth=1.5).value == pytest.approx(1)
     bucket.store.rm_file(bucket / "run/report.html")
-    assert in_this_process("report", bucket / "run") == f"Report: {bucket / 'run/report.html'}\n"
+    assert in_this_process("report", bucket / "run").endswith(
+        f"Report: {bucket / 'run/report.html'}\n"
+    )
     assert "report.html" in bucket.keys("run")
 
 

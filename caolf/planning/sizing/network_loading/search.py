@@ -23,6 +23,8 @@ _SMALL, _LARGE = 6_000, 20_000
 _FEW_SCENARIOS = 20
 _MOST_PAIRS = 40_000
 """In all scenarios together, for the methods that take each pair by itself."""
+_GAP_OF_SMALL_MODULES = 0.25
+"""Where rounding up costs no more, modules are too small for single paths to do better."""
 _LAST_SECONDS = 0.03
 """The share of the time that is kept for routing on the best order."""
 
@@ -65,9 +67,10 @@ def search_modules(
                 if search.lower <= spend_of(better) * (1 + 1e-6):
                     return better, min(max(lower, search.lower), spend_of(better))
 
-    annealed = Rerouting(purchases, demand, flows.closed).anneal(0, deadline)
-    if annealed is not None:
-        load = min(load, target.limit * annealed, key=spend_of)
+    if not is_within_gap(spend, lower, _GAP_OF_SMALL_MODULES):
+        annealed = Rerouting(purchases, demand, flows.closed).anneal(0, deadline)
+        if annealed is not None:
+            load = min(load, target.limit * annealed, key=spend_of)
     partitions = Partitions(purchases, demand, flows.closed)
     return decompose(
         target, flows, load=load, inequality=inequality, deadline=deadline, partitions=partitions
