@@ -8,16 +8,18 @@ from typing import Self
 
 import numpy as np
 
-from caolf.arrays import Indices, Mask, Sparse, Vector
+from caolf.arrays import Indices, Mask, Matrix, Sparse, Vector
 from caolf.errors import SolverError
 from caolf.estimation.coarse_bounds import CoarseBounds
 from caolf.estimation.measurements import Measurements
 from caolf.estimation.programs import FEASIBLE, DualBounds, LoadProgram, packing_duals
+from caolf.kernels import kernel
 from caolf.network.counters import Counters
 from caolf.progress import Deadline
 
 _MANY_PAIRS = 1_000
 """With fewer, a warm start of the full program is quicker than building the small one."""
+_ENTRIES_AT_ONCE = 2**18
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +58,18 @@ class Shared:
         return ArcLoads(
             upper.max(axis=1), upper.argmax(axis=1), envelope, np.minimum(attained, envelope)
         )
+
+    @cached_property
+    def columns(self) -> tuple[Indices, Indices, Vector]:
+        """The matrix row × pair, as a kernel takes it."""
+        by_pair = self.measurements.by_pair
+        return by_pair.indptr.astype(np.intp), by_pair.indices.astype(np.intp), by_pair.data
+
+    @cached_property
+    def closed_rows(self) -> Mask:
+        """Failure × row: whether the row is the counter of an arc that the failure closes."""
+        rows = self.measurements.rows
+        return np.array([np.isin(rows, self.arcs[closed]) for closed in self.closed])
 
     @cached_property
     def start(self) -> LoadProgram | None:
@@ -132,8 +146,10 @@ class ArcSearch:
         self._measured = shared.measurements.by_pair.T @ self._own_duals
         self._upper = shared.coarse.of(arc, self._failures)
         """Objective × period."""
-        for objective, failure in enumerate(self._failures.tolist()):
-            self._upper[objective] = np.minimum(self._upper[objective], self._first_bound(failure))
+        step = max(_ENTRIES_AT_ONCE // (len(intact) + len(attained)), 1)
+        for start in range(0, len(self._failures), step):
+            some = self._upper[start : start + step]
+            np.minimum(some, self._first_bounds(self._failures[start : start + step]), out=some)
         self._upper += self._extra[:, None]
         self.attained = attained.copy()
         self._program: LoadProgram | None = None
@@ -199,25 +215,16 @@ class ArcSearch:
         cost[changes.indices[entries]] += changes.data[entries]
         return cost
 
-    def _first_bound(self, failure: int) -> Vector:
-        """Cover each added pair by a closed arc that it crossed, or by its smallest counter."""
+    def _first_bounds(self, failures: Indices) -> Matrix:
+        """Failure × period. Each added pair is covered by a closed arc or its smallest counter."""
         shared = self._shared
-        measurements = shared.measurements
-        cost = self._cost(failure)
-        if not np.any(cost > 0):
-            return np.zeros(measurements.period_count)
-        added = cost - self._measured
-        pairs = np.flatnonzero(added > 0)
-        entries = measurements.by_pair[:, pairs].tocoo()
-        is_closed = np.isin(measurements.rows[entries.row], shared.arcs[shared.closed[failure]])
-        size = np.where(is_closed, 0, shared.bounds.first_upper[entries.row] / entries.data)
-        order = np.lexsort((-entries.data, size, entries.col))
-        _, first_of_each_pair = np.unique(entries.col[order], return_index=True)
-        chosen = order[first_of_each_pair]
-        duals = np.zeros(len(measurements.rows))
-        needed = added[pairs[entries.col[chosen]]] / entries.data[chosen]
-        np.maximum.at(duals, entries.row[chosen], needed)
-        return shared.bounds.of(cost, self._own_duals + duals)
+        costs = np.array([self._cost(failure) for failure in failures.tolist()])
+        sizes = np.where(shared.closed_rows[failures], 0, shared.bounds.first_upper)
+        duals = np.zeros(sizes.shape)
+        _cover_each_pair(*shared.columns, costs - self._measured, sizes, duals)
+        bounds = shared.bounds.of_each(costs, self._own_duals + duals)
+        bounds[~np.any(costs > 0, axis=1)] = 0
+        return bounds
 
     def _solve_relaxation(self, objective: int, period: int) -> None:
         self._relaxed.add(objective)
@@ -243,3 +250,27 @@ class ArcSearch:
     def _learn(self, objective: int, cost: Vector, duals: Vector) -> None:
         bound = self._shared.bounds.of(cost, duals) + self._extra[objective]
         self._upper[objective] = np.minimum(self._upper[objective], bound)
+
+
+@kernel
+def _cover_each_pair(
+    starts: Indices, rows: Indices, shares: Vector, added: Matrix, sizes: Matrix, duals: Matrix
+) -> None:
+    """Raise the dual of one row for each added pair: the row of least size ÷ the pair's share.
+
+    The first three are the matrix row × pair, by columns. The others have a row for each failure.
+    """
+    for failure in range(len(added)):
+        for pair in range(added.shape[1]):
+            if added[failure, pair] <= 0 or starts[pair] == starts[pair + 1]:
+                continue
+            best = starts[pair]
+            least = sizes[failure, rows[best]] / shares[best]
+            for entry in range(starts[pair] + 1, starts[pair + 1]):
+                size = sizes[failure, rows[entry]] / shares[entry]
+                if size < least or (size == least and shares[entry] > shares[best]):
+                    best = entry
+                    least = size
+            needed = added[failure, pair] / shares[best]
+            if needed > duals[failure, rows[best]]:
+                duals[failure, rows[best]] = needed

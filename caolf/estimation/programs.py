@@ -36,7 +36,7 @@ class DualBounds:
         rows = measurements.rows
         # Each pair that counts is in some row, with at least the smallest entry of A.
         smallest = measurements.by_pair.data.min()
-        self._total = self._weighted_ends(measurements.has_upper.astype(float)) / smallest
+        self._total = self._weighted_ends(measurements.has_upper[None].astype(float))[0] / smallest
         network = measurements.counters.network
         is_link = rows < network.arc_count
         is_entering = ~is_link & (rows < network.arc_count + network.node_count)
@@ -47,21 +47,25 @@ class DualBounds:
 
     def of(self, cost: Vector, duals: Vector) -> Vector:
         """By period."""
+        return self.of_each(cost[None], duals[None])[0]
+
+    def of_each(self, costs: Matrix, duals: Matrix) -> Matrix:
+        """Objective × period, from objective × pair and objective × row."""
         measurements = self._measurements
         duals = duals * np.where(duals > 0, measurements.has_upper, measurements.has_lower)
-        shortfall = (cost - self._transposed @ duals).max(initial=0)
-        return self._weighted_ends(duals) + shortfall * self._total
+        shortfall = (costs - (self._transposed @ duals.T).T).max(axis=1, initial=0)
+        return self._weighted_ends(duals) + shortfall[:, None] * self._total
 
-    def _weighted_ends(self, duals: Vector) -> Vector:
+    def _weighted_ends(self, duals: Matrix) -> Matrix:
         counters = self._measurements.counters
-        sums = np.zeros((2, len(counters)))
-        by_entry = duals[self._sum_of]
+        lower, upper = np.zeros((2, len(duals), len(counters)))
+        by_entry = np.ascontiguousarray(duals[:, self._sum_of])
         rows = self._summands
-        _add_rows(counters.stored_lower, rows, np.minimum(by_entry, 0), counters.columns, sums[0])
-        _add_rows(counters.stored_upper, rows, np.maximum(by_entry, 0), counters.columns, sums[1])
-        weighted = sums[0] * counters.factors[:, 0] + sums[1] * counters.factors[:, 1]
+        _add_rows(counters.stored_lower, rows, np.minimum(by_entry, 0), counters.columns, lower)
+        _add_rows(counters.stored_upper, rows, np.maximum(by_entry, 0), counters.columns, upper)
+        weighted = lower * counters.factors[:, 0] + upper * counters.factors[:, 1]
         if self._implied.nnz:
-            weighted += self._implied @ np.maximum(duals, 0)
+            weighted += (self._implied @ np.maximum(duals, 0).T).T
         return weighted
 
 
@@ -80,15 +84,18 @@ def _implied_uppers(measurements: Measurements) -> Sparse:
 
 @kernel
 def _add_rows(
-    stored: Matrix, rows: Indices, weights: Vector, columns: Indices, total: Vector
+    stored: Matrix, rows: Indices, weights: Matrix, columns: Indices, totals: Matrix
 ) -> None:
-    """The weighted sum of some rows in some columns, without their infinite entries."""
-    for at in range(len(rows)):
-        if weights[at] != 0:
-            row = stored[rows[at]]
-            for period in range(len(columns)):
-                if row[columns[period]] < np.inf:
-                    total[period] += weights[at] * row[columns[period]]
+    """Weighted sums of some rows in some columns, without their infinite entries."""
+    for number in range(len(weights)):
+        total = totals[number]
+        for at in range(len(rows)):
+            weight = weights[number, at]
+            if weight != 0:
+                row = stored[rows[at]]
+                for period in range(len(columns)):
+                    if row[columns[period]] < np.inf:
+                        total[period] += weight * row[columns[period]]
 
 
 class LoadProgram:

@@ -47,6 +47,8 @@ _MANY_PERIODS_ABOVE = 100
 _QUICK_FIRST_STEP = 5e7
 """Arcs × failures × (pairs + periods), up to which step 1 is taken even if there is no time."""
 _ENTRIES_AT_ONCE = 2**22
+_SMALL_PROGRAM = 1_500
+"""Nonzeros. It is solved so soon that threads would mostly wait for the interpreter's lock."""
 
 _Work = Callable[[Sequence[ArcSearch], Deadline], None]
 
@@ -151,7 +153,8 @@ class WorstCase:
 
     def _pass(self, work: _Work, arcs: list[int], loads: PeakLoads, shares_time: bool) -> list[int]:
         """Record in `loads` what is found, and give the arcs whose time ran out."""
-        entries = len(self._closed) * sum(each.measurements.matrix.nnz for each in self._routings)
+        nonzeros = sum(each.measurements.matrix.nnz for each in self._routings)
+        entries = len(self._closed) * nonzeros if nonzeros > _SMALL_PROGRAM else 0
         workers = worker_count(len(arcs) * entries)
         shares = {arc: workers / (len(arcs) - at) for at, arc in enumerate(arcs)}
         step = max(_ENTRIES_AT_ONCE // len(self._attained), workers)

@@ -46,6 +46,8 @@ _WORK = 3.4e8
 """Of all chains and rounds, in nodes rerouted, for each 100 nodes or fewer."""
 _MOVES_A_LINK = 15_000
 _MOVES_A_CANDIDATE = 1_000
+_MOVES_A_SUBSET = 50
+"""Of the candidates. It binds where they are few."""
 _ROUNDS = 5
 _ROUNDS_FOR_CANDIDATES = 20
 _CLOSE = 1.02
@@ -261,7 +263,8 @@ class Tuning:
         network = self._designs.network
         work = self._effort * _WORK * max(network.node_count / 100, 1) / min(rounds, _ROUNDS)
         stages: Sequence[Stage] = FOR_CANDIDATES
-        moves: float = _MOVES_A_CANDIDATE * len(self._designs.builds)
+        candidates = len(self._designs.builds)
+        moves: float = min(_MOVES_A_CANDIDATE * candidates, _MOVES_A_SUBSET * 2**candidates)
         if tunes:
             stages = FOR_SPEND if self._problem.budget is None else FOR_UTILISATION
             moves = self._effort * _MOVES_A_LINK * len(network.first_arcs()) / rounds
