@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from caolf.settings import Study
 
 _SCREEN_ROWS = 24
+_LARGE_TABLES_BYTES = 2**22
 
 
 def quieten_prefect() -> None:
@@ -149,7 +150,8 @@ def print_summary(location: Location) -> None:
     from caolf.tables.files import shown
 
     folder = mirrored(location)
-    gc.collect()  # A long run's tables are about to be read again.
+    if sum(path.stat().st_size for path in folder.glob("*.parquet")) > _LARGE_TABLES_BYTES:
+        gc.collect()  # They are about to be read again.
     ending = [f"Results: {shown(folder)}"]
     files = HEADROOM if (folder / HEADROOM).exists() else PLAN, REPORT
     ending += [f"  {shown(folder / name)}" for name in files if (folder / name).exists()]
