@@ -7,6 +7,10 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
 import numpy as np
 
+_TIME = re.compile(r"\d{4}-\d\d-\d\dT")
+HIGHEST_SHOWN = 10
+"""A utilisation above it says only that the link has next to no capacity."""
+
 
 def amount(value: float, unit: str = "") -> str:
     """Whole numbers from a thousand up, and four significant digits below."""
@@ -90,6 +94,12 @@ def percent(value: float) -> str:
     return f"{value:.1%}" if math.isfinite(value) else "no capacity"
 
 
+def utilisation_text(value: float, digits: int = 1) -> str:
+    if math.isfinite(value):
+        return f"{value:.{digits}%}" if value <= HIGHEST_SHOWN else f"over {HIGHEST_SHOWN:,.0%}"
+    return percent(value)
+
+
 def percent_up(value: float) -> str:
     """For what something is said to stay within."""
     return percent(math.ceil(1e3 * value - 1e-3) / 1e3 if math.isfinite(value) else value)
@@ -122,6 +132,16 @@ def arc_name(link: str, source: str, target: str, *, both: bool = False) -> str:
     repeats = len(link) == len(source) + len(target) + 1 and source in link and target in link
     ends = f"{source} {'↔' if both else '→'} {target}"
     return ends if repeats else f"{ends} ({link})"
+
+
+def day_of(period: str) -> str:
+    """A period's name, without the time of day if it is a time."""
+    return period[:10] if _TIME.match(period) else period
+
+
+def period_name(period: str) -> str:
+    """For a page, where a time reads better with a space."""
+    return period.replace("T", " ", 1) if _TIME.match(period) else period
 
 
 def counted(count: int, noun: str) -> str:

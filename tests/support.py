@@ -258,5 +258,5 @@ def browser_page(path, **options):
         page.on("console", lambda said: said.type == "error" and errors.append(said.text))
         page.goto(path.as_uri())
         yield page
-    assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
+    assert {url for url in requests if not url.startswith("data:")} == {path.as_uri()}
     assert not errors

@@ -145,7 +145,7 @@ def print_summary(location: Location) -> None:
     from caolf.report.screen import height
     from caolf.report.sweep.presentation import SweepPresentation
     from caolf.store.mirror import mirrored
-    from caolf.store.run_folder import HEADROOM, PLAN, REPORT, read_run
+    from caolf.store.run_folder import HEADROOM, ORDER, PLAN, REPORT, read_run
     from caolf.store.sweep_folder import is_sweep, read_sweep
     from caolf.tables.files import shown
 
@@ -153,7 +153,8 @@ def print_summary(location: Location) -> None:
     if sum(path.stat().st_size for path in folder.glob("*.parquet")) > _LARGE_TABLES_BYTES:
         gc.collect()  # They are about to be read again.
     ending = [f"Results: {shown(folder)}"]
-    files = HEADROOM if (folder / HEADROOM).exists() else PLAN, REPORT
+    answers = [name for name in (HEADROOM, ORDER, PLAN) if (folder / name).exists()]
+    files = [*answers[:1], REPORT]
     ending += [f"  {shown(folder / name)}" for name in files if (folder / name).exists()]
     if is_sweep(folder):
         lines = [*SweepPresentation(read_sweep(folder)).console(), ""]

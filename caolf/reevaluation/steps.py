@@ -42,6 +42,10 @@ from caolf.tables.files import shown
 from caolf.words import markdown_text
 
 _REVIEWS = {"run": review_gamma, "plan": review_order}
+_PROPOSAL = (
+    "This is a proposal from a re-evaluation. It replaces what is left to buy of the run that was "
+    "re-evaluated, and changes.csv compares the two."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,6 +177,7 @@ def _publish(
         partial(situation.today.write_changes, network, proposal.capacity, cost),
         partial(write_routings, situation.arrivals.routings),
     ]
+    proposal.run.instance = proposal.run.instance.noting(warnings=[_PROPOSAL])
     published = aggregate_and_publish(proposal.run, situation.proposal_path)
     published.check_plans()
     progress = rollout_of(published.shown.run, situation.today.file).progress

@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -11,6 +12,7 @@ from typing import Any, ClassVar, Protocol
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
 
 from caolf import words
 from caolf.report import names
@@ -88,6 +90,16 @@ def write_page(folder: Path, page: str, pictures: Mapping[str, Picture]) -> Path
     return folder / REPORT
 
 
+def arc_title(row: Any) -> str:
+    return words.arc_name(row.link, row.source, row.target)
+
+
+def sections(body: str) -> list[tuple[str, Markup]]:
+    """The id and the heading of each, for the list of contents. The body is already escaped."""
+    found = re.findall(r'<section id="([\w-]+)"[^>]*>\s*<h2>(.*?)</h2>', body)
+    return [(name, Markup(heading)) for name, heading in found]
+
+
 @cache
 def _environment() -> Environment:
     environment = Environment(
@@ -97,8 +109,15 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    numbers = words.amount, words.cell, words.gamma, words.percent
-    titles = names.norm_name, names.rule_name
+    numbers = words.amount, words.cell, words.gamma, words.percent, words.utilisation_text
+    titles = (
+        names.norm_name,
+        names.rule_name,
+        words.period_name,
+        words.shortened,
+        sections,
+        arc_title,
+    )
     environment.filters |= {function.__name__: function for function in (*numbers, *titles)}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment

@@ -12,6 +12,8 @@ from caolf.store.state import replacing
 class Picture:
     caption: str
     """One sentence on how to read it."""
+    description: str
+    """What it shows, for a reader who cannot see it."""
     png: bytes
     svg: bytes
     pdf: bytes

@@ -1,15 +1,16 @@
-"""The network in each failure, as the page's controls show it."""
+"""The network in each failure and on each date, as the page's controls show it."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from caolf.arrays import Matrix, Vector
+from caolf.report.dated_views import dated_views
 from caolf.report.names import in_failure, nothing_down
-from caolf.report.weather_map import Geometry, WeatherMap, bands_for
+from caolf.report.weather_map import Geometry, WeatherMap, bands_for, compact
 from caolf.routing.loads import FITS, utilisation
 from caolf.store.run_folder import Run
-from caolf.words import amount, arc_name, percent, sentence_case
+from caolf.words import HIGHEST_SHOWN, arc_name, period_name, sentence_case, utilisation_text
 
 _MOST_NUMBERS = 250_000
 """Failures × arcs in one page. Beyond that, it has the most harmful failures only."""
@@ -19,16 +20,27 @@ WORST, MEAN = "worst", "mean"
 @dataclass(frozen=True)
 class Option:
     key: str
-    label: str
+    name: str
+    highest: float | None = None
+
+    @property
+    def label(self) -> str:
+        if self.highest is None:
+            return self.name
+        return f"{self.name} ({utilisation_text(self.highest)})"
 
 
 class Views:
     def __init__(self, run: Run, capacity: Vector, limit: float, planned_failures: int) -> None:
-        self._run, self._limit, network = run, limit, run.network
-        loads, shape = run.tables.loads, (-1, network.arc_count)
+        self._run = run
+        self._limit = limit
+        network = run.network
+        loads = run.tables.loads
+        shape = -1, network.arc_count
         self._failures = loads["failure"].iloc[:: network.arc_count].to_numpy()
         self._periods = loads["period"]
         self._closed = loads["closed"].to_numpy().reshape(shape)
+        self._names = [arc_name(*name) for name in network.arc_names()]
         self._shares: dict[str, Matrix] = {
             "planned": loads["utilisation"].to_numpy().reshape(shape),
             "today": loads["utilisation_today"].to_numpy().reshape(shape),
@@ -37,7 +49,8 @@ class Views:
         rows = slice(None) if planned_failures else slice(1)
         self.shares = {side: each[rows].max(axis=0) for side, each in self._shares.items()}
         if "mean_load" in loads:
-            mean, self.first = loads["mean_load"].to_numpy()[: network.arc_count], MEAN
+            self.first = MEAN
+            mean = loads["mean_load"].to_numpy()[: network.arc_count]
             self.shares = {
                 "planned": utilisation(mean, capacity),
                 "today": utilisation(mean, network.owned_today),
@@ -49,30 +62,38 @@ class Views:
         )
         self.planned = geometry.drawn(capacity, self.shares["planned"], self.bands)
         self._before = geometry.drawn(network.owned_today, self.shares["today"], self.bands)
-        self.today: WeatherMap | None = self._before if network.owned_today.any() else None
+        differs = not np.allclose(capacity, network.owned_today, rtol=1e-9, atol=0)
+        self.today: WeatherMap | None = None
+        """On what is owned, if that is neither nothing nor the same."""
+        if differs and network.owned_today.any():
+            self.today = self._before
+        asked = run.manifest.asked
+        self.until = asked.yearly.until if asked and asked.yearly else None
+        """The date of the loads, if they are carried forward."""
+        self.earlier = dated_views(run) if self.until else []
 
     @property
     def sentence(self) -> str:
         view = self._view(self.first)
-        worst = percent(self.shares["planned"].max())
-        return f"{view['when']}, the most utilised is {view['where']}: {worst}."
+        date = f"On {self.until}, " if self.until else ""
+        worst = utilisation_text(self.shares["planned"].max())
+        return sentence_case(f"{date}{view['opening']} {view['where']}, at {worst}.")
 
     @property
     def options(self) -> list[Option]:
         """Of failures that are equally bad at their worst, the one that loads more arcs leads."""
         shares = self._shares["planned"]
-        worst, spread = shares.max(axis=1), (np.minimum(shares, 1e3) ** 4).sum(axis=1)
+        worst = shares.max(axis=1)
+        spread = (np.minimum(shares, 1e3) ** 4).sum(axis=1)
         order = 1 + np.lexsort((-spread[1:], -worst[1:].round(3)))
         kept = order[: _MOST_NUMBERS // shares.shape[1]]
-        return [
-            Option(WORST, f"Worst case ({percent(worst.max())})"),
-            Option("0", f"Intact network ({percent(worst[0])})"),
-            *[Option(MEAN, "Intact network, mean loads")] * (self.first == MEAN),
-            *(
-                Option(str(each), f"{self._failures[each]} ({percent(worst[each])})")
-                for each in kept
-            ),
+        options = [
+            Option(WORST, "Worst case", worst.max()),
+            Option("0", "Intact network", worst[0]),
         ]
+        if self.first == MEAN:
+            options.append(Option(MEAN, "Intact network, mean loads"))
+        return options + [Option(str(each), self._failures[each], worst[each]) for each in kept]
 
     @property
     def data(self) -> dict[str, object]:
@@ -80,87 +101,49 @@ class Views:
         return {
             "limit": self._limit * FITS,
             "limitText": f"{100 * self._limit:.4g}%",
+            "highestShown": HIGHEST_SHOWN,
+            "unit": self._run.manifest.traffic_unit,
             "bands": [{"name": band.name, "top": band.top} for band in self.bands],
+            "names": self._names,
             "titles": {side: [arrow.name for arrow in each.arcs] for side, each in maps.items()},
-            "views": {option.key: self._view(option.key) for option in self.options},
-            **self._stages(),
+            "views": {
+                each.key: self._view(each.key) | {"name": each.name} for each in self.options
+            },
+            "until": self.until,
+            "earlier": [each.data for each in self.earlier],
         }
 
-    def _stages(self) -> dict[str, object]:
-        """Each stage's end, and a view of all but the last."""
-        tables, network = self._run.tables, self._run.network
-        if tables.stages.empty:
-            return {}
-        ends = tables.by_stage("until")[:, 0].tolist()
-        names = [arc_name(*name) for name in network.arc_names()]
-        unit = self._run.manifest.traffic_unit
-        views = []
-        load, capacities = tables.by_stage("load"), tables.by_stage("capacity")
-        if "pending" in tables.stages:
-            capacities = capacities - tables.by_stage("pending")
-        planned, owned = utilisation(load, capacities), utilisation(load, network.owned_today)
-        if "utilisation" in tables.stages:  # With a member down, less capacity carries less load.
-            planned, owned = tables.by_stage("utilisation"), tables.by_stage("utilisation_today")
-        for end, capacity, shares, today in zip(
-            ends[:-1], capacities, planned, owned, strict=False
-        ):
-            titles = zip(names, capacity.tolist(), strict=True)
-            views.append(
-                {
-                    "planned": _compact(shares),
-                    "today": _compact(today),
-                    "titles": [f"{name}, capacity {amount(size, unit)}" for name, size in titles],
-                    "closed": [],
-                    "arc": int(shares.argmax()),
-                    "when": f"On {end}, at the loads planned for",
-                    "where": names[shares.argmax()],
-                    "lost": "",
-                }
-            )
-        return {"ends": ends, "stages": views}
-
     def _view(self, key: str) -> dict[str, object]:
+        """Its sentence is `opening`, then `where`, and then the utilisation of `arc`."""
+        asked = self._run.manifest.asked
         if key == MEAN:
             arc = int(self.shares["planned"].argmax())
-            words = {
-                "when": f"With {nothing_down(self._run.manifest.asked)} and mean loads",
-                "where": self._name(arc),
-                "lost": "",
+            return {
+                **{side: compact(each) for side, each in self.shares.items()},
+                "closed": [],
+                "arc": arc,
+                "opening": f"with {nothing_down(asked)} and mean loads, the most utilised link is",
+                "where": self._names[arc],
+                "lost": 0,
             }
-            sides = {side: _compact(each) for side, each in self.shares.items()}
-            return {**sides, "closed": [], "arc": arc, **words}
         rows = np.arange(len(self._failures)) if key == WORST else np.array([int(key)])
         shares = self._shares["planned"][rows]
         row, arc = divmod(int(shares.argmax()), shares.shape[1])
         failure = self._failures[rows[row]]
-        period = self._periods.iloc[rows[row] * shares.shape[1] + arc]
-        lost, unit = self._run.tables.cut_off, self._run.manifest.traffic_unit
-        volumes = (
-            lost.loc[lost["failure"] == failure, "volume"] if len(lost) and key != WORST else []
-        )
-        asked = self._run.manifest.asked
-        when = in_failure(failure, asked)
+        period = period_name(self._periods.iloc[rows[row] * shares.shape[1] + arc])
+        opening = f"{in_failure(failure, asked)}, the most utilised link is"
+        where = f"{self._names[arc]}, under the traffic of {period}"
+        lost = self._run.tables.cut_off
+        volume = lost.loc[lost["failure"] == failure, "volume"].sum() if len(lost) else 0
         if key == WORST:
-            when = f"in the worst case, {when}"
-        if asked and asked.yearly and asked.yearly.until and asked.yearly.may_shrink:
-            when = f"on {asked.yearly.until}, {when}"  # The loads were higher before.
+            opening = "each link is shown in its own worst failure. The most utilised is"
+            where = f"{self._names[arc]}, {in_failure(failure, asked)} and the traffic of {period}"
+            volume = 0
         return {
-            **{side: _compact(each[rows].max(axis=0)) for side, each in self._shares.items()},
+            **{side: compact(each[rows].max(axis=0)) for side, each in self._shares.items()},
             "closed": np.flatnonzero(self._closed[rows].all(axis=0)).tolist(),
             "arc": arc,
-            "when": sentence_case(when),
-            "where": f"{self._name(arc)} in period {period}",
-            "lost": "".join(
-                f" Up to {amount(volume, unit)} of traffic is cut off." for volume in volumes
-            ),
+            "opening": opening,
+            "where": where,
+            "lost": float(volume),
         }
-
-    def _name(self, arc: int) -> str:
-        return arc_name(*self._run.tables.arcs.iloc[arc][["link", "source", "target"]])
-
-
-def _compact(shares: Vector) -> list[float | None]:
-    """To seven digits, rounded down so that what is at the limit stays within it."""
-    return [
-        each if each < np.inf else None for each in (np.floor(shares * 1e7 + 1e-4) / 1e7).tolist()
-    ]

@@ -10,10 +10,11 @@ from caolf.network.network import Network
 from caolf.report.labels import Labels
 from caolf.report.layout import aspect, node_positions
 from caolf.routing.loads import FITS
-from caolf.words import amount, arc_name, percent, shortened
+from caolf.words import HIGHEST_SHOWN, amount, arc_name, shortened, utilisation_text
 
 _WIDTH, _MARGIN = 800, 55
-_LABELLED_ARCS = 40
+_LABELLED_ARCS = 48
+_LEAST_FONT = 11
 
 
 @dataclass(frozen=True)
@@ -103,8 +104,8 @@ class Geometry:
                 Arrow(
                     arc,
                     name,
-                    title=f"{name}: {percent(share)}",
-                    label=f"{share:.0%}" if np.isfinite(share) else "∞",
+                    title=f"{name}: {utilisation_text(share)}",
+                    label=f"{share:.0%}" if share <= HIGHEST_SHOWN else "≫",
                     band=next(b.name for b in bands if b.top is None or share <= b.top),
                     shape=shape,
                 )
@@ -136,8 +137,7 @@ class Geometry:
     def _label(self, node: int, labels: Labels) -> Label | None:
         """Smaller where it is crowded. A name that fits nowhere is left to the dot's tooltip."""
         text = shortened(self._network.nodes[node], 16)
-        for share in (1, 0.75, 0.5):
-            font = round(share * (5 + 16 * self._fineness), 1)
+        for font in (round(max(5 + 16 * self._fineness, _LEAST_FONT), 1), _LEAST_FONT):
             if (centre := labels.place(node, text, font)) is not None:
                 return Label(text, font, *centre.round(1).tolist())
         return None
@@ -167,6 +167,13 @@ class Geometry:
 class WeatherMap:
     geometry: Geometry
     arcs: list[Arrow]
+
+
+def compact(shares: Vector) -> list[float | None]:
+    """To seven digits, rounded down so that what is at the limit stays within it."""
+    return [
+        each if each < np.inf else None for each in (np.floor(shares * 1e7 + 1e-4) / 1e7).tolist()
+    ]
 
 
 def _path(*points: Vector) -> str:

@@ -1,5 +1,6 @@
 """The page of an order, in a real Chromium that is offline."""
 
+import re
 from itertools import combinations
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import pytest
 
 from caolf.inputs.sources import bundle
 from tests.inline import evaluate_plan, plan_capacity
-from tests.support import browser_page, caolf, write
+from tests.support import EXAMPLE, browser_page, caolf, write
 
 ODD = {"Alder": "</script><img src=x>", "Birch": "=1+1", "L6,": "<b>L6</b>,"}
 ASKED = {"utilisation": "80%", "growth": "30%"}
@@ -51,11 +52,11 @@ def test_a_chosen_failure_shows_what_evaluate_finds_for_it(inputs, routing):
         }
 
     with browser_page(folder / "report.html") as page:
-        options = page.get_by_label("Failure").locator("option").all_text_contents()
+        options = page.get_by_label("Failure", exact=True).locator("option").all_text_contents()
         assert [text.split(" (")[0] for text in options[:2]] == ["Worst case", "Intact network"]
         harm = [float(text.rpartition("(")[2][:-2]) for text in options[2:]]
         assert harm == sorted(harm, reverse=True)
-        page.get_by_label("Failure").select_option(
+        page.get_by_label("Failure", exact=True).select_option(
             label=next(text for text in options if "L8" in text)
         )
         assert shown(page) == expected(1)
@@ -63,9 +64,9 @@ def test_a_chosen_failure_shows_what_evaluate_finds_for_it(inputs, routing):
         assert shown(page) == expected(1.5)
         worst = loads.loc[loads["utilisation"].idxmax()]
         assert (
-            f"({worst['link']}) in period {worst['period']}: {1.5 * worst['utilisation']:.1%}"
-            in page.inner_text("#verdict")
-        )
+            f"({worst['link']}), under the traffic of {worst['period'].replace('T', ' ')}, "
+            f"at {1.5 * worst['utilisation']:.1%}"
+        ) in page.inner_text("#verdict")
         assert page.locator("[data-map=planned] .closed").count() == 2
         assert (
             page.locator("[data-map=planned] .full").count()
@@ -86,16 +87,16 @@ def test_names_keyboard_phone_print_and_no_scripts(inputs):
         assert page.locator(".chart .scatterlayer .trace").count() == 3
         with page.expect_download() as download:
             page.get_by_text("Download as CSV").press("Enter")
-        assert Path(download.value.path()).read_text() == (folder / "plan.csv").read_text()
+        assert Path(download.value.path()).read_text() == (folder / "order.csv").read_text()
         assert "'=1+1" in set(order["source"])
 
         page.get_by_role("button", name="Owned").press("Enter")
-        owned = page.locator("#order tbody td:nth-child(3)").all_text_contents()
+        owned = page.locator("#order tbody td:nth-child(2)").all_text_contents()
         assert list(map(float, owned)) == sorted(order["owned"], reverse=True)
         page.get_by_label("Search").fill("l13")
         assert page.locator("#order tbody tr:visible").count() == 2
         page.locator("#order tbody tr:visible").first.focus()
-        assert "(L13)" in page.locator("[data-map=planned] .marked title").text_content()
+        assert "(L13)" in page.locator("[data-map=planned] .marked title").first.text_content()
         page.get_by_label("Search").fill("")
         whole = page.get_attribute("[data-map=planned]", "viewBox")
         page.get_by_label("Zoom in").press("Enter")
@@ -108,7 +109,7 @@ def test_names_keyboard_phone_print_and_no_scripts(inputs):
     with browser_page(folder / "report.html", java_script_enabled=False) as page:
         assert f"for {order['cost'].sum():,.0f} EUR" in page.inner_text("#headline")
         assert page.locator("#order tbody tr:visible").count() == len(order)
-        assert not page.get_by_label("Failure").is_visible()
+        assert not page.get_by_label("Failure", exact=True).is_visible()
 
 
 @pytest.mark.slow
@@ -125,10 +126,39 @@ def test_the_page_is_made_from_the_run_folder_alone(inputs):
 def test_a_crowded_map_prints_no_name_over_another():
     folder = plan_capacity(network="topohub:sndlib/germany50", routing="ecmp", utilisation="80%")
     with browser_page(folder / "report.html") as page:
-        names = page.locator(".map").last.locator(".node text")
+        names = page.locator(".map").last.locator(".node text:visible")
         boxes = names.evaluate_all("all => all.map(name => name.getBoundingClientRect().toJSON())")
-    assert len(boxes) == 50
+        for _ in range(5):
+            page.get_by_label("Zoom in").click()
+        assert names.count() == 50
+    assert len(boxes) > 25
+    assert min(box["height"] for box in boxes) >= 12
     for one, other in combinations(boxes, 2):
         across = min(one["right"], other["right"]) - max(one["left"], other["left"])
         down = min(one["bottom"], other["bottom"]) - max(one["top"], other["top"])
         assert min(across, down) < 1
+
+
+@pytest.mark.slow
+def test_each_direction_is_found_by_its_own_name():
+    links = "link,source,target,directed\n" + "".join(
+        f"Link_{number},{ends},true\n" for number, ends in ((6, "a,b"), (67, "b,a"), (60, "b,c"))
+    )
+    demands = write("traffic.csv", "source,target,demand\na,b,1\nb,a,1\n")
+    folder = plan_capacity(network=write("links.csv", links), demands=demands)
+    with browser_page(folder / "report.html") as page:
+        for name in ("Link_6", "Link_67"):
+            page.get_by_label("Search").fill(name)
+            assert page.locator("#order tr:visible small").all_text_contents() == [
+                "Link_6, Link_67"
+            ]
+            assert page.locator("[data-map=planned] .marked").count() == 2
+
+
+def test_the_goal_cost_orders_and_shows_nothing_absurd():
+    files = {"network": EXAMPLE / "links.csv", "demands": EXAMPLE / "traffic.csv"}
+    folder = plan_capacity(**files, routing="any", overrides={"plan.backtest": False})
+    assert pd.read_csv(folder / "order.csv")["add"].min() > 1
+    page = (folder / "report.html").read_text().partition("<script")[0]
+    shown = {float(text.replace(",", "")) for text in re.findall(r"(\d[\d,.]*)%", page)}
+    assert max(shown) == 1000

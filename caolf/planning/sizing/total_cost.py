@@ -11,8 +11,10 @@ weighted mean over the periods, the CVaR (the mean of their most expensive share
 2. `PeriodCosts.search` moves capacities and routings together towards the optimum.
 3. The level method, a cutting-plane method, closes the gap and gives the lower bound.
 4. With modules, `search_roundings` rounds the result. The bound of step 3 still holds.
+   Without them, purchases that are negligible are left out if that costs next to nothing.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -42,6 +44,10 @@ from caolf.solvers.status import Status, checked_bound
 _FEW_FLOWS = 50_000
 """Up to this many flow variables, costs are measured exactly, and above to a 25th of the gap."""
 _SOLVER_TOLERANCE = 1e-6
+_NEGLIGIBLE = 1e-2, 1e-3, 1e-4
+"""Shares of the largest purchase."""
+_FOR_A_PLAIN_ORDER = 0.05
+"""The share of the gap that leaving those out may cost."""
 
 
 class TwoStageProgram:
@@ -82,7 +88,9 @@ class TwoStageProgram:
         lower = float(np.clip(found.lower, 0, value))
         order = Order(capacity, value, lower, found.status, notes, weights=all_weights)
         if not self._problem.has_modules:
-            return order
+            if self._problem.load_model.has_fixed_loads:
+                return order
+            return _without_negligible(order, limits, partial(probe, terms, risk), gap)
 
         capacity, value = search_roundings(
             limits,
@@ -210,6 +218,28 @@ class TwoStageProgram:
         is_small = len(demand) * network.node_count * network.arc_count <= _FEW_FLOWS
         finest = 1e-8 if is_small else self._problem.settings.gap / 25
         return PeriodCosts(self._problem.modular_limits, demand, routed, risk, finest, deadline)
+
+
+def _without_negligible(
+    order: Order, limits: Limits, measure: Callable[[Vector], tuple[float, object]], gap: float
+) -> Order:
+    """A search that stops at a gap leaves tiny purchases, which the optimum would not make."""
+    assert order.lower_bound is not None
+    added = order.capacity - limits.lower
+    allowed = order.value * (1 + _FOR_A_PLAIN_ORDER * gap)
+    allowed = min(allowed, max(order.value, order.lower_bound * (1 + gap)))
+    tried = order.capacity
+    for share in _NEGLIGIBLE:
+        is_kept = limits.both_ways(added > share * added.max())
+        capacity = np.where(is_kept, order.capacity, limits.lower)
+        if np.array_equal(capacity, order.capacity) or np.array_equal(capacity, tried):
+            continue
+        tried = capacity
+        value, _ = measure(capacity)
+        if value <= allowed:
+            lower = min(order.lower_bound, value)
+            return replace(order, capacity=capacity, value=value, lower_bound=lower)
+    return order
 
 
 def _without_noise(limits: Limits, capacity: Vector, load: Matrix, total_cost: float) -> Vector:

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 from PIL import Image
 
+from caolf.report.gamma.alt_text import describe
 from caolf.report.picture import Picture
 from caolf.words import brief
 
@@ -53,11 +54,12 @@ class Drawing:
         canvas.draw()  # type: ignore[no-untyped-call]
         image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba())  # type: ignore[no-untyped-call]
         image.convert("RGB").save(png, "png", compress_level=3)
+        description = describe(self.figure) or self.caption
         # Laying out is half the work, and has just been done.
         self.figure.set_layout_engine(None)
         self.figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
         self.figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-        return Picture(self.caption, png.getvalue(), svg.getvalue(), pdf.getvalue())
+        return Picture(self.caption, description, png.getvalue(), svg.getvalue(), pdf.getvalue())
 
 
 @contextmanager

@@ -1,6 +1,8 @@
 """The charts of an order's page, as plotly.js takes them."""
 
 from html import escape
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,9 +15,10 @@ from caolf.report.planning.terms import OrderTerms
 from caolf.report.planning.topics.designs import ChangeWorth
 from caolf.setting_values import DAYS_A_YEAR
 from caolf.store.run_folder import Run
+from caolf.words import amount, percent, period_name
 
-Chart = dict[str, object]
-_BLUE, _GREY, _VERMILION = "#0072B2", "#777", "#D55E00"
+Chart = dict[str, Any]
+_BLUE, _GREY, _VERMILION = "#1f87c9", "#888", "#D55E00"
 
 
 def charts_of(
@@ -31,9 +34,12 @@ def charts_of(
     if len(run.tables.stages):
         stages = spend_by_stage(run)
         bars = _trace(
-            "spend", stages["stage"], stages["cost"], "", type="bar", marker={"color": _BLUE}
+            "spend", stages["needed_by"], stages["cost"], "", type="bar", marker={"color": _BLUE}
         )
-        axes = _axis("stage") | {"type": "category"}, _axis("spend", run.manifest.money_unit)
+        axes = (
+            _axis("the date that it is needed by") | {"type": "category"},
+            _axis("spend", run.manifest.money_unit),
+        )
         charts["stages"] = _chart([bars], *axes)
     return charts
 
@@ -150,4 +156,24 @@ def _chart(traces: list[Chart], x: Chart, y: Chart) -> Chart:
         "font": {"family": "system-ui, sans-serif"},
     }
     legend = {"orientation": "h", "y": 1, "yanchor": "bottom"}
-    return {"data": traces, "layout": {"xaxis": x, "yaxis": y, "legend": legend, **frame}}
+    layout = {"xaxis": x, "yaxis": y, "legend": legend, **frame}
+    return {"data": traces, "layout": layout, "description": _description(traces[0], x, y)}
+
+
+def _description(trace: Chart, x: Chart, y: Chart) -> str:
+    """Of the first trace, for a reader who cannot see the chart."""
+    points = [each for each in zip(trace["x"], trace["y"], strict=True) if None not in each]
+    title = f"A chart of {y['title']['text']} against {x['title']['text'] or 'time'}."
+    if not points:
+        return title
+    first, last, highest = (
+        f"{_tick(point[1], y)} at {_tick(point[0], x)}"
+        for point in (points[0], points[-1], max(points, key=itemgetter(1)))
+    )
+    return f"{title} It goes from {first} to {last}, and its highest value is {highest}."
+
+
+def _tick(value: float | str, axis: Chart) -> str:
+    if isinstance(value, str):
+        return period_name(value)
+    return percent(value) if "tickformat" in axis else amount(value)

@@ -64,6 +64,19 @@ class OrderFacts:
         capacity = spans["capacity"][: len(self.order)] if len(spans) else self.order["capacity"]
         return bool(np.allclose(capacity, self.order["owned"], rtol=1e-9, atol=0))
 
+    @property
+    def today(self) -> str:
+        """Of a schedule: the day of the run, or that of the last period if it is later."""
+        return str(max(self.run.manifest.created[:10], self.tables.stages["needed_by"].iloc[0]))
+
+    @cached_property
+    def first_order(self) -> pd.DataFrame:
+        """The rows of the order that are due by today, or else those that are due first."""
+        rows = self.tables.order
+        if "order_by" not in rows or rows.empty or self.tables.stages.empty:
+            return rows
+        return rows[rows["order_by"] <= max(self.today, rows["order_by"].min())]
+
     @cached_property
     def spans(self) -> pd.DataFrame:
         """Of given capacities: the most utilised arc between one change and the next."""
@@ -90,7 +103,9 @@ class OrderFacts:
         other = alike_opposites(network, added, network.owned, network.module_size)
         is_both = other != NO_ARC
         table = order.assign(
-            other=other, cost=order["cost"] + is_both * order["cost"].to_numpy()[other]
+            other=other,
+            other_link=order["link"].where(~is_both, order["link"].to_numpy()[other]),
+            cost=order["cost"] + is_both * order["cost"].to_numpy()[other],
         )
         if self.has_loads:
             peak = ["worst", "failure", "period"]

@@ -1,12 +1,12 @@
 """The console's lists: the largest purchases, the highest peaks and the first exhaust dates."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
 from caolf.network.network import NO_ARC
 from caolf.report.planning.facts import OrderFacts
+from caolf.report.planning.order_lines import OrderLine
 from caolf.report.planning.terms import OrderTerms
 from caolf.report.screen import Paragraph
 from caolf.routing.loads import FITS
@@ -14,12 +14,7 @@ from caolf.store.run_folder import Run
 from caolf.words import amount, arc_name, counted, percent, percent_up
 
 _ARCS_SHOWN = 5
-_ROWS_A_STAGE = 3
-
-
-def is_set_up_only(row: Mapping[str, Any]) -> bool:
-    """Of a row of the order: whether it builds a link and adds nothing to it."""
-    return bool(row["add" if "add" in row else "count"] == 0)
+_ROWS_A_STAGE = 4
 
 
 class Listings:
@@ -44,8 +39,9 @@ class Listings:
         return arcs[["measured", "bound"]].max()
 
     def _by_date(self) -> Paragraph:
-        """Its shorter versions have the stages' totals alone, and then only the first of those."""
+        """Its shorter versions have only the totals of the later stages, and then fewer of them."""
         title = "The order by date:"
+        first_stage = []
         totals = []
         lines = []
         stages = self._run.tables.order.groupby(["stage", "order_by", "needed_by"])
@@ -55,20 +51,25 @@ class Listings:
             largest = rows.nlargest(_ROWS_A_STAGE, "cost")
             lines += [
                 totals[-1],
-                *(f"    {self._order_line(row)}" for _, row in largest.iterrows()),
+                *(f"    {OrderLine.of(row, self._terms)}" for row in largest.to_dict("records")),
             ]
             if len(rows) > len(largest):
                 lines.append(f"    and {len(rows) - len(largest):,} more, in order.csv")
+            first_stage = first_stage or [*lines]
         if not lines:
             return Paragraph([])
-        first = [
+        opening = [
             [
                 f"The order by date ({count:,} of {len(totals):,} dates):",
-                *totals[:count],
+                *first_stage,
+                *totals[1:count],
             ]
             for count in range(len(totals) - 1, 0, -1)
         ]
-        return Paragraph([[title, *lines], [title, *totals], *first])
+        first = [[heading, totals[0]] for heading, *_ in opening or [[title]]]
+        return Paragraph(
+            [[title, *lines], [title, *first_stage, *totals[1:]], *opening, *first[-1:]]
+        )
 
     def _addition(self, row: Any) -> str:
         name = arc_name(row.link, row.source, row.target, both=row.other != NO_ARC)
@@ -80,20 +81,6 @@ class Listings:
             f"{'' if pd.isna(modules) else f' ({modules})'} "
             f"for {self._terms.money(row.cost)}{setup}"
         )
-
-    def _order_line(self, row: pd.Series) -> str:
-        if "add" in row:
-            what = f"+{amount(row['add'], self._terms.traffic_unit)}"
-        else:
-            what = f"{row['count']:,} × {row['module']}"
-        if row.get("monthly_cost"):
-            what += f" ({row['months']} months at {self._terms.money(row['monthly_cost'])})"
-        is_both = row.get("directions", "both") == "both"
-        name = arc_name(row["link"], row["source"], row["target"], both=is_both)
-        if is_set_up_only(row):
-            return f"{name}: its set-up, for {self._terms.money(row['cost'])}"
-        setup = ", with the link's set-up" if row.get("setup_cost") else ""
-        return f"{name}: {what} for {self._terms.money(row['cost'])}{setup}"
 
     def exhaust_dates(self) -> Paragraph:
         arcs = self._run.tables.utilisation

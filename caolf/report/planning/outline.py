@@ -11,6 +11,7 @@ from caolf.report.planning.topics import (
     backtest,
     counters,
     dates,
+    decision,
     designs,
     failures,
     inputs,
@@ -27,37 +28,47 @@ from caolf.report.planning.topics import (
 )
 
 SECTIONS: dict[str, list[type[OrderFinding]]] = {
-    # The spend, what it holds against, and how close to the best it is.
-    "headline": [
+    "answer": [
         what_if.PairHeadroom,
         verdict.Verdict,
         verdict.TodaysFigure,
         what_if.SafestWindow,
+        decision.FirstOrder,
+    ],
+    "spend": [
         purchase.LinearPurchase,
         purchase.ModulePurchase,
         purchase.Leased,
         purchase.OnOrder,
         counters.BusiestHasNoMatrix,
-        dates.InStages,
         dates.SpendByYear,
         what_if.PriceOfExtra,
-        steps.MakeChanges,
-        designs.NothingWorthChanging,
-        designs.Saving,
         promise.CostReached,
+    ],
+    "routing": [steps.MakeChanges, designs.NothingWorthChanging],
+    # How sure the order is, for a reader who knows nothing of networks.
+    "assurance": [
+        decision.PlainPromise,
+        promise.WholeNetworkHolds,
+        promise.LimitMet,
+        proof.Optimality,
+        decision.TrafficAssumed,
+        counters.OnlyAnEstimate,
+        decision.SearchedRouting,
+    ],
+    # The same in the field's terms, with every condition.
+    "basis": [
         promise.LimitHolds,
         promise.UtilisationReached,
         counters.MeasuredLoadsCount,
-        promise.WholeNetworkHolds,
         promise.RoomForGrowth,
         dates.FirstPassed,
-        proof.Optimality,
+        dates.InStages,
         proof.ExactForTheRouting,
-        counters.OnlyAnEstimate,
         counters.AssumesTheWeights,
         counters.CountersStayTied,
-        promise.LimitMet,
     ],
+    "saving": [designs.Saving],
     # What could change the decision.
     "warnings": [
         dates.LateOrders,
@@ -121,11 +132,17 @@ def findings_by_section(facts: OrderFacts) -> dict[str, list[Finding[OrderFacts,
 
 
 def sentences_by_section(facts: OrderFacts, terms: OrderTerms) -> dict[str, list[str]]:
-    """The section "further" has the findings of `topics/` that no other section lists.
+    """The section "headline" joins those of the first screen.
 
-    The rest can do without one of those, so if it fails, a warning takes its place.
+    The section "further" has the findings of `topics/` that no other section lists. The rest can do
+    without one of those, so if it fails, a warning takes its place.
     """
     said = {name: say(found, terms) for name, found in findings_by_section(facts).items()}
+    opening = ["answer", "spend", "routing", "assurance"]
+    if facts.is_given:  # Its figures are its answer.
+        said["assurance"] = [*said["basis"], *said["assurance"]]
+        said["basis"] = []
+    said["headline"] = [sentence for name in opening for sentence in said[name]]
     listed = {kind for kinds in SECTIONS.values() for kind in kinds}
     said["further"] = []
     for kind in subclasses_in(topics, OrderFinding):

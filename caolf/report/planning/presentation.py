@@ -19,21 +19,23 @@ from caolf.report.picture import Picture
 from caolf.report.planning.change_map import NUMBERED, marks
 from caolf.report.planning.charts import charts_of
 from caolf.report.planning.facts import OrderFacts, spend_by_stage
-from caolf.report.planning.listings import Listings, is_set_up_only
+from caolf.report.planning.listings import Listings
+from caolf.report.planning.order_lines import OrderLine
 from caolf.report.planning.outline import sentences_by_section
+from caolf.report.planning.reasons import reasons_by_arc
 from caolf.report.planning.terms import OrderTerms
 from caolf.report.planning.topics.designs import ChangeWorth, NothingWorthChanging
 from caolf.report.screen import Paragraph, one_screen, spaced
 from caolf.report.text_table import TextTable
 from caolf.report.views import Views
 from caolf.store.network_tables import as_csv, with_units, write_workbook
-from caolf.store.run_folder import Run
+from caolf.store.run_folder import ORDER, PLAN, Run
 from caolf.store.state import replacing
 from caolf.words import arc_name, markdown_text
 
 WORKBOOK = "plan.xlsx"
 _CHANGES_SHOWN = 10
-_OWN_SCRIPTS = ("what-if.js", "order.js", "zoom.js", "charts.js")
+_OWN_SCRIPTS = ("links.js", "what-if.js", "names.js", "zoom.js", "charts.js")
 
 
 class OrderPresentation:
@@ -62,18 +64,20 @@ class OrderPresentation:
         said = self._said
         return spaced(
             [
-                [*said["prices"], *(f"Note: {note}" for note in said["assumptions"])],
+                said["headline"],
                 self._warnings(),
-                [*said["headline"], *said["stretch"], *said["what_if"]],
                 self._listings.by_weekday(),
                 self._listings.by_span().whole,
-                self._steps().whole,
-                self._changes().whole,
-                said["routers"],
-                [*said["causes"], *said["money"], *said["further"]],
                 self._largest().whole,
                 self._listings.exhaust_dates().whole,
+                [*said["saving"], *said["stretch"]],
+                self._steps().whole,
+                self._changes().whole,
+                [*said["basis"], *said["what_if"]],
+                said["routers"],
+                [*said["causes"], *said["money"], *said["further"]],
                 said["backtest"],
+                [*said["prices"], *(f"Note: {note}" for note in said["assumptions"])],
             ]
         )
 
@@ -82,8 +86,10 @@ class OrderPresentation:
         details = [
             self._listings.by_span(),
             self._largest(),
+            Paragraph.of(said["saving"]),
             self._steps(),
             self._changes(),
+            Paragraph.of(said["basis"]),
             Paragraph.of([*said["stretch"], *said["what_if"], *said["further"]]),
             Paragraph.of(said["routers"]),
             self._listings.exhaust_dates(),
@@ -100,7 +106,8 @@ class OrderPresentation:
 
     def summary(self) -> list[str]:
         said = self._said
-        return list(map(markdown_text, [*said["headline"], *said["warnings"], *said["backtest"]]))
+        sections = "headline", "warnings", "saving", "basis", "backtest"
+        return [markdown_text(sentence) for name in sections for sentence in said[name]]
 
     def overview(self) -> dict[str, TextTable]:
         return {}
@@ -111,7 +118,9 @@ class OrderPresentation:
             raise CaolfError("the page shows the loads under the order, and the run has none")
         changes = list(ChangeWorth.find(facts))
         charts = charts_of(self.run, facts, changes, self._terms)
-        table = base64.b64encode(as_csv(self.plan_table()).encode()).decode()
+        purchases = self.run.purchases
+        name, table = (PLAN, self.plan_table()) if purchases is None else (ORDER, purchases)
+        content = base64.b64encode(as_csv(table).encode()).decode()
         views = self._views()
         titles = self._said["changes"]
         return {
@@ -124,7 +133,6 @@ class OrderPresentation:
             else [],
             "nothing_to_change": " ".join(say(NothingWorthChanging.find(facts), self._terms)),
             "numbered": NUMBERED,
-            "is_set_up_only": is_set_up_only,
             "order": facts.by_link,
             "stages": None if self.run.tables.stages.empty else spend_by_stage(self.run),
             "headline": self._said["headline"],
@@ -134,7 +142,15 @@ class OrderPresentation:
             "outages": self._listings.outage_peaks(),
             "views": views,
             "charts": charts,
-            "download": f"data:text/csv;charset=utf-8;base64,{table}",
+            "download": f"data:text/csv;charset=utf-8;base64,{content}",
+            "download_name": name,
+            "reasons": reasons_by_arc(facts, self._terms),
+            "placed": [
+                OrderLine.of(row, self._terms) for row in self.run.tables.order.to_dict("records")
+            ],
+            "first_order": [
+                OrderLine.of(row, self._terms) for row in facts.first_order.to_dict("records")
+            ],
             "scripts": _scripts(with_plotly=bool(charts)),
         }
 
@@ -151,7 +167,7 @@ class OrderPresentation:
         if facts.is_given:
             table = self.run.tables.utilisation.sort_values("worst", ascending=False, kind="stable")
         views = self._views() if facts.has_loads else None
-        sentences = [*self._said["headline"], *self._said["further"]]
+        sentences = [*self._said["headline"], *self._said["saving"], *self._said["further"]]
         return {"headline": sentences, "table": table, "views": views}
 
     def plan_table(self) -> pd.DataFrame:

@@ -61,7 +61,7 @@ class OrderTerms:
     @property
     def on_top(self) -> str:
         """What is added to the measured traffic at once."""
-        parts = [f"traffic {self._growth}"] if self._growth else []
+        parts = [f"traffic {self.growth_at_once}"] if self.growth_at_once else []
         if self.asked.extra_demands:
             parts.append(counted(self.asked.extra_demands, "extra demand"))
         return " and ".join(parts)
@@ -70,7 +70,7 @@ class OrderTerms:
     def on_top_from_the_start(self) -> str:
         """In a schedule, the extra demands have their own dates."""
         if self.is_scheduled:
-            return self._growth and f"traffic {self._growth}"
+            return self.growth_at_once and f"traffic {self.growth_at_once}"
         return self.on_top
 
     @property
@@ -79,7 +79,7 @@ class OrderTerms:
         return " at the horizon" if self.is_scheduled else ""
 
     @property
-    def _growth(self) -> str:
+    def growth_at_once(self) -> str:
         growth = self.asked.growth
         return "" if growth == 1 else f"{'up' if growth > 1 else 'down'} {share(abs(growth - 1))}"
 
@@ -113,6 +113,18 @@ class OrderTerms:
         return f"growing {share(yearly.rate)} a year{exceptions} from {yearly.start}"
 
     @property
+    def growth_to_the_horizon(self) -> str:
+        """What the traffic does."""
+        yearly = self.asked.yearly
+        assert yearly is not None
+        if yearly.has_exceptions:
+            return f"changes at the study's yearly rates until {yearly.until}"
+        if not yearly.rate:
+            return f"does not grow until {yearly.until}"
+        verb = "grows" if yearly.rate > 0 else "shrinks"
+        return f"{verb} by {share(abs(yearly.rate))} a year until {yearly.until}"
+
+    @property
     def minimises_utilisation(self) -> bool:
         return self.objective.unit == "utilisation"
 
@@ -127,7 +139,8 @@ class OrderTerms:
         """For a lower bound, which rounding up would make false."""
         if self.minimises_utilisation:
             return f"{math.floor(1e4 * value) / 1e4:.2%}"
-        return amount_down(value, self.money_unit)
+        floor = amount_down(value, self.money_unit)
+        return f"a present cost of {floor}" if self.is_scheduled else floor
 
     @property
     def routing_and_growth(self) -> str:
@@ -141,7 +154,7 @@ class OrderTerms:
             routing = f"for every traffic matrix that fits the counters within {within}, {routing}"
         elif self.asked.counters:
             routing = f"for the estimated traffic, {routing}"
-        changes = [self._growth] if self._growth else []
+        changes = [self.growth_at_once] if self.growth_at_once else []
         if self.asked.yearly and self.is_scheduled:
             until = self.asked.yearly.until
             # Traffic that shrinks is higher within a stage than at its end.

@@ -95,8 +95,8 @@ class Backtest(OrderFinding):
             f"buying for {name}, {terms.reaching(rule.score)} for {terms.money(rule.mean_spend)}"
         )
         if rule.score <= ours.score and rule.mean_spend <= ours.mean_spend:
-            return f"{own}; a simple rule won: {theirs}."
-        return f"{own}; {theirs}."
+            return f"{own}. A simple rule won: {theirs}."
+        return f"{own}. By a simple rule, {theirs}."
 
 
 @dataclass(frozen=True)

@@ -112,11 +112,11 @@ class CountersStayTied(OrderFinding):
 
     def sentence(self, terms: OrderTerms) -> str:
         old = "the old weights" if self.has_new_weights else "today's links and weights"
-        new = "under the new ones" if self.has_new_weights else "with the new links"
+        new = "under the new weights" if self.has_new_weights else "with the new links"
         verdict = "proven" if terms.loads.is_worst_case and not self.is_in_doubt else "planned"
         return (
-            f"The counters stay tied to ECMP on {old}, which they cannot confirm; "
-            f"the order is {verdict} {new}."
+            f"This assumes that the measured traffic followed ECMP on {old}, which counters alone "
+            f"cannot confirm. The order is {verdict} {new}."
         )
 
 

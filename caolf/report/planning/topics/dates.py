@@ -31,9 +31,10 @@ class InStages(OrderFinding):
     def sentence(self, terms: OrderTerms) -> str:
         assert terms.asked.yearly is not None
         return (
-            f"It is bought in {self.stages_with_purchases:,} of {counted(self.stages, 'stage')}. "
-            f"At a discount of {share(terms.asked.yearly.discount)} a year, "
-            f"its present cost is {terms.money(self.present_cost)}."
+            f"The order is bought in {self.stages_with_purchases:,} of "
+            f"{counted(self.stages, 'stage')}. With a cost of capital of "
+            f"{share(terms.asked.yearly.discount)} a year, its present cost is "
+            f"{terms.money(self.present_cost)}."
         )
 
 
@@ -112,9 +113,8 @@ class LateOrders(OrderFinding):
         order = facts.tables.order
         if "order_by" not in order:
             return
-        today = max(facts.run.manifest.created[:10], facts.tables.stages["needed_by"].iloc[0])
         has_lead_time = order["order_by"] < order["needed_by"]
-        late = order[(order["order_by"] < today) & (has_lead_time | (order["stage"] > 1))]
+        late = order[(order["order_by"] < facts.today) & (has_lead_time | (order["stage"] > 1))]
         if len(late):
             stages = tuple(sorted(set(late["stage"])))
             yield cls(stages, late["order_by"].min(), bool(has_lead_time.any()))

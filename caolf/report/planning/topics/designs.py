@@ -77,7 +77,8 @@ class Saving(OrderFinding):
             return f"On {routing}, {terms.minimised} is about the same."
         if not terms.loads.has_fixed_loads:
             before = f"the best order found, {before},"
-        opening = "For the estimate, that" if terms.loads.is_estimate else "That"
+        opening = "For the estimate, the new" if terms.loads.is_estimate else "The new"
+        opening += " routing"
         if terms.minimises_utilisation:
             after = percent(self.value)
             return f"{opening} lowers the utilisation to {after}, from {before} on {routing}."
@@ -225,7 +226,7 @@ class WorstStretch(OrderFinding):
         factor = f"is {self.after / self.before:.3g}" if self.before else "has no bound"
         measure = "hops" if self.is_in_hops else "in length"
         return (
-            f"The worst stretch {factor}: the longest intact path from {self.source} to "
+            f"The worst stretch of a path {factor}: the longest intact path from {self.source} to "
             f"{self.target} goes from {amount(self.before)} to {amount(self.after)} {measure}."
         )
 

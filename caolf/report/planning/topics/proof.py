@@ -1,6 +1,5 @@
 """How close the order is proven to be to the best."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
@@ -15,7 +14,7 @@ from caolf.solvers.status import Status
 _BEST = {
     TotalCost: "least possible total cost",
     Spend: "cheapest possible",
-    PresentCost: "least possible present cost",
+    PresentCost: "cheapest possible schedule",
     Utilisation: "lowest utilisation that the budget allows",
 }
 _IN_DOUBT = "The reading of the inputs is in doubt, as a warning says."
@@ -77,8 +76,6 @@ class ExactForTheRouting(OrderFinding):
     """Under ECMP. Nothing is proven of the routing but its distance to the bound on any paths."""
 
     best: Quantity
-    has_bound: bool
-    """Also if it is 0."""
     are_loads_attained: bool
     """If not, the worst-case loads are only bounded."""
 
@@ -87,22 +84,18 @@ class ExactForTheRouting(OrderFinding):
         plan = facts.plan
         if facts.design and plan["status"] == Status.TUNED:
             best = Quantity.between(plan["lower_bound"], plan["value"])
-            has_bound = not math.isnan(plan["lower_bound"])
-            yield cls(best, has_bound, are_loads_attained=bool(facts.design.row["is_exact"]))
+            yield cls(best, are_loads_attained=bool(facts.design.row["is_exact"]))
 
     def sentence(self, terms: OrderTerms) -> str:
         best = self.best
-        order = "The order is exact for the routing found"
+        order = "The order is the best one for the routing that was found"
         if not self.are_loads_attained:
-            order = "The order holds for the routing found, by upper bounds on its loads"
+            order = "By upper bounds on its loads, the order holds for the routing that was found"
         if best.certainty is Certainty.EXACT:
             within = " within the budget" if terms.has_budget else ""
             return f"{order}, and no routing gets {terms.minimised} lower{within}."
-        order += ", which is not proven the best"
-        if not self.has_bound:
-            return f"{order}: no lower bound on other routings is known."
-        paths = "for the estimate on any paths" if terms.loads.is_worst_case else "on any paths"
+        order += ". That routing is not proven to be the best"
+        if not best.least:
+            return f"{order}, and no lower bound on other routings is known."
         floor = terms.objective_floor(best.least)
-        if terms.minimises_utilisation or not best.least:
-            return f"{order}: the lower bound {paths} is {floor}."
-        return f"{order}: it is {gap_text(best.gap)} above {floor}, the lower bound {paths}."
+        return f"{order}. Even with ideal traffic engineering, no order gets below {floor}."

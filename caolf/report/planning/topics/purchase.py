@@ -50,7 +50,7 @@ class LinearPurchase(OrderFinding):
         )
         if self.is_given:
             return f"The given plan adds {purchase}, for {terms.money(self.spend)}."
-        return f"Order {purchase}, for {_spend(self, terms)}."
+        return f"{_order(terms)} {purchase}, for {_spend(self, terms)}."
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class ModulePurchase(OrderFinding):
 
     def sentence(self, terms: OrderTerms) -> str:
         return (
-            f"Order {counted(self.modules, 'module')} on {self.links_bought:,} of "
+            f"{_order(terms)} {counted(self.modules, 'module')} on {self.links_bought:,} of "
             f"{counted(self.links, 'link')}, for {_spend(self, terms)}."
         )
 
@@ -121,6 +121,11 @@ class OnOrder(OrderFinding):
             f"The deliveries that are on order for {listed(self.links, 3)} are counted, and cost "
             "nothing more."
         )
+
+
+def _order(terms: OrderTerms) -> str:
+    yearly = terms.asked.yearly
+    return f"In all, until {yearly.until}, order" if yearly and terms.is_scheduled else "Order"
 
 
 def _spend(finding: LinearPurchase | ModulePurchase, terms: OrderTerms) -> str:

@@ -9,7 +9,7 @@ from caolf.planning.designs.sequence import Sequencing
 from caolf.report.planning.facts import NOTICEABLE, OrderFacts
 from caolf.report.planning.finding import OrderFinding
 from caolf.report.planning.terms import OrderTerms
-from caolf.words import arc_name, counted, joined, percent, percent_up, sentence_case
+from caolf.words import arc_name, counted, joined, percent, percent_up
 
 _NAMED = 3
 
@@ -18,50 +18,67 @@ _NAMED = 3
 class MakeChanges(OrderFinding):
     reweighted_links: int
     built: tuple[str, ...]
-    stages: tuple[int, ...]
-    """Those of the steps, if they are safe one by one."""
+    stages: tuple[tuple[int, str | None, int], ...]
+    """If the steps are safe one by one: each stage that has some, its date, and how many."""
     highest: float
     """After any of those steps."""
+    first_date: str | None
+    """Of a schedule."""
 
     @classmethod
     def find(cls, facts: OrderFacts) -> Iterator[Self]:
         if not (facts.design and facts.changes_the_routing):
             return
-        stages: tuple[int, ...] = ()
+        stages: tuple[tuple[int, str | None, int], ...] = ()
         highest = 0.0
         if facts.design.sequencing is Sequencing.SAFE:
             steps = facts.tables["steps"]
-            stages = tuple(sorted(set(steps["stage"])))
+            stages = tuple(
+                (stage, rows.iloc[0].get("date"), rows["step"].nunique())
+                for stage, rows in steps.groupby("stage")
+            )
             highest = steps["utilisation"].max()
-        yield cls(facts.design.reweighted_links, facts.design.built, stages, highest)
+        start = (
+            facts.asked.yearly.start if len(facts.tables.stages) and facts.asked.yearly else None
+        )
+        yield cls(facts.design.reweighted_links, facts.design.built, stages, highest, start)
 
     def sentence(self, terms: OrderTerms) -> str:
         tasks = []
         if self.built:
-            tasks.append(
-                f"build the link{'s' * (len(self.built) > 1)} {listed(self.built, _NAMED)}"
-            )
+            links = "links" if len(self.built) > 1 else "link"
+            due = f" by {self.first_date}" if self.first_date else ""
+            tasks.append(f"build the {links} {listed(self.built, _NAMED)}{due}")
         if self.reweighted_links:
             links = counted(self.reweighted_links, "link")
-            tasks.append(f"change the IGP weights of {links} (weights.csv)")
-        task = sentence_case(f"{', and '.join(tasks)}; the order counts on that")
+            tasks.append(f"change the routing settings (IGP weights) of {links}")
+        task = f"The order is enough only if you also {', and '.join(tasks)}."
         if not self.reweighted_links:
-            return f"{task}."
+            return task
         if not self.stages:
-            return f"{task}. Do not change a weight before {arrival(1, terms)}."
-        if self.stages == (0,):
-            when = "All of them can be made now"
-        elif self.stages[0]:
-            when = f"None may be made before {arrival(self.stages[0], terms)}"
-        else:
-            when = f"Some have to wait until {arrival(self.stages[1], terms)}"
-        highest = percent_up(self.highest)
+            return f"{task} weights.csv lists them. Change none before {arrival(1, terms)}."
+        highest = percent_up(self.highest) + " full"
         if self.highest > terms.asked.limit * NOTICEABLE and not terms.has_budget:
             if on_top := terms.on_top_from_the_start:
                 highest += f" with {on_top}, which is no more than today's network would reach"
             else:
                 highest += ", which is no more than today"
-        return f"{task}. Follow the steps in turn. {when}, and none takes a link above {highest}."
+        return (
+            f"{task} Take the steps of weights.csv in turn: {self._when(terms)}. "
+            f"After each step, no link is more than {highest}."
+        )
+
+    def _when(self, terms: OrderTerms) -> str:
+        parts = []
+        for stage, date, count in self.stages:
+            steps = "all of them" if len(self.stages) == 1 else f"{count:,}"
+            if not stage:
+                parts.append(f"{steps} now" + (f" ({date})" if date else ""))
+            elif date:
+                parts.append(f"{steps} on {date}, once the capacity due by then is in service")
+            else:
+                parts.append(f"{steps} once the ordered capacity is in service")
+        return "; ".join(parts)
 
 
 @dataclass(frozen=True)
