@@ -1,4 +1,4 @@
-# The made-up backbone, as its routers describe it. The question is that of its other study.
+# The made-up backbone, read from a router's IS-IS database. It asks the same question.
 name: made-up backbone from its routers
 network:
   source: backbone-isis.txt  # one router's IS-IS database

@@ -1,5 +1,5 @@
-# A made-up European backbone of 14 routers. Only the cities are real: the links, the traffic and
-# the prices are invented. The counters are dated 2031, so that no order date has passed.
+# A made-up European backbone of 14 routers, with counters, a catalogue and a schedule. Only the
+# cities are real. The counters are dated 2031, so that no order date has passed.
 # Paths are relative to this file. `caolf init FILE` writes a study that lists every setting.
 name: made-up backbone
 network:

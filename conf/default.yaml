@@ -1,4 +1,5 @@
-# germany50 from topohub, so nothing is downloaded. Its one real traffic matrix is sparsified
+# SNDlib's germany50, taken from the package topohub so that nothing is downloaded.
+# Its one real traffic matrix is sparsified
 # into ten training and five held-out periods. Prices and past capacities are generated.
 network:
   source: topohub:sndlib/germany50

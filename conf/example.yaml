@@ -1,5 +1,5 @@
-# What `caolf plan` runs when it is given nothing. All of it is made up: 8 towns, 13 links, and five
-# weeks of slowly growing traffic, four times a day.
+# A made-up network of 8 towns and 13 links, with five weeks of traffic matrices. The traffic grows
+# slowly, and is measured four times a day. `caolf plan` runs this study when it is given nothing.
 name: made-up example
 network:
   source: example-links.csv

@@ -1,10 +1,6 @@
-"""The manual's commands print what it shows, its links work, and its settings are current.
-
-To bring docs/settings.md up to date: python -m tests.test_docs
-"""
+"""The manual's commands print what it shows, its links work, and what is generated is current."""
 
 import doctest
-import itertools
 import re
 import shlex
 import shutil
@@ -14,13 +10,12 @@ import typer
 
 from caolf.cli.commands import app
 from caolf.studies.template import settings
+from tests import generated_pages
 from tests.support import EXAMPLE, ROOT, caolf, is_excerpt, write
 
 PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SETTINGS = ROOT / "docs" / "settings.md"
 SCRIPT = r"(?ms)^```sh\n(.*?)^```\n(?:\n```text\n(.*?)^```)?"
 """Commands, and what they print if that is shown right below."""
-MARK = "<!-- Generated from caolf/settings.py by: python -m tests.test_docs -->\n"
 
 
 def blocks(page, language):
@@ -36,21 +31,15 @@ def commands_in(script):
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("caolf ")]
 
 
-def settings_page():
-    lines = [SETTINGS.read_text().partition(MARK)[0] + MARK.rstrip()]
-    for section, members in itertools.groupby(settings(), lambda setting: setting.section):
-        lines += ["", f"## {f'`{section}`' if section else 'General'}", ""]
-        lines += ["| Key | Default | Meaning |", "|---|---|---|"]
-        for setting in members:
-            key = f"{section}.{setting.name}".lstrip(".")
-            default = re.sub(r"(\.\d{3})\d+", r"\1…", setting.default)
-            lines.append(f"| `{key}` | `{default}` | {setting.description} |")
-    return "\n".join(lines) + "\n"
-
-
-def test_the_settings_page_is_current():
+def test_the_generated_pages_are_current():
     assert all(setting.description for setting in settings())
-    assert SETTINGS.read_text() == settings_page()
+    for path, text in generated_pages.pages().items():
+        assert path.read_text() == text, "run: python -m tests.generated_pages"
+
+
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"(?m)^\| \[.*?\]\(docs/(\S+?\.md)\)", (ROOT / "README.md").read_text())
+    assert sorted(listed) == sorted(page.name for page in (ROOT / "docs").glob("*.md"))
 
 
 @pytest.mark.parametrize(
@@ -92,7 +81,3 @@ def test_links_lead_somewhere(page):
         if anchor:
             titles = re.findall(r"(?m)^#+ (.*)", target.read_text())
             assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
-
-
-if __name__ == "__main__":
-    SETTINGS.write_text(settings_page())

@@ -169,7 +169,7 @@ def check(
     save: flags.Save = None,
     write_links: flags.WriteLinks = None,
 ) -> None:
-    """Say what was read, what will be generated and what is ignored."""
+    """Say how the inputs were read, without solving anything."""
     if not as_json:
         _begin("Reading the inputs.")
     from caolf.cli.checking import check_study, describe, write_link_table
@@ -195,7 +195,10 @@ def evaluate(
     context: typer.Context,
     plan: Annotated[
         str | None,
-        typer.Argument(metavar="[PLAN.csv]", help="Capacities, or an order. By default the owned."),
+        typer.Argument(
+            metavar="[PLAN.csv]",
+            help="A table of capacities, or an order. By default the owned capacities are used.",
+        ),
     ] = None,
     study: flags.StudyName = None,
     network: flags.NetworkFile = None,
@@ -217,7 +220,7 @@ def evaluate(
     out: flags.Out = None,
     verbose: flags.Verbose = False,
 ) -> None:
-    """Score any capacities: what breaks, or else their γ."""
+    """Say what breaks under given capacities, or give their γ."""
     _begin("Evaluating the capacities.")
     from caolf.cli.running import console_session, score
 
@@ -235,7 +238,10 @@ def headroom(
     context: typer.Context,
     names: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[STUDY] [SOURCE TARGET]", help="By default all pairs."),
+        typer.Argument(
+            metavar="[STUDY] [SOURCE TARGET]",
+            help="The study, and one pair of nodes. By default all pairs are listed.",
+        ),
     ] = None,
     plan: flags.GivenPlanFile = None,
     network: flags.NetworkFile = None,
@@ -301,28 +307,15 @@ def paths(
 def report(run_dir: flags.RunDir) -> None:
     """Draw the report of a run or a sweep again."""
     _begin("Drawing the report.")
-    from caolf.report.page import write_report
-    from caolf.report.presenting import draw_sweep, pictures_of, present
-    from caolf.report.sweep.presentation import SweepPresentation
-    from caolf.store.run_folder import read_run, run_folder_at
-    from caolf.store.sweep_folder import is_sweep, read_sweep
-    from caolf.store.uploads import updating
+    from caolf.cli.housekeeping import draw_again
     from caolf.tables.files import shown
 
-    with updating(run_folder_at(run_dir)) as folder:
-        if is_sweep(folder):
-            swept = read_sweep(folder)
-            pictures = draw_sweep(swept.manifest.varied, swept["runs"], swept["means"])
-            page = SweepPresentation(swept).write_report(folder, pictures)
-        else:
-            stored = read_run(folder)
-            page = write_report(folder, present(stored), pictures_of(stored))
-    print(f"Report: {shown(page)}")
+    print(f"Report: {shown(draw_again(run_dir))}")
 
 
 @app.command()
 def reevaluate(run_dir: flags.RunDir, verbose: flags.Verbose = False) -> None:
-    """Score a plan on new traffic, and propose a better one."""
+    """Judge a run by newer traffic, and propose a new one if needed."""
     _begin("Re-evaluating the plan.")
     from caolf import flows
     from caolf.cli.running import flow_session
@@ -334,14 +327,18 @@ def reevaluate(run_dir: flags.RunDir, verbose: flags.Verbose = False) -> None:
 @app.command()
 def serve(
     study: flags.StudyName = None,
-    cron: Annotated[str, typer.Option(help="When to re-evaluate.")] = "0 6 * * *",
+    cron: Annotated[
+        str, typer.Option(help="The times of the re-evaluations, in cron's syntax.")
+    ] = "0 6 * * *",
     timezone: Annotated[str, typer.Option(help="The time zone of --cron.")] = "UTC",
     run_dir: Annotated[
         str | None,
-        typer.Option(metavar="DIR", help="The standing plan's run; by default the study's newest."),
+        typer.Option(
+            metavar="DIR", help="The run to re-evaluate. By default it is the study's newest."
+        ),
     ] = None,
     port: Annotated[
-        int, typer.Option(min=0, max=65535, help="For the server, if none is configured.")
+        int, typer.Option(min=0, max=65535, help="The port of the server, if none is configured.")
     ] = 4200,
     verbose: flags.Verbose = False,
 ) -> None:
@@ -358,7 +355,7 @@ def notify(
         str, typer.Argument(metavar="TYPE/NAME", help="A notification block on the Prefect server.")
     ],
 ) -> None:
-    """Be notified of each proposal and each failed re-evaluation."""
+    """Send the events of re-evaluations to a channel of yours."""
     _begin("Asking the Prefect server.")
     from caolf.flows.notifications import AUTOMATION, notify_through
 
@@ -370,7 +367,10 @@ def notify(
 def init(
     file: Annotated[
         Path | None,
-        typer.Argument(metavar="[PATH]", help="By default study.yaml, or the folder backbone."),
+        typer.Argument(
+            metavar="[PATH]",
+            help="Where to write. By default it is study.yaml, or the folder backbone.",
+        ),
     ] = None,
     backbone: Annotated[
         bool,
@@ -393,20 +393,9 @@ def cache(
     clear: Annotated[bool, typer.Option("--clear", help="Remove every cached result.")] = False,
 ) -> None:
     """Show what the task cache holds, or clear it."""
-    from caolf.store.cache import cache_entries, cache_limit, clear_cache
-    from caolf.store.shared_cache import cache_address
-    from caolf.store.state import cache_dir
+    from caolf.cli.housekeeping import show_cache
 
-    if address := cache_address():
-        print(f"The shared cache at {address} is neither counted nor cleared here.")
-    if clear:
-        print(f"Removed {clear_cache():,} cached results from {cache_dir()}")
-        return
-    entries = cache_entries()
-    count, limit = sum(map(len, entries.values())), cache_limit() / 1e9
-    print(f"{cache_dir()}: {count:,} cached results, trimmed to {limit:g} GB (CAOLF_CACHE_GB)")
-    for task, paths in entries.items():
-        print(f"  {task:<22}{len(paths):>7,}{sum(p.stat().st_size for p in paths) / 1e6:>9.1f} MB")
+    show_cache(clear)
 
 
 @app.command("compile")

@@ -24,13 +24,15 @@ StudyName = Annotated[
     str | None,
     typer.Argument(
         metavar="[STUDY]",
-        help="A YAML file, or backbone, example, default, paper-mccf or paper-metrics.",
+        help="A YAML file, or a bundled study such as paper-mccf, paper-metrics or backbone.",
     ),
 ]
 RunDir = Annotated[str, typer.Argument(metavar="RUN_DIR", help="A run folder, or its address.")]
 NetworkFile = Annotated[
     str | None,
-    _option("--network", "FILE", _INPUTS, "Links, an OSPF or IS-IS database, or a graph."),
+    _option(
+        "--network", "FILE", _INPUTS, "A table of links, an OSPF or IS-IS database, or a graph."
+    ),
 ]
 DemandFile = Annotated[
     str | None,
@@ -38,17 +40,20 @@ DemandFile = Annotated[
 ]
 CounterFile = Annotated[
     str | None,
-    _option("--counters", "FILE", _INPUTS, "Interface counters, or prometheus:URL."),
+    _option("--counters", "FILE", _INPUTS, "A file of interface counters, or prometheus:URL."),
 ]
 CapacityFile = Annotated[
     str | None, _option("--capacities", "FILE", _INPUTS, "The capacities in force in past periods.")
 ]
 Growth = Annotated[
-    str | None, _option("--growth", "G", _REQUIREMENTS, "A factor on all traffic: 1.3 or 30%.")
+    str | None,
+    _option(
+        "--growth", "G", _REQUIREMENTS, "How much all traffic grows at once. Write 30% or 1.3."
+    ),
 ]
 Utilisation = Annotated[
     str | None,
-    _option("--utilisation", "U", _REQUIREMENTS, "The most load ÷ capacity: 0.8 or 80%."),
+    _option("--utilisation", "U", _REQUIREMENTS, "How full a link may get. Write 80% or 0.8."),
 ]
 FailureKinds = Annotated[
     list[str] | None,
@@ -56,17 +61,25 @@ FailureKinds = Annotated[
         "--failures",
         "links|nodes|members|FILE",
         _REQUIREMENTS,
-        "What may fail, one at a time. Repeatable.",
+        "What may fail, one at a time. The flag can be repeated.",
     ),
 ]
 Routing = Annotated[
     str | None,
-    _option("--routing", "any|ecmp", _REQUIREMENTS, "By default ecmp, given weights or counters."),
+    _option(
+        "--routing",
+        "any|ecmp",
+        _REQUIREMENTS,
+        "How traffic is routed. With IGP weights or counters it is ecmp by default, else any.",
+    ),
 ]
 Budget = Annotated[
     float | None,
     _option(
-        "--budget", "X", _PURCHASES, "The budget. By default none for plan, the past spend for run."
+        "--budget",
+        "X",
+        _PURCHASES,
+        "The most to spend. By default plan has no budget, and run has the mean past spend.",
     ),
 ]
 CatalogueFile = Annotated[
@@ -75,38 +88,69 @@ CatalogueFile = Annotated[
 ]
 DeliveryFile = Annotated[
     str | None,
-    _option("--deliveries", "FILE", _PURCHASES, "Orders in flight, in the form of order.csv."),
+    _option(
+        "--deliveries",
+        "FILE",
+        _PURCHASES,
+        "Capacity that is already ordered, in the form of order.csv.",
+    ),
 ]
 ExtraFile = Annotated[
     str | None,
-    _option("--extra", "FILE", _REQUIREMENTS, "Known traffic on top, with its dates."),
+    _option(
+        "--extra",
+        "FILE",
+        _REQUIREMENTS,
+        "A table of known demands that come on top, with their dates.",
+    ),
 ]
 Down = Annotated[
     list[str] | None,
-    _option("--down", "NAME", _REQUIREMENTS, "A link, node or group that is out. Repeatable."),
+    _option(
+        "--down",
+        "NAME",
+        _REQUIREMENTS,
+        "A link, node or group that is out of service. The flag can be repeated.",
+    ),
 ]
 GivenPlanFile = Annotated[
     str | None,
-    _option("--plan", "FILE", _OTHERS, "A plan.csv or order.csv. By default what is owned."),
+    _option(
+        "--plan",
+        "FILE",
+        _OTHERS,
+        "A plan.csv or an order.csv. By default the owned capacities are used.",
+    ),
 ]
 Tune = Annotated[
     str | None,
     _option("--tune", "N|all", _PURCHASES, "The most links whose IGP weights may change."),
 ]
 Horizon = Annotated[
-    str | None, _option("--horizon", "3y", _SCHEDULE, "How far to schedule the purchases.")
+    str | None, _option("--horizon", "3y", _SCHEDULE, "How far ahead the network has to hold.")
 ]
 YearlyGrowth = Annotated[
-    str | None, _option("--yearly-growth", "30%|trend", _SCHEDULE, "From the last period on.")
+    str | None,
+    _option(
+        "--yearly-growth",
+        "30%|trend",
+        _SCHEDULE,
+        "How fast the traffic grows after the last period.",
+    ),
 ]
 Assignments = Annotated[
     list[str] | None,
-    _option("--set", "KEY=VALUE", _OTHERS, "Change a setting; VALUE is YAML. Repeatable."),
+    _option(
+        "--set", "KEY=VALUE", _OTHERS, "Change a setting to a YAML value. The flag can be repeated."
+    ),
 ]
 Variations = Annotated[
     list[str] | None,
     _option(
-        "--vary", "KEY=VALUES", _VARIED, "As in 0.2,0.4 or 0..9. Repeatable; by default seed=0..9."
+        "--vary",
+        "KEY=VALUES",
+        _VARIED,
+        "A setting and its values, as in seed=0..9, which is the default. It can be repeated.",
     ),
 ]
 Out = Annotated[
@@ -114,7 +158,8 @@ Out = Annotated[
 ]
 Verbose = Annotated[bool, _option("--verbose", None, _OTHERS, "Show Prefect's log too.")]
 Save = Annotated[
-    Path | None, _option("--save", "STUDY", _OTHERS, "Write a study that names each column.")
+    Path | None,
+    _option("--save", "STUDY", _OTHERS, "Write a study that names each column that was used."),
 ]
 WriteLinks = Annotated[
     Path | None,
@@ -145,6 +190,10 @@ def _heading(parameter: Any) -> str:
     return getattr(parameter, "rich_help_panel", None) or _OTHERS
 
 
+def is_a_setting(parameter: Any) -> bool:
+    return _heading(parameter) not in (_ARGUMENTS, _VARIED, _OTHERS)
+
+
 def overrides(context: typer.Context) -> dict[str, object]:
     """The command's flags as settings. A flag wins over --set."""
     from caolf.studies.loading import input_overrides, parse_assignments
@@ -152,7 +201,7 @@ def overrides(context: typer.Context) -> dict[str, object]:
     given = {
         parameter.name: context.params[parameter.name]
         for parameter in context.command.params
-        if parameter.name and _heading(parameter) not in (_ARGUMENTS, _VARIED, _OTHERS)
+        if parameter.name and is_a_setting(parameter)
     }
     for repeatable in ("failures", "down"):
         given[repeatable] = list(given.get(repeatable) or []) or None

@@ -26,7 +26,9 @@ def study(tmp_path_factory):
     folder = tmp_path_factory.mktemp("study")
     links = pd.read_csv(EXAMPLE / "backbone.csv")
     spur = links[:1].assign(link="L99", source="Alder", target="Spur")
-    pd.concat([links, spur]).assign(**{"owned (Gbit/s)": 100}).to_csv(folder / "links.csv", index=False)
+    pd.concat([links, spur]).assign(**{"owned (Gbit/s)": 100}).to_csv(
+        folder / "links.csv", index=False
+    )
     traffic = pd.read_csv(STUDY["demands"])
     to_the_spur = traffic[-1:].assign(source="Birch", target="Spur")
     traffic = pd.concat([traffic, to_the_spur]).replace({"period": {r"^2026": "2131"}}, regex=True)
@@ -193,7 +195,7 @@ def test_zooming_goes_to_the_chosen_link_and_dragging_keeps_it(page):
     other = page.locator("[data-map=planned] .arc:not(.marked) .head").evaluate_all(
         """all => all.map(each => each.getBoundingClientRect())
             .map(box => [box.x + box.width / 2, box.y + box.height / 2])
-            .find(([x, y]) => document.elementFromPoint(x, y)?.closest('[data-map=planned] .arc'))"""
+            .find(([x, y]) => document.elementFromPoint(x, y)?.closest('.map .arc'))"""
     )
     page.mouse.move(*other)
     page.mouse.down()
@@ -242,7 +244,7 @@ def test_a_phone_in_the_dark(page):
 
 
 def test_an_evaluation_has_one_map_and_dates_its_loads(opened, study):
-    result = caolf.evaluate(**study, growth=0.3, overrides={"plan.horizon": "3y"})
+    result = caolf.evaluate(**study | {"yearly_growth": "5%"}, overrides={"plan.horizon": "3y"})
     with opened.context.browser.new_page(offline=True) as page:
         page.goto((result.save("run").resolve() / "report.html").as_uri())
         assert page.locator("[data-map]").count() == 1
