@@ -151,6 +151,8 @@ class ArcSearch:
             some = self._upper[start : start + step]
             np.minimum(some, self._first_bounds(self._failures[start : start + step]), out=some)
         self._upper += self._extra[:, None]
+        self._peaks = self._upper.max(axis=1)
+        """By objective."""
         self.attained = attained.copy()
         self._program: LoadProgram | None = None
         self._relaxed: set[int] = set()
@@ -161,6 +163,19 @@ class ArcSearch:
         """By period: the upper bound in the worst failure."""
         return self._upper.max(axis=0, initial=0)
 
+    @property
+    def peak(self) -> float:
+        """The upper bound over all periods and failures."""
+        return float(self._peaks.max(initial=0))
+
+    def step_at(self, load: float, gap: float) -> bool:
+        """Tighten a bound that is as high as `load`, unless each is attained or solved."""
+        for objective in np.flatnonzero(self._peaks >= load).tolist():
+            is_open = (self._upper[objective] >= load) & (self.attained * (1 + gap) < load)
+            if any(self._step(objective, period) for period in np.flatnonzero(is_open).tolist()):
+                return True
+        return False
+
     def step(self, period: int) -> bool:
         """Tighten this period's highest bound, and say whether there was a way to."""
         return self._step(int(self._upper[:, period].argmax()), period)
@@ -168,7 +183,7 @@ class ArcSearch:
     def peak_in(self, failure: int) -> float:
         """The upper bound over all periods."""
         objective = self._objective_of(failure)
-        return 0.0 if objective is None else float(self._upper[objective].max())
+        return 0.0 if objective is None else float(self._peaks[objective])
 
     def step_in(self, failure: int) -> bool:
         """Tighten that bound, and say whether there was a way to."""
@@ -250,6 +265,7 @@ class ArcSearch:
     def _learn(self, objective: int, cost: Vector, duals: Vector) -> None:
         bound = self._shared.bounds.of(cost, duals) + self._extra[objective]
         self._upper[objective] = np.minimum(self._upper[objective], bound)
+        self._peaks[objective] = self._upper[objective].max()
 
 
 @kernel

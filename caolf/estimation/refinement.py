@@ -17,6 +17,9 @@ def refine_quantile(
 ) -> None:
     """Until the load of this rank among the periods, from the lowest, is within the gap."""
     starts = np.cumsum([0, *(len(search.attained) for search in searches)])
+    if rank == starts[-1] - 1:
+        _refine_maximum(searches, deadline, gap)
+        return
     upper = np.concatenate([search.highest for search in searches])
     lower = np.concatenate([search.attained for search in searches])
     is_stuck = np.zeros(len(upper), dtype=bool)
@@ -31,6 +34,14 @@ def refine_quantile(
         is_stuck[period] = not search.step(period - int(starts[part]))
         upper[starts[part] : starts[part + 1]] = search.highest
         lower[starts[part] : starts[part + 1]] = search.attained
+
+
+def _refine_maximum(searches: Sequence[ArcSearch], deadline: Deadline, gap: float) -> None:
+    """It needs only each objective's highest bound, so a step does not read all the periods'."""
+    while deadline.seconds_left:
+        highest = max(search.peak for search in searches)
+        if not any(search.step_at(highest, gap) for search in searches):
+            return
 
 
 def refine_peaks(searches: Sequence[ArcSearch], deadline: Deadline, wanted: Mask) -> None:

@@ -53,7 +53,7 @@ def test_the_order_by_date():
         pd.read_csv(folder / "plan.csv")[["capacity", "cost"]].to_numpy().tolist() == [[70, 19]] * 2
     )
     text = summary(folder)
-    assert "Order 7 modules on 1 of 1 link, for 38." in text
+    assert ", order 7 modules on 1 of 1 link, for 38." in text
     assert f"its present cost is {13 + 0.8 * 10 + 0.64 * 15:g}." in text
     assert not findings(folder, "warnings")
 
@@ -67,7 +67,7 @@ def test_the_order_by_date():
 
 def test_an_order_date_that_has_passed_is_the_first_warning():
     folder = schedule(lead_time="18mo")
-    first = present(read_run(folder)).console()[2]
+    first = next(line for line in present(read_run(folder)).console() if "Warning" in line)
     assert first.startswith("Warning: The order date has already passed for stages 1 and 2")
     assert "first on 2129-07-01" in first
 

@@ -74,8 +74,8 @@ def test_only_older_runs_promise_shrinking_traffic_at_the_end_of_a_stage_alone()
 
 def test_a_line_of_the_order_says_that_its_cost_includes_the_set_up():
     said = console(planned({}))
-    assert "(L1): 15 × S for 1,550, with the link's set-up\n" in said
-    assert "(L1): 7 × S for 700\n" in said
+    assert "(L1): 15 × S and the link's set-up, for 1,550\n" in said
+    assert "(L1): 7 × S, for 700\n" in said
 
 
 @pytest.mark.parametrize("cell", ["3", "1.2"])

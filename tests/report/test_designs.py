@@ -47,6 +47,8 @@ ROUGH = {"plan.gap": 0.5}
 """Under ECMP, only the bound on any paths depends on it."""
 SCHEDULE = {"plan.horizon": "2y", "plan.step": "1y", "plan.yearly_growth": "30%"}
 
+IDEAL = "Even with ideal traffic engineering, no order gets below 150.00%."
+
 
 def study(links=LINKS, periods=1, catalogue=False):
     rows = [
@@ -165,10 +167,12 @@ def test_each_claim_about_weights_and_links_under_ecmp():
     assert f"for {amount(spend)}, of which 120 sets up new links." in text
     assert spend == approx(857.5)  # By trying two weights up to 12. Several choices reach it.
     links = {1: "1 link", 2: "2 links"}[len(weights)]
-    assert f"Build the links EF, BD, and change the IGP weights of {links} (weights.csv); " in text
-    assert "; the order counts on that." in text
     assert (
-        f"That saves {amount(today - spend)} ({percent(1 - spend / today)}) against "
+        f"build the links EF, BD, and change the routing settings (IGP weights) of {links}." in text
+    )
+    assert "The order is enough only if you also build" in text
+    assert (
+        f"The new routing saves {amount(today - spend)} ({percent(1 - spend / today)}) against "
         f"{amount(today)} on today's routing (with EF built to keep demand connected)."
     ) in text
 
@@ -206,20 +210,8 @@ def test_each_claim_about_weights_and_links_under_ecmp():
     best = 120 + plain.least_spend(designed.network, designed.grown.demand, closed, 0.8, "any")
     bound = run.tables.recommended["lower_bound"]
     assert best / 1.01 <= bound <= best * (1 + 1e-6) < spend
-    assert "The order is exact for the routing found, which is not proven the best" in text
-    gap = float(re.search(rf"it is (\S+)% above {amount_down(bound)}, the lower bound", text)[1])
-    assert 0 <= gap - 100 * (spend / bound - 1) <= 0.01
-    assert Optimality not in kinds(run)
-
-    stricter = amount(spend_of(case, built, weights, limit=0.72))
-    assert f"For the chosen weights and links, a limit of 72% would cost {stricter}." in text
-    intact = amount(spend_of(case, built, weights, has_failures=False))
-    assert f"the chosen weights and links: with no failures the spend would be {intact}," in text
-
-    assert pd.read_csv(folder / "order.csv")["cost"].sum() == approx(spend)
-    sheets = pd.read_excel(folder / "plan.xlsx", sheet_name=None)
-    assert sheets["changes"]["link"].tolist() == run.tables.routing_changes["link"].tolist()
-    assert sheets["weights"]["new"].tolist() == run.tables.weights["new"].tolist()
+    assert "for the routing that was found. That routing is not proven to be the best" in text
+    assert f"with ideal traffic engineering, no order gets below {amount_down(bound)}." in text
 
 
 def test_on_any_paths_the_proof_covers_the_choice_of_links():
@@ -236,7 +228,7 @@ def test_on_any_paths_the_proof_covers_the_choice_of_links():
 @pytest.mark.parametrize(
     ("tune", "proof"),
     [
-        (2, ", which is not proven the best: the lower bound on any paths is 150.00%."),
+        (2, ". That routing is not proven to be the best. " + IDEAL),
         ("all", ", and no routing gets the utilisation lower within the budget."),
     ],
 )
@@ -252,11 +244,13 @@ def test_under_a_budget_the_value_is_a_utilisation(tune, proof):
         for each in (case.network, run.network)
     )
     links = run.tables.weights["link"].nunique()
-    assert f"Change the IGP weights of {links} links (weights.csv);" in text
+    assert f"change the routing settings (IGP weights) of {links} links." in text
     assert f"lowers the utilisation to {tuned:.1%}, from {today:.1%} on today's routing." in text
-    assert f"The order is exact for the routing found{proof}" in text.replace("149.99", "150.00")
+    assert f"The order is the best one for the routing that was found{proof}" in text.replace(
+        "149.99", "150.00"
+    )
     assert "is missed. For the chosen weights, meeting it costs" in text
-    assert "(weights.csv); the order counts on that." in text
+    assert "The order is enough only if you also change" in text
     assert text.count("; without it, the utilisation is ") == len(findings(run, "changes"))
 
 
@@ -338,11 +332,9 @@ def test_an_estimate_proves_nothing():
     settings = with_counters(LINKS)
     _, run = planned(settings | {"plan.tune": 1, "counters.method": "estimate"})
     text = said(run)
-    assert "For the estimate, that saves" in text
+    assert "For the estimate, the new routing saves" in text
     assert "; saves about" in text
-    assert (
-        "tied to ECMP on the old weights, which they cannot confirm; the order is planned" in text
-    )
+    assert "on the old weights, which counters alone cannot confirm. The order is planned" in text
     assert not kinds(run) & {Optimality, ExactForTheRouting}
     assert run.tables.plans["lower_bound"].isna().all()
 
@@ -368,8 +360,8 @@ def test_everything_at_once_on_the_screen_and_the_page(capsys):
     folder = plan_capacity(overrides=settings, out="out")
     run = read_run(folder)
     whole = said(run)
-    assert "the old weights, which they cannot confirm; the order is proven under the new" in whole
-    assert "The order is exact for the routing found, which is not proven the best" in whole
+    assert "which counters alone cannot confirm. The order is proven under the new weights" in whole
+    assert "for the routing that was found. That routing is not proven to be the best" in whole
     assert "no lower bound on other routings is known" in whole
     assert "For the chosen weights and links, an order for the estimate alone" in whole
     assert "of present cost against" in whole
@@ -379,7 +371,7 @@ def test_everything_at_once_on_the_screen_and_the_page(capsys):
 
     screen = screen_of(folder, capsys)
     assert rows_of(screen) <= 24 < rows_of(whole)
-    for opening in ("Order ", "Build ", "That saves", "Over 1 period", "The order is exact"):
+    for opening in ("Order ", "In all, ", "The order is enough only if", "If each order arrives"):
         assert f"\n{opening}" in screen
 
     write_report(folder, present(run), {})

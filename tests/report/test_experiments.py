@@ -196,7 +196,7 @@ def test_the_page_opens_with_the_table_and_then_the_papers_figures():
     folder = run_study(overrides=EXPERIMENT)
     page = (folder / "report.html").read_text()
     assert "<h1>Experiment: backbone</h1>" in page
-    places = [page.index(part) for part in ("<table", 'id="headline"', "paper ratio by norm")]
+    places = [page.index(part) for part in ("<table", 'id="headline"', "<img")]
     assert places == sorted(places)
     assert re.search("<h2>(.*?)<", page)[1] == "The paper's figures"
     assert Path(folder, "figures/paper_metrics.pdf").read_bytes().startswith(b"%PDF")

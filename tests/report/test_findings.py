@@ -12,6 +12,7 @@ from pytest import approx
 from caolf import InputError
 from caolf.report.planning.facts import OrderFacts
 from caolf.report.planning.topics import (
+    decision,
     failures,
     promise,
     proof,
@@ -141,6 +142,8 @@ def check(finding, truth, order):
         ):
             if truth.coverage == 1:
                 assert reached.least * (1 - 1e-6) <= by_period.max() <= reached.value * (1 + 1e-6)
+        case decision.PlainPromise() if truth.coverage == 1:
+            assert by_period.max() <= (finding.reached or 0.8) * (1 + 1e-6)
         case promise.WholeNetworkHolds():
             assert (by_period <= finding.limit * (1 - 1e-3)).sum() <= finding.held
             assert finding.held <= (by_period <= finding.limit * (1 + 1e-6)).sum()

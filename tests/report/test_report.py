@@ -86,7 +86,7 @@ def test_the_report_is_made_from_the_run_folder_alone(server, data_dir):
         path.unlink()
     caolf("report", folder.rename("moved"))
     assert Path("moved/report.html").read_text() == page
-    assert not re.search(r'(src|href)="(?!data:)', page)
+    assert not re.search(r'(src|href)="(?!data:|#)', page)
 
 
 @pytest.mark.figures
@@ -103,6 +103,10 @@ def test_sections_without_data_are_left_out(server):
         "Settings",
     ]
     assert ">nan" not in page
+    contents = re.findall(r'<a href="#([\w-]+)">(.*?)</a>', page)
+    assert contents == re.findall(r'<section id="([\w-]+)">\s*<h2>(.*?)</h2>', page)
+    assert len(contents) == page.count("<h2>")
+    assert all(text.startswith(("A chart of", "L")) for text in re.findall('alt="(.*?)"', page))
 
 
 @pytest.mark.figures

@@ -151,7 +151,7 @@ class SearchedRouting(OrderFinding):
         plan = facts.plan
         if facts.design and plan["status"] == Status.TUNED:
             best = Quantity.between(plan["lower_bound"], plan["value"])
-            yield cls(best.certainty is Certainty.EXACT)
+            yield cls(best.certainty is Certainty.EXACT and not facts.run.manifest.doubts)
 
     def sentence(self, terms: OrderTerms) -> str:
         if self.is_the_best:

@@ -226,7 +226,7 @@ class WorstStretch(OrderFinding):
         factor = f"is {self.after / self.before:.3g}" if self.before else "has no bound"
         measure = "hops" if self.is_in_hops else "in length"
         return (
-            f"The worst stretch of a path {factor}: the longest intact path from {self.source} to "
+            f"The worst stretch {factor}: the longest intact path from {self.source} to "
             f"{self.target} goes from {amount(self.before)} to {amount(self.after)} {measure}."
         )
 
