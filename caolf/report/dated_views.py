@@ -108,6 +108,7 @@ def _factors(run: Run, planned: Vector, capacity: Vector) -> dict[str, Vector] |
     last = peaks["covered"].to_numpy()
     if not np.isfinite([last, planned]).all() or not last.any():
         return None
+    assert run.order is not None
     last_capacity = run.order["capacity"].to_numpy()
     last_load = last * last_capacity
     is_used = last_load > 0

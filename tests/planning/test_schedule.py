@@ -53,7 +53,7 @@ def test_the_order_by_date():
         pd.read_csv(folder / "plan.csv")[["capacity", "cost"]].to_numpy().tolist() == [[70, 19]] * 2
     )
     text = summary(folder)
-    assert ", order 7 modules on 1 of 1 link, for 38." in text
+    assert ", order a total of 7 modules on 1 of 1 link, for 38." in text
     assert f"its present cost is {13 + 0.8 * 10 + 0.64 * 15:g}." in text
     assert not findings(folder, "warnings")
 

@@ -371,7 +371,12 @@ def test_everything_at_once_on_the_screen_and_the_page(capsys):
 
     screen = screen_of(folder, capsys)
     assert rows_of(screen) <= 24 < rows_of(whole)
-    for opening in ("Order ", "In all, ", "The order is enough only if", "If each order arrives"):
+    for opening in (
+        "Order ",
+        "To last until ",
+        "The order is enough only if",
+        "If each order arrives",
+    ):
         assert f"\n{opening}" in screen
 
     write_report(folder, present(run), {})

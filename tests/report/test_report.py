@@ -14,6 +14,7 @@ from caolf import IncompleteRunError, InputError, SolverError
 from caolf.flows import evaluate_plan, run_study
 from caolf.report.gamma.figures import FIGURES
 from caolf.store.run_folder import read_run
+from caolf.words import amount
 from tests.support import EXAMPLE, SMALL, browser_page, caolf, example, write
 
 ODD_NAMES = {
@@ -92,7 +93,8 @@ def test_the_report_is_made_from_the_run_folder_alone(server, data_dir):
 @pytest.mark.figures
 def test_sections_without_data_are_left_out(server):
     settings = {"metrics": ["lambda2"], "grid.budget_fractions": [1], "recommend.method": None}
-    page = (run_study(overrides=example() | settings) / "report.html").read_text()
+    folder = run_study(overrides=example() | settings)
+    page = (folder / "report.html").read_text()
     assert "What the budget buys" in page
     assert re.findall("<h[23]>(.*?)</h", page) == [
         "The paper's figures",
@@ -106,7 +108,9 @@ def test_sections_without_data_are_left_out(server):
     contents = re.findall(r'<a href="#([\w-]+)">(.*?)</a>', page)
     assert contents == re.findall(r'<section id="([\w-]+)">\s*<h2>(.*?)</h2>', page)
     assert len(contents) == page.count("<h2>")
-    assert all(text.startswith(("A chart of", "L")) for text in re.findall('alt="(.*?)"', page))
+    (gamma,) = re.findall('alt="(A chart of realised γ.*?)"', page)
+    for plan in read_run(folder).tables.plans.query("method == 'replay'").itertuples():
+        assert f"replay is at {amount(plan.gamma_realised)}" in gamma
 
 
 @pytest.mark.figures

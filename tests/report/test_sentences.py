@@ -167,3 +167,33 @@ def test_bounds_are_rounded_to_the_side_on_which_they_stay_true():
     assert (amount_down(1999.9), amount_up(1999.1)) == ("1,999", "2,000")
     assert (amount_down(0.123459), amount_up(0.123411)) == ("0.1234", "0.1235")
     assert (amount_down(124.99999999999999), amount_up(125.00000000000001)) == ("125", "125")
+
+
+def test_the_first_order_is_all_that_is_due_by_today():
+    """With a lead time of 18 months, two yearly stages are due at once and the third is not."""
+    asked = {"plan__horizon": "3y", "plan__yearly_growth": "100%", "plan__routing": "ecmp"}
+    text = console(ONE_LINK, [{"ab": 40}], plan__lead_time="18mo", **asked)
+    assert text.startswith("Order 200 units of capacity now, for 200. The date to order by was")
+    assert "order a total of 400 units of capacity" in text
+    assert "grows by 100% a year until 2034-01-01." in text
+
+    owning = "source,target,advance_cost,owned\na,b,1,100\n"
+    assert console(owning, [{"ab": 40}], plan__lead_time="3mo", **asked).startswith(
+        "Order 100 units of capacity by 2031-10-01, for 100, to be in service by 2032-01-01."
+    )
+
+
+@pytest.mark.parametrize(
+    ("settings", "promise"),
+    [
+        ({}, "no link is more than 80% full, as long as nothing fails."),
+        ({"recommend__budget": 50}, "no link is more than 200.0% full, as long as nothing fails."),
+        ({"plan__coverage": 0.5}, "each link is at most 80% full in 50% of the periods, as long"),
+        (
+            {"plan__failures": ["links", "nodes"]},
+            "even if any one link or router fails. Some failures cut traffic off altogether",
+        ),
+    ],
+)
+def test_the_promise_in_plain_words(settings, promise):
+    assert promise in console(ONE_LINK, [{"ab": 100}], **settings).partition("\n\n")[0]

@@ -54,7 +54,7 @@ class Drawing:
         canvas.draw()  # type: ignore[no-untyped-call]
         image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba())  # type: ignore[no-untyped-call]
         image.convert("RGB").save(png, "png", compress_level=3)
-        description = describe(self.figure) or self.caption
+        description = describe(self.figure)
         # Laying out is half the work, and has just been done.
         self.figure.set_layout_engine(None)
         self.figure.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})

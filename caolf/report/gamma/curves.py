@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from caolf.arrays import Mask, Matrix
+from caolf.report.gamma.alt_text import CURVE
 from caolf.report.gamma.canvas import BLUE, GREY, ORANGE, VERMILION
 
 
@@ -70,6 +71,7 @@ def draw_curves(axes: Axes, points: pd.DataFrame, x: str, y: str, styles: dict[s
             segments = list(np.stack([curve[:-1], curve[1:]], axis=1))
             axes.add_collection(LineCollection(segments, colors=style.colour, linestyles=dashes))
         look: dict[str, Any] = {"marker": style.marker, "linewidths": 1.1, "zorder": 3}
+        look["label"] = CURVE + label
         sizes = _MARKER + _MARKER_STEP * meets[number + 1 :].sum(axis=0)
         axes.scatter(
             curve[:, 0], curve[:, 1], sizes**2, facecolors="none", edgecolors=style.colour, **look

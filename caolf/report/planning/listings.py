@@ -41,7 +41,7 @@ class Listings:
     def _by_date(self) -> Paragraph:
         """Its shorter versions have only the totals of the later stages, and then fewer of them."""
         title = "The order by date:"
-        first_stage = []
+        first_stage: list[str] = []
         totals = []
         lines = []
         stages = self._run.tables.order.groupby(["stage", "order_by", "needed_by"])

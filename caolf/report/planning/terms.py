@@ -104,6 +104,14 @@ class OrderTerms:
         return self.objective is PresentCost
 
     @property
+    def is_judged_at_the_ends(self) -> bool:
+        """Of an older schedule's stages, although traffic that shrinks is higher before."""
+        yearly = self.asked.yearly
+        if yearly is None or not self.is_scheduled:
+            return False
+        return yearly.may_shrink and not yearly.holds_from_the_start
+
+    @property
     def yearly_growth(self) -> str:
         yearly = self.asked.yearly
         assert yearly is not None
@@ -157,10 +165,7 @@ class OrderTerms:
         changes = [self.growth_at_once] if self.growth_at_once else []
         if self.asked.yearly and self.is_scheduled:
             until = self.asked.yearly.until
-            # Traffic that shrinks is higher within a stage than at its end.
-            yearly = self.asked.yearly
-            is_for_the_end = yearly.may_shrink and not yearly.holds_from_the_start
-            when = " (judged at the end of a stage)" if is_for_the_end else ""
+            when = " (judged at the end of a stage)" if self.is_judged_at_the_ends else ""
             changes.append(f"{self.yearly_growth} to {until}{when}")
         if changes:
             routing += f" and with traffic {joined(changes)}"

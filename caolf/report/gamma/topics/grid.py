@@ -283,6 +283,6 @@ class BaselineWins(GammaFinding):
 
     def sentence(self, terms: Units) -> str:
         return (
-            "On held-out periods, a baseline beats every optimised plan on the grid at "
-            f"{self.wins or 'none'} of the budgets that have both ({self.budgets})."
+            f"The grid has {counted(self.budgets, 'budget')} with both baselines and optimised "
+            f"plans. A baseline does best on the held-out periods at {self.wins or 'none'} of them."
         )

@@ -87,6 +87,10 @@ class PlainPromise(OrderFinding):
         if asked.coverage < 1:
             promise = f"each link is at most {most} full in {share(asked.coverage)} of the periods"
         opening = "If each order arrives on time" if terms.is_scheduled else "With this order"
+        if terms.loads.is_estimate:
+            promise = f"by the estimate {promise}"
+        if terms.is_judged_at_the_ends:
+            promise += " at the end of a stage"
         if terms.out_of_service:
             opening += f", and with {terms.out_of_service}"
         if not asked.failure_count:
@@ -115,9 +119,8 @@ class TrafficAssumed(OrderFinding):
             yield cls(len(names), day_of(names.iloc[0]), day_of(names.iloc[-1]))
 
     def sentence(self, terms: OrderTerms) -> str:
-        history = f"the {counted(self.periods, 'period')} from {self.first} to {self.last}"
-        if self.first == self.last:
-            history = f"the {counted(self.periods, 'period')} of {self.first}"
+        span = self.first if self.first == self.last else f"{self.first} to {self.last}"
+        history = f"{span} ({counted(self.periods, 'period')})"
         if self.periods == 1:
             history = "the one period that was given"
         parts = [f"is like that of {history}"]
@@ -135,8 +138,8 @@ class TrafficAssumed(OrderFinding):
             yield "It also assumes ideal traffic engineering, which sends traffic along any path."
         elif terms.loads.is_worst_case:
             yield (
-                "Only each link's load was measured, and not who sent to whom, so the order covers "
-                "the worst case."
+                "The counters give each link's load, but not who sent to whom, so the order covers "
+                "the heaviest traffic that fits the measurements."
             )
 
 
@@ -156,5 +159,5 @@ class SearchedRouting(OrderFinding):
     def sentence(self, terms: OrderTerms) -> str:
         if self.is_the_best:
             return "No other routing would do better."
-        gain = "leave more room" if terms.minimises_utilisation else "cost less"
-        return f"The routing comes from a search, so another one might {gain}."
+        gain = "leave more room" if terms.minimises_utilisation else "make the order cheaper"
+        return f"The routing is the best that a search found. A better one might {gain}."

@@ -125,7 +125,9 @@ class OnOrder(OrderFinding):
 
 def _order(terms: OrderTerms) -> str:
     yearly = terms.asked.yearly
-    return f"In all, until {yearly.until}, order" if yearly and terms.is_scheduled else "Order"
+    if yearly and terms.is_scheduled:
+        return f"To last until {yearly.until}, order a total of"
+    return "Order"
 
 
 def _spend(finding: LinearPurchase | ModulePurchase, terms: OrderTerms) -> str:

@@ -58,6 +58,8 @@ class MakeChanges(OrderFinding):
         if not self.stages:
             return f"{task} weights.csv lists them. Change none before {arrival(1, terms)}."
         highest = percent_up(self.highest) + " full"
+        if terms.is_scheduled:
+            highest += " on that day"
         if self.highest > terms.asked.limit * NOTICEABLE and not terms.has_budget:
             if on_top := terms.on_top_from_the_start:
                 highest += f" with {on_top}, which is no more than today's network would reach"
