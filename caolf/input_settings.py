@@ -83,7 +83,7 @@ class DemandInput(TableFormat):
     scale: Positive = 1.0
     """Multiplies every demand."""
     drop_probability: Annotated[Number, Field(ge=0, lt=1)] | None = None
-    """Chance that a demand is zeroed. By default 0, or 0.4 where one matrix makes many periods."""
+    """The chance that a demand is dropped. It is 0, or 0.4 where one matrix makes many periods."""
     both_ways: bool = False
     """Whether each demand also flows in the opposite direction."""
     interval: Annotated[str, BeforeValidator(values.as_span)] | None = None

@@ -44,7 +44,7 @@ class Prices(Section):
     flow_cost_scale: Positive = 1.0
     """Multiplies `flow_cost`, wherever it comes from."""
     advance_scale: Positive | None = None
-    """C in `advance_cost` = C/√`flow_cost` × U[9, 11]. By default makes the means 5 to 1."""
+    """C in `advance_cost` = C/√`flow_cost` × U[9, 11]. By default it makes their means 5 to 1."""
 
 
 class History(Section):
@@ -55,9 +55,9 @@ class History(Section):
     holdout: Annotated[Count, Field(ge=0, le=MOST_PERIODS)] = 0
     """The number of further periods, the latest of those chosen, that no method sees."""
     rule: Literal["first", "last", "spaced", "busiest"] = "last"
-    """How to choose from a longer series."""
+    """Which periods to take from a longer series."""
     outliers: Literal["drop", "keep"] | None = None
-    """Periods of over 10 times the traffic around them. By default `plan` drops, `run` keeps."""
+    """Whether to `drop` or `keep` faulty periods. `caolf plan` drops them, and `run` keeps them."""
 
 
 class Purchase(Section):
@@ -68,7 +68,7 @@ class Purchase(Section):
     maximum: Positive | None = None
     """The most capacity of an arc."""
     module_size: Positive | None = None
-    """The recommended plan buys whole multiples of this."""
+    """Capacity is bought in whole multiples of this amount."""
     catalogue: str | None = None
     """For `caolf plan`: a table of the modules on offer, or `network` for an SNDlib file's own."""
     deliveries: str | None = None
@@ -101,7 +101,7 @@ class Grid(Section):
     ]
     """`caolf`, `t2`, `approx`, `replay`, `exact`, `scaled_history`, `peak_load`, `module:Class`."""
     norms: Annotated[list[NormName], *_AS_SET, Field(min_length=1)] = list(NORMS)
-    """Any of 1, 2 and inf."""
+    """The norms for the methods that use one: any of 1, 2 and inf."""
     budget_fractions: Annotated[list[NonNegative], *_AS_SET] = [
         (3 + 5 * step) / 30 for step in range(10)
     ]
@@ -112,7 +112,7 @@ class Exact(Section):
     """When the method `exact` stops."""
 
     gap: Annotated[Number, Field(ge=1e-6)] = 1e-3
-    """The proven distance in γ from the best possible plan."""
+    """The search stops once its γ is proven to be within this distance of the best."""
     time_limit: NonNegative = 120.0
     """Seconds for one budget, after which the best plan so far is returned with its gap."""
 
@@ -121,26 +121,26 @@ class Recommend(Section):
     """The one plan to order."""
 
     method: str | None = "exact"
-    """Its method, or null for no recommendation."""
+    """The method of the recommended plan, or null for no recommendation."""
     norm: NormName = "2"
-    """Its norm, if the method uses one."""
+    """The norm of that method, if it uses one."""
     budget: NonNegative | None = None
-    """In the unit of the prices. By default the mean past spend, and for `plan` none."""
+    """The most to spend. `caolf run` takes the mean past spend, and `plan` has no budget."""
     failures: bool = True
-    """Whether to test it against the loss of each single link."""
+    """Whether to try the recommended plan in each single link failure."""
 
 
 class PlanSettings(Section):
     """What `caolf plan` plans for. Its budget, if it has one, is `recommend.budget`."""
 
     goal: GoalName | None = None
-    """By default `utilisation` given a limit or failures, or no `rental_cost`; else `cost`."""
+    """It is `utilisation` with a limit, with failures or without a `rental_cost`, else `cost`."""
     routing: RoutingName | None = None
     """By default `ecmp` if the links have an `igp_weight` or there are counters, else `any`."""
     imbalance: Annotated[Imbalance, BeforeValidator(values.as_imbalance)] = "auto"
     """How far a next hop may be from its even share, as 10%. `auto` is as counters show, or 0."""
     growth: Annotated[Positive, BeforeValidator(values.as_factor)] = 1.0
-    """A factor on every demand, as 1.3 or 30%."""
+    """How much every demand grows at once, as 30% or 1.3."""
     horizon: Annotated[str, BeforeValidator(values.as_months)] | None = None
     """How far to plan from the last period, as 3y or 18mo. The order is then a schedule."""
     step: Annotated[str, BeforeValidator(values.as_months)] = "1y"
@@ -150,9 +150,9 @@ class PlanSettings(Section):
     growth_by: str | None = None
     """A table of other yearly rates: `node, growth` or `source, target, growth`."""
     discount: Annotated[Number, Field(ge=0, le=1), BeforeValidator(values.as_share)] = 0.0
-    """The yearly rate by which later purchases count less, as 10%."""
+    """The yearly cost of capital, as 10%. Later purchases count less by that rate."""
     lead_time: Annotated[str, BeforeValidator(values.as_lead_time)] = "0d"
-    """From order to service, as 6mo."""
+    """The time from placing an order until its capacity is in service, as 6mo."""
     utilisation: Annotated[
         Annotated[Positive, AfterValidator(values.as_limit)] | None,
         BeforeValidator(values.as_share),
@@ -184,7 +184,7 @@ class PlanSettings(Section):
     window: Annotated[str, BeforeValidator(values.as_window)] = "auto"
     """For `cost`: `auto`, `all`, or only the latest, as a span (7d) or a count of periods (20)."""
     gap: Annotated[Number, Field(ge=1e-6, lt=1), BeforeValidator(values.as_share)] = 0.005
-    """The proven relative distance from the best possible plan."""
+    """The search stops once its order is proven to be within this share of the best."""
     time_limit: NonNegative = 300.0
     """Seconds for one solve, after which the best order so far is kept with its gap."""
     backtest: bool = True
@@ -213,7 +213,7 @@ class Execution(Section):
     """Where tasks run. The numbers do not depend on it."""
 
     workers: Annotated[Count, Field(ge=1)] | None = None
-    """Local threads. By default one for each core."""
+    """The number of local threads. By default there is one for each core."""
     dask_address: str | None = None
     """The scheduler of an existing Dask cluster, such as tcp://host:8786."""
 
@@ -224,7 +224,7 @@ class Study(Section):
     name: Annotated[str, Field(min_length=1)] = "study"
     """Names the run folder and the report."""
     question: QuestionName | None = None
-    """Which one `check` and `evaluate` answer. By default `plan`, given keys that only it uses."""
+    """The question for `check` and `evaluate`. It is `plan` if a key that only it uses is set."""
     seed: Annotated[Count, Field(ge=0)] = 0
     """Seeds everything that is drawn."""
     metrics: Annotated[list[str], *_AS_SET, Field(min_length=1)] = [

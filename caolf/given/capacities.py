@@ -157,7 +157,7 @@ def _on_its_network(
     notes = _about_candidates(whole, exists)
     if study.plan.tune and reweighting is None:
         notes.append(
-            "caolf evaluate tunes nothing, so plan.tune has no part. A tuned order's new weights "
+            "caolf evaluate tunes nothing, so plan.tune is not used. A tuned order's new weights "
             "are in its run's links.csv, and are applied from the weights.csv beside its plan.csv."
         )
     changes = pd.DataFrame()

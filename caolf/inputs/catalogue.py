@@ -69,7 +69,7 @@ def with_offers(
             f"No module of the catalogue reaches {listed(bare)}, so nothing is added there."
         )
     if not np.isnan(network.advance_cost).all() or network.module_size.any():
-        findings.note("With a catalogue, advance_cost and module_size have no part.")
+        findings.note("With a catalogue, advance_cost and module_size are not used.")
     setup_cost = np.array([arc.setup_cost or 0.0 for arc in arcs])
     setup_cost = np.maximum(setup_cost, setup_cost[network.opposite()])
     if "setup_costs" in study.network.ignore:

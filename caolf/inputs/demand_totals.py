@@ -42,7 +42,7 @@ def rates_of_demands(totals: SampleTable, lost: Vector, label: str, context: Con
     if rates.resets:
         findings.warn(
             f"counters are reset ({rates.resets:,} in all), and their pairs then count as no "
-            "demand for one period. If these are no running totals, "
+            "demand for one period. If these are not running totals, "
             "set demands.cumulative=false.",
             label,
         )

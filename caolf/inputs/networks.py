@@ -65,7 +65,7 @@ def read_links(study: Study, sources: Sources, findings: Findings) -> tuple[Docu
     network = with_offers(network, arcs.links, study, sources.catalogue, document.label, findings)
     if (owns := (network.owned > 0) & ~network.is_candidate).any():
         findings.note(
-            f"{owns.sum()} arcs have owned capacity, which is free and a floor. "
+            f"{owns.sum()} arcs have owned capacity, which costs nothing and is kept. "
             "Set purchase.use_owned=false to plan from nothing."
         )
 

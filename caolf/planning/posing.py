@@ -117,9 +117,7 @@ def _check_headroom(problem: Problem, findings: Findings) -> None:
             "with caolf evaluate --extra"
         )
     if problem.uncovered_count:
-        findings.warn(
-            "The headroom is that of the busiest period; plan.coverage has no part in it."
-        )
+        findings.warn("The headroom is that of the busiest period; plan.coverage is not used.")
 
 
 def without_what_is_down(instance: Instance, problem: Problem) -> tuple[Instance, Problem]:

@@ -81,7 +81,7 @@ def doubt_traffic_unit(table: Table, unit: str, names: Collection[str]) -> None:
     headers = (table.header[at] for places in table.columns.values() for at in places)
     if not any(unit in clean_name(name) for name in (*headers, *names)):
         table.context.findings.doubt(
-            f"{unit!r} is no known unit of traffic, and the amounts count as if it were not "
+            f"{unit!r} is not a known unit of traffic, and the amounts count as if it were not "
             "there. Convert them, or state a unit such as Mbit/s.",
             table.sheet.label,
         )

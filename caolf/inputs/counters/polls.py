@@ -208,7 +208,7 @@ class PollReader:
         for code, line in zip(codes.tolist(), lines[unseen[first]].tolist(), strict=True):
             cell = periods.values[code] if "period" in table.columns else self.file_name
             if cell not in self._stamp_of_cell and headers.is_total(periods.values[code]):
-                note = "a row of totals is no period, and is left out."
+                note = "a row of totals is not a period, and is left out."
                 self.context.findings.note(note, table.place)
                 stamps[code] = _SUMMARY
             else:

@@ -66,7 +66,7 @@ def clock_of(traffic: TrafficHistory) -> Clock:
 
     notes = []
     if not dated and len(traffic) >= FEWEST_PERIODS:
-        notes.append("The periods' names are no times, so they count as evenly spaced, in order.")
+        notes.append("The periods' names are not times, so they count as evenly spaced, in order.")
     if np.any(steps > longest):
         notes.append(f"In weighing the periods, no gap counts as more than {duration(longest)}.")
     is_unusual = np.abs(np.append(steps, usual) / usual - 1) > 0.2

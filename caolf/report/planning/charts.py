@@ -92,7 +92,7 @@ def _is_known(value: float | Obstacle) -> bool:
 def _traffic(run: Run) -> Chart:
     periods = run.tables.periods
     seconds = seconds_of(periods["period"].to_numpy(str))
-    # plotly reads tags in any text, so names that are no times stay out of the chart.
+    # plotly reads tags in any text, so names that are not times stay out of the chart.
     x = periods["period"] if seconds is not None else pd.Series(np.arange(len(periods)) + 1)
     dropped = periods["split"] == "dropped"
     total = periods["total_demand"].mask(dropped)
