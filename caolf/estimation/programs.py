@@ -9,8 +9,9 @@ not trusted: `DualBounds` works each bound out from λ alone, whatever λ is.
 import numpy as np
 from scipy import sparse
 
-from caolf.arrays import Indices, Matrix, Sparse, Vector
+from caolf.arrays import Indices, Matrix, Vector
 from caolf.estimation.measurements import Measurements
+from caolf.estimation.missing_counters import implied_ranges
 from caolf.kernels import kernel
 from caolf.solvers.highs import LinearProgram
 
@@ -24,14 +25,14 @@ _PRIMAL_SIMPLEX, _DUAL_SIMPLEX = 4, 1
 class DualBounds:
     """For any λ and d ∈ U_t:  c·d ≤ λ⁺·upper_t − λ⁻·lower_t + max(c − Aᵀλ)⁺ · Σ d.
 
-    A missing counter has the upper end that the others imply.
+    A missing counter has the range that the others imply.
     """
 
     def __init__(self, measurements: Measurements) -> None:
         self._measurements = measurements
         self._transposed = measurements.matrix.T
         self._sum_of, self._summands = np.array(measurements.sums.nonzero(), np.intp)
-        self._implied = _implied_uppers(measurements)
+        self._implied_lower, self._implied_upper = implied_ranges(measurements)
         self.first_upper = measurements.implied_upper(0)
         rows = measurements.rows
         # Each pair that counts is in some row, with at least the smallest entry of A.
@@ -64,22 +65,10 @@ class DualBounds:
         _add_rows(counters.stored_lower, rows, np.minimum(by_entry, 0), counters.columns, lower)
         _add_rows(counters.stored_upper, rows, np.maximum(by_entry, 0), counters.columns, upper)
         weighted = lower * counters.factors[:, 0] + upper * counters.factors[:, 1]
-        if self._implied.nnz:
-            weighted += (self._implied @ np.maximum(duals, 0).T).T
+        if self._implied_upper.nnz:
+            weighted += (self._implied_upper @ np.maximum(duals, 0).T).T
+            weighted += (self._implied_lower @ np.minimum(duals, 0).T).T
         return weighted
-
-
-def _implied_uppers(measurements: Measurements) -> Sparse:
-    """Period × row, where a counter is missing."""
-    periods, rows, values = [np.zeros(0, np.intp)], [np.zeros(0, np.intp)], [np.zeros(0)]
-    for period in measurements.periods_with_gaps().tolist():
-        _, upper = measurements.range_in(period)
-        missing = np.flatnonzero(np.isinf(upper) & measurements.has_upper)
-        periods.append(np.full(len(missing), period))
-        rows.append(missing)
-        values.append(measurements.implied_upper(period)[missing])
-    entries = np.concatenate(values), (np.concatenate(periods), np.concatenate(rows))
-    return sparse.csr_array(entries, shape=(measurements.period_count, len(measurements.rows)))
 
 
 @kernel

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from pytest import approx
 
 from caolf.estimation.measurements import Measurements
+from caolf.estimation.missing_counters import implied_ranges
 from caolf.estimation.programs import DualBounds
 from caolf.planning.load_models import Ecmp
 from caolf.planning.solver import design_and_order
@@ -189,3 +190,21 @@ def test_measured_networks(known):
         case = case_of(asked | {"counters": "links.parquet"})
         spend = order_for(case.problem).value
         assert 1 - 1e-8 <= spend / known["robust_without_edges"] <= 1.005
+
+
+@few
+@given(seeds)
+def test_a_missing_counter_has_a_range_that_excludes_no_traffic(seed):
+    network, _, values = noisy(seed, missing=0.3)
+    values[0] = measure(network, true_traffic(np.random.default_rng(seed), network, 1))[0]
+    known = values[0].copy()
+    values[0, 0] = np.nan
+    measurements = Measurements(case_for(by_link(network, values)).grown.counters)
+    lower, upper = (each.toarray() for each in implied_ranges(measurements))
+    rows = measuring_rows(network)
+    for period, row in np.argwhere(np.isnan(values[:, measurements.counted])):
+        counter = rows[measurements.counted[row]]
+        assert lower[period, row] <= -worst_load(rows, values[period], 0.02, -counter) + 1e-6
+        assert upper[period, row] >= worst_load(rows, values[period], 0.02, counter) - 1e-6
+    # Alone at its node, it is known to the tolerances of the others.
+    assert upper[0, 0] - lower[0, 0] <= 0.04 * known.sum()
