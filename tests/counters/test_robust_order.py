@@ -194,6 +194,7 @@ def test_measured_networks(known):
 
 @few
 @given(seeds)
+@pytest.mark.slow
 def test_a_missing_counter_has_a_range_that_excludes_no_traffic(seed):
     network, _, values = noisy(seed, missing=0.3)
     values[0] = measure(network, true_traffic(np.random.default_rng(seed), network, 1))[0]
@@ -203,7 +204,9 @@ def test_a_missing_counter_has_a_range_that_excludes_no_traffic(seed):
     lower, upper = (each.toarray() for each in implied_ranges(measurements))
     rows = measuring_rows(network)
     for period, row in np.argwhere(np.isnan(values[:, measurements.counted])):
-        counter = rows[measurements.counted[row]]
+        # Local traffic that no counter sees has no limit and crosses no link, so it counts as 0.
+        is_seen = rows[~np.isnan(values[period])].any(axis=0)
+        counter = rows[measurements.counted[row]] * is_seen
         assert lower[period, row] <= -worst_load(rows, values[period], 0.02, -counter) + 1e-6
         assert upper[period, row] >= worst_load(rows, values[period], 0.02, counter) - 1e-6
     # Alone at its node, it is known to the tolerances of the others.

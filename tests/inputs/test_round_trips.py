@@ -135,7 +135,7 @@ def test_a_run_and_its_own_tables_agree():
         assert (row.unit, row.currency) == ("Mbit/s", "EUR")
 
     download = re.search(r'text/csv[^"]*base64,([^"]*)', (first / "report.html").read_text())[1]
-    assert base64.b64decode(download) == (first / "plan.csv").read_bytes()
+    assert base64.b64decode(download) == (first / "order.csv").read_bytes()
     larger = write("larger.csv", "source,target,advance_cost,owned (Gbit/s)\nA,B,2000,0.5\n")
     scored = evaluate_plan(first / "plan.xlsx", network=larger, demands=traffic, utilisation=0.8)
     assert read_run(scored).order["capacity"].tolist() == approx([5, 0.5])

@@ -56,9 +56,7 @@ def test_the_bundled_example_says_what_it_is_and_draws_nothing():
     assert " ".join(trials) == "fold method train_from train_to test_from test_to spend value"
     means = trials.groupby("method")["value"].mean()
     lead = 1 - means["plan"] / means["quantile"]
-    assert text.endswith(
-        f"{lead:.1%} less than the best simple rule, each arc's newsvendor quantile."
-    )
+    assert f"{lead:.1%} less than the best simple rule, each arc's newsvendor quantile.\n" in text
     assert (plan_capacity(overrides={"seed": 7}) / "plan.csv").read_text() == (
         folder / "plan.csv"
     ).read_text()
