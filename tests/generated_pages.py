@@ -72,7 +72,11 @@ def commands_lines():
     rows = []
     takers = {}
     for name, command in commands.items():
-        usage = [each.metavar for each in command.params if each.param_type_name == "argument"]
+        usage = [
+            each.metavar if each.required or "[" in each.metavar else f"[{each.metavar}]"
+            for each in command.params
+            if each.param_type_name == "argument"
+        ]
         rows.append([f"`{' '.join(['caolf', name, *usage])}`", command.help])
         for each in command.params:
             if each.param_type_name == "option":

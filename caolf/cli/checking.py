@@ -155,7 +155,7 @@ def describe(check: Check) -> str:
             f"{counted(check.nodes, 'node')}, {counted(check.links, 'link')}, "
             f"{counted(check.arcs, 'arc')}{candidates}",
             f"{check.periods:,} of {counted(check.periods_available, 'period')} ({span}{step})",
-            f"{total} {amount(check.total_demand, unit)}, "
+            f"{total} {amount(check.total_demand, unit)} over all periods, "
             f"or {amount(check.total_demand / check.periods)} in a mean period",
         ],
         "Columns": [

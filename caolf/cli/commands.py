@@ -196,7 +196,7 @@ def evaluate(
     plan: Annotated[
         str | None,
         typer.Argument(
-            metavar="[PLAN.csv]",
+            metavar="PLAN.csv",
             help="A table of capacities, or an order. By default the owned capacities are used.",
         ),
     ] = None,
@@ -368,7 +368,7 @@ def init(
     file: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[PATH]",
+            metavar="PATH",
             help="Where to write. By default it is study.yaml, or the folder backbone.",
         ),
     ] = None,

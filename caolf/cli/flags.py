@@ -23,7 +23,7 @@ def _option(flag: str, metavar: str | None, heading: str, text: str) -> Any:
 StudyName = Annotated[
     str | None,
     typer.Argument(
-        metavar="[STUDY]",
+        metavar="STUDY",
         help="A YAML file, or a bundled study such as paper-mccf, paper-metrics or backbone.",
     ),
 ]

@@ -50,7 +50,7 @@ def _of_a_grid(read: Instance, study: Study) -> Preview:
         sentences=[
             f"caolf run: a mean past spend of {amount(instance.mean_spend)}, and "
             f"{counted(len(layout.cells), 'plan')}, {advice}",
-            f"caolf plan generates nothing, and its price of capacity is: {plain_price.detail}",
+            f"caolf plan draws nothing at random, and its price of capacity is: {plain_price.detail}",
             "give any of its flags, such as --growth 1, to check for it",
         ],
     )
@@ -70,6 +70,9 @@ def _of_an_order(read: Instance, study: Study, sources: Sources) -> Preview:
     limit = ""
     if isinstance(problem.objective, Spend | PresentCost):
         limit = f" of at most {100 * problem.limit:.4g}%"
+    has_candidates = "links" in study.plan.failures and problem.network.is_candidate.any()
+    of_candidates = " (with those of the candidate links)" if has_candidates else ""
+    growth = "" if study.plan.growth == 1 else f", and {study.plan.growth:g} times the traffic"
     sentences = []
     if method := problem.load_model.counter_method:
         tolerance = share(study.counters.tolerance)
@@ -83,8 +86,7 @@ def _of_an_order(read: Instance, study: Study, sources: Sources) -> Preview:
         sentences=[
             f"caolf plan: the goal {problem.objective.goal}{limit}, "
             f"with the routing {problem.load_model.routing}",
-            f"{counted(problem.failures.count(problem.network), 'failure')}, "
-            f"and {study.plan.growth:g} times the traffic",
+            f"{counted(problem.failures.count(problem.network), 'failure')}{of_candidates}{growth}",
             *sentences,
             *_about_what_is_settled(problem),
             *_about_the_schedule(problem),

@@ -83,7 +83,7 @@ def _say_what_is_ignored(
     if any(arc.modules for arc in arcs):
         findings.note(
             "a link's first module gives a price for each unit; "
-            f"--catalogue {OWN_MODULES} orders whole modules of every type.",
+            f"caolf plan --catalogue {OWN_MODULES} orders whole modules of every type.",
             label,
         )
     is_given = {

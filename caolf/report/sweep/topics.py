@@ -121,7 +121,7 @@ class OwnGammaExceeded(SweepFinding):
     def sentence(self, terms: None) -> str:
         return (
             f"The realised γ is above the method's own in {self.exceeding:,} of the "
-            f"{counted(self.plans, 'plan')} with one, by up to {gamma(self.excess)}."
+            f"{counted(self.plans, 'plan')} that have one, by up to {gamma(self.excess)}."
         )
 
 
