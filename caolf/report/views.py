@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from caolf.arrays import Matrix, Vector
-from caolf.report.dated_views import dated_views
+from caolf.report.dated_views import cut_off_factor, dated_views
 from caolf.report.names import in_failure, nothing_down
 from caolf.report.weather_map import Geometry, WeatherMap, bands_for, compact
 from caolf.routing.loads import FITS, utilisation
@@ -71,6 +71,7 @@ class Views:
         self.until = asked.yearly.until if asked and asked.yearly else None
         """The date of the loads, if they are carried forward."""
         self.earlier = dated_views(run) if self.until else []
+        self.cut_off_factor = cut_off_factor(asked, self.until)
 
     @property
     def sentence(self) -> str:
@@ -110,6 +111,7 @@ class Views:
                 each.key: self._view(each.key) | {"name": each.name} for each in self.options
             },
             "until": self.until,
+            "cutOffFactor": self.cut_off_factor,
             "earlier": [each.data for each in self.earlier],
         }
 

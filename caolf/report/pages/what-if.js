@@ -78,7 +78,8 @@
     const text = `${lead.filter(Boolean).join(", ")} ${where}, at ${percent(most)}.`;
     const over = shares.filter((share) => share > views.limit).length;
     const volume = `${amount(view.lost * scale)} ${views.unit}`.trim();
-    const lost = view.lost ? ` Up to ${volume} of traffic is cut off.` : "";
+    const when = views.cutOffFactor === null ? " on the worst day up to then" : "";
+    const lost = view.lost ? ` Up to ${volume} of traffic is cut off${when}.` : "";
     const above = ` Link directions above ${views.limitText}: ${over || "none"}.`;
     return text[0].toUpperCase() + text.slice(1) + above + lost;
   }
@@ -97,7 +98,7 @@
     byId("grown").value = change || "as planned";
     for (const place of all("[data-date]")) place.textContent = date;
     stage?.setAttribute("aria-valuetext", date);
-    const scale = growth.valueAsNumber * (earlier?.factors ? highest(earlier.factors.today) : 1);
+    const scale = growth.valueAsNumber * ((earlier ?? views).cutOffFactor ?? 1);
     for (const cell of all("[data-volume]")) {
       cell.textContent = earlier && !earlier.factors ? "–" : amount(cell.dataset.volume * scale);
     }
