@@ -46,3 +46,15 @@ def test_an_evaluation_of_shrinking_traffic_shows_each_date_itself():
         ONE_LINK, TRAFFIC, evaluate_plan, order, plan__yearly_growth="-50%", **THREE_YEARS
     )
     assert intact_by_date(on_the_page(folder)) == approx([0.8, 0.4, 0.05])
+
+
+def test_a_link_that_only_an_earlier_demand_uses_is_not_said_never_to_carry_any():
+    extra = write("extra.csv", "source,target,demand,from,until\nb,a,500,2031-02-01,2031-06-01\n")
+    folder = planned(
+        ONE_LINK, TRAFFIC, demands__extra=extra, plan__yearly_growth="0%", **THREE_YEARS
+    )
+    there, back = on_the_page(folder, "reasons")
+    assert there.startswith("On 2034-01-01, a → b is busiest")
+    assert back.startswith("On 2034-01-01, b → a carries nothing")
+    assert "never used" not in (folder / "report.html").read_text()
+    assert on_the_page(folder)["cutOffFactor"] is None

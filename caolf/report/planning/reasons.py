@@ -24,12 +24,15 @@ def reasons_by_arc(facts: OrderFacts, terms: OrderTerms) -> list[str]:
 
 def _peak(arc: Any, terms: OrderTerms) -> str:
     name = arc_name(arc.link, arc.source, arc.target)
+    until = terms.asked.yearly and terms.asked.yearly.until
+    if until:  # It may be busier earlier, as traffic may shrink and an extra demand may end.
+        name = f"On {until}, {name}"
     if not arc.worst:
         return f"{name} carries nothing in any case that was planned for."
     unit = terms.traffic_unit
     traffic = f"the traffic of {period_name(arc.period)}"
-    if terms.asked.yearly and terms.asked.yearly.until:
-        traffic += f", carried forward to {terms.asked.yearly.until}"
+    if until:
+        traffic += ", carried forward to that day"
     elif terms.on_top:
         traffic += f" and {terms.on_top}"
     sentence = f"{name} is busiest {terms.in_failure(arc.failure)}, under {traffic}."
