@@ -197,3 +197,12 @@ def test_the_first_order_is_all_that_is_due_by_today():
 )
 def test_the_promise_in_plain_words(settings, promise):
     assert promise in console(ONE_LINK, [{"ab": 100}], **settings).partition("\n\n")[0]
+
+
+@pytest.mark.parametrize(
+    ("window", "history"), [(2, "2031-01-01 (2 periods)"), (1, "the one period that counts")]
+)
+def test_the_assumed_traffic_is_that_of_the_window(window, history):
+    links = "source,target,advance_cost,rental_cost\na,b,1,5\n"
+    text = console(links, [{"ab": 900}, {"ab": 10}, {"ab": 10}], plan__window=window)
+    assert f"the traffic is like that of {history}." in text

@@ -111,18 +111,27 @@ class TrafficAssumed(OrderFinding):
     periods: int
     first: str
     last: str
+    leaves_some_out: bool
 
     @classmethod
     def find(cls, facts: OrderFacts) -> Iterator[Self]:
-        names = facts.training["period"]
+        periods = facts.training
+        if "weight" in periods:  # plan.window leaves the older ones out.
+            periods = periods[periods["weight"] != 0]
+        names = periods["period"]
         if not facts.is_given and len(names):
-            yield cls(len(names), day_of(names.iloc[0]), day_of(names.iloc[-1]))
+            first, last = day_of(names.iloc[0]), day_of(names.iloc[-1])
+            yield cls(len(names), first, last, len(names) < len(facts.training))
 
     def sentence(self, terms: OrderTerms) -> str:
         span = self.first if self.first == self.last else f"{self.first} to {self.last}"
         history = f"{span} ({counted(self.periods, 'period')})"
         if self.periods == 1:
-            history = "the one period that was given"
+            history = (
+                "the one period that counts"
+                if self.leaves_some_out
+                else "the one period that was given"
+            )
         parts = [f"is like that of {history}"]
         if change := terms.growth_at_once:
             parts[0] += f", but {change}"
