@@ -206,3 +206,8 @@ def test_the_assumed_traffic_is_that_of_the_window(window, history):
     links = "source,target,advance_cost,rental_cost\na,b,1,5\n"
     text = console(links, [{"ab": 900}, {"ab": 10}, {"ab": 10}], plan__window=window)
     assert f"the traffic is like that of {history}." in text
+
+
+def test_with_nothing_to_buy_the_promise_awaits_no_order():
+    asked = {"plan__horizon": "1y", "plan__yearly_growth": "10%"}
+    assert "With no new capacity, no link is" in console(TRIANGLE.format(100), [{"ab": 8}], **asked)

@@ -70,13 +70,17 @@ class PlainPromise(OrderFinding):
     """Under a budget. Otherwise the limit holds."""
     loses_traffic: bool
     """Whether a failure that is planned for leaves some traffic without a path."""
+    awaits_capacity: bool
+    """Whether any is ordered, or already on order."""
 
     @classmethod
     def find(cls, facts: OrderFacts) -> Iterator[Self]:
         if facts.is_given or facts.objective is TotalCost:
             return
         reached = facts.utilisation.value if facts.objective is Utilisation else None
-        yield cls(reached, bool(facts.asked.failure_count and len(facts.tables.cut_off)))
+        loses_traffic = bool(facts.asked.failure_count and len(facts.tables.cut_off))
+        awaits_capacity = len(facts.tables.order) > 0 or facts.run.network.on_order is not None
+        yield cls(reached, loses_traffic, awaits_capacity)
 
     def sentence(self, terms: OrderTerms) -> str:
         asked = terms.asked
@@ -87,6 +91,8 @@ class PlainPromise(OrderFinding):
         if asked.coverage < 1:
             promise = f"each link is at most {most} full in {share(asked.coverage)} of the periods"
         opening = "If each order arrives on time" if terms.is_scheduled else "With this order"
+        if not self.awaits_capacity:
+            opening = "With no new capacity"
         if terms.loads.is_estimate:
             promise = f"by the estimate {promise}"
         if terms.is_judged_at_the_ends:
