@@ -2,8 +2,9 @@
 
 What enters a node leaves it again, so a counter that is the only one missing at a node follows from
 the others there. Otherwise it is at most the sum of its pairs' own bounds. These ranges exclude no
-traffic matrix. They keep a dual solution of one period close to tight in the periods with gaps,
-each of which would else need linear programs of its own.
+traffic that crosses a link; local traffic that nothing measures counts as 0. They keep a dual
+solution of one period close to tight in the periods with gaps, each of which would otherwise need
+linear programs of its own.
 """
 
 import numpy as np
