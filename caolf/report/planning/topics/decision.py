@@ -70,13 +70,17 @@ class PlainPromise(OrderFinding):
     """Under a budget. Otherwise the limit holds."""
     loses_traffic: bool
     """Whether a failure that is planned for leaves some traffic without a path."""
+    awaits_capacity: bool
+    """Whether any is ordered, or already on order."""
 
     @classmethod
     def find(cls, facts: OrderFacts) -> Iterator[Self]:
         if facts.is_given or facts.objective is TotalCost:
             return
         reached = facts.utilisation.value if facts.objective is Utilisation else None
-        yield cls(reached, bool(facts.asked.failure_count and len(facts.tables.cut_off)))
+        loses_traffic = bool(facts.asked.failure_count and len(facts.tables.cut_off))
+        awaits_capacity = len(facts.tables.order) > 0 or facts.run.network.on_order is not None
+        yield cls(reached, loses_traffic, awaits_capacity)
 
     def sentence(self, terms: OrderTerms) -> str:
         asked = terms.asked
@@ -87,6 +91,8 @@ class PlainPromise(OrderFinding):
         if asked.coverage < 1:
             promise = f"each link is at most {most} full in {share(asked.coverage)} of the periods"
         opening = "If each order arrives on time" if terms.is_scheduled else "With this order"
+        if not self.awaits_capacity:
+            opening = "With no new capacity"
         if terms.loads.is_estimate:
             promise = f"by the estimate {promise}"
         if terms.is_judged_at_the_ends:
@@ -111,18 +117,27 @@ class TrafficAssumed(OrderFinding):
     periods: int
     first: str
     last: str
+    leaves_some_out: bool
 
     @classmethod
     def find(cls, facts: OrderFacts) -> Iterator[Self]:
-        names = facts.training["period"]
+        periods = facts.training
+        if "weight" in periods:  # plan.window leaves the older ones out.
+            periods = periods[periods["weight"] != 0]
+        names = periods["period"]
         if not facts.is_given and len(names):
-            yield cls(len(names), day_of(names.iloc[0]), day_of(names.iloc[-1]))
+            first, last = day_of(names.iloc[0]), day_of(names.iloc[-1])
+            yield cls(len(names), first, last, len(names) < len(facts.training))
 
     def sentence(self, terms: OrderTerms) -> str:
         span = self.first if self.first == self.last else f"{self.first} to {self.last}"
         history = f"{span} ({counted(self.periods, 'period')})"
         if self.periods == 1:
-            history = "the one period that was given"
+            history = (
+                "the one period that counts"
+                if self.leaves_some_out
+                else "the one period that was given"
+            )
         parts = [f"is like that of {history}"]
         if change := terms.growth_at_once:
             parts[0] += f", but {change}"
