@@ -50,7 +50,8 @@ def _of_a_grid(read: Instance, study: Study) -> Preview:
         sentences=[
             f"caolf run: a mean past spend of {amount(instance.mean_spend)}, and "
             f"{counted(len(layout.cells), 'plan')}, {advice}",
-            f"caolf plan draws nothing at random, and its price of capacity is: {plain_price.detail}",
+            "caolf plan draws nothing at random, and its price of capacity is: "
+            f"{plain_price.detail}",
             "give any of its flags, such as --growth 1, to check for it",
         ],
     )

@@ -39,7 +39,8 @@ class OwnGammaExceeded(GammaFinding):
     def sentence(self, terms: Units) -> str:
         text = (
             f"The realised γ is above the method's own in {self.exceeding:,} of the "
-            f"{counted(self.plans, 'plan')} that have one, by up to {gamma(self.realised - self.own)}: "
+            f"{counted(self.plans, 'plan')} that have one, "
+            f"by up to {gamma(self.realised - self.own)}: "
             f"{self.method} at {self.budget_fraction:.2f} times the mean past spend "
             f"promised {gamma(self.own)} and realised {gamma(self.realised)}."
         )
