@@ -1,7 +1,13 @@
 """The range of a missing counter that the other counters of its period imply.
 
-What enters a node leaves it again, so a counter that is the only one missing at a node follows from
-the others there. Otherwise it is at most the sum of its pairs' own bounds. These ranges exclude no
+By flow conservation, if the counter r enters a node and is the only one missing there,
+
+    Σ_out lower − Σ_in upper  ≤  y_r  ≤  Σ_out upper − Σ_in lower
+
+The sums are over the node's other counters, external ones included. For a counter that leaves the
+node, "in" and "out" change places.
+
+Any missing counter is also at most the sum of its pairs' own bounds. These ranges exclude no
 traffic that crosses a link; local traffic that nothing measures counts as 0. They keep a dual
 solution of one period close to tight in the periods with gaps, each of which would otherwise need
 linear programs of its own.
