@@ -2,6 +2,9 @@
 
 import math
 
+ROUGH_GAP = 0.02
+"""Whoever asks for no closer a gap gets a short search for modules."""
+
 
 def relative_gap(value: float, lower_bound: float) -> float:
     """The share by which a value may lie above the optimum: value ÷ lower bound − 1.

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from pytest import approx
 
+from caolf.planning.sizing import master_problem
 from caolf.planning.sizing.network_loading import one_program
 from caolf.planning.sizing.network_loading.cutsets import Cutsets
 from caolf.planning.sizing.network_loading.partitions import Partitions
@@ -15,6 +16,7 @@ from caolf.progress import Deadline
 from caolf.routing.ecmp import ecmp_loads
 from tests.counters.support import write_ring
 from tests.purchase.test_catalogue import INPUTS, assert_holds, least_present_cost, random_case
+from tests.second_opinions import least_utilisation
 from tests.support import case_of, order_for, seeds, write
 
 ON_ANY_PATHS = {"plan.routing": "any"}
@@ -66,6 +68,38 @@ def test_annealing_routes_all_the_traffic(seed):
     assert not load[closed].any()
     capacity, _ = LeastSpend(problem.modular_limits, 1).order(load.max(axis=0), in_modules=True)
     assert_holds(problem, problem.traffic.demand[0], capacity)
+
+
+@settings(max_examples=3)
+@given(seeds)
+def test_annealing_takes_links_whose_two_directions_differ_in_price(seed):
+    rng = np.random.default_rng(seed)
+    ends = [(a, (a + step) % 8) for a in range(8) for step in (1, 3, -1, -3)]
+    rows = [f"n{a},n{b},{rng.integers(1, 20)},40" for a, b in ends]
+    write("links.csv", "\n".join(["source,target,advance_cost,module_size", *rows]))
+    rows = [f"n{a},n{b},{rng.uniform(0, 3)}" for a in range(8) for b in range(8) if a != b]
+    write("traffic.csv", "\n".join(["source,target,demand", *rows]))
+    files = {"network.source": "links.csv", "demands.source": "traffic.csv"}
+    problem = case_of(files | ON_ANY_PATHS | {"purchase.symmetric": True}).problem
+    purchases = Purchases.of(problem.modular_limits.affordable(1e4))
+    demand = problem.traffic.demand
+    load = Rerouting(purchases, demand / 0.8, problem.failures.closed).anneal(0, Deadline(60))
+    capacity, spend = LeastSpend(problem.modular_limits, 1).order(load[0], in_modules=True)
+    assert_holds(problem, demand[0], capacity)
+    assert spend <= 1.25 * order_for(problem).value
+
+
+@given(seeds)
+def test_under_a_budget_the_value_is_that_of_the_best_routing_on_the_order(seed):
+    problem, *_ = sparse_case(seed)
+    problem = problem.intact()
+    problem = problem.with_budget(2 * order_for(problem).value)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(master_problem, "_BISECTIONS", 0)  # As if no time was left for them.
+        order = order_for(problem)
+    (closed,) = problem.failures.closed
+    best = least_utilisation(problem.network, problem.traffic.demand[0], closed, order.capacity)
+    assert order.value == approx(best, rel=problem.settings.gap)
 
 
 @settings(max_examples=3)

@@ -25,7 +25,8 @@ from pytest import approx
 import caolf
 from caolf import flows
 from caolf.gamma.methods.exact import ExactMethod
-from caolf.planning.analyses import alternatives, bound, lead_time
+from caolf.gap import ROUGH_GAP
+from caolf.planning.analyses import bound, lead_time
 from caolf.purchase.rounding import search_roundings
 from caolf.report.presenting import present
 from caolf.settings import Exact
@@ -166,7 +167,7 @@ def with_recorded_searches(run, recorded):
     take("plans", plans["status"] == "tuned", ["lower_bound"], rel=bound._GAP)
 
     is_rough = plans["plan_id"].str.fullmatch(ROUGH_PLANS)
-    take("plans", is_rough, ["value", "lower_bound", "spend"], rel=alternatives._ROUGH_GAP)
+    take("plans", is_rough, ["value", "lower_bound", "spend"], rel=ROUGH_GAP)
     # A gap limits a plan's value, and says nothing of any one capacity.
     is_of_rough = recorded["capacities"]["plan_id"].str.fullmatch(ROUGH_PLANS)
     take("capacities", is_of_rough, ["capacity"], abs=math.inf)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from caolf.errors import CaolfError
+from caolf.gap import ROUGH_GAP
 from caolf.network.extra_demands import ExtraDemands
 from caolf.planning.analysis import Analysis, Contribution
 from caolf.planning.checking import check_order
@@ -33,10 +34,17 @@ from caolf.store.result_tables import stacked
 
 _MOST_BYTES_ON_THE_SIDE = 2**27
 """Of traffic matrices. A plan on any paths holds them about three times over."""
-_ROUGH_GAP = 0.02
 _ROUGH_SECONDS = 30.0
 _BUDGET_SHARES = (0, 0.25, 0.5, 0.75)
 """Of the way from what the minimums cost to the order's own spend."""
+_TITLES = {
+    AT_LIMIT: "the order that meets the limit",
+    WITHOUT_FAILURES: "the order without failures",
+    WITHOUT_EXTRA: "the order without the extra demands",
+    FOR_THE_ESTIMATE: "the order for the estimate",
+    EVEN_SPLITS: "the order for even splits",
+    ON_ANY_PATHS: "the order with traffic engineering",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +67,7 @@ class Alternative(Analysis):
 
     @property
     def title(self) -> str:
-        return f"the comparison with the plan {self.name}"
+        return "the comparison with " + _TITLES.get(self.name, f"the order for {self.name}")
 
     def run(self) -> Contribution:
         problem = self.problem
@@ -157,4 +165,4 @@ def _briefly(problem: Problem) -> Problem:
 
 def _roughly(problem: Problem) -> Problem:
     """Briefly, and to a wide gap."""
-    return _briefly(problem).with_settings(gap=max(problem.settings.gap, _ROUGH_GAP))
+    return _briefly(problem).with_settings(gap=max(problem.settings.gap, ROUGH_GAP))

@@ -14,6 +14,7 @@ import numpy as np
 
 from caolf.arrays import Indices, Matrix, Vector
 from caolf.errors import CaolfError
+from caolf.gap import is_within_gap
 from caolf.planning.order import Order
 from caolf.planning.problem import Problem
 from caolf.planning.sizing.connectivity import Connection, cheapest_connection, is_needed
@@ -63,6 +64,7 @@ class _Sizing:
 
     def _for_all_periods(self) -> Order:
         problem = self._problem
+        gap = problem.settings.gap
         found = self._solve(self._traffic.demand)
         loads = found.loads.beside(problem.measured) if found else None
         if loads is None or not self._has_order(loads):
@@ -71,6 +73,10 @@ class _Sizing:
             raise self._refusal()
         needed = loads.covering(1)
         capacity, value = self._cover(needed)
+        if problem.budget is not None and found and not is_within_gap(value, found.lower, gap):
+            loads = self._better_on(capacity, loads)
+            needed = loads.covering(1)
+            value = float(utilisation(needed, capacity).max())
         scale = self._scale_of_spend(capacity) if problem.budget is None else 0.0
         lower = checked_bound(found.lower if found else 0.0, value, scale)
         # The inequality ignores the arcs that a budget closes, so it holds for that budget only.
@@ -84,6 +90,11 @@ class _Sizing:
             needed=needed,
             inequality=found.inequality if found and is_general else None,
         )
+
+    def _better_on(self, capacity: Vector, loads: PeakLoads) -> PeakLoads:
+        """The loads that chose these capacities need not be the best routing on them."""
+        rerouted = self._problem.load_model.route(self._hurried(), capacity).loads
+        return min(loads, rerouted, key=lambda each: utilisation(each.covering(1), capacity).max())
 
     def _for_most_periods(self) -> Order:
         """Another choice of periods might be cheaper, so the solver's bound does not hold."""

@@ -25,11 +25,10 @@ import numpy as np
 
 from caolf.arrays import Indices, Matrix
 from caolf.errors import SolverError
-from caolf.gap import is_within_gap
+from caolf.gap import ROUGH_GAP, is_within_gap
 from caolf.network.failures import Failures
 from caolf.planning.metric_inequality import MetricInequality
 from caolf.planning.sizing.design_admm import DesignAdmm
-from caolf.planning.sizing.network_loading.one_program import ROUGH_GAP
 from caolf.planning.sizing.network_loading.search import search_modules
 from caolf.planning.sizing.targets import LeastSpend, Target, objective
 from caolf.progress import Deadline

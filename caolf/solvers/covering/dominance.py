@@ -53,7 +53,9 @@ def solve_each(
             elif not has_dropped:
                 outcomes[problem] = INFEASIBLE
             else:
-                margin = max(2 * margin, _FIRST_MARGIN * costs[problem].max())
+                margin *= 2
+                for each in costs[problem].flat:  # `max()` of an array is slow to compile.
+                    margin = max(margin, _FIRST_MARGIN * each)
                 if best:
                     margin = min(margin, cost[best] - relaxed)
 

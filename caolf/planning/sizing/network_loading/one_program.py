@@ -15,7 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from caolf.arrays import Matrix, Vector
-from caolf.gap import is_within_gap
+from caolf.gap import ROUGH_GAP, is_within_gap
 from caolf.planning.sizing.network_loading.diving import NeighbourhoodSearch
 from caolf.planning.sizing.network_loading.rerouting import Rerouting
 from caolf.planning.sizing.network_loading.whole_model import WholeModel
@@ -23,8 +23,6 @@ from caolf.planning.sizing.targets import LeastSpend
 from caolf.progress import Deadline
 from caolf.threads import in_the_background
 
-ROUGH_GAP = 0.02
-"""Whoever asks for no closer a gap gets a short search."""
 _FEW_VARIABLES = 60
 _FEW_NODES = 100
 _GAP_IF_SMALL = 1e-4

@@ -38,7 +38,7 @@ _FITS = 1 + 1e-10
 
 
 class Steps(NamedTuple):
-    """By arc. The arcs of a link that is bought for both directions have the same steps."""
+    """By arc. Where a link is bought for both directions, each arc has half of its costs."""
 
     added: Matrix
     """Arc × step, rising."""
@@ -124,11 +124,11 @@ def _steps_of(purchases: Purchases) -> Steps:
         larger = limits.cover_in_modules(capacities[-1] + 1e-4 * purchases.unit)
         grows = is_stepped & (larger <= limits.upper * _FITS)
         capacities.append(np.where(grows & grows[partner], larger, capacities[-1]))
-    costs = [modules.spend_by_arc(network, capacity) for capacity in capacities]
+    cost = np.array([modules.spend_by_arc(network, capacity) for capacity in capacities]).T
     return Steps(
         added=np.array(capacities).T.copy() - base[:, None],
-        cost=np.array(costs).T.copy(),
-        price=np.array(network.advance_cost, float),
+        cost=np.ascontiguousarray(cost + cost[partner]) / 2,
+        price=(network.advance_cost + network.advance_cost[partner]) / 2,
         most=limits.upper - base,
         base=np.array(base, float),
         partner=np.array(partner, np.intp),
@@ -138,8 +138,9 @@ def _steps_of(purchases: Purchases) -> Steps:
 def _pieces_of(purchases: Purchases, demand: Matrix, closed: Mask) -> Pieces:
     network = purchases.limits.network
     back = np.zeros_like(demand)
-    is_mirrored = purchases.is_two_way and NO_ARC not in network.reverse
-    if is_mirrored and np.array_equal(closed, closed[:, network.opposite()]):
+    # The two directions' demands may differ, since a piece has an amount for each.
+    has_ways_back = purchases.is_two_way and NO_ARC not in network.reverse
+    if has_ways_back and np.array_equal(closed, closed[:, network.opposite()]):
         demand, back = np.triu(demand), np.triu(demand.transpose(0, 2, 1))
     larger = np.maximum(demand, back)
     pairs = np.nonzero(larger)
@@ -293,7 +294,8 @@ def _search(
                 if need > ceiling * _FITS and (arc == ruined or partner == ruined):
                     continue
                 _, spend = _step_for(steps, arc, need)
-                further += noise[arc] * (spend - now.spend[arc])
+                # A negative length would overrun the heap, whose bounds nothing checks.
+                further += noise[arc] * max(spend - now.spend[arc], 0.0)
             if further < distance[head]:
                 distance[head] = further
                 last_arc[head] = arc

@@ -24,7 +24,7 @@ _FEW_SCENARIOS = 20
 _MOST_PAIRS = 40_000
 """In all scenarios together, for the methods that take each pair by itself."""
 _GAP_OF_SMALL_MODULES = 0.25
-"""Where rounding up costs no more, modules are too small for single paths to do better."""
+"""If rounding up adds no more than this share to the bound, single paths would not do better."""
 _LAST_SECONDS = 0.03
 """The share of the time that is kept for routing on the best order."""
 

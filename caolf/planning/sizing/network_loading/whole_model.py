@@ -114,7 +114,7 @@ class Relaxation:
         self.program = program
         self._model = model
         self._cutsets = model.cutsets
-        self._purchases = np.arange(len(model.purchases))
+        self._purchase_columns = np.arange(len(model.purchases))
         self._own_rows = program.row_count
         self.value = np.nan
         """The objective of the last solve."""
@@ -122,7 +122,7 @@ class Relaxation:
     def solve(self, least: Vector, most: Vector, cutoff: float = np.inf) -> Vector | None:
         """The purchases, or None if none between these bounds were found below the cutoff."""
         program = self.program
-        program.set_column_bounds(self._purchases, least, most)
+        program.set_column_bounds(self._purchase_columns, least, most)
         for _ in range(_MOST_CUT_ROUNDS):
             try:
                 value = program.solve_below(cutoff)
@@ -131,7 +131,7 @@ class Relaxation:
             if value is None:
                 return None
             self.value = value
-            counts = program.values()[self._purchases]
+            counts = program.values()[self._purchase_columns]
             rows, required = self._cutsets.violated_by(counts)
             if not len(required):
                 break
@@ -143,7 +143,7 @@ class Relaxation:
         program = self.program
         values = [program.solve()]
         while len(values) < _MOST_CUT_ROUNDS and deadline.seconds_left:
-            counts = program.values()[self._purchases]
+            counts = program.values()[self._purchase_columns]
             self._cutsets.add(*self._model.partitions.violated_by(counts))
             rows, required = self._cutsets.violated_by(counts, is_thorough=True)
             if not len(required):
