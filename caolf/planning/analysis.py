@@ -82,6 +82,6 @@ def run_analysis(analysis: Analysis, seconds: float = math.inf) -> Contribution:
         for name, table in found.rows.items()
     }
     if allowance.has_ended_a_search:
-        note = f"The time limit ended a search for {analysis.title}, so another run may differ."
+        note = f"The time limit ended a search, so another run may differ in {analysis.title}."
         found = replace(found, notes=(*found.notes, note))
     return replace(found, rows=rows)

@@ -8,6 +8,8 @@ import pytest
 from pytest import approx
 
 from caolf.cli.checking import check_study, describe
+from caolf.planning.analyses import backtest
+from caolf.progress import OutOfTimeError, within
 from caolf.reevaluation.verdict import read_verdict
 from caolf.report.planning.topics.proof import ExactForTheRouting, Optimality
 from caolf.report.presenting import present
@@ -24,7 +26,7 @@ from tests.counters.support import (
 )
 from tests.inline import evaluate_plan, kinds, ledger, plan_capacity, review, run_study
 from tests.second_opinions import ecmp_load
-from tests.support import SMALL, browser_page, case_of
+from tests.support import SMALL, browser_page, case_of, order_for
 
 INPUTS = {"network": "links.csv", "counters": "counters.csv"}
 
@@ -108,11 +110,17 @@ SCHEDULE = {"plan__horizon": "2y", "plan__step": "6mo", "plan__discount": "20%"}
         SCHEDULE | {"plan__yearly_growth": "40%"},
         SCHEDULE | {"plan__yearly_growth": "-20%"},
         SCHEDULE | {"plan__growth_by": "growth.csv", "demands__extra": "extra.csv"},
+        SCHEDULE | {"plan__yearly_growth": "40%", "demands__extra": "for-a-while.csv"},
+        SCHEDULE | {"plan__yearly_growth": "60%", "plan__growth_by": "growth.csv"},
     ],
 )
 def test_the_advised_flow_export_saves_what_was_said(network, values, asked):
     first, second, *_ = network.nodes
     Path("extra.csv").write_text(f"source,target,demand\n{first},{second},20\n")
+    until = pd.Timestamp(times(1)[0]) + pd.Timedelta(days=200)
+    Path("for-a-while.csv").write_text(
+        f"source,target,demand,until\n{first},{second},500,{until:%Y-%m-%d}\n"
+    )
     Path("growth.csv").write_text(
         f"source,target,growth\n{second},{first},20%\n{first},{second},80%\n"
     )
@@ -159,6 +167,17 @@ def test_the_backtest_scores_the_worst_case_of_later_periods(network):
     first = times(40).index(last["train_from"])
     ratio = worst(network, values[start : stop + 1]) / worst(network, values[first : end + 1])
     assert last["value"] == approx(0.8 * ratio.max())
+
+
+def test_a_backtest_whose_worst_case_is_only_bounded_in_its_time_is_left_out(network):
+    values = measure(network, true_traffic(np.random.default_rng(4), network, 8))
+    by_link(network, values).to_csv("counters.csv", index=False)
+    problem = case_of(INPUTS | {"plan.failures": "links"}).problem
+    order = order_for(problem)
+    plans = {"plan": (order.capacity, None)}
+    assert backtest._trials(problem, plans)[0].value == approx(0.8)
+    with within(0), pytest.raises(OutOfTimeError):
+        backtest._trials(problem, plans)
 
 
 def test_reevaluation(network, demand, values):

@@ -50,7 +50,7 @@ def test_an_analysis_that_time_ends_gets_a_note():
 
     assert not run_analysis(Waiting(lambda: use_up(Deadline(0))), 60).notes
     (note,) = run_analysis(Waiting(lambda: use_up(Deadline(60))), 0.01).notes
-    assert "The time limit ended a search for the wait" in note
+    assert "The time limit ended a search, so another run may differ in the wait" in note
     (note,) = run_analysis(Waiting(give_up), 0.01).notes
     assert "There was no time for the wait" in note
 

@@ -16,6 +16,7 @@ import pandas as pd
 
 from caolf.arrays import Vector
 from caolf.errors import CaolfError
+from caolf.gap import ROUGH_GAP, is_within_gap
 from caolf.network.history import TrafficHistory
 from caolf.planning.analysis import Analysis, Contribution
 from caolf.planning.evaluation import Evaluation
@@ -26,7 +27,7 @@ from caolf.planning.result import OrderResult
 from caolf.planning.sizing.member_failures import rules_with_a_spare_member
 from caolf.planning.solver import design_and_order
 from caolf.planning.tables import BACKTEST_COLUMNS
-from caolf.progress import Deadline, OutOfTimeError, interrupted
+from caolf.progress import Deadline, OutOfTimeError, interrupted, stop_if_out_of_time
 from caolf.purchase.modules import spend_in_stages
 from caolf.solvers.status import Status
 
@@ -136,5 +137,9 @@ def _trials(later: Problem, plans: dict[str, _Plan]) -> list[Trial]:
             evaluation = evaluation.of_other(capacity, largest)
         by_stage = None if largest is None else largest[None]
         spend = float(spend_in_stages(later.network, capacity[None], by_stage).sum())
-        trials.append(Trial(method, spend, later.objective.score(evaluation)))
+        score = later.objective.score(evaluation)
+        is_worst_case = later.load_model.is_worst_case
+        if is_worst_case and not is_within_gap(score, evaluation.least_utilisation, ROUGH_GAP):
+            stop_if_out_of_time()  # It is then a mere bound, which no traffic may come near.
+        trials.append(Trial(method, spend, score))
     return trials

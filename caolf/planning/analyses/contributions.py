@@ -22,7 +22,7 @@ from caolf.planning.member_loads import MemberLoads
 from caolf.planning.order import Order
 from caolf.planning.problem import Problem
 from caolf.planning.result import OrderResult
-from caolf.progress import Deadline
+from caolf.progress import Deadline, OutOfTimeError
 from caolf.routing.ecmp import igp_weights
 from caolf.routing.ecmp_matrix import shares_by_target
 from caolf.store.network_tables import arc_labels
@@ -63,8 +63,6 @@ class Contributions(Analysis):
             period = np.where(names == MEMBER_DOWN, loads.intact.period[0], period)
 
         demands = self._demands(failure, period, is_loaded=loads.peak[failure, arcs] > 0)
-        if demands is None:
-            return Contribution(notes=("No time was left to list the pairs that fill each link.",))
         by_pair = _shares(problem, failure) * demands
         labels = arc_labels(network).assign(failure=names, period=problem.traffic.names[period])
         table = _largest(labels, by_pair.reshape(len(arcs), -1), network.nodes)
@@ -77,8 +75,8 @@ class Contributions(Analysis):
         columns = ["link", "source", "target", "from", "to", "load", "failure", "period"]
         return Contribution({"contributions": table[columns].reset_index(drop=True)})
 
-    def _demands(self, failure: Indices, period: Indices, is_loaded: Indices) -> Matrix | None:
-        """Arc × source × target. None if the time ran out."""
+    def _demands(self, failure: Indices, period: Indices, is_loaded: Indices) -> Matrix:
+        """Arc × source × target."""
         problem = self.problem
         traffic = problem.traffic
         periods, place = np.unique(period, return_inverse=True)
@@ -93,7 +91,7 @@ class Contributions(Analysis):
         extra = 0.0 if few.matrices.extra is None else few.matrices.extra
         for arc in np.flatnonzero(is_loaded).tolist():
             if search.changes is None or not deadline.seconds_left:
-                return None
+                raise OutOfTimeError
             worst = search.worst_matrix(arc, failure[arc], place[arc])
             demands[arc] = worst.reshape(demands.shape[1:]) * growth + extra
         return demands

@@ -5,6 +5,7 @@ is shared among the sources whose traffic its deciding failure adds, by how much
 allow them than the estimate has. The sources with the largest sums are chosen. The worst case is
 then found again in the deciding periods, as if their flows had been measured as estimated. In a
 schedule that is done for the last stage, and each arc's load in the others falls by the same share.
+With extra demands, which are known and may come and go, it is done for each checkpoint.
 """
 
 from collections.abc import Iterator
@@ -14,7 +15,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from caolf.arrays import Indices, Vector
+from caolf.arrays import Indices, Matrix, Vector
 from caolf.errors import CaolfError
 from caolf.estimation.worst_case import WorstCase
 from caolf.network.history import TrafficHistory
@@ -25,7 +26,8 @@ from caolf.planning.problem import Problem
 from caolf.planning.result import OrderResult
 from caolf.planning.sizing.targets import LeastSpend
 from caolf.planning.sizing.utilisation import target_of
-from caolf.progress import Deadline, interrupted
+from caolf.planning.timeline import Timeline
+from caolf.progress import Deadline, OutOfTimeError, interrupted
 from caolf.purchase.modules import cover_in_stages, present_costs
 from caolf.routing.loads import measured_need
 
@@ -56,7 +58,11 @@ class FlowExport(Analysis):
             advice = advise_flow_export(self.problem, self.order, deadline)
         except CaolfError:
             return Contribution()
-        if advice is None or interrupted():
+        if interrupted():
+            return Contribution()
+        if advice is None:
+            if not deadline.seconds_left:
+                raise OutOfTimeError
             return Contribution()
         nodes = [self.problem.network.nodes[node] for node in advice.nodes]
         return Contribution({"flow_export": pd.DataFrame({"node": nodes, "value": advice.value})})
@@ -86,22 +92,25 @@ def advise_flow_export(problem: Problem, order: Order, deadline: Deadline) -> Ad
     if not len(nodes):
         return None
 
-    count = problem.network.node_count
-    sources, targets = np.divmod(np.arange(count**2), count)
-    pairs = np.flatnonzero(np.isin(sources, nodes) & (sources != targets))
-    flows = few.with_extra(None).demand
-    if few.counters.growth is not None:  # The counters are from before it.
-        flows = flows / few.counters.growth
-    counters = few.counters.with_flows(pairs, flows.reshape(len(few), -1)[:, pairs])
-    measured = replace(few, demand=few.matrices, counters=counters)
-    search = WorstCaseEcmp.search(problem.with_traffic(measured), deadline)
-    loads = search.loads(1, problem.settings.gap)
-    if problem.settings.coverage == 1:
-        needed = loads.covering(1)
+    exporting = problem.with_traffic(_with_flows_from(nodes, few))
+
+    def needed_with_the_flows(whole: Problem, part: Problem) -> Vector:
+        coverage = problem.settings.coverage
+        loads = WorstCaseEcmp.search(part, deadline).loads(1, problem.settings.gap)
+        own_period = loads.envelope[period_of_arc, np.arange(len(period_of_arc))]
+        needed = loads.covering(1) if coverage == 1 else own_period
+        return np.maximum(needed, measured_need(whole.measured, coverage))
+
+    if problem.schedule is not None and problem.extra:
+        assert order.stages is not None
+        before = order.stages.needed
+        after = np.zeros_like(before)
+        for day, time, stage in problem.schedule.checkpoints:
+            then = (Timeline(each).on(day, time) for each in (problem, exporting))
+            after[stage] = np.maximum(after[stage], needed_with_the_flows(*then))
     else:
-        needed = loads.envelope[period_of_arc, np.arange(len(period_of_arc))]
-    needed = np.maximum(needed, measured_need(problem.measured, problem.settings.coverage))
-    share = np.divide(needed, order.needed, out=np.ones_like(needed), where=needed < order.needed)
+        before, after = order.needed, needed_with_the_flows(problem, exporting)
+    share = np.divide(after, before, out=np.ones_like(after), where=after < before)
     saving = _value_at(problem, order, np.ones_like(share)) - _value_at(problem, order, share)
     value = order.value - saving
     if not value < order.value * (1 - _NOTICEABLE):
@@ -109,8 +118,27 @@ def advise_flow_export(problem: Problem, order: Order, deadline: Deadline) -> Ad
     return Advice(tuple(nodes.tolist()), value)
 
 
-def _value_at(problem: Problem, order: Order, share: Vector) -> float:
-    """Of the best order for this share of each arc's load."""
+def _as_counted(traffic: TrafficHistory) -> Matrix:
+    """The estimate without what the counters leave out: growth by pair, and the extra demands."""
+    assert traffic.counters is not None
+    growth = traffic.counters.growth
+    demand = traffic.with_extra(None).demand
+    return demand if growth is None else demand / growth
+
+
+def _with_flows_from(nodes: Indices, traffic: TrafficHistory) -> TrafficHistory:
+    """As if they had been measured as estimated."""
+    assert traffic.counters is not None
+    count = traffic.counters.network.node_count
+    sources, targets = np.divmod(np.arange(count**2), count)
+    pairs = np.flatnonzero(np.isin(sources, nodes) & (sources != targets))
+    flows = _as_counted(traffic).reshape(len(traffic), -1)[:, pairs]
+    counters = traffic.counters.with_flows(pairs, flows)
+    return replace(traffic, demand=traffic.matrices, counters=counters)
+
+
+def _value_at(problem: Problem, order: Order, share: Vector | Matrix) -> float:
+    """Of the best order for this share of each arc's load, in all stages or by stage."""
     assert order.needed is not None
     schedule = problem.schedule
     if schedule is None:
@@ -118,7 +146,7 @@ def _value_at(problem: Problem, order: Order, share: Vector) -> float:
     stages = order.stages
     assert stages is not None
     target = LeastSpend(problem.in_one_stage().modular_limits, problem.limit)
-    at_the_start = np.min(schedule.share_at(0)) * order.needed
+    at_the_start = np.min(schedule.share_at(0)) * order.needed if schedule.shrinks else 0
     needed = share * np.maximum(stages.needed, at_the_start) + problem.limit * stages.pending
     required = np.maximum.accumulate([target.order(each)[0] for each in needed])
     capacity = cover_in_stages(problem.network, required, schedule.weights)
@@ -139,14 +167,18 @@ def _premium_by_source(
     network = problem.network
     count = network.node_count
     is_bought = order.capacity > problem.modular_limits.lower
+    estimates = _as_counted(traffic)
+    of_the_extra = np.zeros(order.loads.peak.shape)
+    if traffic.matrices.extra is not None:
+        of_the_extra = problem.load_model.loads_of(problem, traffic.matrices.extra)
     premium = np.zeros(count)
     for arc in np.flatnonzero(is_bought | (not is_bought.any())):
         period = period_of_arc[arc]
-        estimate = traffic.demand[period]
+        estimate = estimates[period]
         failure = order.loads.peak[:, arc].argmax()
         change = search.changes[arc][[failure]].toarray().reshape(count, count)
         shares = search.intact[[arc]].toarray().reshape(count, count) + change
-        excess = order.needed[arc] - (shares * estimate).sum()
+        excess = order.needed[arc] - of_the_extra[failure, arc] - (shares * estimate).sum()
 
         added = np.maximum(change, 0)
         by_pairs = (added * search.pair_bounds(period).reshape(count, count)).sum(axis=1)

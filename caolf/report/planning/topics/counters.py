@@ -166,9 +166,11 @@ class FlowExportGain(OrderFinding):
             yield cls(tuple(advice["node"]), value, facts.plan["value"])
 
     def sentence(self, terms: OrderTerms) -> str:
-        gain = percent(1 - self.value.value / self.own_value)
+        gain = f"or {percent(1 - self.value.value / self.own_value)} less"
+        if terms.minimises_utilisation:
+            gain = f"against {percent(self.own_value)}"
         return terms.for_the_design(
-            f"Flow export from {joined(self.nodes)} is likely to help most: with those flows as "
+            f"Flow export from {joined(self.nodes)} would help: with those flows added to "
             f"--demands, {terms.minimised} would be "
-            f"{in_words(self.value, terms.objective_text)}, or {gain} less."
+            f"{in_words(self.value, terms.objective_text)}, {gain}."
         )
