@@ -74,8 +74,8 @@ def test_annealing_routes_all_the_traffic(seed):
 @given(seeds)
 def test_annealing_takes_links_whose_two_directions_differ_in_price(seed):
     rng = np.random.default_rng(seed)
-    ends = [(a, (a + step) % 8) for a in range(8) for step in (1, 3, -1, -3)]
-    rows = [f"n{a},n{b},{rng.integers(1, 20)},40" for a, b in ends]
+    prices = {1: 1, -1: 30, 3: 30, -3: 1}
+    rows = [f"n{a},n{(a + step) % 8},{prices[step]},10" for a in range(8) for step in prices]
     write("links.csv", "\n".join(["source,target,advance_cost,module_size", *rows]))
     rows = [f"n{a},n{b},{rng.uniform(0, 3)}" for a in range(8) for b in range(8) if a != b]
     write("traffic.csv", "\n".join(["source,target,demand", *rows]))
