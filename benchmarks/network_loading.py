@@ -12,6 +12,7 @@ from benchmarks.orders import timed
 from caolf.arrays import Matrix
 from caolf.network.network import Network
 from caolf.purchase.catalogue import link_of_arc, setup_due
+from caolf.routing.paths import connected
 from tests.second_opinions import incidence
 from tests.support import case_of, order_for
 
@@ -86,7 +87,10 @@ def _compare(name: str, settings: dict[str, object]) -> tuple[float, float]:
 
 
 def plain_milp(network: Network, demand: Matrix) -> tuple[float, float]:
-    """The node-arc model, over each link's modules, its set-up, and each origin's flows."""
+    """The node-arc model, over each link's modules, its set-up, and each origin's flows.
+
+    It gives the order's spend, which is infinite if there is no valid one, and the lower bound.
+    """
     assert network.catalogue is not None
     nodes, arcs, first = network.node_count, network.arc_count, network.first_arcs()
     link, offer = np.nonzero(network.catalogue.sizes[first])
@@ -116,4 +120,10 @@ def plain_milp(network: Network, demand: Matrix) -> tuple[float, float]:
         constraints=LinearConstraint(rows, lower, upper),
         options={"time_limit": SECONDS},
     )
-    return found.fun or np.inf, found.mip_dual_bound or 0.0
+    bound = found.mip_dual_bound or 0.0
+    if found.x is None:
+        return np.inf, bound
+    # Within its tolerances, a millionth of a module counts as none, and yet carries traffic.
+    capacity = network.owned / unit + bought @ found.x[: len(link)].round()
+    is_cut_off = demand[~connected(network, capacity > 0)].any()
+    return np.inf if is_cut_off else found.fun, bound

@@ -7,6 +7,7 @@ from pytest import approx
 
 from caolf.planning.sizing import master_problem
 from caolf.planning.sizing.network_loading import one_program
+from caolf.planning.sizing.network_loading.blocks import Blocks
 from caolf.planning.sizing.network_loading.cutsets import Cutsets
 from caolf.planning.sizing.network_loading.partitions import Partitions
 from caolf.planning.sizing.network_loading.purchases import Purchases
@@ -17,7 +18,7 @@ from caolf.routing.ecmp import ecmp_loads
 from tests.counters.support import write_ring
 from tests.purchase.test_catalogue import INPUTS, assert_holds, least_present_cost, random_case
 from tests.second_opinions import least_utilisation
-from tests.support import case_of, order_for, seeds, write
+from tests.support import DATA, case_of, needs_data, order_for, seeds, write
 
 ON_ANY_PATHS = {"plan.routing": "any"}
 
@@ -43,7 +44,7 @@ def test_no_inequality_cuts_off_an_order_that_holds(seed):
     problem, purchases, demand, closed = sparse_case(seed)
     rng = np.random.default_rng(seed)
     partitions = Partitions(purchases, demand, closed)
-    pool = Cutsets(purchases, demand, closed, is_mirrored=False)
+    pool = Cutsets(purchases, Blocks.of(problem.network), demand, closed, is_mirrored=False)
     for scale in (0.01, 0.3, 1):
         pool.add(*partitions.violated_by(scale * rng.random(len(purchases))))
     assert len(pool.violated_by(np.zeros(len(purchases)))[1]) or purchases.base.any()
@@ -112,6 +113,54 @@ def test_the_search_for_large_problems_finds_the_optimum_of_a_small_one(seed):
     assert_holds(case.problem, demand, order.capacity)
     best = least_present_cost(case.problem, [demand], [1], setup)
     assert (order.lower_bound, order.value) == approx((best, best), rel=1e-5)
+
+
+def write_with_access_nodes(rng, is_mirrored):
+    """A triangle, a second one that hangs on it, a spur of two links, and a pair that is apart."""
+    ends = [(0, 1), (1, 2), (2, 0), (2, 3), (3, 4), (4, 2), (0, 5), (5, 6), (5, 6), (7, 8)]
+    name = rng.permutation(9)
+    setup = {f"L{link}": rng.choice([0, 25]) for link in range(len(ends))}
+    rows = [
+        f"{link},n{name[a]},n{name[b]},{rng.integers(10, 100)},{rng.choice([0, 0, 12])},1000,{fee}"
+        for (a, b), (link, fee) in zip(ends, setup.items(), strict=True)
+    ]
+    write("links.csv", "\n".join(["link,source,target,length,owned,maximum,setup_cost", *rows]))
+    demand = np.zeros((9, 9))
+    demand[:7, :7] = rng.uniform(0, 6, (7, 7)) * (rng.random((7, 7)) < 0.4) * (1 - np.eye(7))
+    demand[7, 8] = 5
+    demand = demand + demand.T if is_mirrored else demand
+    rows = [f"n{name[a]},n{name[b]},{demand[a, b]}" for a, b in np.argwhere(demand)]
+    write("traffic.csv", "\n".join(["source,target,demand", *rows]))
+    return setup
+
+
+@settings(max_examples=3)
+@pytest.mark.parametrize("is_mirrored", [False, True])
+@pytest.mark.parametrize("few_variables", [0, 1000])
+@given(seeds)
+def test_splitting_the_demands_among_blocks_keeps_the_optimum(is_mirrored, few_variables, seed):
+    random_case(seed)
+    setup = write_with_access_nodes(np.random.default_rng(seed), is_mirrored)
+    problem = case_of(INPUTS | ON_ANY_PATHS | {"plan.gap": 1e-6}).problem
+    assert sorted(Blocks.of(problem.network).members.sum(axis=1)) == [2, 2, 2, 3, 3]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(one_program, "_FEW_VARIABLES", few_variables)
+        order = order_for(problem)
+    (demand,) = problem.traffic.demand
+    assert_holds(problem, demand, order.capacity)
+    best = least_present_cost(problem, [demand], [1], setup)
+    assert (order.lower_bound, order.value) == approx((best, best), rel=2e-4)
+
+
+@pytest.mark.slow
+@needs_data
+def test_a_core_with_many_spurs_gets_its_optimum():
+    """SNDlib's brain has 152 spurs. Each with any traffic needs a module, however little it is."""
+    path = DATA / "sndlib" / "sndlib-networks-native" / "brain.txt"
+    files = {"network.source": path, "demands.source": path, "purchase.catalogue": "network"}
+    order = order_for(case_of(files | ON_ANY_PATHS | {"plan.utilisation": 1}).problem)
+    assert order.gap <= 0.005
+    assert 128 * 136.42 < order.value == approx(18_962.38, rel=0.005)
 
 
 def test_modules_that_others_make_up_for_less_are_left_out():

@@ -5,9 +5,11 @@ module size s, f = the fractional part of b / s, and φ(t) = ⌊t⌋ + min(t −
 
     Σ_j min(φ(a_j / s), ⌈b / s⌉) n_j ≥ ⌈b / s⌉,   with a_j / (s f) where n_j need not be whole.
 
-The pool starts with the connected sets, from the smallest up, as many as a fixed size takes.
+The pool starts with the connected sets of each block, from the smallest up, as many as a fixed size
+takes. Each set includes the nodes that reach the block through it.
 """
 
+import heapq
 import itertools
 from collections.abc import Iterator
 
@@ -16,6 +18,7 @@ from scipy import sparse
 
 from caolf.arrays import Mask, Matrix, Sparse, Vector
 from caolf.network.network import Network
+from caolf.planning.sizing.network_loading.blocks import Blocks
 from caolf.planning.sizing.network_loading.purchases import Purchases
 
 _MOST_ROWS = 12_000
@@ -30,7 +33,7 @@ _THOROUGH = 0.001, 30
 
 class Cutsets:
     def __init__(
-        self, purchases: Purchases, demand: Matrix, closed: Mask, is_mirrored: bool
+        self, purchases: Purchases, blocks: Blocks, demand: Matrix, closed: Mask, is_mirrored: bool
     ) -> None:
         """`demand` is scenario × origin × target, divided by the limit.
 
@@ -41,8 +44,8 @@ class Cutsets:
         commonest = sizes[np.argsort(-counts, kind="stable")]
         divisors = commonest[commonest > 0][:_MOST_DIVISORS]
         rows_a_set = len(demand) * len(divisors) * (1 if is_mirrored else 2)
-        count = max(min(_MOST_ROWS // max(rows_a_set, 1), _MOST_SETS), network.node_count)
-        inside = np.array(list(itertools.islice(_connected_sets(network), count)))
+        count = max(min(_MOST_ROWS // max(rows_a_set, 1), _MOST_SETS), int(blocks.members.sum()))
+        inside = np.array(list(itertools.islice(_smallest_sets(network, blocks), count)))
         if not is_mirrored:
             inside = np.vstack([inside, ~inside])
         leaving = inside[:, network.source] & ~inside[:, network.target]
@@ -92,25 +95,31 @@ def _norms(rows: Sparse) -> Vector:
     return np.sqrt(rows.power(2).sum(axis=1)) + 1e-9
 
 
-def _connected_sets(network: Network) -> Iterator[Mask]:
-    nodes = np.arange(network.node_count)
-    neighbours = [
-        {
-            *network.target[network.source == node].tolist(),
-            *network.source[network.target == node].tolist(),
-        }
-        for node in nodes
+def _smallest_sets(network: Network, blocks: Blocks) -> Iterator[Mask]:
+    by_block = [
+        zip(_connected_sets(network, members), itertools.repeat(entry))
+        for members, entry in zip(blocks.members, blocks.entry, strict=True)
     ]
-    level: list[tuple[int, ...]] = [(node,) for node in nodes.tolist()]
-    for _ in range(max(len(nodes) // 2, 1)):
-        for members in level:
-            inside = np.zeros(len(nodes), dtype=bool)
-            inside[list(members)] = True
-            yield inside
+    for nodes, entry in heapq.merge(*by_block, key=lambda each: len(each[0])):
+        inside = np.zeros(network.node_count, dtype=bool)
+        inside[list(nodes)] = True
+        yield inside[entry]
+
+
+def _connected_sets(network: Network, members: Mask) -> Iterator[tuple[int, ...]]:
+    """Of up to half of these nodes."""
+    neighbours: dict[int, set[int]] = {node: set() for node in np.flatnonzero(members).tolist()}
+    for arc in np.flatnonzero(members[network.source] & members[network.target]):
+        source, target = int(network.source[arc]), int(network.target[arc])
+        neighbours[source].add(target)
+        neighbours[target].add(source)
+    level: list[tuple[int, ...]] = [(node,) for node in neighbours]
+    for _ in range(len(neighbours) // 2):
+        yield from level
         grown = {
-            tuple(sorted((*members, other)))
-            for members in level
-            for node in members
-            for other in neighbours[node].difference(members)
+            tuple(sorted((*nodes, other)))
+            for nodes in level
+            for node in nodes
+            for other in neighbours[node].difference(nodes)
         }
         level = sorted(grown)

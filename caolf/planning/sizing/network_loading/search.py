@@ -4,11 +4,14 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from caolf.arrays import Matrix, Vector
 from caolf.errors import SolverError
 from caolf.gap import is_within_gap
 from caolf.planning.metric_inequality import MetricInequality
 from caolf.planning.sizing.network_loading.benders import decompose
+from caolf.planning.sizing.network_loading.blocks import Blocks
 from caolf.planning.sizing.network_loading.one_program import OneProgram
 from caolf.planning.sizing.network_loading.partitions import Partitions
 from caolf.planning.sizing.network_loading.purchases import Purchases
@@ -21,6 +24,8 @@ from caolf.routing.multicommodity.flows import Flows
 _SMALL, _LARGE = 6_000, 20_000
 """Flow variables. One program takes a small problem, and a large one if it has few scenarios."""
 _FEW_SCENARIOS = 20
+_MOST_UNSPLIT = 200_000
+"""Flow variables before the demands are split among the blocks, as the last routing has them."""
 _MOST_PAIRS = 40_000
 """In all scenarios together, for the methods that take each pair by itself."""
 _GAP_OF_SMALL_MODULES = 0.25
@@ -47,18 +52,25 @@ def search_modules(
     spend = spend_of(load)
     if not deadline.seconds_left or is_within_gap(spend, lower, 1e-9):
         return load, lower
-    size = flows.flow.size
+    network = target.limits.network
+    has_few_pairs = len(load) * network.node_count**2 <= _MOST_PAIRS
+    if not has_few_pairs and flows.flow.size > _MOST_UNSPLIT:
+        return decompose(target, flows, load=load, inequality=inequality, deadline=deadline)
+    blocks = Blocks.of(network)
+    size = len(load) * np.count_nonzero(blocks.may_use)
     is_one_program = size <= _SMALL or (size <= _LARGE and len(load) <= _FEW_SCENARIOS)
-    if not is_one_program and len(load) * target.limits.network.node_count**2 > _MOST_PAIRS:
+    if not has_few_pairs and not is_one_program:
         return decompose(target, flows, load=load, inequality=inequality, deadline=deadline)
 
-    demand = flows.routed_demand() / target.limit
-    most_load = float(demand.sum(axis=(1, 2)).max())
+    unsplit = flows.routed_demand() / target.limit
+    demand = np.array(list(map(blocks.split, unsplit)))
+    most_load = float(unsplit.sum(axis=(1, 2)).max())
     purchases = Purchases.of(target.limits.affordable(spend)).carrying(most_load)
     if is_one_program:
         with suppress(SolverError):
             hurried = Deadline((1 - _LAST_SECONDS) * deadline.seconds_left)
-            search = OneProgram(WholeModel.of(purchases, flows, demand), demand, gap, hurried)
+            model = WholeModel.of(purchases, blocks, flows, demand)
+            search = OneProgram(model, demand, gap, hurried)
             search.run(report=deadline.report)
             if search.best is not None:
                 found = _loads_on(target, flows.copy(), purchases.capacity(search.best))

@@ -16,6 +16,7 @@ from scipy import sparse
 from caolf.arrays import Mask, Matrix, Vector
 from caolf.errors import SolverError
 from caolf.network.network import NO_ARC
+from caolf.planning.sizing.network_loading.blocks import Blocks
 from caolf.planning.sizing.network_loading.cutsets import Cutsets
 from caolf.planning.sizing.network_loading.partitions import Partitions
 from caolf.planning.sizing.network_loading.purchases import Purchases
@@ -25,6 +26,7 @@ from caolf.routing.multicommodity.flows import Flows
 from caolf.routing.paths import PathFinder
 from caolf.solvers.highs import LinearProgram
 
+_SAME_SUM = 1e-13
 _LONGEST_DETOUR = 2.5
 """In median arcs, by price."""
 _MOST_CUT_ROUNDS = 50
@@ -37,28 +39,29 @@ _LEAST_GAIN = 1.0005
 @dataclass(frozen=True, eq=False)
 class WholeModel:
     purchases: Purchases
+    blocks: Blocks
     flows: Flows
     """Of the continuous solution."""
     demand: Matrix
-    """Scenario × origin × target: what is routed, divided by the limit."""
+    """Scenario × origin × target: what is routed in each block, divided by the limit."""
     is_mirrored: bool
     cutsets: Cutsets
     partitions: Partitions
 
     @classmethod
-    def of(cls, purchases: Purchases, flows: Flows, demand: Matrix) -> Self:
+    def of(cls, purchases: Purchases, blocks: Blocks, flows: Flows, demand: Matrix) -> Self:
         limits = purchases.limits
         network = limits.network
         is_mirrored = (
             limits.symmetric
             and NO_ARC not in network.reverse
-            and np.array_equal(demand, demand.transpose(0, 2, 1))
+            and np.allclose(demand, demand.transpose(0, 2, 1), rtol=_SAME_SUM, atol=0)
             and np.array_equal(flows.closed, flows.closed[:, network.opposite()])
         )
-        cutsets = Cutsets(purchases, demand, flows.closed, is_mirrored)
+        cutsets = Cutsets(purchases, blocks, demand, flows.closed, is_mirrored)
         routed = np.array(list(map(_one_way, demand))) if is_mirrored else demand
         partitions = Partitions(purchases, demand, flows.closed)
-        return cls(purchases, flows, routed, is_mirrored, cutsets, partitions)
+        return cls(purchases, blocks, flows, routed, is_mirrored, cutsets, partitions)
 
     def relaxation(self, *, short_paths_only: bool = False) -> "Relaxation":
         """On short paths only it is smaller, and its optimum is no lower bound."""
@@ -66,10 +69,11 @@ class WholeModel:
         network = purchases.limits.network
         scenarios, nodes, _ = self.demand.shape
         sends = self.demand.sum(axis=2) > 0
-        is_used = sends[:, :, None] & ~flows.closed[:, None]
+        is_used = sends[:, :, None] & ~flows.closed[:, None] & self.blocks.may_use
         is_used &= network.target != np.arange(nodes)[:, None]
         if short_paths_only:
-            is_used &= self._on_short_paths() | (flows.flow > 0)
+            continuous = np.array(list(map(self.blocks.split_flow, flows.flow)))
+            is_used &= self._on_short_paths() | (continuous > 0)
         used = np.flatnonzero(is_used)
 
         arcs = network.first_arcs() if self.is_mirrored else np.arange(network.arc_count)
@@ -79,7 +83,8 @@ class WholeModel:
         bought = sparse.vstack([purchases.adds[arcs] / purchases.unit] * scenarios)
         conservation = sparse.kron(sparse.eye_array(scenarios * nodes), flows.incidence, "csc")
         # An origin's own row follows from the others.
-        receives = np.flatnonzero(sends[:, :, None] & ~np.eye(nodes, dtype=bool))
+        share_a_block = self.blocks.members.T @ self.blocks.members
+        receives = np.flatnonzero(sends[:, :, None] & share_a_block & ~np.eye(nodes, dtype=bool))
         received = self.demand.ravel()[receives] / purchases.unit
 
         program = purchases.program()
