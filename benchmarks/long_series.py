@@ -155,10 +155,10 @@ def two_workers() -> None:
     """Each order's time is mostly that of the parts that it spreads."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "counters.parquet")
-        true = case_of(gabriel_study(45))
+        true = case_of(gabriel_study(60))
         _counters(true.problem.network, true.grown).to_parquet(path)
         cases = {
-            "the counters' LPs": gabriel_study(45)
+            "the counters' LPs": gabriel_study(60)
             | {"counters.source": path, "demands.source": None},
             "failures": gabriel_study(500),
             "tuning": gabriel_study(25) | {"plan.tune": 3},

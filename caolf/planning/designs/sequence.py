@@ -29,8 +29,8 @@ from caolf.purchase.on_order import as_owned, in_service_on
 from caolf.routing.ecmp import igp_weights
 
 _SAFE = 1 + 1e-6
-_MOST_STATES = 2_000
-"""Beyond the square of the number of changes, which a search without backtracking may take."""
+_MOST_STATES = 2_500
+"""After the first dead end. Among many changes, backtracking seldom gets back to its cause."""
 
 
 class Sequencing(StrEnum):
@@ -95,14 +95,15 @@ class Sequencer:
         path = [start]
         pending = [self._next_states(start, ceiling)]
         seen = {start}
+        most_states = np.inf
         while path:
             if len(path[-1].made) == len(self._changes):
                 return Sequence(Sequencing.SAFE, self._steps(path), today, ceiling)
-            is_too_long = len(self._known) > _MOST_STATES + len(self._changes) ** 2
-            if is_too_long or not deadline.seconds_left:
+            if len(self._known) > most_states or not deadline.seconds_left:
                 return Sequence(Sequencing.NOT_FOUND, self._all_at_once(), today, ceiling)
             state = next(pending[-1], start)
             if state is start:
+                most_states = min(most_states, len(self._known) + _MOST_STATES)
                 path.pop()
                 pending.pop()
             elif state is not None and state not in seen:
