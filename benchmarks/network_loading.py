@@ -77,8 +77,9 @@ def _compare(name: str, settings: dict[str, object]) -> tuple[float, float]:
     require(order.lower_bound <= value * (1 + 1e-6), "our bound")
     require(bound <= order.value * (1 + 1e-6), "our order")
     gaps = order.value / order.lower_bound - 1, value / bound - 1 if bound > 0 else np.inf
+    lead = f"{order.value / value - 1:+.2%}" if np.isfinite(value) else "the MILP has none"
     print(
-        f"  {name}: order {order.value:.8g} ({order.value / value - 1:+.2%}), "
+        f"  {name}: order {order.value:.8g} ({lead}), "
         f"bound {order.lower_bound:.8g} ({order.lower_bound / max(bound, 1e-9) - 1:+.2%}), "
         f"gap {gaps[0]:.2%} in {seconds:.0f} s; the MILP's {gaps[1]:.2%} in {its_seconds:.0f} s",
         flush=True,

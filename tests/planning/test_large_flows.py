@@ -98,6 +98,21 @@ def test_origins_that_are_fixed_keep_their_load():
     assert flows.checked_load() == approx(expected)
 
 
+def test_flows_that_are_extended_keep_their_scenarios_in_order():
+    question, demands = seeded(0, periods=2)
+    network, closed = question.network, question.failures.closed[:6]
+    period = np.arange(6) % 2
+
+    def routed(chosen):
+        price = network.advance_cost
+        return Flows(network, demands, period[chosen], closed[chosen], price, origins=[0, 3])
+
+    flows, whole = routed(slice(0, 1)), routed(slice(0, 6))
+    flows.extend(routed(chosen) for chosen in (slice(1, 4), slice(4, 6)))
+    for name in ("period", "closed", "flow", "fixed_load", "load"):
+        np.testing.assert_allclose(getattr(flows, name), getattr(whole, name), strict=True)
+
+
 def test_with_no_time_the_order_holds_and_the_bound_is_the_intact_networks():
     question, demands = seeded(5, periods=1)
     order = design_and_order(question.with_traffic(traffic_of(demands)), Deadline(0))

@@ -17,6 +17,7 @@ In whole modules, it is the problem of `network_loading`.
 """
 
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -106,7 +107,7 @@ class MasterProblem:
     def add(self, scenarios: list[Scenario]) -> None:
         self.scenarios += scenarios
         self._flows.fix_all_but(self._free_origins())
-        self._flows.extend(self._on_cheapest_paths(scenarios))
+        self._flows.extend([self._on_cheapest_paths(scenarios)])
         self._admm.add_scenarios(len(scenarios))
         self.is_solved = False
 
@@ -287,11 +288,15 @@ class MasterProblem:
         scenarios = self.scenarios
         arcs_each = self._network.node_count * self._network.arc_count
         size = max(_ARCS_A_BATCH // arcs_each, len(scenarios) // _MOST_BATCHES + 1)
+
+        def further_batches() -> Iterator[Flows]:
+            for first in range(size, len(scenarios), size):
+                if not self._deadline.seconds_left:
+                    return
+                yield self._on_cheapest_paths(scenarios[first : first + size])
+
         flows = self._on_cheapest_paths(scenarios[:size])
-        for first in range(size, len(scenarios), size):
-            if not self._deadline.seconds_left:
-                break
-            flows.extend(self._on_cheapest_paths(scenarios[first : first + size]))
+        flows.extend(further_batches())
         return flows
 
     def _on_cheapest_paths(self, scenarios: list[Scenario]) -> Flows:

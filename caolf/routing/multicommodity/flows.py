@@ -14,7 +14,7 @@ Every solver takes its bounds from here: upper ones from `checked_load`, and low
 
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 
 import numpy as np
@@ -198,10 +198,22 @@ class Flows:
         self.flow[chosen] = flow
         self.add_up(chosen)
 
-    def extend(self, other: "Flows") -> None:
-        """Take in further scenarios of the same demands and free origins."""
+    def extend(self, others: Iterable["Flows"]) -> None:
+        """Take in further scenarios of the same demands and free origins.
+
+        Each part is let go as soon as it is copied, since all together can take gigabytes.
+        """
+        parts = [copy.copy(self), *others]
+        end = sum(len(part.period) for part in parts)
         for name in _BY_SCENARIO:
-            setattr(self, name, np.concatenate([getattr(self, name), getattr(other, name)]))
+            own = getattr(self, name)
+            setattr(self, name, np.empty((end, *own.shape[1:]), own.dtype))
+        while parts:
+            part = parts.pop()
+            start = end - len(part.period)
+            for name in _BY_SCENARIO:
+                getattr(self, name)[start:end] = getattr(part, name)
+            end = start
 
     def loads_with_splits_of(self, scenario: int, demand: Matrix, length: Vector) -> Matrix:
         """Period × arc: the loads of other demands, if each node is fed as in this scenario.
