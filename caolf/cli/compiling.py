@@ -37,7 +37,7 @@ def _uneven_hashing() -> None:
 
 
 def _headroom() -> None:
-    caolf.headroom(study="example", overrides=_FEW_PERIODS)
+    caolf.headroom(study="example", overrides=_FEW_PERIODS).tables["headroom"]
 
 
 def _counters() -> None:

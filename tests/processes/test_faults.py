@@ -45,7 +45,7 @@ def test_two_runs_at_once_each_with_a_private_server_and_a_quiet_console(data_di
     assert have_ended(servers)
     pd.testing.assert_frame_equal(*map(numbers, (data_dir / "runs").iterdir()))
     log = Path("a.log").read_text()
-    assert log.startswith("Get the data")
+    assert log.startswith("Running the study.\nGet the data")
     assert log.endswith("report.html\n")
     assert "prefect" not in log.lower()
 
